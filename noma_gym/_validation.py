@@ -1,0 +1,69 @@
+"""Argument checks whose errors name the argument and what was expected."""
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+MAX_GBS = 256
+MAX_ANTENNAS = 256
+
+
+def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:
+    """`value` as an int in [low, high]."""
+    whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
+    if isinstance(value, bool) or not whole or value < low or (high is not None and value > high):
+        span = f"of at least {low}" if high is None else f"from {low} to {high}"
+        raise ValueError(f"{name} must be a whole number {span}, got {value!r}")
+    return int(value)
+
+
+def real_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """`value` as a finite float in [low, high]."""
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if not (math.isfinite(number) and low <= number <= high):
+        span = f" of at least {low:g}" if math.isfinite(low) else ""
+        span = f" from {low:g} to {high:g}" if math.isfinite(high) else span
+        raise ValueError(f"{name} must be a finite number{span}, got {value!r}")
+    return number
+
+
+def check_sizes(n_gbs: Any, n_antennas: Any) -> tuple[int, int]:
+    """N and M as ints within the package's limits."""
+    return whole_number("n_gbs", n_gbs, 1, MAX_GBS), whole_number("n_antennas", n_antennas, 1, MAX_ANTENNAS)
+
+
+def numeric_array(name: str, value: Any, *, allow_complex: bool = False) -> np.ndarray:
+    """`value` as an array of numbers, which may share the caller's memory."""
+    expected = f"{name} must be a rectangular array of {'' if allow_complex else 'real '}numbers"
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{expected}: {error}") from None
+    if array.dtype.kind not in ("biufc" if allow_complex else "biuf"):
+        raise ValueError(f"{expected}, got {type(value).__name__} of {array.dtype}")
+    return array
+
+
+def require(name: str, array: np.ndarray, valid: np.ndarray, expected: str) -> None:
+    """Raise, pointing at the first entry of `array` that is not `valid`."""
+    if not valid.all():
+        index = np.unravel_index(np.argmin(valid), valid.shape)
+        where = f"{name}[{', '.join(map(str, index))}]" if index else "it"
+        raise ValueError(f"{name} must be {expected}, but {where} is {array[index]}")
+
+
+def check_labels(name: str, value: Any, shape: tuple[int, ...], highest: int) -> np.ndarray:
+    """A fresh C-ordered int64 copy of labels that have `shape` and lie in 0..highest."""
+    array = numeric_array(name, value)
+    if array.shape != shape:
+        raise ValueError(f"{name} must have shape {shape}, one label for each GBS, got shape {array.shape}")
+    if array.dtype.kind != "f":
+        labels = array.astype(np.int64, order="C")
+        # Negative labels wrap to huge ones, so this hot path needs one pass.
+        if labels.size == 0 or np.maximum.reduce(labels.view(np.uint64), axis=None) <= highest:
+            return labels
+    valid = (array >= 0) & (array <= highest) & (array == np.round(array))
+    require(name, array, valid, f"whole labels from 0 to {highest}")
+    return array.astype(np.int64, order="C")

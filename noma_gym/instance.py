@@ -1,0 +1,243 @@
+"""The problem to solve: channels, noise and a power budget, singly or in a batch."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from noma_gym._validation import MAX_ANTENNAS, MAX_GBS, numeric_array, require
+from noma_gym.geometry import Geometry
+
+MAX_SNR = 1e60  # keeps every product in the solver finite
+
+
+class Instance:
+    """One draw of the network. It copies its arguments and cannot be changed.
+
+    Args:
+        channels: (N, M) complex. Row n is h_n, and GBS n receives h_n^H x.
+        noise: (N,) or a scalar, Q_n + sigma_n^2 in W.
+        power: the UAV's budget P in W.
+        occupied: (N,) bool, whether each GBS serves a terrestrial user. By default all do.
+        backhaul: (N, N) bool. [a, o] lets available GBS a forward its stream to occupied GBS o.
+        user_power: (N,) Q_n in W, the part of `noise` that is the GBS's own terrestrial user.
+        geometry: positions, for pictures.
+    """
+
+    __slots__ = ("_batch",)
+
+    def __init__(
+        self,
+        channels: ArrayLike,
+        noise: ArrayLike,
+        power: float,
+        *,
+        occupied: ArrayLike | None = None,
+        backhaul: ArrayLike | None = None,
+        user_power: ArrayLike | None = None,
+        geometry: Geometry | None = None,
+    ) -> None:
+        arrays = _checked(2, channels, noise, power, occupied, backhaul, user_power)
+        fields: dict[str, Any] = {name: None if a is None else a[None] for name, a in arrays.items()}
+        self._batch = InstanceBatch(**fields, geometry=None if geometry is None else geometry[None])
+
+    @property
+    def channels(self) -> np.ndarray:
+        return _read_only(self._batch.channels)
+
+    @property
+    def noise(self) -> np.ndarray:
+        return _read_only(self._batch.noise)
+
+    @property
+    def power(self) -> float:
+        return float(self._batch.power[0])
+
+    @property
+    def occupied(self) -> np.ndarray:
+        return _read_only(self._batch.occupied)
+
+    @property
+    def backhaul(self) -> np.ndarray | None:
+        return None if self._batch.backhaul is None else _read_only(self._batch.backhaul)
+
+    @property
+    def user_power(self) -> np.ndarray | None:
+        return None if self._batch.user_power is None else _read_only(self._batch.user_power)
+
+    @property
+    def geometry(self) -> Geometry | None:
+        return None if self._batch.geometry is None else self._batch.geometry[0]
+
+    @property
+    def n_gbs(self) -> int:
+        return self._batch.n_gbs
+
+    @property
+    def n_antennas(self) -> int:
+        return self._batch.n_antennas
+
+    @property
+    def strengths(self) -> np.ndarray:
+        """(N,) the paper's effective SINR per watt, |h_n|^2 / (Q_n + sigma_n^2)."""
+        return self._batch.strengths[0]
+
+    def __repr__(self) -> str:
+        return f"Instance(n_gbs={self.n_gbs}, n_antennas={self.n_antennas}, power={self.power:g})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class InstanceBatch:
+    """B instances of one size, in the form the kernels read.
+
+    The constructor trusts its arguments to be writable C-ordered arrays of the types below, because it is
+    on the hot path. Users go through `batch_from_arrays` or `stack_instances`, which check.
+    """
+
+    channels: np.ndarray  # (B, N, M) complex128
+    noise: np.ndarray  # (B, N) float64
+    power: np.ndarray  # (B,) float64
+    occupied: np.ndarray  # (B, N) bool
+    backhaul: np.ndarray | None = None  # (B, N, N) bool
+    user_power: np.ndarray | None = None  # (B, N) float64
+    geometry: Geometry | None = None
+
+    @property
+    def n_gbs(self) -> int:
+        return self.channels.shape[1]
+
+    @property
+    def n_antennas(self) -> int:
+        return self.channels.shape[2]
+
+    @property
+    def strengths(self) -> np.ndarray:
+        """(B, N) |h_n|^2 / (Q_n + sigma_n^2)."""
+        parts = self.channels.view(np.float64)
+        return np.einsum("bnm,bnm->bn", parts, parts) / self.noise
+
+    def take(self, rows: ArrayLike) -> "InstanceBatch":
+        """A copy of the given rows."""
+        index = np.asarray(rows)
+        return InstanceBatch(**{name: a if a is None else a[index] for name, a in vars(self).items()})
+
+    def __len__(self) -> int:
+        return len(self.channels)
+
+    def __getitem__(self, row: int) -> Instance:
+        instance = Instance.__new__(Instance)
+        instance._batch = self.take([row])
+        return instance
+
+    def __iter__(self) -> Iterator[Instance]:
+        return (self[row] for row in range(len(self)))
+
+    def __repr__(self) -> str:
+        return f"InstanceBatch({len(self)} draws, n_gbs={self.n_gbs}, n_antennas={self.n_antennas})"
+
+
+def as_batch(instance: Instance) -> InstanceBatch:
+    """The instance as a batch of one. It shares the instance's memory, so never write to it."""
+    if not isinstance(instance, Instance):
+        raise TypeError(f"instance must be a noma_gym.Instance, got {type(instance).__name__}")
+    return instance._batch
+
+
+def batch_from_arrays(
+    channels: ArrayLike,
+    noise: ArrayLike,
+    power: ArrayLike,
+    *,
+    occupied: ArrayLike | None = None,
+    backhaul: ArrayLike | None = None,
+    user_power: ArrayLike | None = None,
+) -> InstanceBatch:
+    """A checked batch from (B, N, M) channels. The other arguments may leave out the batch axis."""
+    return InstanceBatch(**_checked(3, channels, noise, power, occupied, backhaul, user_power))
+
+
+def stack_instances(instances: Iterable[Instance]) -> InstanceBatch:
+    """Instances of one size as a batch. `user_power` and `geometry` are kept if all have them."""
+    parts = [as_batch(instance) for instance in instances]
+    shapes = {part.channels.shape[1:] for part in parts}
+    if len(shapes) != 1:
+        raise ValueError(f"instances must be one or more of the same size (N, M), got sizes {sorted(shapes)}")
+
+    def joined(items: list[Any], name: str) -> Any:
+        arrays = [getattr(item, name) for item in items]
+        return None if any(array is None for array in arrays) else np.concatenate(arrays)
+
+    fields = {name: joined(parts, name) for name in ("channels", "noise", "power", "occupied", "user_power")}
+    if any(part.backhaul is not None for part in parts):
+        unlinked = np.zeros((1, parts[0].n_gbs, parts[0].n_gbs), bool)
+        fields["backhaul"] = np.concatenate([unlinked if p.backhaul is None else p.backhaul for p in parts])
+    places = [part.geometry for part in parts if part.geometry is not None]
+    if len(places) == len(parts):
+        moving = {name: joined(places, name) for name in ("uav_m", "heading_rad", "gbs_m", "users_m")}
+        fields["geometry"] = Geometry(**moving, antennas_wavelengths=places[0].antennas_wavelengths)
+    return InstanceBatch(**fields)
+
+
+def _read_only(batched: np.ndarray) -> np.ndarray:
+    view = batched[0]
+    view.flags.writeable = False
+    return view
+
+
+def _checked(
+    n_axes: int, channels: Any, noise: Any, power: Any, occupied: Any, backhaul: Any, user_power: Any
+) -> dict[str, Any]:
+    channels = _checked_channels(channels, n_axes)
+    per_gbs = channels.shape[:-1]
+    noise = _shaped("noise", noise, per_gbs)
+    require("noise", noise, np.isfinite(noise) & (noise > 0), "finite and above 0 W")
+    power = _shaped("power", power, per_gbs[:-1])
+    require("power", power, np.isfinite(power) & (power >= 0), "finite and at least 0 W")
+    with np.errstate(over="ignore"):
+        snr = (np.abs(channels).max(axis=-1) / np.sqrt(noise)) ** 2 * np.maximum(power, 1)[..., None]
+    if not (snr <= MAX_SNR).all():
+        raise ValueError(f"channels, noise and power give an SNR above {MAX_SNR:g}: check their units")
+    occupied = _flags("occupied", True if occupied is None else occupied, per_gbs)
+    if backhaul is not None:
+        backhaul = _flags("backhaul", backhaul, (*per_gbs, per_gbs[-1]))
+    if user_power is not None:
+        user_power = _shaped("user_power", user_power, per_gbs)
+        valid = (user_power >= 0) & (user_power < noise)
+        require("user_power", user_power, valid, "at least 0 W and below noise, which includes it")
+    return {
+        "channels": channels,
+        "noise": noise,
+        "power": power,
+        "occupied": occupied,
+        "backhaul": backhaul,
+        "user_power": user_power,
+    }
+
+
+def _checked_channels(value: Any, n_axes: int) -> np.ndarray:
+    array = numeric_array("channels", value, allow_complex=True)
+    axes = "(n_gbs, n_antennas)" if n_axes == 2 else "(n_draws, n_gbs, n_antennas)"
+    if array.ndim != n_axes or array.size == 0:
+        raise ValueError(f"channels must have shape {axes} with no empty axis, got shape {array.shape}")
+    if array.shape[-2] > MAX_GBS or array.shape[-1] > MAX_ANTENNAS:
+        raise ValueError(
+            f"channels may have at most {MAX_GBS} GBSs and {MAX_ANTENNAS} antennas, got shape {array.shape}"
+        )
+    require("channels", array, np.isfinite(array), "finite")
+    return array.astype(np.complex128, order="C")
+
+
+def _shaped(name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
+    array = numeric_array(name, value)
+    if array.shape != shape[len(shape) - array.ndim :]:
+        expected = f"a scalar or have shape {shape}" if shape else "a scalar"
+        raise ValueError(f"{name} must be {expected}, got shape {array.shape}")
+    return np.broadcast_to(array, shape).astype(np.float64, order="C")
+
+
+def _flags(name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
+    array = _shaped(name, value, shape)
+    require(name, array, (array == 0) | (array == 1), "true or false")
+    return array.astype(bool)
