@@ -1,0 +1,1 @@
+"""Policies: callables from an Instance to an assignment."""

@@ -1,0 +1,1 @@
+"""Beams, powers and rates for a given assignment."""

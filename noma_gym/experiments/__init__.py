@@ -1,0 +1,1 @@
+"""Comparisons, suites and sweeps."""

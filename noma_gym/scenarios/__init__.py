@@ -1,0 +1,1 @@
+"""Whatever draws an Instance."""
