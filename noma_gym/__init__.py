@@ -1,6 +1,19 @@
 """Gymnasium environments for multi-beam UAV uplink NOMA, with a certified beamforming reward."""
 
+from noma_gym.beamforming.solution import Solution, SolutionBatch
+from noma_gym.beamforming.solving import solve, solve_batch
 from noma_gym.dof import group_sizes, max_dof
-from noma_gym.instance import Instance, InstanceBatch
+from noma_gym.instance import Instance, InstanceBatch, batch_from_arrays, stack_instances
 
-__all__ = ["Instance", "InstanceBatch", "group_sizes", "max_dof"]
+__all__ = [
+    "Instance",
+    "InstanceBatch",
+    "Solution",
+    "SolutionBatch",
+    "batch_from_arrays",
+    "group_sizes",
+    "max_dof",
+    "solve",
+    "solve_batch",
+    "stack_instances",
+]

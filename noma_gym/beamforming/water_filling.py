@@ -1,0 +1,59 @@
+"""Shares the power budget among independent streams."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from noma_gym._compiled import entry_kernel, kernel
+
+_BITS_PER_NAT = 1.0 / math.log(2.0)
+
+
+@kernel
+def pour(gains: np.ndarray, power: float, powers: np.ndarray) -> float:
+    """Fill `powers` (J,) for `gains` (J,), and return the sum rate in bit/s/Hz."""
+    strongest = 0.0
+    for j in range(len(gains)):
+        strongest = max(strongest, gains[j])
+    # Heights count from the strongest stream's floor, or a small budget would vanish in rounding.
+    for j in range(len(gains)):
+        powers[j] = (strongest - gains[j]) / strongest / gains[j] if gains[j] > 0.0 else math.inf
+    level, n_wet = power, 0
+    for _ in range(len(gains) + 1):
+        total, count = power, 0
+        for j in range(len(gains)):
+            if powers[j] <= level:
+                total, count = total + powers[j], count + 1
+        if count in (0, n_wet):
+            break
+        level, n_wet = total / count, count
+    rate = 0.0
+    for j in range(len(gains)):
+        powers[j] = max(level - powers[j], 0.0)
+        rate += math.log1p(powers[j] * gains[j])
+    return rate * _BITS_PER_NAT
+
+
+@entry_kernel
+def _pour_rows(gains: np.ndarray, power: np.ndarray, powers: np.ndarray, rates: np.ndarray) -> None:
+    for row in range(len(gains)):
+        rates[row] = pour(gains[row], power[row], powers[row])
+
+
+def _poured(gains: ArrayLike, power: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    gains = np.array(gains, np.float64, order="C")
+    powers, rates, budgets = np.empty_like(gains), np.empty(len(gains)), np.empty(len(gains))
+    budgets[:] = power
+    _pour_rows(gains, budgets, powers, rates)
+    return powers, rates
+
+
+def water_fill(gains: ArrayLike, power: ArrayLike) -> np.ndarray:
+    """(Q, J) powers in W for `gains` (Q, J) and a budget that is a scalar or (Q,)."""
+    return _poured(gains, power)[0]
+
+
+def sum_rates(gains: ArrayLike, power: ArrayLike) -> np.ndarray:
+    """(Q,) water-filled sum rates in bit/s/Hz for `gains` (Q, J) and a budget that is a scalar or (Q,)."""
+    return _poured(gains, power)[1]
