@@ -19,7 +19,7 @@ from noma_gym.beamforming.null_space import lift, normalise, project
 
 DEFAULT_BUDGET = -1
 ROUNDING = 1e-12  # added to every bound, relatively
-_WORK = 2.0e7
+_WORK = 4.0e7
 
 
 @kernel

@@ -10,7 +10,7 @@ Number = TypeVar("Number")
 Flag = TypeVar("Flag")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)  # not frozen: that would add a fifth to the time of a small solve
 class _Fields(Generic[Number, Flag]):
     assignment: np.ndarray
     beamformers: np.ndarray

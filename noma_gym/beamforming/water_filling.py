@@ -57,3 +57,9 @@ def water_fill(gains: ArrayLike, power: ArrayLike) -> np.ndarray:
 def sum_rates(gains: ArrayLike, power: ArrayLike) -> np.ndarray:
     """(Q,) water-filled sum rates in bit/s/Hz for `gains` (Q, J) and a budget that is a scalar or (Q,)."""
     return _poured(gains, power)[1]
+
+
+def water_levels(gains: np.ndarray, power: float) -> tuple[np.ndarray, np.ndarray]:
+    """(Q,) sum rates, and (Q,) water levels p_j + 1 / g_j in W, for `gains` (Q, J)."""
+    powers, rates = _poured(gains, power)
+    return rates, powers.max(axis=1, initial=0) + 1 / gains.max(axis=1, initial=1e-300)
