@@ -1,0 +1,75 @@
+"""Every option of a scenario. Keyword arguments, flags and sweep keys are all made from these fields."""
+
+from dataclasses import dataclass, fields
+
+from noma_gym._validation import MAX_ANTENNAS, MAX_GBS
+from noma_gym.scenarios.keys import MAX_SEED
+from noma_gym.scenarios.options import checked, option
+
+_FAR_M = 1e8
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScenarioConfig:
+    """The defaults are the paper's scenario. None leaves a value to the model, or to chance."""
+
+    n_gbs: int = option(8, "Ground base stations (GBSs) that the UAV sees, N.", 1, MAX_GBS)
+    n_antennas: int = option(6, "Antennas on the UAV, M.", 1, MAX_ANTENNAS)
+    power_dbm: float = option(33.0, "The UAV's power budget, P.", -100, 200)
+
+    uav_height_m: float = option(100.0, "The UAV's height above ground, H.", 0, 1e5)
+    uav_x_m: float | None = option(None, "Put the UAV this far east; drawn if unset.", -_FAR_M, _FAR_M)
+    uav_y_m: float | None = option(None, "Put the UAV this far north; drawn if unset.", -_FAR_M, _FAR_M)
+    uav_heading_deg: float | None = option(
+        None, "The UAV's heading, anticlockwise from east; drawn if unset.", -360, 360
+    )
+    uav_array: str = option("linear", "Shape of the UAV's level array.", choices=("linear", "planar"))
+    uav_array_columns: int | None = option(
+        None, "Antennas in each row of a planar array; as square as possible if unset.", 1, MAX_ANTENNAS
+    )
+    antenna_spacing_wavelengths: float = option(0.5, "Distance between the UAV's antennas.", 0, 1000)
+
+    cell_radius_m: float | None = option(
+        None, "How far a cell reaches from its GBS; if unset, 200 or the 3GPP model's own.", 1, 1e5
+    )
+    gbs_height_m: float | None = option(
+        None, "Height of a GBS that has none in a site list; if unset, 0 or the 3GPP model's own.", 0, 1e4
+    )
+
+    propagation: str = option(
+        "paper", "The UAV-to-GBS model.", choices=("paper", "uma-av", "rma-av", "umi-av")
+    )
+    rician_factor: float | None = option(
+        None, "LoS over scattered power, as a ratio; if unset, 3, or 15 dB in the 3GPP models.", 0, 1e30
+    )
+    reference_gain_db: float = option(-40.0, "Power gain at 1 m in the paper's model, tau_0.", -200, 50)
+    carrier_ghz: float = option(2.0, "Carrier frequency, for the 3GPP models and for flights.", 0.1, 100)
+    shadowing: bool = option(True, "Log-normal shadowing in the 3GPP models.")
+    gbs_antenna: str = option("sector", "GBS antenna in the 3GPP models.", choices=("sector", "isotropic"))
+    gbs_elements: int = option(8, "Elements stacked in a sector antenna.", 1, 256)
+    gbs_downtilt_deg: float = option(10.0, "Tilt of a sector antenna below the horizon.", -90, 90)
+
+    user_power_dbm: float = option(23.0, "Transmit power of each terrestrial user.", -200, 100)
+    user_min_distance_m: float = option(35.0, "Least distance from a user to its GBS.", 1, 1e5)
+    user_loss_at_1km_db: float = option(128.1, "Terrestrial path loss at 1 km.", 0, 300)
+    user_loss_db_per_decade: float = option(37.6, "Growth of terrestrial path loss with distance.", 0, 100)
+    inter_cell_interference: bool = option(True, "Whether a GBS hears the other cells' users.")
+    bandwidth_mhz: float = option(10.0, "Bandwidth over which thermal noise is taken.", 1e-6, 1e5)
+    noise_density_dbm_per_hz: float = option(-169.0, "Thermal noise density at a GBS.", -250, 0)
+
+    occupied_share: float = option(1.0, "Share of the N cells that serve a terrestrial user.", 0, 1)
+    cooperation: bool = option(False, "Available GBSs forward their stream to occupied neighbours.")
+    backhaul_range_m: float | None = option(
+        None, "GBSs this close are neighbours; if unset, those whose cells share an edge.", 0, _FAR_M
+    )
+
+    fixed_uav: bool = option(False, "Keep one UAV position and heading in every draw.")
+    fixed_users: bool = option(False, "Keep each cell's user, and the order in which cells are occupied.")
+    fixed_fading: bool = option(False, "Keep each GBS's scattering, shadowing and LoS variate.")
+    fixed_seed: int = option(0, "Chooses the values that are kept fixed.", 0, MAX_SEED)
+
+    def __post_init__(self) -> None:
+        for declared in fields(self):
+            object.__setattr__(self, declared.name, checked(declared, getattr(self, declared.name)))
+        if (self.uav_x_m is None) != (self.uav_y_m is None):
+            raise ValueError("uav_x_m and uav_y_m must be given together")

@@ -1,0 +1,47 @@
+"""Keys name draws. Four disjoint ranges keep training, validation, evaluation and the suites apart.
+
+The top two bits give the range. Outside training, 32 bits then name a series and 30 count along it.
+"""
+
+import zlib
+
+import numpy as np
+
+from noma_gym._validation import whole_number
+
+TRAINING, VALIDATION, EVALUATION, SUITE = range(4)
+MAX_SEED = 2**32 - 1
+_RANGE_SHIFT, _SERIES_SHIFT = 62, 30
+_TO_TRAINING = np.array(64 - _RANGE_SHIFT, np.uint64)
+
+
+def training_keys(rng: np.random.Generator, n: int) -> np.ndarray:
+    """(n,) random keys below 2**62."""
+    return rng.bit_generator.random_raw(n) >> _TO_TRAINING
+
+
+def validation_keys(n: int) -> np.ndarray:
+    """(n,) the fixed keys on which training is monitored and tuned."""
+    return _series(VALIDATION, 0, n)
+
+
+def evaluation_keys(seed: int, n: int) -> np.ndarray:
+    """(n,) the keys of a comparison. Different seeds share none."""
+    return _series(EVALUATION, whole_number("seed", seed, 0, MAX_SEED), n)
+
+
+def suite_keys(name: str, n: int) -> np.ndarray:
+    """(n,) the keys of a named test suite."""
+    return _series(SUITE, zlib.crc32(name.encode()), n)
+
+
+def key_parts(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The range, the series and the position in the series of each key."""
+    kind = (keys >> np.uint64(_RANGE_SHIFT)).astype(np.int64)
+    series, position = np.divmod((keys % np.uint64(2**_RANGE_SHIFT)).astype(np.int64), 2**_SERIES_SHIFT)
+    return kind, series, position
+
+
+def _series(kind: int, series: int, n: int) -> np.ndarray:
+    count = whole_number("the number of draws", n, 0, 2**_SERIES_SHIFT)
+    return np.uint64(kind << _RANGE_SHIFT | series << _SERIES_SHIFT) + np.arange(count, dtype=np.uint64)

@@ -1,0 +1,114 @@
+"""A simulated network: the stages from a key to an instance, each of which can be called alone."""
+
+import math
+
+import numpy as np
+
+from noma_gym._compiled import entry_kernel
+from noma_gym.geometry import Geometry
+from noma_gym.instance import InstanceBatch
+from noma_gym.scenarios import random
+from noma_gym.scenarios.aerial import AerialModel
+from noma_gym.scenarios.config import ScenarioConfig
+from noma_gym.scenarios.hexagons import HexagonalGrid
+from noma_gym.scenarios.layout import Layout, ground_distances
+from noma_gym.scenarios.occupancy import backhaul_links, count_occupied, draw_occupied
+from noma_gym.scenarios.propagation import InverseSquare, Propagation
+from noma_gym.scenarios.random import HEADING, next_uniform, seeded
+from noma_gym.scenarios.terrestrial import TerrestrialUplink, watts
+from noma_gym.scenarios.uav_array import UavArray
+
+
+class Network:
+    """A layout, its users, a propagation model and the UAV's array. Arrays must be C-ordered."""
+
+    def __init__(self, config: ScenarioConfig) -> None:
+        self.config, self.n_gbs, self.n_antennas = config, config.n_gbs, config.n_antennas
+        self.notes: list[str] = []
+        self.power_w = watts(config.power_dbm)
+        model = InverseSquare if config.propagation == "paper" else AerialModel
+        self.propagation: Propagation = model(config)
+        self.propagation.check_heights(config.uav_height_m, "uav_height_m")
+        self.array = UavArray(config.n_antennas, _row_length(config), config.antenna_spacing_wavelengths)
+        self.noise = TerrestrialUplink(config)
+        self._n_occupied = count_occupied(config.n_gbs, config.occupied_share)
+        gbs_height_m = self.propagation.gbs_height_m if config.gbs_height_m is None else config.gbs_height_m
+        radius_m = config.cell_radius_m or self.propagation.cell_radius_m
+        self.layout: Layout = HexagonalGrid(config.n_gbs, radius_m, gbs_height_m, config.user_min_distance_m)
+        self._point_m = None if config.uav_x_m is None else (config.uav_x_m, config.uav_y_m)
+
+    def draw(self, keys: np.ndarray) -> InstanceBatch:
+        """The instances of (B,) uint64 keys."""
+        uav_keys, user_keys, fading_keys = self.part_keys(keys)
+        uav_m, heading_rad = self.place_uav(uav_keys)
+        cells, gbs_m = self.layout.nearest(uav_m)
+        users_m = self.layout.place_users(user_keys, cells, gbs_m)
+        occupied = self.occupied(user_keys, cells)
+        noise, user_power = self.noise(gbs_m, users_m, occupied)
+        los_uniforms = shadow_normals = None
+        if self.propagation.random:
+            los_uniforms = random.uniforms(fading_keys, random.LINE_OF_SIGHT, cells, 1).reshape(cells.shape)
+            shadow_normals = random.normals(fading_keys, random.SHADOWING, cells, 1).reshape(cells.shape)
+        gains = self.propagation.links(uav_m, gbs_m, los_uniforms, shadow_normals)
+        scattering = random.complex_normals(fading_keys, random.SCATTERING, cells, self.n_antennas)
+        channels = self.array.channels(uav_m, heading_rad, gbs_m, *gains, scattering, scattering)
+        power = np.empty(len(keys))
+        power.fill(self.power_w)
+        geometry = Geometry(uav_m, heading_rad, gbs_m, users_m, self.array.positions_wavelengths)
+        backhaul = self.backhaul(cells, gbs_m, occupied)
+        return InstanceBatch(channels, noise, power, occupied, backhaul, user_power, geometry)
+
+    def part_keys(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The keys of the UAV, the users and the fading. A part that is held fixed has the same in every row."""
+        config = self.config
+        if not (config.fixed_uav or config.fixed_users or config.fixed_fading):
+            return keys, keys, keys
+        held = np.full(len(keys), config.fixed_seed, np.uint64)
+        return (
+            held if config.fixed_uav else keys,
+            held if config.fixed_users else keys,
+            held if config.fixed_fading else keys,
+        )
+
+    def place_uav(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(B, 3) positions and (B,) headings in radians."""
+        if self._point_m is None:
+            uav_m = self.layout.draw_points(keys, self.config.uav_height_m)
+        else:
+            uav_m = np.empty((len(keys), 3))
+            uav_m[:] = *self._point_m, self.config.uav_height_m
+        heading_rad = np.empty(len(keys))
+        if self.config.uav_heading_deg is None:
+            _fill_headings(keys, heading_rad)
+        else:
+            heading_rad.fill(math.radians(self.config.uav_heading_deg))
+        return uav_m, heading_rad
+
+    def occupied(self, keys: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """(B, N) bool: the cells that serve a terrestrial user."""
+        return draw_occupied(keys, cells, self._n_occupied)
+
+    def backhaul(self, cells: np.ndarray, gbs_m: np.ndarray, occupied: np.ndarray) -> np.ndarray | None:
+        """(B, N, N) bool from each available GBS to its occupied neighbours, or None without cooperation."""
+        if not self.config.cooperation:
+            return None
+        if self.config.backhaul_range_m is None:
+            return backhaul_links(occupied, self.layout.neighbours(cells, gbs_m))
+        return backhaul_links(occupied, ground_distances(gbs_m) <= self.config.backhaul_range_m + 1e-6)
+
+
+def _row_length(config: ScenarioConfig) -> int:
+    """The whole array if linear; else the squarest full grid, or for a prime M a square with a short row."""
+    size = config.n_antennas
+    if config.uav_array == "linear":
+        return size
+    if config.uav_array_columns is not None:
+        return config.uav_array_columns
+    n_rows = max(rows for rows in range(1, math.isqrt(size) + 1) if size % rows == 0)
+    return size // n_rows if n_rows > 1 else math.isqrt(size - 1) + 1
+
+
+@entry_kernel
+def _fill_headings(keys: np.ndarray, headings: np.ndarray) -> None:
+    for b in range(len(keys)):
+        headings[b] = 2 * math.pi * next_uniform(seeded(keys[b], HEADING, np.int64(0)))[1]

@@ -1,0 +1,40 @@
+"""Which cells serve a terrestrial user, and how many streams the others make possible."""
+
+import math
+
+import numpy as np
+
+from noma_gym.dof import max_dof
+from noma_gym.scenarios.random import OCCUPANCY, uniforms
+
+
+def count_occupied(n_gbs: int, occupied_share: float) -> int:
+    """The share of N, with halves rounded up."""
+    return math.floor(occupied_share * n_gbs + 0.5 + 1e-9)
+
+
+def draw_occupied(keys: np.ndarray, cells: np.ndarray, n_occupied: int) -> np.ndarray:
+    """(B, N) bool with `n_occupied` set in each row. Raising the count only ever adds cells."""
+    occupied = np.empty(cells.shape, bool)
+    occupied.fill(n_occupied == cells.shape[1])
+    if 0 < n_occupied < cells.shape[1]:
+        order = uniforms(keys, OCCUPANCY, cells, 1)[..., 0].argsort(axis=1, kind="stable")
+        occupied[np.arange(len(cells))[:, None], order[:, :n_occupied]] = True
+    return occupied
+
+
+def backhaul_links(occupied: np.ndarray, in_reach: np.ndarray | bool) -> np.ndarray:
+    """(B, N, N) bool: from each available GBS to the occupied ones in its reach."""
+    return ~occupied[:, :, None] & occupied[:, None, :] & in_reach
+
+
+def most_streams(n_gbs: int, n_antennas: int, n_occupied: int, cooperation: bool) -> int:
+    """The most streams that generic channels can carry; with cooperation, if all GBSs are neighbours."""
+    if n_occupied <= n_antennas:
+        return min(n_gbs, n_antennas)
+    most = max_dof(n_occupied, n_antennas)  # without backhaul, an available decoder only adds a null
+    for n_forwarded in range(1, min(n_gbs - n_occupied, n_antennas) + 1 if cooperation else 0):
+        # Each of these streams has one available decoder, and is nulled at all other streams' decoders.
+        group_size = n_occupied + n_forwarded - n_antennas + 1
+        most = max(most, n_forwarded + (n_antennas - n_forwarded) // group_size)
+    return most

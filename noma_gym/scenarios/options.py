@@ -1,0 +1,56 @@
+"""How a scenario option is declared and checked."""
+
+import difflib
+import math
+import os
+from collections.abc import Iterable
+from dataclasses import Field, field
+from typing import Any, get_args
+
+import numpy as np
+
+from noma_gym._validation import real_number, whole_number
+
+
+def option(default: Any, text: str, *limits: float, choices: tuple[str, ...] = ()) -> Any:
+    """A dataclass field with its help text, and the lowest and highest number or the words it accepts."""
+    metadata: dict[str, Any] = {"help": text, "limits": limits}
+    return field(default=default, metadata=metadata | ({"choices": choices} if choices else {}))
+
+
+def checked(declared: Field, value: Any) -> Any:
+    """`value` in the plain type of its field."""
+    name, limits = declared.name, declared.metadata["limits"]
+    kind = (get_args(declared.type) or (declared.type,))[0]
+    if value is None and declared.default is None:
+        return None
+    if kind is int:
+        return whole_number(name, value, *limits)
+    if kind is float:
+        return real_number(name, value, *(limits or (-math.inf, math.inf)))
+    if kind is bool:
+        if not isinstance(value, bool | np.bool_):
+            raise ValueError(f"{name} must be true or false, got {value!r}")
+        return bool(value)
+    return _text(name, value, declared.metadata.get("choices"))
+
+
+def refuse_unknown(names: Iterable[str], known: Iterable[str]) -> None:
+    valid = list(known)
+    for name in names:
+        if name not in valid:
+            longer = [other for other in valid if other.startswith(f"{name}_")]  # the unit was left off
+            nearest = difflib.get_close_matches(name, longer or valid, n=1, cutoff=0)[0]
+            raise ValueError(f"unknown scenario option {name!r}; the nearest valid one is {nearest!r}")
+
+
+def _text(name: str, value: Any, choices: tuple[str, ...] | None) -> str:
+    text = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if choices:
+        if not isinstance(text, str) or text.lower() not in choices:
+            raise ValueError(f"{name} must be one of {', '.join(choices)}, got {value!r}")
+        return text.lower()
+    if not isinstance(text, str) or not text:
+        got = repr(text) if isinstance(text, str) else type(value).__name__
+        raise ValueError(f"{name} must be text that is not empty, got {got}")
+    return text
