@@ -1,0 +1,124 @@
+"""The best packings of disjoint sets, given a bound on each set's gain. Sets are bit masks.
+
+At any fixed water level mu, a packing's rate is at most P / mu plus the sum of its sets' worths, where a
+gain g is worth ln(mu g) - 1 + 1 / (mu g) nats if mu g > 1. Being additive, that suits dynamic programming.
+"""
+
+import math
+
+import numpy as np
+
+from noma_gym._compiled import entry_kernel, kernel
+from noma_gym.beamforming.water_filling import pour
+
+_NATS_PER_BIT = math.log(2.0)
+
+
+@kernel
+def _worth(gain: float, level: float) -> float:
+    excess = level * gain - 1.0
+    return math.log1p(excess) - excess / (1.0 + excess) if excess > 0.0 else 0.0
+
+
+@kernel
+def _gain_worth_less(worth: float, level: float) -> float:
+    """A gain just below the one that has this worth."""
+    if worth <= 0.0:
+        return 0.0
+    product = 1.0 + math.sqrt(2.0 * worth)
+    for _ in range(10):  # rises towards the root and never passes it
+        product = math.exp(worth + 1.0 - 1.0 / product)
+    return 0.999 * product / level
+
+
+@entry_kernel
+def rate_prospects(
+    bounds: np.ndarray, level: float, power: float, to_beat: float, within: np.ndarray, prospects: np.ndarray
+) -> None:
+    """Fill `prospects` with a bound, in bit/s/Hz, on every packing that holds each set.
+
+    within[T] becomes the most worth that fits in T, plus P / mu. Sets that cannot beat the rate `to_beat`
+    get bound and prospect 0.
+    """
+    within[0], top = power / level, 1
+    while top < len(bounds):
+        for rest in range(top):
+            within[top + rest] = within[rest]
+        for lower in range(top):
+            chosen = top + lower
+            prospects[chosen] = worth = _worth(bounds[chosen], level)
+            if worth + within[0] > within[chosen]:  # or its own parts do at least as well
+                free = rest = top - 1 - lower
+                while True:
+                    within[chosen | rest] = max(within[chosen | rest], worth + within[rest])
+                    if rest == 0:
+                        break
+                    rest = (rest - 1) & free
+        top *= 2
+    prospects[0] = 0.0
+    for chosen in range(1, top):
+        prospects[chosen] = (prospects[chosen] + within[top - 1 - chosen]) / _NATS_PER_BIT
+        if prospects[chosen] <= to_beat or bounds[chosen] == 0.0:
+            bounds[chosen] = prospects[chosen] = 0.0
+
+
+@entry_kernel
+def best_packings(
+    order: np.ndarray,
+    bounds: np.ndarray,
+    within: np.ndarray,
+    prospects: np.ndarray,
+    level: float,
+    power: float,
+    to_beat: float,
+    max_steps: int,
+    packings: np.ndarray,
+    floors: np.ndarray,
+) -> float:
+    """Fill the zeroed `packings` (L, n) with those whose bounds give the highest rates above `to_beat`.
+
+    `order` lists the sets by falling prospect. floors (L, n) gets the gain below which each of their sets
+    is of no more use. Returns a rate that no packing beats.
+    """
+    n_kept, most_sets = packings.shape
+    rates, gains, powers = np.empty(n_kept), np.empty(most_sets), np.empty(most_sets)
+    worths, position = np.empty(most_sets + 1), np.empty(most_sets + 1, np.int64)
+    for slot in range(n_kept):
+        rates[slot] = to_beat
+    everyone = free = len(bounds) - 1
+    worths[0] = position[0] = depth = worst = 0
+    highest = to_beat
+    for _ in range(max_steps):
+        if position[depth] == len(order) or prospects[order[position[depth]]] <= rates[worst]:
+            if depth == 0:
+                return highest
+            depth -= 1
+            free |= order[position[depth]]
+            position[depth] += 1
+            continue
+        chosen = order[position[depth]]
+        promising = chosen & free == chosen
+        if promising:
+            gains[depth] = bounds[chosen]
+            worths[depth + 1] = worths[depth] + _worth(bounds[chosen], level)
+            promising = worths[depth + 1] + within[free ^ chosen] > rates[worst] * _NATS_PER_BIT
+        if promising:
+            rate = pour(gains[: depth + 1], power, powers)
+            for j in range(depth + 1):  # a stream left dry adds nothing, here or with more streams
+                promising = promising and powers[j] > 0.0
+            if promising and rate > rates[worst]:
+                rates[worst], highest = rate, max(highest, rate)
+                for j in range(most_sets):
+                    packings[worst, j] = held = order[position[j]] if j <= depth else 0
+                    floors[worst, j] = _gain_worth_less(
+                        to_beat * _NATS_PER_BIT - within[everyone ^ held], level
+                    )
+                for slot in range(n_kept):
+                    worst = slot if rates[slot] < rates[worst] else worst
+        if promising:
+            free ^= chosen
+            position[depth + 1] = position[depth] + 1
+            depth += 1
+        else:
+            position[depth] += 1
+    return max(highest, prospects[order[min(position[0], len(order) - 1)]])

@@ -1,0 +1,83 @@
+"""A cheap upper bound on the gain of every possible group. Sets are bit masks."""
+
+import math
+
+import numpy as np
+
+from noma_gym._compiled import entry_kernel, kernel
+from noma_gym.beamforming.closed_forms import pair_gain
+from noma_gym.beamforming.null_space import make_reflector, normalise, reflect, squared
+
+# Nulls are applied in a fixed order, without pivoting. One that is nearly implied by the others is left
+# out: that can only raise the bound, and it keeps rounding well inside the margin.
+_NEARLY_IMPLIED = 1e-8
+_MARGIN = 1.0 + 1e-7
+
+
+@kernel
+def _weakest_pair(
+    rows: np.ndarray, energy: np.ndarray, rank: int, strengths: np.ndarray, group: np.ndarray, size: int
+) -> float:
+    bound = math.inf
+    for k in range(size):
+        bound = min(bound, strengths[group[k]] * energy[group[k]])
+    for i in range(size if bound > 0.0 and rank + 1 < rows.shape[1] else 0):
+        a = group[i]
+        weaker = strengths[a] * energy[a]
+        for j in range(size if weaker < 2.0 * bound else 0):
+            b = group[j]
+            if j != i and strengths[b] * energy[b] >= weaker:
+                product = 0.0j
+                for m in range(rank, rows.shape[1]):
+                    product += rows[a, m] * rows[b, m].conjugate()
+                cosine = math.sqrt(squared(product) / energy[a] / energy[b])
+                bound = min(bound, pair_gain(weaker, strengths[b] * energy[b], cosine))
+    return bound
+
+
+@entry_kernel
+def bound_all_groups(
+    channels: np.ndarray, noise: np.ndarray, members: np.ndarray, protected: int, reached: np.ndarray
+) -> np.ndarray:
+    """(2^n,) gain bounds for the subsets of the GBSs `members` (n,); bit i stands for members[i].
+
+    A group is nulled at the other members, and at the `protected` GBSs that none of its own reach by
+    backhaul. `protected` and reached[n] are masks over all N GBSs.
+    """
+    n_gbs, n_antennas = channels.shape
+    # levels[r] holds the channels after r nulls. Consecutive sets share most nulls, and so most levels.
+    levels = np.empty((min(n_gbs, n_antennas) + 1, n_gbs, n_antennas), np.complex128)
+    energies, strengths = np.empty((n_gbs + 1, n_gbs)), np.empty(n_gbs)
+    reflectors = np.empty((n_antennas, n_antennas), np.complex128)
+    group, rank_before = np.empty(n_gbs, np.int64), np.empty(n_gbs, np.int64)
+    bounds = np.empty(1 << len(members))
+    normalise(channels, noise, levels[0], strengths)
+    for n in range(n_gbs):
+        energies[0, n] = 1.0 if strengths[n] > 0.0 else 0.0
+    bounds[0], previous, rank = 0.0, -1, 0
+    for subset in range(1, len(bounds)):
+        size, nulls, spared = 0, 0, 0
+        for i in range(len(members)):
+            if subset >> i & 1:
+                group[size], spared, size = members[i], spared | reached[members[i]], size + 1
+            else:
+                nulls |= 1 << members[i]
+        nulls |= protected & ~spared
+        first = n_gbs - 1
+        if previous >= 0:
+            while first > 0 and not (nulls ^ previous) >> first & 1:
+                first -= 1
+            rank = rank_before[first]
+        for n in range(first, -1, -1):
+            rank_before[n] = rank
+            if nulls >> n & 1 and energies[rank, n] > _NEARLY_IMPLIED:
+                make_reflector(levels[rank], n, rank, reflectors)
+                for row in range(n_gbs):
+                    if row < n or not nulls >> row & 1:
+                        energies[rank + 1, row] = reflect(
+                            levels[rank], levels[rank + 1], row, rank, reflectors
+                        )
+                rank += 1
+        bounds[subset] = _MARGIN * _weakest_pair(levels[rank], energies[rank], rank, strengths, group, size)
+        previous = nulls
+    return bounds
