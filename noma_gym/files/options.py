@@ -1,0 +1,92 @@
+"""The readers' options, under the names they have as keyword arguments and flags.
+
+Scenarios inherit these fields and check their types, so this module must stay free of slow imports.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+def _option(default: Any, text: str, *limits: float, choices: tuple[str, ...] = ()) -> Any:
+    extra = {"choices": choices} if choices else {}
+    return field(default=default, metadata={"help": text, "limits": limits, **extra})
+
+
+def _column(content: str) -> Any:
+    return _option(None, f"Header or number of the column with {content}.")
+
+
+def _shared(name: str) -> Any:
+    """A field that site lists and routes both have."""
+    return {
+        "order": _option(None, "Order of two coordinates in one column.", choices=("lat-lon", "lon-lat")),
+        "height_unit": _option(None, "Unit of the heights; the header's, or m.", choices=("m", "ft")),
+        "encoding": _option(None, "Text encoding, such as cp1251; detected if unset."),
+        "delimiter": _option(None, "One character, 'tab' or 'space'; detected if unset."),
+        "decimal": _option(None, "Decimal mark; detected if unset.", choices=("point", "comma")),
+        "sheet": _option(None, "Name of the workbook's sheet."),
+        "header_row": _option(None, "Row of the header, or 0 for none; detected if unset.", 0, 1000),
+        "bad_rows": _option("error", "Stop at a bad row, or skip and report it.", choices=("error", "skip")),
+    }[name]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SiteOptions:
+    sites_lat_column: str | None = _column("latitudes")
+    sites_lon_column: str | None = _column("longitudes")
+    sites_x_column: str | None = _column("metres east")
+    sites_y_column: str | None = _column("metres north")
+    sites_position_column: str | None = _column("both latitude and longitude")
+    sites_height_column: str | None = _column("antenna heights above ground, or 'none'")
+    sites_name_column: str | None = _column("names")
+    sites_order: str | None = _shared("order")
+    sites_height_unit: str | None = _shared("height_unit")
+    sites_encoding: str | None = _shared("encoding")
+    sites_delimiter: str | None = _shared("delimiter")
+    sites_decimal: str | None = _shared("decimal")
+    sites_sheet: str | None = _shared("sheet")
+    sites_header_row: int | None = _shared("header_row")
+    sites_bad_rows: str = _shared("bad_rows")
+    sites_same_position: str = _option(
+        "merge", "What to do with rows at one position.", choices=("merge", "keep", "error")
+    )
+    sites_centre: str | None = _option(None, "Centre of the map, as 'lat, lon'; the list's middle if unset.")
+    sites_within_km: float | None = _option(None, "Keep the sites this close to the centre.", 1e-3, 1e5)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RouteOptions:
+    route_lat_column: str | None = _column("latitudes")
+    route_lon_column: str | None = _column("longitudes")
+    route_x_column: str | None = _column("metres east")
+    route_y_column: str | None = _column("metres north")
+    route_position_column: str | None = _column("both latitude and longitude")
+    route_height_column: str | None = _column("heights, or 'none'")
+    route_time_column: str | None = _column("times, or 'none'")
+    route_order: str | None = _shared("order")
+    route_height_unit: str | None = _shared("height_unit")
+    route_encoding: str | None = _shared("encoding")
+    route_delimiter: str | None = _shared("delimiter")
+    route_decimal: str | None = _shared("decimal")
+    route_sheet: str | None = _shared("sheet")
+    route_header_row: int | None = _shared("header_row")
+    route_bad_rows: str = _shared("bad_rows")
+    route_time_unit: str | None = _option(
+        None, "Unit of the times; the header's, or s.", choices=("min", "s", "ms", "us", "ns")
+    )
+    route_ground_elevation_m: float | None = _option(
+        None, "The ground's altitude, taken off the route's; 0 if those are above ground.", -500, 9000
+    )
+    route_min_height_m: float | None = _option(None, "Lift lower points, as at take-off, to this.", 0, 1e5)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChannelOptions:
+    channels_variable: str | None = _option(None, "Name of the array of channels, such as H or result.coeff.")
+    channels_axes: str | None = _option(
+        None, "Each axis as draw, gbs, antenna or path (summed), such as gbs,antenna,path,draw."
+    )
+    channels_gbs: str | None = _option(None, "GBSs to keep, counted from 0, such as 0-7,9.")
+    channels_antennas: str | None = _option(None, "Antennas to keep, counted from 0, such as 0-3.")
+    channels_conjugate: bool = _option(False, "The file holds H of y = Hx, whose rows are h_n conjugated.")
+    channels_noise_variable: str | None = _option(None, "Name of the array with each GBS's noise in W.")
