@@ -65,6 +65,8 @@ class AerialModel:
         los_uniforms: np.ndarray | None,
         shadow_normals: np.ndarray | None,
     ) -> tuple[np.ndarray, np.ndarray]:
+        if los_uniforms is None or shadow_normals is None:
+            raise ValueError(f"propagation {self._name!r} needs los_uniforms and shadow_normals")
         los, scattered = np.empty(gbs_m.shape[:2]), np.empty(gbs_m.shape[:2])
         _fill_links(uav_m, gbs_m, los_uniforms, shadow_normals, los, scattered, *self._settings)
         return los, scattered

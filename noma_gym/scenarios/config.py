@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields
 
 from noma_gym._validation import MAX_ANTENNAS, MAX_GBS
+from noma_gym.files.options import ChannelOptions, SiteOptions
 from noma_gym.scenarios.keys import MAX_SEED
 from noma_gym.scenarios.options import checked, option
 
@@ -10,7 +11,7 @@ _FAR_M = 1e8
 
 
 @dataclass(frozen=True, kw_only=True)
-class ScenarioConfig:
+class ScenarioConfig(ChannelOptions, SiteOptions):
     """The defaults are the paper's scenario. None leaves a value to the model, or to chance."""
 
     n_gbs: int = option(8, "Ground base stations (GBSs) that the UAV sees, N.", 1, MAX_GBS)
@@ -20,6 +21,8 @@ class ScenarioConfig:
     uav_height_m: float = option(100.0, "The UAV's height above ground, H.", 0, 1e5)
     uav_x_m: float | None = option(None, "Put the UAV this far east; drawn if unset.", -_FAR_M, _FAR_M)
     uav_y_m: float | None = option(None, "Put the UAV this far north; drawn if unset.", -_FAR_M, _FAR_M)
+    uav_lat_deg: float | None = option(None, "Put the UAV at this latitude, over a site list.", -90, 90)
+    uav_lon_deg: float | None = option(None, "Put the UAV at this longitude, over a site list.", -180, 180)
     uav_heading_deg: float | None = option(
         None, "The UAV's heading, anticlockwise from east; drawn if unset.", -360, 360
     )
@@ -68,8 +71,48 @@ class ScenarioConfig:
     fixed_fading: bool = option(False, "Keep each GBS's scattering, shadowing and LoS variate.")
     fixed_seed: int = option(0, "Chooses the values that are kept fixed.", 0, MAX_SEED)
 
+    max_streams: int | None = option(
+        None, "Raise the highest label, for dependent channels that carry extra streams.", 1, MAX_GBS
+    )
+
+    generator: str | None = option(None, "Your own generator of instances, as module:callable.")
+
+    sites: str | None = option(None, "A site list to use in place of the hexagons.")
+
+    channels: str | None = option(None, "A file of channels to use in place of the model.")
+    channels_noise_dbm: float | None = option(None, "Noise and interference at each GBS.", -300, 200)
+    channels_snr_db: float | None = option(
+        None, "Set the noise so that the file's mean SNR from one antenna at full power is this.", -200, 200
+    )
+    channels_test_share: float = option(0.0, "Share of the draws, at the file's end, kept for testing.", 0, 1)
+    channels_split: str = option(
+        "auto",
+        "Part to draw from; auto trains on one and compares on the other.",
+        choices=("auto", "train", "test"),
+    )
+
     def __post_init__(self) -> None:
         for declared in fields(self):
-            object.__setattr__(self, declared.name, checked(declared, getattr(self, declared.name)))
-        if (self.uav_x_m is None) != (self.uav_y_m is None):
-            raise ValueError("uav_x_m and uav_y_m must be given together")
+            value = getattr(self, declared.name)
+            if not (declared.name == "generator" and callable(value)):
+                object.__setattr__(self, declared.name, checked(declared, value))
+        for first, second in (("uav_x_m", "uav_y_m"), ("uav_lat_deg", "uav_lon_deg")):
+            if (getattr(self, first) is None) != (getattr(self, second) is None):
+                raise ValueError(f"{first} and {second} must be given together")
+        for first, second in (("uav_x_m", "uav_lat_deg"), ("channels_noise_dbm", "channels_snr_db")):
+            if getattr(self, first) is not None and getattr(self, second) is not None:
+                raise ValueError(f"give {first} or {second}, not both")
+        if [self.sites, self.channels, self.generator].count(None) < 2:
+            raise ValueError("give only one of sites, channels and generator")
+
+    @property
+    def power_w(self) -> float:
+        return watts(self.power_dbm)
+
+    @property
+    def thermal_noise_w(self) -> float:
+        return watts(self.noise_density_dbm_per_hz) * self.bandwidth_mhz * 1e6
+
+
+def watts(power_dbm: float) -> float:
+    return 10 ** (power_dbm / 10 - 3)

@@ -81,7 +81,7 @@ def _centre(column: int, row: int, radius: float) -> tuple[float, float]:
 @entry_kernel
 def _fill_points(keys: np.ndarray, radius: float, height: float, points: np.ndarray) -> None:
     for b in range(len(keys)):
-        _, points[b, 0], points[b, 1] = _next_point(seeded(keys[b], POSITION, np.int64(0)), radius)
+        _, points[b, 0], points[b, 1] = _next_point(seeded(keys[b], POSITION, 0), radius)
         points[b, 2] = height
 
 

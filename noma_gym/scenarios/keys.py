@@ -12,12 +12,11 @@ from noma_gym._validation import whole_number
 TRAINING, VALIDATION, EVALUATION, SUITE = range(4)
 MAX_SEED = 2**32 - 1
 _RANGE_SHIFT, _SERIES_SHIFT = 62, 30
-_TO_TRAINING = np.array(64 - _RANGE_SHIFT, np.uint64)
 
 
 def training_keys(rng: np.random.Generator, n: int) -> np.ndarray:
     """(n,) random keys below 2**62."""
-    return rng.bit_generator.random_raw(n) >> _TO_TRAINING
+    return rng.random(n).view(np.uint64)  # floats in [0, 1) start with two zero bits; `integers` is slower
 
 
 def validation_keys(n: int) -> np.ndarray:

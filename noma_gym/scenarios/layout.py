@@ -6,6 +6,8 @@ import numpy as np
 
 from noma_gym._compiled import kernel
 
+RANKS_PER_SQUARE_M = 1024
+
 
 class Layout(Protocol):
     """Where GBSs stand. A cell is named by an int64 that does not depend on the UAV's position."""
@@ -28,8 +30,8 @@ class Layout(Protocol):
 
 @kernel
 def distance_rank(east_m: float, north_m: float) -> float:
-    """The squared distance in whole steps of 1/1024 m^2, so that ties are ties on every processor."""
-    return np.floor((east_m * east_m + north_m * north_m) * 1024 + 0.5)
+    """The squared distance in whole steps, so that rounding cannot break a tie differently elsewhere."""
+    return np.floor((east_m * east_m + north_m * north_m) * RANKS_PER_SQUARE_M + 0.5)
 
 
 @kernel

@@ -11,12 +11,17 @@ from noma_gym.scenarios import random
 from noma_gym.scenarios.aerial import AerialModel
 from noma_gym.scenarios.config import ScenarioConfig
 from noma_gym.scenarios.hexagons import HexagonalGrid
+from noma_gym.scenarios.keys import validation_keys
 from noma_gym.scenarios.layout import Layout, ground_distances
+from noma_gym.scenarios.loading import load_site_layout
 from noma_gym.scenarios.occupancy import backhaul_links, count_occupied, draw_occupied
+from noma_gym.scenarios.placement import given_point, range_notes
 from noma_gym.scenarios.propagation import InverseSquare, Propagation
 from noma_gym.scenarios.random import HEADING, next_uniform, seeded
-from noma_gym.scenarios.terrestrial import TerrestrialUplink, watts
+from noma_gym.scenarios.terrestrial import TerrestrialUplink
 from noma_gym.scenarios.uav_array import UavArray
+
+_RANGE_SAMPLE = 256
 
 
 class Network:
@@ -25,7 +30,7 @@ class Network:
     def __init__(self, config: ScenarioConfig) -> None:
         self.config, self.n_gbs, self.n_antennas = config, config.n_gbs, config.n_antennas
         self.notes: list[str] = []
-        self.power_w = watts(config.power_dbm)
+        self.power_w = config.power_w
         model = InverseSquare if config.propagation == "paper" else AerialModel
         self.propagation: Propagation = model(config)
         self.propagation.check_heights(config.uav_height_m, "uav_height_m")
@@ -34,8 +39,15 @@ class Network:
         self._n_occupied = count_occupied(config.n_gbs, config.occupied_share)
         gbs_height_m = self.propagation.gbs_height_m if config.gbs_height_m is None else config.gbs_height_m
         radius_m = config.cell_radius_m or self.propagation.cell_radius_m
-        self.layout: Layout = HexagonalGrid(config.n_gbs, radius_m, gbs_height_m, config.user_min_distance_m)
-        self._point_m = None if config.uav_x_m is None else (config.uav_x_m, config.uav_y_m)
+        self.layout: Layout
+        if config.sites is None:
+            self.layout = HexagonalGrid(config.n_gbs, radius_m, gbs_height_m, config.user_min_distance_m)
+        else:
+            self.layout, self.notes = load_site_layout(config, radius_m, gbs_height_m)
+        self._point_m = given_point(config, self.layout)
+        if self._point_m is not None or self.propagation.max_ground_distance_m < math.inf:
+            uav_m, _ = self.place_uav(validation_keys(_RANGE_SAMPLE))
+            self.notes += range_notes(config, self.layout, uav_m, self.propagation.max_ground_distance_m)
 
     def draw(self, keys: np.ndarray) -> InstanceBatch:
         """The instances of (B,) uint64 keys."""
@@ -59,7 +71,7 @@ class Network:
         return InstanceBatch(channels, noise, power, occupied, backhaul, user_power, geometry)
 
     def part_keys(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The keys of the UAV, the users and the fading. A part that is held fixed has the same in every row."""
+        """The keys of the UAV, the users and the fading. A fixed part has the same key in every row."""
         config = self.config
         if not (config.fixed_uav or config.fixed_users or config.fixed_fading):
             return keys, keys, keys
@@ -111,4 +123,4 @@ def _row_length(config: ScenarioConfig) -> int:
 @entry_kernel
 def _fill_headings(keys: np.ndarray, headings: np.ndarray) -> None:
     for b in range(len(keys)):
-        headings[b] = 2 * math.pi * next_uniform(seeded(keys[b], HEADING, np.int64(0)))[1]
+        headings[b] = 2 * math.pi * next_uniform(seeded(keys[b], HEADING, 0))[1]

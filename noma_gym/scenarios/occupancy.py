@@ -1,10 +1,12 @@
 """Which cells serve a terrestrial user, and how many streams the others make possible."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from noma_gym.dof import max_dof
+from noma_gym.instance import InstanceBatch
 from noma_gym.scenarios.random import OCCUPANCY, uniforms
 
 
@@ -26,6 +28,21 @@ def draw_occupied(keys: np.ndarray, cells: np.ndarray, n_occupied: int) -> np.nd
 def backhaul_links(occupied: np.ndarray, in_reach: np.ndarray | bool) -> np.ndarray:
     """(B, N, N) bool: from each available GBS to the occupied ones in its reach."""
     return ~occupied[:, :, None] & occupied[:, None, :] & in_reach
+
+
+def with_occupancy(
+    batch: InstanceBatch, keys: np.ndarray, n_occupied: int, cooperation: bool
+) -> InstanceBatch:
+    """Frees cells in draws that we did not simulate. With no map to go by, all GBSs are neighbours."""
+    if n_occupied < batch.n_gbs:
+        cells = np.tile(np.arange(batch.n_gbs, dtype=np.int64), (len(keys), 1))
+        batch = replace(batch, occupied=batch.occupied & draw_occupied(keys, cells, n_occupied))
+        if batch.user_power is not None:
+            gone = batch.user_power * ~batch.occupied
+            batch = replace(batch, noise=batch.noise - gone, user_power=batch.user_power - gone)
+    if cooperation and batch.backhaul is None:
+        batch = replace(batch, backhaul=backhaul_links(batch.occupied, True))
+    return batch
 
 
 def most_streams(n_gbs: int, n_antennas: int, n_occupied: int, cooperation: bool) -> int:

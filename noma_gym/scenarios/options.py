@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Iterable
 from dataclasses import Field, field
+from numbers import Real
 from typing import Any, get_args
 
 import numpy as np
@@ -44,12 +45,20 @@ def refuse_unknown(names: Iterable[str], known: Iterable[str]) -> None:
             raise ValueError(f"unknown scenario option {name!r}; the nearest valid one is {nearest!r}")
 
 
+def _is_plain_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
 def _text(name: str, value: Any, choices: tuple[str, ...] | None) -> str:
     text = os.fspath(value) if isinstance(value, os.PathLike) else value
     if choices:
         if not isinstance(text, str) or text.lower() not in choices:
             raise ValueError(f"{name} must be one of {', '.join(choices)}, got {value!r}")
         return text.lower()
+    if "_" in name:  # a reader's option, not a path: Python users give column numbers and subsets as they are
+        items = list(value) if isinstance(value, list | tuple | range) or np.ndim(value) else [value]
+        if all(isinstance(item, str) or _is_plain_number(item) for item in items):
+            text = ",".join(map(str, items))
     if not isinstance(text, str) or not text:
         got = repr(text) if isinstance(text, str) else type(value).__name__
         raise ValueError(f"{name} must be text that is not empty, got {got}")

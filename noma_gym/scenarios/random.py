@@ -13,7 +13,7 @@ from noma_gym._compiled import entry_kernel, kernel
 State = Any  # uint64; a kernel cannot change it in place, so each `next_` returns the new one first
 
 # Each random part of a draw has its own stream, so switching one on leaves the others as they were.
-POSITION, HEADING, USERS, SCATTERING, LINE_OF_SIGHT, SHADOWING, OCCUPANCY, FILE_ROW = np.arange(8)
+POSITION, HEADING, USERS, SCATTERING, LINE_OF_SIGHT, SHADOWING, OCCUPANCY, FILE_ROW = range(8)
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 _LAYERS = 256

@@ -8,12 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noma_gym._threads import run_chunks, thread_count
+from noma_gym._validation import whole_number
 from noma_gym.geometry import Geometry
 from noma_gym.instance import InstanceBatch
+from noma_gym.scenarios.channel_set import ChannelSet
 from noma_gym.scenarios.config import ScenarioConfig
+from noma_gym.scenarios.generator import GeneratedInstances
+from noma_gym.scenarios.loading import load_channel_set
 from noma_gym.scenarios.network import Network
-from noma_gym.scenarios.occupancy import count_occupied, most_streams
+from noma_gym.scenarios.occupancy import count_occupied, most_streams, with_occupancy
 from noma_gym.scenarios.options import refuse_unknown
+from noma_gym.scenarios.relevance import idle_options
 
 _KEY_TYPE = np.dtype(np.uint64)
 _MIN_CHUNK = 256  # below this, handing work to a thread costs more than it saves
@@ -31,29 +36,38 @@ class Scenario:
     """
 
     def __init__(self, config: ScenarioConfig) -> None:
-        source = Network(config)
+        source = self._source = _source(config)
         self.network = source if isinstance(source, Network) else None
         self.n_gbs, self.n_antennas = source.n_gbs, source.n_antennas
+        _check_size(config, self.n_gbs, self.n_antennas)
         self.config = replace(config, n_gbs=self.n_gbs, n_antennas=self.n_antennas)
-        n_occupied = count_occupied(self.n_gbs, config.occupied_share)
-        self.max_streams = most_streams(self.n_gbs, self.n_antennas, n_occupied, config.cooperation)
-        self.notes = tuple(source.notes)
-        self._source = source
+        self._n_occupied = count_occupied(self.n_gbs, config.occupied_share)
+        self.max_streams = most_streams(self.n_gbs, self.n_antennas, self._n_occupied, config.cooperation)
+        if not isinstance(source, Network) and source.has_available_gbs:
+            self.max_streams = min(self.n_gbs, self.n_antennas)
+        if config.max_streams is not None:
+            self.max_streams = whole_number("max_streams", config.max_streams, self.max_streams, self.n_gbs)
+        idle = ", ".join(idle_options(config))
+        self.notes = (*source.notes, *([f"These options have no effect here: {idle}."] if idle else []))
         for note in self.notes:
             logging.getLogger("noma_gym").warning(note)
 
     def draw(self, keys: ArrayLike, n_threads: int | None = 1) -> InstanceBatch:
         """One instance for each of the (B,) keys, set by its key alone. None uses every core."""
-        keys = _checked_keys(keys)
+        checked = _checked_keys(keys)
+        if self.network is None:
+            return with_occupancy(
+                self._source.draw(checked), checked, self._n_occupied, self.config.cooperation
+            )
         if n_threads == 1:
-            return self._source.draw(keys)
+            return self.network.draw(checked)
         n_threads = thread_count(n_threads)
         parts: dict[int, InstanceBatch] = {}
 
         def work(start: int, stop: int) -> None:
-            parts[start] = self._source.draw(keys[start:stop])
+            parts[start] = self._source.draw(checked[start:stop])
 
-        run_chunks(work, len(keys), n_threads, max(_MIN_CHUNK, len(keys) // n_threads))
+        run_chunks(work, len(checked), n_threads, max(_MIN_CHUNK, len(checked) // n_threads))
         return _joined([parts[start] for start in sorted(parts)])
 
     def __deepcopy__(self, memo: dict) -> "Scenario":
@@ -64,6 +78,24 @@ def make_scenario(**options: Any) -> Scenario:
     """The scenario with these fields of `ScenarioConfig`; with none, the paper's."""
     refuse_unknown(options, (declared.name for declared in fields(ScenarioConfig)))
     return Scenario(ScenarioConfig(**options))
+
+
+def _source(config: ScenarioConfig) -> Network | ChannelSet | GeneratedInstances:
+    if config.channels is not None:
+        return load_channel_set(config)
+    return Network(config) if config.generator is None else GeneratedInstances(config)
+
+
+def _check_size(config: ScenarioConfig, n_gbs: int, n_antennas: int) -> None:
+    """A file or a generator overrides the default size, but not one that was asked for."""
+    for name, size in (("n_gbs", n_gbs), ("n_antennas", n_antennas)):
+        if getattr(config, name) not in (size, getattr(ScenarioConfig, name)):
+            source = "file" if config.channels else "generator"
+            advice = f", and choose a subset with channels_{name[2:]}" if config.channels else ""
+            raise ValueError(
+                f"{name} is {getattr(config, name)}, but the {source} gives (N, M) = "
+                f"({n_gbs}, {n_antennas}); leave {name} out{advice}"
+            )
 
 
 def _checked_keys(keys: Any) -> np.ndarray:

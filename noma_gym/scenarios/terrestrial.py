@@ -5,15 +5,7 @@ import math
 import numpy as np
 
 from noma_gym._compiled import entry_kernel
-from noma_gym.scenarios.config import ScenarioConfig
-
-
-def watts(power_dbm: float) -> float:
-    return 10 ** (power_dbm / 10 - 3)
-
-
-def thermal_noise_w(config: ScenarioConfig) -> float:
-    return watts(config.noise_density_dbm_per_hz) * config.bandwidth_mhz * 1e6
+from noma_gym.scenarios.config import ScenarioConfig, watts
 
 
 class TerrestrialUplink:
@@ -25,14 +17,14 @@ class TerrestrialUplink:
             watts(config.user_power_dbm - config.user_loss_at_1km_db + 3 * slope),
             -slope / 20,
             config.user_min_distance_m**2,
-            thermal_noise_w(config),
+            config.thermal_noise_w,
             config.inter_cell_interference,
         )
 
     def __call__(
         self, gbs_m: np.ndarray, users_m: np.ndarray, occupied: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Q_n + sigma_n^2 and Q_n, each (B, N) in W, from GBSs (B, N, 3), users (B, N, 2) and (B, N) flags."""
+        """Q_n + sigma_n^2 and Q_n, each (B, N) in W, from GBSs (B, N, 3), users (B, N, 2) and flags."""
         noise, user_power = np.empty(occupied.shape), np.empty(occupied.shape)
         _fill_noise(gbs_m, users_m, occupied, noise, user_power, *self._law)
         return noise, user_power

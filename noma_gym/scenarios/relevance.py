@@ -1,0 +1,35 @@
+"""Finds options that were set but play no part, so that a sweep over one does not pass for a result."""
+
+from dataclasses import fields
+
+from noma_gym.scenarios.config import ScenarioConfig
+
+_FOR_ANY_SOURCE = {"n_gbs", "n_antennas", "power_dbm", "occupied_share", "cooperation", "max_streams"}
+_THERMAL = {"bandwidth_mhz", "noise_density_dbm_per_hz"}
+
+
+def idle_options(config: ScenarioConfig) -> list[str]:
+    """The options that differ from their defaults and have no effect, given the others."""
+    changed = [field.name for field in fields(config) if getattr(config, field.name) != field.default]
+    return [name for name in changed if not _matters(name, config)]
+
+
+def _matters(name: str, config: ScenarioConfig) -> bool:
+    if name.startswith(("sites", "channels")):
+        return getattr(config, name.partition("_")[0]) is not None
+    if config.channels is not None:
+        return name in _FOR_ANY_SOURCE | _THERMAL
+    if config.generator is not None:
+        return True  # it is handed the whole config
+    aerial = config.propagation != "paper"
+    conditions = {
+        "uav_array_columns": config.uav_array == "planar",
+        "reference_gain_db": not aerial,
+        "shadowing": aerial,
+        "gbs_antenna": aerial,
+        "gbs_elements": aerial and config.gbs_antenna == "sector",
+        "gbs_downtilt_deg": aerial and config.gbs_antenna == "sector",
+        "backhaul_range_m": config.cooperation,
+        "fixed_seed": config.fixed_uav or config.fixed_users or config.fixed_fading,
+    }
+    return conditions.get(name, True)
