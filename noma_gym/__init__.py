@@ -3,6 +3,7 @@
 from noma_gym.beamforming.solution import Solution, SolutionBatch
 from noma_gym.beamforming.solving import solve, solve_batch
 from noma_gym.dof import group_sizes, max_dof
+from noma_gym.files.stored import load, save
 from noma_gym.instance import Instance, InstanceBatch, batch_from_arrays, stack_instances
 
 __all__ = [
@@ -12,7 +13,9 @@ __all__ = [
     "SolutionBatch",
     "batch_from_arrays",
     "group_sizes",
+    "load",
     "max_dof",
+    "save",
     "solve",
     "solve_batch",
     "stack_instances",

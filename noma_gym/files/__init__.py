@@ -1,1 +1,1 @@
-"""Readers for users' files."""
+"""Reading users' site lists, channels and routes, and saving instances and solutions."""

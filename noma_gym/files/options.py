@@ -7,26 +7,27 @@ from dataclasses import dataclass, field
 from typing import Any
 
 
-def _option(default: Any, text: str, *limits: float, choices: tuple[str, ...] = ()) -> Any:
+def option(default: Any, text: str, *limits: float, choices: tuple[str, ...] = ()) -> Any:
+    """A dataclass field with its help text, and the lowest and highest number or the words it accepts."""
     extra = {"choices": choices} if choices else {}
     return field(default=default, metadata={"help": text, "limits": limits, **extra})
 
 
 def _column(content: str) -> Any:
-    return _option(None, f"Header or number of the column with {content}.")
+    return option(None, f"Header or number of the column with {content}.")
 
 
 def _shared(name: str) -> Any:
     """A field that site lists and routes both have."""
     return {
-        "order": _option(None, "Order of two coordinates in one column.", choices=("lat-lon", "lon-lat")),
-        "height_unit": _option(None, "Unit of the heights; the header's, or m.", choices=("m", "ft")),
-        "encoding": _option(None, "Text encoding, such as cp1251; detected if unset."),
-        "delimiter": _option(None, "One character, 'tab' or 'space'; detected if unset."),
-        "decimal": _option(None, "Decimal mark; detected if unset.", choices=("point", "comma")),
-        "sheet": _option(None, "Name of the workbook's sheet."),
-        "header_row": _option(None, "Row of the header, or 0 for none; detected if unset.", 0, 1000),
-        "bad_rows": _option("error", "Stop at a bad row, or skip and report it.", choices=("error", "skip")),
+        "order": option(None, "Order of two coordinates in one column.", choices=("lat-lon", "lon-lat")),
+        "height_unit": option(None, "Unit of the heights; the header's, or m.", choices=("m", "ft")),
+        "encoding": option(None, "Text encoding, such as cp1251; detected if unset."),
+        "delimiter": option(None, "One character, 'tab' or 'space'; detected if unset."),
+        "decimal": option(None, "Decimal mark; detected if unset.", choices=("point", "comma")),
+        "sheet": option(None, "Name of the workbook's sheet."),
+        "header_row": option(None, "Row of the header, or 0 for none; detected if unset.", 0, 1000),
+        "bad_rows": option("error", "Stop at a bad row, or skip and report it.", choices=("error", "skip")),
     }[name]
 
 
@@ -47,11 +48,11 @@ class SiteOptions:
     sites_sheet: str | None = _shared("sheet")
     sites_header_row: int | None = _shared("header_row")
     sites_bad_rows: str = _shared("bad_rows")
-    sites_same_position: str = _option(
+    sites_same_position: str = option(
         "merge", "What to do with rows at one position.", choices=("merge", "keep", "error")
     )
-    sites_centre: str | None = _option(None, "Centre of the map, as 'lat, lon'; the list's middle if unset.")
-    sites_within_km: float | None = _option(None, "Keep the sites this close to the centre.", 1e-3, 1e5)
+    sites_centre: str | None = option(None, "Centre of the map, as 'lat, lon'; the list's middle if unset.")
+    sites_within_km: float | None = option(None, "Keep the sites this close to the centre.", 1e-3, 1e5)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,22 +72,22 @@ class RouteOptions:
     route_sheet: str | None = _shared("sheet")
     route_header_row: int | None = _shared("header_row")
     route_bad_rows: str = _shared("bad_rows")
-    route_time_unit: str | None = _option(
+    route_time_unit: str | None = option(
         None, "Unit of the times; the header's, or s.", choices=("min", "s", "ms", "us", "ns")
     )
-    route_ground_elevation_m: float | None = _option(
+    route_ground_elevation_m: float | None = option(
         None, "The ground's altitude, taken off the route's; 0 if those are above ground.", -500, 9000
     )
-    route_min_height_m: float | None = _option(None, "Lift lower points, as at take-off, to this.", 0, 1e5)
+    route_min_height_m: float | None = option(None, "Lift lower points, as at take-off, to this.", 0, 1e5)
 
 
 @dataclass(frozen=True, kw_only=True)
 class ChannelOptions:
-    channels_variable: str | None = _option(None, "Name of the array of channels, such as H or result.coeff.")
-    channels_axes: str | None = _option(
+    channels_variable: str | None = option(None, "Name of the array of channels, such as H or result.coeff.")
+    channels_axes: str | None = option(
         None, "Each axis as draw, gbs, antenna or path (summed), such as gbs,antenna,path,draw."
     )
-    channels_gbs: str | None = _option(None, "GBSs to keep, counted from 0, such as 0-7,9.")
-    channels_antennas: str | None = _option(None, "Antennas to keep, counted from 0, such as 0-3.")
-    channels_conjugate: bool = _option(False, "The file holds H of y = Hx, whose rows are h_n conjugated.")
-    channels_noise_variable: str | None = _option(None, "Name of the array with each GBS's noise in W.")
+    channels_gbs: str | None = option(None, "GBSs to keep, counted from 0, such as 0-7,9.")
+    channels_antennas: str | None = option(None, "Antennas to keep, counted from 0, such as 0-3.")
+    channels_conjugate: bool = option(False, "The file holds H of y = Hx, whose rows are h_n conjugated.")
+    channels_noise_variable: str | None = option(None, "Name of the array with each GBS's noise in W.")
