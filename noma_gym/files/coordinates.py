@@ -32,22 +32,28 @@ def _forms(source: Source) -> list[tuple[str, ...]]:
 def _best_form(source: Source, header: list[str], sample: list[list[str]]) -> tuple[float, Coordinates]:
     """A score of 1 or more means that the header names the columns and some rows bear it out."""
     best = 0.0, Coordinates(DEGREES, [])
+    aligned = [row for row in sample if not "".join(row[len(header) :]).strip()]
     for form in _forms(source):
         found = [headers.candidates(source, header, role) for role in form]
-        if form == PAIR and source["position_column"] is None:  # "location" may as well hold an address
-            ranks = [headers.RANKS["position"](cell) for cell in header]
-            by_rank = sorted(np.flatnonzero(ranks).tolist(), key=lambda column: -ranks[column])
-            found = [[column for column in by_rank if any(_holds(form, row[column]) for row in sample)]]
+        if form == PAIR and source["position_column"] is None:
+            found = [_pair_columns(header, aligned)]
         columns = [options[0] for options in found if options]
         if len(set(columns)) == len(form):
-            share = sum(all(_holds(form, row[column]) for column in columns) for row in sample) / max(
-                len(sample), 1
-            )
-            if best[0] < 1:
-                best = max(
-                    best, (1 + share if share else 0.5, Coordinates(form, columns)), key=lambda b: b[0]
-                )
+            n_good = sum(all(_holds(form, row[column]) for column in columns) for row in aligned)
+            if n_good:  # on a tie, `lat;lon` is two columns and not one
+                return 1 + n_good / len(sample) + len(form) / 100, Coordinates(form, columns)
+            if not best[0]:
+                best = 0.5, Coordinates(form, columns)
     return best
+
+
+def _pair_columns(header: list[str], sample: list[list[str]]) -> list[int]:
+    """Best first. Only the cells can tell, since a column called location may as well hold addresses."""
+    ranks = [headers.RANKS["position"](cell) for cell in header]
+    by_rank = sorted(np.flatnonzero(ranks).tolist(), key=lambda column: -ranks[column])
+    if not sample:
+        return [column for column in by_rank if headers.pair_order(header[column]) and len(header) > 1]
+    return [column for column in by_rank if any(_holds(PAIR, row[column]) for row in sample)]
 
 
 def _holds(form: tuple[str, ...], cell: str) -> bool:

@@ -23,9 +23,12 @@ def text_table(source: Source, data: bytes, judge: Judge) -> Table:
             # Without `strict`, a stray quote would swallow the rows after it.
             return csv.reader(spaced, delimiter=delimiter, skipinitialspace=True, strict=True)
 
-        return Table(source, rows, judge)
+        return Table(source, rows, judge, marks_empty_cells=delimiter != " ")
 
-    table = best_table(source, [reading(delimiter) for delimiter in _delimiters(source, data)])
+    tables = [reading(delimiter) for delimiter in _delimiters(source, data)]
+    if len(tables) > 1 and not any(table.fit for table in tables):
+        tables.append(reading(" "))  # a last resort, because it would also split tabs and lose empty cells
+    table = best_table(source, tables)
     table.ends_mid_line = not data.endswith((b"\n", b"\r"))
     return table
 
@@ -34,7 +37,7 @@ def _delimiters(source: Source, data: bytes) -> str:
     given = source["delimiter"]
     if given is None:
         declared = re.match(rb'"?sep=([ -~\t])"?[\r\n]', data, re.IGNORECASE)  # Excel's hint
-        return declared[1].decode() if declared else ",;\t| "
+        return declared[1].decode() if declared else ",;\t|"
     delimiter = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}.get(given, given)
     if len(delimiter) != 1 or delimiter in '"\r\n':
         raise source.error(f"{source.name('delimiter')} must be one character, tab or space, got {given!r}")

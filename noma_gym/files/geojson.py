@@ -91,7 +91,8 @@ def _features(source: Source, document: dict[str, Any]) -> Iterator[tuple[int, d
     """Each geometry, with the number and the properties of its feature."""
     if document.get("type") not in _TYPES:
         raise source.error(
-            f"this JSON file is not GeoJSON points or lines; its keys are {listed(map(quoted, document))}"
+            f"this JSON file has the type {quoted(document.get('type'))} and the keys "
+            f"{listed(map(quoted, document), 4)}, but GeoJSON of type {listed(_TYPES)} is needed"
         )
     features = document["features"] if document["type"] == "FeatureCollection" else [document]
     for number, feature in enumerate(features, 1):

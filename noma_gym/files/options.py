@@ -73,7 +73,7 @@ class RouteOptions:
     route_header_row: int | None = _shared("header_row")
     route_bad_rows: str = _shared("bad_rows")
     route_time_unit: str | None = option(
-        None, "Unit of the times; the header's, or s.", choices=("min", "s", "ms", "us", "ns")
+        None, "Unit of the times; the header's, or s.", choices=("day", "min", "s", "ms", "us", "ns")
     )
     route_ground_elevation_m: float | None = option(
         None, "The ground's altitude, taken off the route's; 0 if those are above ground.", -500, 9000

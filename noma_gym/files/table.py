@@ -18,6 +18,7 @@ _HEADER_SEARCH = 100
 _SAMPLE = 8
 _OPENCELLID = "radio mcc net area cell unit lon lat range samples changeable created updated averageSignal"
 _COORDINATE_UNITS = {"deg", "degree", "degrees", "decimal", "dd", "m", "metres", "meters", "km", "ft"}
+_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "average", "mean"}
 _RADIOS = {"GSM", "UMTS", "CDMA", "LTE", "NR", "NBIOT"}
 
 Row = list[str]
@@ -27,8 +28,10 @@ Judge = Callable[[Row, list[Row]], float]  # how well a header and some rows bel
 class Table:
     """One way to read a file. Its header is the row that `judge` likes best, and `fit` says how much."""
 
-    def __init__(self, source: Source, rows: Callable[[], Iterator[Row]], judge: Judge) -> None:
-        self.source, self._rows = source, rows
+    def __init__(
+        self, source: Source, rows: Callable[[], Iterator[Row]], judge: Judge, marks_empty_cells: bool = True
+    ) -> None:
+        self.source, self._rows, self._marks_empty_cells = source, rows, marks_empty_cells
         self.ends_mid_line = False
         given = source["header_row"]
         self._top: list[Row] = []
@@ -61,7 +64,7 @@ class Table:
         ]
         if titles:
             self.source.note(f"the header is row {self._header_row}; took row {listed(titles)} for a title.")
-        if self.sample and self._header_row and all(_is_unit(self.sample[0][i]) for i in coordinates):
+        if self.sample and self._header_row and _holds_units(self.sample[0], coordinates):
             units = self.sample.pop(0)
             self._header_row += 1 + [*map(_filled, self._top[self._header_row :])].index(True)
             self.header = [
@@ -88,6 +91,7 @@ class Table:
                         long.append(number)
                 texts += pick(row)
                 numbers.append(number)
+                last = row
         except csv.Error as error:
             raise self.source.error(
                 f"row {number + 1} has a quote that is not closed, or the file is truncated ({error})"
@@ -100,6 +104,10 @@ class Table:
         cells.reject(
             np.isin(cells.rows, long), None, problem, "put quotes round cells that hold the delimiter"
         )
+        if not self._marks_empty_cells:
+            cells.reject(np.isin(cells.rows, short), None, f"has fewer cells than the header's {width}")
+        if len(numbers) > 1 and any(cell.strip(" :").lower() in _TOTALS for cell in last[:2]):
+            cells.reject(cells.rows == numbers[-1], None, "is a row of totals", "remove it")
         if self.ends_mid_line and numbers[-1] == number:
             _check_last_row(cells, list(short) == [number], width - 1 if width - 1 in coordinates else None)
         return cells
@@ -120,9 +128,12 @@ def _filled(row: Row) -> bool:
     return bool("".join(row).strip())
 
 
-def _is_unit(cell: str) -> bool:
-    bag = set(headers.words(cell))
-    return bag <= _COORDINATE_UNITS if bag else "°" in cell
+def _holds_units(row: Row, coordinates: Sequence[int]) -> bool:
+    """Dashes alone count too, unless the row also has a name or a number and so is a site."""
+    bags = [set(headers.words(cell.replace("°", "deg"))) for cell in row]
+    if all(bags[column] and bags[column] <= _COORDINATE_UNITS for column in coordinates):
+        return True
+    return all(bag <= _COORDINATE_UNITS for bag in bags)
 
 
 def best_table(source: Source, tables: Sequence[Table]) -> Table:

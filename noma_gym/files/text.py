@@ -25,11 +25,17 @@ def as_utf8(source: Source, data: bytes) -> bytes:
         data = _decoded(source, data, encoding).encode()
     elif not _is_utf8(source, data):
         encoding = _guess(data)
-        source.note(f"not valid UTF-8, so read as {encoding}; {source.name('encoding')} changes this.")
-        data = data.removeprefix(codecs.BOM_UTF8).decode(encoding, "replace").encode()
+        reading = "its stray bytes are read as cp1252" if encoding == "utf-8" else f"it is read as {encoding}"
+        source.note(f"not valid UTF-8, so {reading}; {source.name('encoding')} changes this.")
+        text = data.removeprefix(codecs.BOM_UTF8).decode(encoding, "surrogateescape")
+        data = re.sub("[\udc80-\udcff]", _stray_letter, text).encode()
     if data.endswith(b"\0" * 64):
         raise source.error("the file ends in NUL bytes, as an interrupted download or write leaves it")
     return data.removeprefix(codecs.BOM_UTF8).replace(b"\0", b"").removesuffix(b"\x1a")
+
+
+def _stray_letter(escaped: re.Match) -> str:
+    return bytes([ord(escaped[0]) - 0xDC00]).decode("cp1252", "replace")
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -71,14 +77,19 @@ def _is_utf8(source: Source, data: bytes) -> bool:
 
 def _guess(data: bytes) -> str:
     """The likeliest encoding, judged on the cells that are not ASCII, since numbers only dilute them."""
-    found = islice(re.finditer(rb"[\x80-\xff][^\r\n,;\t]{0,200}", data), 500)
-    sample = b"\n".join(data[max(0, match.start() - 8) : match.end()] for match in found)
+    pieces, end = [], 0
+    for match in islice(re.finditer(rb"[\x80-\xff][^\r\n,;\t]*", data), 500):
+        pieces.append(data[max(end, match.start() - 8) : match.end()][:1000])
+        end = match.end()
+    sample = b"\n".join(pieces)
     attempt = sample.decode("utf-8", "replace")
-    broken = attempt.count("\ufffd")
-    if sum(not letter.isascii() for letter in attempt) >= 4 * broken:
+    if sum(not letter.isascii() for letter in attempt) >= 4 * attempt.count("\ufffd"):
         return "utf-8"  # with stray bytes
-    # A few accents among Latin letters fit every Latin page equally, and the detector picks one at random.
+    # The detector needs more text than a few names. These two shapes of text settle the commonest cases.
     if not re.search(rb"[\x80-\xff]{3}|([\x81-\x9f][\x40-\x7e]){2}", sample):
-        return "cp1252"
+        return "cp1252"  # accents among Latin letters
+    high = bytes(byte for byte in sample if byte > 127)
+    if len(high) < 200 and min(high) >= 0xC0 and sum(byte >= 0xE0 for byte in high) > len(high) / 2:
+        return "cp1251"  # whole words of letters, mostly in lower case
     best = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES).best()
     return "cp1252" if best is None else best.encoding

@@ -10,9 +10,9 @@ from noma_gym.files import headers, numbers
 from noma_gym.files.cells import Cells
 from noma_gym.files.errors import quoted
 
-_SECONDS = {"min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_SECONDS = {"day": 86_400.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?) ?([ap]m)?z?")
-_DAY_S = 86_400.0
+_DAY_S = _SECONDS["day"]
 _TOP_SPEEDS_M_S = 0.1, 1000.0  # outside these, the times are hardly in seconds
 
 
@@ -39,7 +39,7 @@ def read_times(cells: Cells, column: int, positions_m: np.ndarray) -> np.ndarray
 
 def _evident_unit(cells: Cells, column: int, times: np.ndarray, positions_m: np.ndarray) -> str:
     """Seconds, or the unit of a Unix time, provided that it gives a believable speed."""
-    unit = next((unit for unit, size in _SECONDS.items() if 1e9 <= times[0] * size < 4e9), "s")
+    unit = next((unit for unit in ("ms", "us", "ns") if 1e9 <= times[0] * _SECONDS[unit] < 4e9), "s")
     steps_s, steps_m = np.diff(times) * _SECONDS[unit], np.linalg.norm(np.diff(positions_m, axis=0), axis=1)
     moving = (steps_s > 0) & (steps_m > 0)
     if moving.any():
