@@ -24,6 +24,7 @@ class ChannelSet:
         train = _shuffled(0, len(stored) - n_test)
         test = _shuffled(len(stored) - n_test, len(stored)) if n_test else train
         parts = {"auto": (train, test), "train": (train, train), "test": (test, test)}[config.channels_split]
+        self.n_evaluation_draws = len(parts[1])
         self._rows = np.concatenate(parts)
         self._sizes, self._starts = np.array([len(part) for part in parts]), np.array([0, len(parts[0])])
 

@@ -1,12 +1,10 @@
 """A user's own generator as a source of draws."""
 
-import os
-import pkgutil
-import sys
 from typing import Any, Protocol
 
 import numpy as np
 
+from noma_gym._importing import import_callable
 from noma_gym.instance import Instance, InstanceBatch, stack_instances
 from noma_gym.scenarios.config import ScenarioConfig
 
@@ -23,7 +21,9 @@ class GeneratedInstances:
     def __init__(self, config: ScenarioConfig) -> None:
         self._config = config
         named: Any = config.generator
-        self._generator: InstanceGenerator = _imported(named) if isinstance(named, str) else named
+        self._generator: InstanceGenerator = (
+            import_callable(named, "generator") if isinstance(named, str) else named
+        )
         self._sample = stack_instances([self._one(0)])
         self.n_gbs, self.n_antennas = self._sample.n_gbs, self._sample.n_antennas
         self.has_available_gbs = not self._sample.occupied.all()
@@ -49,15 +49,3 @@ class GeneratedInstances:
         if not isinstance(instance, Instance):
             raise TypeError(f"generator must return a noma_gym.Instance, got {type(instance).__name__}")
         return instance
-
-
-def _imported(name: str) -> InstanceGenerator:
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())  # a console script does not look in the current folder
-    try:
-        found = pkgutil.resolve_name(name)
-    except (ImportError, AttributeError, ValueError) as error:
-        raise ValueError(f"generator must be 'module:callable', and {name!r} failed: {error}") from None
-    if not callable(found):
-        raise ValueError(f"generator must be 'module:callable', but {name!r} is a {type(found).__name__}")
-    return found

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from noma_gym.files.errors import FileError
 from noma_gym.files.options import ChannelOptions, SiteOptions
 from noma_gym.instance import batch_from_arrays
 from noma_gym.scenarios.channel_set import ChannelSet
 from noma_gym.scenarios.config import ScenarioConfig, watts
+from noma_gym.scenarios.placement import NEEDS_DEGREES
 from noma_gym.scenarios.site_layout import SiteLayout
 
 
@@ -25,7 +27,12 @@ def load_site_layout(
     if config.uav_lat_deg is not None and config.sites_centre is None:
         # The map is then true at the UAV, however wide the list is.
         options["sites_centre"] = f"{config.uav_lat_deg:.9f}, {config.uav_lon_deg:.9f}"
-    sites = read_sites(str(config.sites), **options)
+    try:
+        sites = read_sites(str(config.sites), **options)
+    except FileError as error:
+        if options["sites_centre"] != config.sites_centre and "need latitudes" in str(error):
+            raise ValueError(NEEDS_DEGREES) from None  # the reader would blame an option that was not given
+        raise
     if len(sites.positions_m) < config.n_gbs:
         raise ValueError(
             f"n_gbs is {config.n_gbs}, but {config.sites} has only {len(sites.positions_m)} distinct sites"

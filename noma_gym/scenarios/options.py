@@ -4,19 +4,16 @@ import difflib
 import math
 import os
 from collections.abc import Iterable
-from dataclasses import Field, field
+from dataclasses import Field
 from numbers import Real
 from typing import Any, get_args
 
 import numpy as np
 
 from noma_gym._validation import real_number, whole_number
+from noma_gym.files.options import option
 
-
-def option(default: Any, text: str, *limits: float, choices: tuple[str, ...] = ()) -> Any:
-    """A dataclass field with its help text, and the lowest and highest number or the words it accepts."""
-    metadata: dict[str, Any] = {"help": text, "limits": limits}
-    return field(default=default, metadata=metadata | ({"choices": choices} if choices else {}))
+__all__ = ["checked", "option", "refuse_unknown"]
 
 
 def checked(declared: Field, value: Any) -> Any:

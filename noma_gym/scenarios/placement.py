@@ -5,6 +5,9 @@ import numpy as np
 from noma_gym.scenarios.config import ScenarioConfig
 from noma_gym.scenarios.layout import Layout
 
+NEEDS_DEGREES = (
+    "uav_lat_deg and uav_lon_deg need a site list with latitudes and longitudes; use uav_x_m and uav_y_m"
+)
 _LOST_M = 100_000.0  # beyond the radio horizon, so surely a slip
 
 
@@ -15,10 +18,7 @@ def given_point(config: ScenarioConfig, layout: Layout) -> tuple[float, float] |
     if config.uav_lat_deg is None:
         return None
     if layout.projection is None:
-        raise ValueError(
-            "uav_lat_deg and uav_lon_deg need a site list with latitudes and longitudes; "
-            "otherwise use uav_x_m and uav_y_m"
-        )
+        raise ValueError(NEEDS_DEGREES)
     east, north = np.ravel(layout.projection.to_metres(config.uav_lat_deg, config.uav_lon_deg))
     if not np.isfinite([east, north]).all():
         raise ValueError("uav_lat_deg and uav_lon_deg put the UAV off the site list's map; are they swapped?")

@@ -31,6 +31,7 @@ class Scenario:
         config: its options.
         n_gbs, n_antennas: the size of every draw.
         max_streams: the most streams that generic channels allow, and so the highest useful label.
+        n_evaluation_draws: how many draws of a channel file an evaluation gets before they repeat, or None.
         notes: what the user should know about how their files and options were taken.
         network: the stages of a simulated draw, or None for a channel file or a generator.
     """
@@ -38,6 +39,7 @@ class Scenario:
     def __init__(self, config: ScenarioConfig) -> None:
         source = self._source = _source(config)
         self.network = source if isinstance(source, Network) else None
+        self.n_evaluation_draws = source.n_evaluation_draws if isinstance(source, ChannelSet) else None
         self.n_gbs, self.n_antennas = source.n_gbs, source.n_antennas
         _check_size(config, self.n_gbs, self.n_antennas)
         self.config = replace(config, n_gbs=self.n_gbs, n_antennas=self.n_antennas)
