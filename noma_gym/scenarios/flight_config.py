@@ -1,0 +1,62 @@
+"""The options that a flight adds to a scenario's."""
+
+from dataclasses import dataclass, fields
+
+from noma_gym.files.options import RouteOptions
+from noma_gym.scenarios.config import ScenarioConfig
+from noma_gym.scenarios.options import checked, option
+
+MAX_SLOTS = 100_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class FlightConfig(RouteOptions):
+    """Keyword arguments and flags are made from these fields, as from those of `ScenarioConfig`."""
+
+    route: str | None = option(None, "Waypoint table, flight log, GeoJSON line or .plan; random if unset.")
+    n_slots: int | None = option(None, "Slots in a random route; 100 if unset.", 1, MAX_SLOTS)
+    slot_s: float = option(0.5, "Length of a slot.", 1e-6, 1e4)
+    speed_m_s: float = option(15.0, "The UAV's speed, unless its route has times.", 0, 1000)
+    turn_rate_deg_s: float = option(2.0, "Standard deviation of a random route's rate of turn.", 0, 360)
+
+    scatter_correlation: float = option(
+        0.98, "Correlation of the scattering from one slot to the next.", -1, 1
+    )
+    doppler: bool = option(False, "Take that correlation from the speed, carrier and slot length instead.")
+    user_stay_s: float = option(30.0, "Mean time for which a cell keeps its terrestrial user.", 0, 1e12)
+    shadowing_span_m: float = option(
+        25.0, "Travel over which a 3GPP link keeps shadowing and LoS.", 0.01, 1e9
+    )
+
+    handover_cost_bps_hz: float = option(1.0, "Charge for each GBS that changes role.", 0, 1e6)
+    estimation_error_db: float | None = option(
+        None, "Power of the channel estimate's error, relative to the link's mean; none if unset.", -300, 60
+    )
+    feedback_delay_slots: int = option(0, "Age of the channels and noise that the UAV knows.", 0, MAX_SLOTS)
+    user_loss_weight: float = option(0.0, "Charge for each bit/s/Hz that terrestrial users lose.", 0, 1e6)
+
+    def __post_init__(self) -> None:
+        for declared in fields(self):
+            object.__setattr__(self, declared.name, checked(declared, getattr(self, declared.name)))
+        if self.route is not None and self.n_slots is not None:
+            raise ValueError(
+                "give route or n_slots, not both: a route's length, speed and slot_s set its slots"
+            )
+
+    @property
+    def perfect_knowledge(self) -> bool:
+        return self.estimation_error_db is None and self.feedback_delay_slots == 0
+
+    def idle_options(self, scenario: ScenarioConfig) -> list[str]:
+        """The options, of either kind, that differ from their defaults and have no effect on the flight."""
+        random_route = self.route is None
+        matters = {
+            "turn_rate_deg_s": random_route,
+            "scatter_correlation": not self.doppler,
+            "shadowing_span_m": scenario.propagation != "paper",
+            "user_loss_weight": not self.perfect_knowledge,
+            **{declared.name: not random_route for declared in fields(RouteOptions)},
+            **dict.fromkeys(("uav_x_m", "uav_y_m", "uav_heading_deg", "fixed_uav"), random_route),
+        }
+        changed = [f.name for c in (scenario, self) for f in fields(c) if getattr(c, f.name) != f.default]
+        return [name for name in changed if not matters.get(name, True)]

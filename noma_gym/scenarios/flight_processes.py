@@ -1,0 +1,74 @@
+"""Random processes along a flight. Each is a pure function of its key, like a single draw."""
+
+import math
+
+import numpy as np
+
+from noma_gym._compiled import entry_kernel
+from noma_gym.scenarios import random
+from noma_gym.scenarios.layout import Layout
+
+# Streams of random numbers, after those of a single draw.
+TURNS, USER_CHANGES, NEW_USERS, SPAN_OFFSETS, SPANS, ESTIMATION = np.arange(16, 22)
+
+_LIGHT_M_S = 299_792_458.0
+
+
+@entry_kernel
+def correlate(noise: np.ndarray, correlation: np.ndarray) -> None:
+    """Turn white `noise` (B, T, K) into Gauss-Markov series of the same variance, in place.
+
+    correlation[t] links slot t to slot t + 1.
+    """
+    for b in range(noise.shape[0]):
+        for t in range(1, noise.shape[1]):
+            kept = correlation[t - 1]
+            fresh = math.sqrt(1.0 - kept * kept)
+            for k in range(noise.shape[2]):
+                noise[b, t, k] = kept * noise[b, t - 1, k] + fresh * noise[b, t, k]
+
+
+def doppler_correlation(travel_m: np.ndarray, carrier_ghz: float) -> np.ndarray:
+    """Clarke's J0(2 pi f_d T): the correlation of scattering between points `travel_m` apart."""
+    from scipy.special import j0  # slow to import, and off by default
+
+    return j0(2 * math.pi * travel_m * carrier_ghz * 1e9 / _LIGHT_M_S)
+
+
+def slot_normals(keys: np.ndarray, stream: int, cells: np.ndarray, n_slots: int, size: int) -> np.ndarray:
+    """(B, T, N, size) independent CN(0, 1), for `keys` (B,) and `cells` (B, N)."""
+    series = random.complex_normals(keys, stream, cells, n_slots * size)
+    return series.reshape(*cells.shape, n_slots, size).swapaxes(1, 2).copy()
+
+
+def scattering(keys: np.ndarray, cells: np.ndarray, correlation: np.ndarray, n_antennas: int) -> np.ndarray:
+    """(B, T, N, M) CN(0, 1), correlated from slot to slot by `correlation` (T,)."""
+    values = slot_normals(keys, random.SCATTERING, cells, len(correlation), n_antennas)
+    correlate(values.view(np.float64).reshape(len(keys), len(correlation), -1), correlation)
+    return values
+
+
+def changing_users(
+    layout: Layout, keys: np.ndarray, cells: np.ndarray, gbs_m: np.ndarray, n_slots: int, chance: float
+) -> np.ndarray:
+    """(B, T, N, 2) each cell's user, who is replaced before each slot with probability `chance`."""
+    arrives = random.uniforms(keys, USER_CHANGES, cells, n_slots) < chance
+    arrives[:, :, 0] = True
+    flight, gbs, slot = np.nonzero(arrives)
+    user_keys = random.subkeys(keys[flight], NEW_USERS, slot[:, None].copy())[:, 0].copy()
+    users_m = layout.place_users(user_keys, cells[flight, gbs][:, None], gbs_m[flight, gbs][:, None])
+    latest = arrives.cumsum().reshape(arrives.shape) - 1
+    return users_m[:, 0].take(latest.swapaxes(1, 2), axis=0)
+
+
+def link_variates(
+    keys: np.ndarray, cells: np.ndarray, travelled_m: np.ndarray, span_m: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """(B, T, N) LoS uniforms and shadowing normals, drawn anew after every `span_m` of `travelled_m` (T,)."""
+    # Each link's spans start at their own point, or all links would change in the same slot.
+    offsets = random.uniforms(keys, SPAN_OFFSETS, cells, 1)
+    spans = (travelled_m / span_m + offsets).astype(np.int64).reshape(cells.size, -1)
+    link_keys = random.subkeys(keys, SPANS, cells).ravel()
+    los = random.uniforms(link_keys, random.LINE_OF_SIGHT, spans, 1).reshape(*cells.shape, -1)
+    shadow = random.normals(link_keys, random.SHADOWING, spans, 1).reshape(*cells.shape, -1)
+    return los.swapaxes(1, 2).copy(), shadow.swapaxes(1, 2).copy()
