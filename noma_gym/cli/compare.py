@@ -1,0 +1,89 @@
+"""`noma-gym compare`."""
+
+import json
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+from rich.table import Table
+
+from noma_gym.cli.flags import config_flags
+from noma_gym.cli.running import check_output_file, progress_bar, say, wants_tracebacks
+from noma_gym.experiments.comparing import plan_comparison
+from noma_gym.experiments.plan import Plan
+from noma_gym.experiments.policies import list_policies
+from noma_gym.experiments.report import print_report
+from noma_gym.experiments.suites import SUITES
+from noma_gym.experiments.tasks import make_task
+from noma_gym.scenarios import ScenarioConfig
+from noma_gym.scenarios.flight_config import FlightConfig
+
+
+@config_flags(scenario=ScenarioConfig, flights=FlightConfig)
+def compare(
+    scenario: dict[str, Any],
+    flights: dict[str, Any],
+    policy: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A name, module:callable or trained run. Repeat it for more."),
+    ] = None,
+    episodes: Annotated[int | None, typer.Option(help="Draws to play; 200, or 10 flights.")] = None,
+    seed: Annotated[int, typer.Option(help="Chooses the draws.")] = 0,
+    suite: Annotated[str | None, typer.Option(help=f"A fixed test set: {', '.join(SUITES)}.")] = None,
+    flight: Annotated[
+        bool, typer.Option("--flight", help="Play flights; any flight flag implies it.")
+    ] = False,
+    optimum: Annotated[bool, typer.Option(help="Find each episode's optimum, for share and regret.")] = True,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")] = False,
+    csv: Annotated[Path | None, typer.Option(help="Write a row for each episode and policy.")] = None,
+    layout: Annotated[Path | None, typer.Option(help="Save a picture of the first draw's layout.")] = None,
+    show_names: Annotated[bool, typer.Option("--list-policies", help="List the policies and stop.")] = False,
+) -> None:
+    """Play policies on the same draws, and report their rate, regret and cost."""
+    if show_names:
+        _print_policies(as_json)
+        return
+    options = scenario | flights
+    for flag, path in (("--csv", csv), ("--layout", layout)):
+        check_output_file(flag, path, *options.values(), *(policy or ()))
+    with redirect_stdout(sys.stderr):  # a user's policy or generator may print
+        plan = plan_comparison(policy or None, episodes, seed, suite, flight, optimum, options)
+        if layout is not None:
+            _save_layout(plan, layout)
+        with progress_bar() as progress:
+            comparison = plan.play(progress, keep_going=not wants_tracebacks())
+    if as_json:
+        print(json.dumps(comparison.summary(), indent=2, allow_nan=False))
+    elif comparison.runs:
+        print_report(comparison.summary(), Console())
+    if csv is not None and comparison.runs:
+        comparison.write_csv(csv)
+    for failure in comparison.failures.values():
+        say("error", failure)
+    if comparison.failures:
+        raise typer.Exit(1)
+
+
+def _print_policies(as_json: bool) -> None:
+    described = list_policies(make_task({}, flight=True))
+    if as_json:
+        print(json.dumps(described, indent=2))
+        return
+    table = Table("policy", "what it is", box=None, pad_edge=False)
+    table.columns[0].no_wrap = True
+    for name, description in described.items():
+        table.add_row(name, description)
+    Console(markup=False, emoji=False).print(table)
+
+
+def _save_layout(plan: Plan, path: Path) -> None:
+    from noma_gym.plots.layout import save_layout
+
+    instance = plan.task.first_instance(plan.task.draw(int(plan.keys[0])))
+    if instance.geometry is None:
+        raise ValueError("--layout needs positions, and these draws have none")
+    network = plan.task.scenario.network
+    save_layout(instance, path, all_sites_m=getattr(network and network.layout, "sites_m", None))

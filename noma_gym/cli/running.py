@@ -1,0 +1,103 @@
+"""What every command shares: one-line errors, notes and a progress bar, all on stderr."""
+
+import logging
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from noma_gym.cli.flags import forget_flags, with_flag_names
+
+_USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError)
+
+
+def new_app(help_text: str) -> typer.Typer:
+    return typer.Typer(
+        help=help_text,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode="markdown",
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+
+
+def run(app: typer.Typer, arguments: Sequence[str] | None = None) -> None:
+    """Run the app. It returns on success; otherwise it exits, with 2 for bad usage and 130 for Ctrl-C."""
+    logger, handler = logging.getLogger("noma_gym"), _Notes(logging.WARNING)
+    logger.addHandler(handler)
+    try:
+        status = app(args=arguments, standalone_mode=False)
+    except typer.TyperException as error:
+        say("error", error.format_message())
+        status = error.exit_code
+    except typer.Abort:
+        say("error", "an input ended early")
+        status = 1
+    except _USER_ERRORS as error:
+        if wants_tracebacks():
+            raise
+        say("error", _reason(error))
+        status = 1
+    finally:
+        logger.removeHandler(handler)
+        forget_flags()
+    if status:
+        sys.exit(status)
+
+
+def wants_tracebacks() -> bool:
+    return os.environ.get("NOMA_GYM_TRACEBACK", "0") not in ("", "0")
+
+
+def say(kind: str, message: str) -> None:
+    """One line on stderr."""
+    line = re.sub(r"\s*[\r\n]\s*", " ", with_flag_names(message)).strip()
+    print(f"{kind}: {line}", file=sys.stderr)
+
+
+def check_output_file(flag: str, path: Path | None, *inputs: object) -> None:
+    """Refuse before the work, not after it, a file that cannot be written or that is one of the inputs."""
+    if path is None:
+        return
+    if path.is_dir():
+        raise ValueError(f"{flag} must name a file, but {path} is a folder")
+    if not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
+        raise ValueError(f"{flag}: {path.parent} is not a folder that can be written to")
+    if path.exists() and any(isinstance(x, str) and os.path.exists(x) and path.samefile(x) for x in inputs):
+        raise ValueError(f"{flag} would overwrite {path}, which is an input")
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+    """Yields `progress(label, done, total)`. The bar shows only on a terminal, and leaves nothing behind."""
+    console = Console(stderr=True)
+    label = TextColumn("{task.description}", markup=False)
+    columns = label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("starting", total=None)
+        yield lambda text, done, total: bar.update(task, description=text, completed=done, total=total)
+
+
+def _reason(error: BaseException) -> str:
+    if isinstance(error, OSError) and error.filename is not None and error.strerror:
+        return f"{error.filename}: {error.strerror}"
+    return str(error) or type(error).__name__
+
+
+class _Notes(logging.Handler):
+    """Shows each distinct warning once, however many scenarios repeat it."""
+
+    def __init__(self, level: int) -> None:
+        super().__init__(level)
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self._said:
+            self._said.add(message)
+            say("note", message)

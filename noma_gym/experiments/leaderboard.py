@@ -1,0 +1,71 @@
+"""The leaderboard's Markdown tables, and their place in a page."""
+
+import logging
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from noma_gym.experiments.cells import bound_rows, caveats, policy_rows
+from noma_gym.experiments.comparing import plan_comparison
+from noma_gym.experiments.playing import PolicyError, run_policy
+from noma_gym.experiments.policies import find_policy, installed_policies
+from noma_gym.experiments.suites import Suite
+from noma_gym.experiments.task import Progress, Task
+from noma_gym.files.atomic import replacing
+
+_AGENTS = {False: ("agent", "agent-best-of-16"), True: ("flight-agent",)}
+
+
+def suite_section(suite: Suite, extra_policies: list[str], progress: Progress | None = None) -> str:
+    """Plays the baselines, the shipped agents if they can run here, and `extra_policies`."""
+    task = suite.task()
+    agents = [name for name in _AGENTS[suite.flight] if _runs_here(name, task, suite)]
+    policies = [*task.default_policies, *agents, *extra_policies]
+    plan = plan_comparison(policies, None, 0, suite.name, suite.flight, True, {})
+    return markdown(plan.play(progress).summary())
+
+
+def markdown(summary: Mapping[str, Any]) -> str:
+    """The tables, best policy first."""
+    ranked = dict(sorted(summary["policies"].items(), key=lambda item: -item[1]["mean_rate"]))
+    summary = {**summary, "policies": ranked}
+    tables = [_table(rows) for rows in (policy_rows(summary), bound_rows(summary)) if rows]
+    return "\n\n".join([*tables, *map(_escaped, caveats(summary))])
+
+
+def write_section(page: Path, suite: Suite, section: str) -> None:
+    """Replace what stands between the suite's markers, or append both. The rest of the page is kept."""
+    text = page.read_bytes().decode() if page.exists() else "# Leaderboard\n"
+    begin, end = f"<!-- begin {suite.name} -->", f"<!-- end {suite.name} -->"
+    if begin not in text and end not in text:
+        text += f"\n## {suite.name}\n\n{begin}\n{end}\n"
+    if text.count(begin) != 1 or text.count(end) != 1 or text.index(begin) > text.index(end):
+        raise ValueError(f"{page} must have {begin} once, and {end} once after it")
+    with replacing(page) as file:
+        file.write(
+            f"{text.partition(begin)[0]}{begin}\n\n{section}\n\n{end}{text.partition(end)[2]}".encode()
+        )
+
+
+def _runs_here(name: str, task: Task, suite: Suite) -> bool:
+    if name not in installed_policies():
+        return False
+    try:
+        run_policy(task, name, find_policy(name, task), suite.keys(1))
+    except PolicyError as error:
+        if not isinstance(error.__cause__, ImportError):
+            raise
+        logging.getLogger("noma_gym").warning(f"Left out: {error}")
+        return False
+    return True
+
+
+def _table(rows: list[list[str]]) -> str:
+    header, *body = ([_escaped(cell) for cell in row] for row in rows)
+    rule = ["---", *["---:"] * (len(header) - 1)]
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *body))
+
+
+def _escaped(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", " ".join(text.split()))

@@ -1,0 +1,93 @@
+"""From a name to a policy: built in, an entry point, module:callable, or the path of a trained run."""
+
+import difflib
+import inspect
+import os
+import pkgutil
+import sys
+from collections.abc import Callable
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any
+
+from noma_gym.experiments.one_shot import BASELINES
+from noma_gym.experiments.playing import PolicyError, describe_error
+from noma_gym.experiments.task import Policy, Task
+
+POLICY_GROUP = "noma_gym.policies"
+LOADER_GROUP = "noma_gym.policy_loaders"
+_AGENT_LIBRARIES = {"torch", "stable_baselines3", "sb3_contrib"}
+
+
+def plain_name(name: str) -> str:
+    """Names may be written as in Python: local_search is local-search."""
+    plain = name.lower().replace("_", "-")
+    return "random" if plain == "random-association" else plain
+
+
+def installed_policies() -> dict[str, EntryPoint]:
+    return {plain_name(point.name): point for point in entry_points(group=POLICY_GROUP)}
+
+
+def list_policies(task: Task) -> dict[str, str]:
+    """Each name and what it stands for. Entry points are not loaded."""
+    described = {name: _first_line(policy) for name, policy in BASELINES.items()}
+    own = {name: _first_line(policy) for name, policy in task.policies.items()}
+    own.setdefault(task.optimum_name, "The best plan for an episode that is known in advance.")
+    described |= {name: f"With --{task.name}: {text}" for name, text in own.items() if name not in described}
+    for name, point in installed_policies().items():
+        described.setdefault(name, f"Installed: {point.value}")
+    return described
+
+
+def find_policy(name: str, task: Task, folder: Path | None = None) -> Policy:
+    """The policy that `name` stands for. Modules and paths are looked for in `folder`, or the current one."""
+    folder = Path.cwd() if folder is None else folder
+    built_in, plain = {**BASELINES, **task.policies}, plain_name(name)
+    if plain in built_in:
+        return built_in[plain]
+    installed = installed_policies()
+    if plain in installed:
+        return _loaded(name, installed[plain].load)
+    if name and os.path.exists(folder / name):
+        return _from_path(name, folder / name)
+    if ":" in name:
+        if str(folder) not in sys.path:
+            sys.path.append(str(folder))
+        return _loaded(name, lambda: pkgutil.resolve_name(name))
+    if os.sep in name or Path(name).suffix:
+        raise PolicyError(f"policy {name!r} is not a file or folder that exists, nor module:callable")
+    nearest = difflib.get_close_matches(plain, [*built_in, *installed, task.optimum_name], n=1, cutoff=0)[0]
+    raise PolicyError(
+        f"unknown policy {name!r} for {task.name} episodes; the nearest valid one is {nearest!r} "
+        "(see `noma-gym compare --list-policies`)"
+    )
+
+
+def _from_path(name: str, path: Path) -> Policy:
+    if path.suffix == ".py":
+        raise PolicyError(f"policy {name!r} is a script: name the function, as in {path.stem}:my_policy")
+    refusals = []
+    for point in sorted(entry_points(group=LOADER_GROUP), key=lambda point: point.name):
+        try:
+            return _loaded(name, lambda point=point: point.load()(path))  # type: ignore[misc]
+        except PolicyError as error:
+            refusals.append(error)
+    raise refusals[0] if refusals else PolicyError(f"policy {name!r} is a path, but no loader is installed")
+
+
+def _loaded(name: str, load: Callable[[], Any]) -> Policy:
+    try:
+        policy = load()
+    except (Exception, SystemExit) as error:
+        reason = describe_error(error)
+        if isinstance(error, ImportError) and error.name in _AGENT_LIBRARIES and "[agents]" not in reason:
+            reason = f'it needs {error.name}: pip install "noma-gym[agents]"'
+        raise PolicyError(f"policy {name!r} cannot be loaded: {reason}") from error
+    if not callable(policy):
+        raise PolicyError(f"policy {name!r} must be callable, but it is a {type(policy).__name__}")
+    return policy
+
+
+def _first_line(policy: Policy) -> str:
+    return (inspect.getdoc(policy) or "").partition("\n")[0]

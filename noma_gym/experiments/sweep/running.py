@@ -1,0 +1,70 @@
+"""Runs a sweep, or what is left of one."""
+
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from noma_gym._threads import thread_count
+from noma_gym._validation import whole_number
+from noma_gym.experiments.sweep.cluster import play_on_cluster
+from noma_gym.experiments.sweep.config import read_config
+from noma_gym.experiments.sweep.local import play_locally
+from noma_gym.experiments.sweep.planning import plan_sweep
+from noma_gym.experiments.sweep.results import write_results
+from noma_gym.experiments.sweep.store import Store
+from noma_gym.experiments.task import Progress
+
+MAX_WORKERS = 1024
+
+
+@dataclass(frozen=True)
+class SweepReport:
+    """How many parts were found finished and how many were played; and a row for each that failed."""
+
+    n_kept: int
+    n_played: int
+    failures: list[dict[str, Any]]
+
+
+def run_sweep(
+    config_path: Path,
+    out: Path,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = lambda label, done, total: None,
+) -> SweepReport:
+    """Only this process writes to `out`, and it saves each part as it arrives. Failed parts are not saved."""
+    if workers is not None and scheduler is not None:
+        raise ValueError("give workers or scheduler, not both: a cluster has its own workers")
+    n_workers = thread_count(None) if workers is None else whole_number("workers", workers, 1, MAX_WORKERS)
+    config = read_config(config_path)
+    try:
+        manifest, points = plan_sweep(config, config_path.absolute().parent)
+    except ValueError as error:
+        raise ValueError(f"{config_path}: {error}") from error
+    store = Store(out, manifest)
+    parts = {part: point for point in points for series in point.parts.values() for part in series}
+    pending = [part for part in parts if store.load(part) is None]
+    errors, n_kept = {}, len(parts) - len(pending)
+    progress("parts", n_kept, len(parts))
+    answers = (
+        play_on_cluster(pending, scheduler) if pending and scheduler else play_locally(pending, n_workers)
+    )
+    with closing(answers):
+        for done, (part, answer) in enumerate(answers, n_kept + 1):
+            if isinstance(answer, str):
+                errors[part] = answer
+            else:
+                store.save(part, answer)
+            progress("parts", done, len(parts))
+    failures = [
+        point.columns
+        | {"policy": part.policy or "the optimum", "seed": part.seed, "first_episode": part.start}
+        | {"error": errors[part]}
+        for part, point in parts.items()
+        if part in errors
+    ]
+    write_results(store, manifest, points, failures)
+    return SweepReport(n_kept, len(pending) - len(failures), failures)

@@ -1,0 +1,80 @@
+"""A sweep's folder: what it was started with, and a file for each finished part."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from noma_gym.experiments.playing import Run
+from noma_gym.experiments.sweep.parts import Part
+from noma_gym.experiments.tables import FORMAT_VERSION
+from noma_gym.experiments.task import Outcome
+from noma_gym.files.atomic import replacing
+
+MANIFEST = "sweep.json"
+
+
+class Store:
+    """Opens the folder, or starts it. One that was started with another manifest is refused untouched."""
+
+    def __init__(self, folder: Path, manifest: dict[str, Any]) -> None:
+        self.folder = folder
+        if (folder / MANIFEST).exists():
+            if changed := _differences(read_manifest(folder), json.loads(json.dumps(manifest))):
+                raise ValueError(
+                    f"{folder} holds a sweep that differs in {', '.join(changed)}; "
+                    "restore that, or write to another folder"
+                )
+        elif folder.exists() and any(not path.name.startswith(".") for path in folder.iterdir()):
+            raise ValueError(f"{folder} is not empty and holds no sweep; write to another folder")
+        else:
+            folder.mkdir(parents=True, exist_ok=True)
+            _write_json(folder / MANIFEST, manifest, indent=2)
+        (folder / "parts").mkdir(exist_ok=True)
+
+    def save(self, part: Part, outcomes: list[dict[str, Any]]) -> None:
+        _write_json(self._path(part), {"format_version": FORMAT_VERSION, "outcomes": outcomes})
+
+    def load(self, part: Part) -> Run | None:
+        """None if the part is still to play. A damaged file counts as missing."""
+        try:
+            outcomes = [Outcome(**fields) for fields in json.loads(self._path(part).read_bytes())["outcomes"]]
+        except (FileNotFoundError, ValueError, KeyError, TypeError):
+            return None
+        return Run(outcomes) if len(outcomes) == part.stop - part.start else None
+
+    def _path(self, part: Part) -> Path:
+        return self.folder / "parts" / f"{part.name}.json"
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+        found = manifest["format_version"]
+    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+        raise ValueError(f"{folder} is not the folder of a sweep: it has no readable {MANIFEST}") from None
+    if found != FORMAT_VERSION:
+        raise ValueError(f"{folder} has format version {found!r}, but this package reads {FORMAT_VERSION}")
+    return manifest
+
+
+def digest_of(paths: Iterable[Path]) -> str:
+    """A digest of the content of files, and of the files in folders."""
+    digest = hashlib.sha256()
+    for path in paths:
+        for file in sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]:
+            with open(file, "rb") as content:
+                digest.update(hashlib.file_digest(content, "sha256").digest())
+    return digest.hexdigest()[:16]
+
+
+def _differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    changed = [name for name in new if old.get(name) != new[name]]
+    words = {"noma_gym_version": "the version of noma-gym", "inputs_digest": "the content of an input file"}
+    return [words.get(name, name) for name in changed if name != "varied"]
+
+
+def _write_json(path: Path, content: dict[str, Any], indent: int | None = None) -> None:
+    with replacing(path) as file:
+        file.write(json.dumps(content, indent=indent).encode())

@@ -1,0 +1,1 @@
+from support.experiments import cli, folder  # noqa: F401

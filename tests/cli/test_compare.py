@@ -1,0 +1,185 @@
+import json
+import subprocess
+import sys
+from dataclasses import fields
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from PIL import Image
+
+from noma_gym import baselines, solve
+from noma_gym.scenarios import ScenarioConfig, make_scenario
+from noma_gym.scenarios.flight_config import FlightConfig
+from noma_gym.scenarios.keys import evaluation_keys
+from support.experiments import install_entry_points
+
+QUICK = "compare --episodes 5 --policy heuristic"
+SAMPLES = Path(__file__).resolve().parents[3] / "shared" / "samples"
+
+
+def test_json_is_alone_on_stdout_and_holds_the_solvers_rates(cli):
+    result = cli(f"{QUICK} --policy mine:halves --json --seed 3 --power-dbm 23 --no-inter-cell-interference")
+    draws = make_scenario(power_dbm=23, inter_cell_interference=False).draw(evaluation_keys(3, 5))
+    expected = np.mean([solve(draw, [1, 1, 1, 1, 2, 2, 2, 2]).sum_rate for draw in draws])
+    assert list(result.json["policies"]) == ["heuristic", "mine:halves"]
+    assert result.json["policies"]["mine:halves"]["mean_rate"] == pytest.approx(expected)
+    assert "chatter" in result.err
+
+
+def test_the_default_table_fits_80_columns_uncut_and_needs_no_heavy_library(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    program = """
+import sys
+from noma_gym.cli import main
+main(["compare", "--episodes", "3", "--power-dbm", "60"])
+assert not {"torch", "cvxpy", "matplotlib", "pandas"} & set(sys.modules)
+"""
+    lines = subprocess.check_output(
+        [sys.executable, "-X", "utf8", "-c", program], encoding="utf-8"
+    ).splitlines()
+    assert max(map(len, lines)) <= 80
+    for name in ("random", "heuristic", "single-stream", "greedy", "local-search", "optimal"):
+        (row,) = (line for line in lines if line.startswith(f"{name} "))
+        assert row.count("±") == 4
+        assert "…" not in row
+    assert [line.split()[2] for line in lines if line.startswith(("joint", "zero"))] == ["6", "0"]
+
+
+def test_csv_has_a_row_for_each_episode_and_agrees_with_json(cli):
+    summary = cli(f"{QUICK} --policy local_search --json --csv rows.csv").json
+    rows = pd.read_csv("rows.csv")
+    assert (len(rows), set(rows.format_version)) == (10, {1})
+    search = rows[rows.policy == "local_search"]
+    assert search.regret.mean() == pytest.approx(summary["policies"]["local_search"]["regret"])
+    best = [baselines.find_optimum(draw).sum_rate for draw in make_scenario().draw(evaluation_keys(0, 5))]
+    assert search.optimum_rate.tolist() == pytest.approx(best)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        ("--policy gredy", "nearest valid one is 'greedy'"),
+        ("--policy hold", "unknown policy 'hold' for one-shot"),
+        ("--policy mine:absent", "has no attribute 'absent'"),
+        ("--policy absent:policy", "No module named 'absent'"),
+        ("--policy mine:HERE", "must be callable"),
+        ("--policy mine.py", "as in mine:my_policy"),
+        ("--policy runs/absent", "not a file or folder that exists"),
+        ("--policy mine:broken", "ZeroDivisionError: division by zero (mine.py, line 12)"),
+        ("--policy mine:short", "must have shape (8,)"),
+        ("--episodes 0", "episodes must be a whole number from 1 to 100000"),
+        ("--episodes many", "--episodes"),
+        ("--seed -1", "seed must be"),
+        ("--n-gbs 9999", "--n-gbs must be a whole number from 1 to 256"),
+        ("--power-dbm nan", "--power-dbm must be a finite number"),
+        ("--propagation free", "must be one of paper"),
+        ("--power-db 3", "--power-dbm"),
+        ("--sites n_gbs.csv", "n_gbs.csv"),
+        ("--suite mediun", "nearest valid one is 'medium'"),
+        ("--suite paper --power-dbm 10 --seed 2", "leave out --power-dbm, seed"),
+        ("--suite huge --episodes 500", "episodes of huge-v1"),
+        ("--csv absent/rows.csv", "absent is not a folder"),
+        ("--csv .", "is a folder"),
+        ("--sites mine.py --csv mine.py", "would overwrite mine.py"),
+        ("--layout map.bmp", ".png, .pdf or .svg"),
+    ],
+)
+def test_a_mistake_gets_one_line(cli, arguments, expected):
+    result = cli(f"compare {arguments}")
+    assert expected in result.error
+    assert result.out == ""
+
+
+def test_a_failing_policy_costs_only_its_own_row(cli):
+    result = cli(f"{QUICK} --policy mine:broken --json")
+    summary = json.loads(result.out)
+    assert (result.status, list(summary["policies"])) == (1, ["heuristic"])
+    assert summary["failures"]["mine:broken"] in result.error
+
+
+def test_tracebacks_can_be_asked_for(cli, monkeypatch):
+    monkeypatch.setenv("NOMA_GYM_TRACEBACK", "1")
+    with pytest.raises(ValueError, match="mine:broken") as caught:
+        cli("compare --policy mine:broken")
+    assert isinstance(caught.value.__cause__, ZeroDivisionError)
+
+
+def test_entry_points_add_names_and_path_loaders(cli, folder):
+    (folder / "loader.py").write_text(
+        "def load(path):\n    return lambda _: list(map(int, path.read_text()))"
+    )
+    (folder / "labels.txt").write_text("11112222")
+    install_entry_points(
+        folder, "[noma_gym.policies]\nhalves = mine:halves\n[noma_gym.policy_loaders]\na = loader:load"
+    )
+    assert {"halves", "agent", "heuristic", "hold"} <= set(cli("compare --list-policies --json").json)
+    assert "Installed: mine:halves" in cli("compare --list-policies").out
+    played = cli("compare --episodes 3 --json --policy halves --policy labels.txt").json["policies"]
+    assert played["halves"]["mean_rate"] == played["labels.txt"]["mean_rate"] > 0
+
+
+@pytest.mark.parametrize("policy", ["agent", "."])
+def test_without_torch_the_error_names_the_extra(policy):
+    program = f"""
+import sys
+sys.modules["torch"] = None
+from noma_gym.cli import main
+main(["compare", "--episodes", "1", "--policy", "{policy}"])
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.returncode == 1
+    assert "Traceback" not in done.stderr
+    assert "noma-gym[agents]" in done.stderr.splitlines()[-1]
+
+
+def test_every_option_has_a_flag(cli, monkeypatch):
+    monkeypatch.setattr("typer.rich_utils.MAX_WIDTH", 250)
+    words = cli("compare --help").out.split()
+    for declared in (*fields(ScenarioConfig), *fields(FlightConfig)):
+        assert "--" + declared.name.replace("_", "-") in words
+
+
+def test_a_site_list_gives_notes_on_stderr_and_a_picture(cli, folder):
+    rows = [f"{x * 300},{y * 300}" for x in range(4) for y in range(4)]
+    (folder / "sites.csv").write_text("\n".join(["x,y", *rows, rows[0]]))
+    result = cli(f"{QUICK} --sites sites.csv --layout map.png --json")
+    assert result.json["policies"]["heuristic"]["mean_rate"] > 0
+    assert any(line.startswith("note: ") and "merged" in line.lower() for line in result.err.splitlines())
+    assert np.asarray(Image.open("map.png").convert("L")).std() > 5
+
+
+@pytest.mark.parametrize("name", ["sites_melbourne_optus.csv", "sites_paris_semicolon.csv"])
+def test_public_site_lists_work_as_they_are(cli, name):
+    if not (SAMPLES / name).exists():
+        pytest.skip("the sample is not beside the checkout")
+    summary = cli(f"{QUICK} --json --sites", SAMPLES / name).json
+    assert 0 < summary["policies"]["heuristic"]["share_of_optimum"] <= 1
+
+
+def test_a_channel_file_is_compared_on_its_test_part_once(cli):
+    gains = np.arange(1.0, 11.0)
+    np.save("h.npy", gains.reshape(10, 1, 1) + 0j)
+    line = "compare --policy heuristic --json --channels h.npy --channels-axes draw,gbs,antenna"
+    line += " --channels-noise-dbm 30 --power-dbm 30 --channels-test-share 0.3"
+    summary = cli(line).json
+    assert summary["episodes"] == 3
+    assert summary["policies"]["heuristic"]["mean_rate"] == pytest.approx(np.log2(1 + gains[7:] ** 2).mean())
+    assert "6 episodes repeat the 3 test draws" in cli(f"{line} --episodes 6").err
+
+
+def test_a_flight_flag_switches_to_flights_and_the_oracle_leads(cli):
+    summary = cli("compare --n-slots 4 --n-gbs 4 --n-antennas 3 --episodes 2 --json").json
+    rates = {name: figures["mean_rate"] for name, figures in summary["policies"].items()}
+    assert summary["task"] == "flight"
+    assert rates["oracle"] == pytest.approx(max(rates.values()))
+    assert rates["oracle"] == summary["optimum"]["mean_rate"]
+
+
+def test_flights_without_an_oracle_say_why(cli):
+    line = "compare --n-slots 3 --episodes 2 --feedback-delay-slots 1"
+    result = cli(f"{line} --json")
+    assert result.json["optimum"] is None
+    assert "perfect channel knowledge" in result.err
+    assert "perfect channel knowledge" in cli(f"{line} --policy oracle").error

@@ -1,0 +1,42 @@
+from dataclasses import replace
+
+import pytest
+
+from noma_gym.experiments import compare, leaderboard
+from noma_gym.experiments.suites import SUITES
+from support.experiments import install_entry_points
+
+NAME = "paper-33dbm-v1"
+
+
+@pytest.fixture(autouse=True)
+def small_suite(monkeypatch):
+    monkeypatch.setitem(SUITES, NAME, replace(SUITES[NAME], episodes=3))
+    monkeypatch.setattr(leaderboard, "_AGENTS", {False: ("ready", "torchless", "absent")})
+
+
+def test_only_the_text_between_the_markers_is_rewritten(cli, folder):
+    page = folder / "board.md"
+    page.write_text(f"before\n<!-- begin {NAME} -->\nstale\n<!-- end {NAME} -->\nafter\n")
+    assert cli("leaderboard --suite paper --page board.md").status == 0
+    lines = page.read_text(encoding="utf-8").splitlines()
+    assert (lines[0], lines[-1], "stale" in lines) == ("before", "after", False)
+    rate = compare("heuristic", suite=NAME).runs["heuristic"].rates.mean()
+    assert any(line.startswith(f"| heuristic | {rate:.2f} ±") for line in lines)
+    assert any(line.startswith("| joint decoding | 6 |") for line in lines)
+
+
+def test_agents_join_if_they_can_run(cli, folder):
+    install_entry_points(
+        folder, "[noma_gym.policies]\nready = mine:halves\ntorchless = no_such_library:agent"
+    )
+    result = cli("leaderboard --suite paper --page new.md")
+    page = (folder / "new.md").read_text(encoding="utf-8")
+    assert ("| ready |" in page, "torchless" in page) == (True, False)
+    assert "note: Left out: policy 'torchless'" in result.err
+
+
+def test_a_page_with_a_lone_marker_is_left_as_it_is(cli, folder):
+    (folder / "board.md").write_text(text := f"<!-- begin {NAME} -->\nmy notes")
+    assert f"<!-- end {NAME} --> once" in cli("leaderboard --suite paper --page board.md").error
+    assert (folder / "board.md").read_text() == text

@@ -1,0 +1,233 @@
+import json
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager
+
+import pandas as pd
+import pytest
+
+from noma_gym.experiments import compare
+from noma_gym.experiments.sweep.curves import read_curves
+from support.experiments import PROGRAM, USER_POLICIES
+
+CONFIG = """
+policies = ["random", "mine:gated", "optimal"]
+seeds = [0, 5]
+episodes = 4
+episodes_per_part = 2
+
+[scenario]
+n_gbs = 5
+n_antennas = 4
+
+[grid]
+power_dbm = [13, 33]
+"""
+STABLE_FILES = ("episodes.csv", "summary.csv", "sweep.json")
+N_PARTS = 2 * 4 * 2 * 2  # scenarios, policies with the heuristic, seeds, parts of each
+
+
+@pytest.fixture(scope="module")
+def reference(tmp_path_factory):
+    """The sweep's results from one undisturbed worker, started in another folder than the config's."""
+    home = tmp_path_factory.mktemp("reference")
+    (home / "mine.py").write_text(USER_POLICIES)
+    (home / "grid.toml").write_text(CONFIG)
+    subprocess.run([*PROGRAM, "sweep", home / "grid.toml", "--workers", "1"], check=True)
+    return home / "grid-results"
+
+
+@contextmanager
+def running(*command):
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return found
+
+
+def waiting_workers(folder, count):
+    wait_for(lambda: len(list(folder.glob("waiting-*"))) >= count)
+    return [int(path.name.partition("-")[2]) for path in folder.glob("waiting-*")]
+
+
+def assert_same_results(results, reference):
+    for name in STABLE_FILES:
+        assert (results / name).read_bytes() == (reference / name).read_bytes()
+
+
+def test_results_are_tidy_stamped_and_equal_to_compare(reference):
+    rows = pd.read_csv(reference / "episodes.csv", converters={"rate": float, "optimum_rate": float})
+    assert len(rows) == len(rows.drop_duplicates(["power_dbm", "seed", "policy", "episode"])) == 2 * 2 * 3 * 4
+    direct = compare("random", episodes=4, seed=5, n_gbs=5, n_antennas=4, power_dbm=13)
+    picked = rows.query("power_dbm == 13 and seed == 5 and policy == 'random'")
+    assert picked.rate.tolist() == direct.runs["random"].rates.tolist()
+    assert picked.optimum_rate.tolist() == direct.optimum.rates.tolist()
+    means = rows.groupby(["power_dbm", "policy"], sort=False).rate.mean()
+    assert pd.read_csv(reference / "summary.csv").mean_rate.tolist() == pytest.approx(means.tolist())
+    manifest = json.loads((reference / "sweep.json").read_text())
+    assert (
+        set(rows.noma_gym_version) == {manifest["noma_gym_version"]} == {direct.summary()["noma_gym_version"]}
+    )
+    assert manifest["scenarios"][1] == {"n_gbs": 5, "n_antennas": 4, "power_dbm": 33}
+
+
+def test_a_killed_sweep_resumes_with_nothing_lost_or_repeated(cli, folder, reference):
+    psutil = pytest.importorskip("psutil")
+    (folder / "grid.toml").write_text(CONFIG)
+    (folder / "gate").touch()
+    with running(*PROGRAM, "sweep", "grid.toml", "--workers", "1") as sweep:
+        worker = psutil.Process(waiting_workers(folder, 1)[0])
+        sweep.kill()
+    wait_for(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE)
+    assert "no results yet" in cli("plot grid-results").error
+    (folder / "gate").unlink()
+    (folder / f"calls-{worker.pid}").unlink()
+    # The worker stopped in its third part of `gated`, after four parts each of two other policies.
+    assert f"{N_PARTS - 10} parts played, 10 kept" in cli("sweep grid.toml --workers 2").out
+    assert len({line for log in folder.glob("calls-*") for line in log.read_text().splitlines()}) == 16 - 4
+    assert_same_results(folder / "grid-results", reference)
+
+    damaged = next((folder / "grid-results" / "parts").glob("*.json"))
+    damaged.write_text(damaged.read_text()[:30])
+    assert f"1 parts played, {N_PARTS - 1} kept" in cli("sweep grid.toml").out
+    assert_same_results(folder / "grid-results", reference)
+
+    (folder / "grid.toml").write_text("# a comment changes nothing\n" + CONFIG, encoding="utf-16")
+    assert "0 parts played" in cli("sweep grid.toml").out
+    (folder / "grid.toml").write_text(CONFIG.replace("[0, 5]", "[0, 6]").replace("33", "43"))
+    assert "differs in scenarios, seeds" in cli("sweep grid.toml").error
+    assert_same_results(folder / "grid-results", reference)
+
+
+SCHEDULER = """
+import asyncio, distributed
+async def serve():
+    options = dict(host="127.0.0.1", port=0, dashboard=False, dashboard_address="127.0.0.1:0")
+    async with distributed.Scheduler(**options) as scheduler:
+        print(scheduler.address, flush=True)
+        await scheduler.finished()
+asyncio.run(serve())
+"""
+WORKER = """
+import asyncio, sys, distributed
+async def serve():
+    options = dict(host="127.0.0.1", port=0, dashboard=False, dashboard_address="127.0.0.1:0")
+    async with distributed.Worker(sys.argv[1], nthreads=1, **options) as worker:
+        print(worker.address, flush=True)
+        await worker.finished()
+asyncio.run(serve())
+"""
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_files(folder, reference, monkeypatch):
+    pytest.importorskip("distributed")
+    psutil = pytest.importorskip("psutil")
+    monkeypatch.setenv("DASK_TEMPORARY_DIRECTORY", str(folder))
+    (folder / "grid.toml").write_text(CONFIG)
+    (folder / "gate").touch()
+    with ExitStack() as stack:
+        scheduler = stack.enter_context(running(sys.executable, "-c", SCHEDULER))
+        address = scheduler.stdout.readline().strip()
+        assert address.startswith("tcp://127.0.0.1:")
+        workers = [stack.enter_context(running(sys.executable, "-c", WORKER, address)) for _ in range(2)]
+        assert all(worker.stdout.readline().startswith("tcp://127.0.0.1:") for worker in workers)
+        sockets = [
+            s for server in (scheduler, *workers) for s in psutil.Process(server.pid).net_connections()
+        ]
+        assert {s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
+
+        sweep = stack.enter_context(running(*PROGRAM, "sweep", "grid.toml", "--scheduler", address))
+        busy = waiting_workers(folder, 1)
+        next(worker for worker in workers if worker.pid in busy).kill()
+        assert sweep.poll() is None
+        (folder / "gate").unlink()
+        assert sweep.wait(120) == 0
+    assert_same_results(folder / "grid-results", reference)
+
+
+def test_policies_that_raise_or_crash_lose_no_other_results(cli, folder):
+    config = 'policies = ["mine:needs_repair", "mine:fatal", "greedy"]\nepisodes = 2\noptimum = false'
+    (folder / "grid.toml").write_text(config)
+    result = cli("sweep grid.toml --out out --workers 1")
+    assert result.status == 1
+    assert "ZeroDivisionError" in result.err
+    assert "exit code 7" in result.err
+    assert pd.read_csv("out/failures.csv").policy.tolist() == ["mine:needs_repair", "mine:fatal"]
+    assert pd.read_csv("out/episodes.csv").policy.tolist() == ["greedy"] * 2
+    (folder / "repaired").touch()
+    assert "1 parts played, 2 kept, 1 failed" in cli("sweep grid.toml --out out --workers 1").out
+    assert pd.read_csv("out/summary.csv").policy.tolist() == ["mine:needs_repair", "greedy"]
+
+
+def test_a_changed_input_file_is_refused(cli, folder):
+    (folder / "grid.toml").write_text(
+        'policies = ["heuristic"]\nepisodes = 1\noptimum = false\n[scenario]\nn_gbs = 2\nsites = "s.csv"'
+    )
+    (folder / "s.csv").write_text("x,y\n0,0\n150,0\n")
+    assert cli("sweep grid.toml --workers 1").status == 0
+    (folder / "s.csv").write_text("x,y\n0,0\n160,0\n")
+    assert "the content of an input file" in cli("sweep grid.toml").error
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("polices = ['greedy']", "unknown key 'polices'; the nearest valid one is 'policies'"),
+        ("[grid]\npower = [1]", "unknown key 'power' in [grid]; the nearest valid one is 'power_dbm'"),
+        ("[scenario]\nn_antenas = 4", "the nearest valid one is 'n_antennas'"),
+        ("[gird]", "the nearest valid one is 'grid'"),
+        ("n_gbs = 4", "belongs under [scenario] or [grid]"),
+        ("[grid]\nseeds = [1]", "belongs above the first table"),
+        ("[grid]\nn_gbs = 4", "must be a list"),
+        ("[scenario]\nn_gbs = [4]", "belongs under [grid]"),
+        ("[scenario]\nn_gbs = 4\n[grid]\nn_gbs = [5]", "in both"),
+        ("[grid]\nn_gbs = [4, 0]", "grid.toml: n_gbs must be a whole number"),
+        ("[grid]\npower_dbm = [13, 13.0]", "twice"),
+        ("policies = ['gredy']", "'greedy'"),
+        ("policies = [1]", "list of names"),
+        ("seeds = 3", "seeds must be a list"),
+        ("optimum = 'no'", "true or false"),
+        ("format_version = 2", "format_version must be 1"),
+        ("episodes = ", "not a TOML file"),
+        (f"[grid]\nn_gbs = {[*range(101)]}\nn_antennas = {[*range(101)]}", "at most 10,000 scenarios"),
+        (f"episodes = 100000\nepisodes_per_part = 1\nseeds = {[*range(9)]}", "at most 1,000,000 parts"),
+        pytest.param("#" * 2**21, "at most 1 MiB", id="too large"),
+    ],
+)
+def test_a_mistake_in_the_file_is_named_before_anything_is_written(cli, folder, text, expected):
+    (folder / "grid.toml").write_text(text)
+    assert expected in cli("sweep grid.toml").error
+    assert not (folder / "grid-results").exists()
+
+
+def test_a_folder_with_other_files_is_not_taken_over(cli, folder):
+    (folder / "grid.toml").write_text(CONFIG)
+    assert "holds no sweep" in cli("sweep grid.toml --out .").error
+    assert "not the folder of a sweep" in cli("plot .").error
+
+
+def test_without_dask_the_error_names_the_extra(cli, folder, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    (folder / "grid.toml").write_text(CONFIG)
+    assert "noma-gym[cluster]" in cli("sweep grid.toml --scheduler never-used").error
+
+
+def test_one_command_plots_the_sweep(cli, folder, reference):
+    curves, x_label, _ = read_curves(reference, None, "regret")
+    assert (x_label, curves.y.tolist()) == (
+        "power_dbm",
+        pd.read_csv(reference / "summary.csv").regret.tolist(),
+    )
+    assert cli("plot --y share-of-optimum --out shares.svg", reference).status == 0
+    assert "mine:gated" in (folder / "shares.svg").read_text()
+    assert "nearest one is 'regret'" in cli("plot --y regert", reference).error

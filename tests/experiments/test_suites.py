@@ -1,0 +1,58 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from noma_gym.experiments.rounding import rounded_batch
+from noma_gym.experiments.suites import SUITES, find_suite
+from noma_gym.experiments.tasks import make_task
+from noma_gym.scenarios import make_scenario
+from noma_gym.scenarios.keys import SUITE, key_parts
+
+# A published suite never changes. If one of these fails, restore the draws or add a new version.
+FINGERPRINTS = {
+    "paper-13dbm-v1": "28dcc2253566eb79",
+    "paper-23dbm-v1": "8e46796240beef30",
+    "paper-33dbm-v1": "438274a6c7ef9eef",
+    "paper-43dbm-v1": "45e78911e5eb7f03",
+    "medium-v1": "bd36c8d855be2cae",
+    "large-v1": "001efe27caa69089",
+    "huge-v1": "a7ab4f612bb4348b",
+    "flight-v1": "f878e1ce487aaa9a",
+}
+
+
+@pytest.mark.parametrize("name", SUITES)
+def test_a_suite_is_the_same_everywhere(name):
+    assert SUITES[name].fingerprint() == FINGERPRINTS[name]
+
+
+@pytest.mark.parametrize("name", SUITES)
+def test_no_value_is_near_enough_to_a_rounding_edge_for_a_maths_library_to_tip_it(name):
+    suite = SUITES[name]
+    if suite.flight:
+        task = make_task(suite.options, flight=True)
+        batches = [task.draw(key).truth for key in suite.keys().tolist()]
+    else:
+        batches = [make_scenario(**suite.options).draw(suite.keys())]
+    for batch in batches:
+        rounded, scale = rounded_batch(batch), np.abs(batch.channels).max(axis=-1, keepdims=True)
+        assert (np.abs(rounded.channels - batch.channels) < 3e-5 * scale).all()
+        for error in (-1e-12, 1e-12):  # thousands of units in the last place
+            moved = replace(
+                batch,
+                channels=batch.channels + error * (1 + 1j) * scale,
+                noise=batch.noise * (1 + error),
+                power=batch.power * (1 + error),
+            )
+            for field in ("channels", "noise", "power"):
+                assert getattr(rounded_batch(moved), field).tobytes() == getattr(rounded, field).tobytes()
+
+
+def test_suite_keys_lie_outside_training_and_validation():
+    keys = np.concatenate([suite.keys() for suite in SUITES.values()])
+    assert set(key_parts(keys)[0]) == {SUITE}
+
+
+def test_short_names():
+    assert [find_suite(name).name for name in ("paper", "Huge")] == ["paper-33dbm-v1", "huge-v1"]
