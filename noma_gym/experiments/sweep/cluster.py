@@ -2,7 +2,8 @@
 
 import itertools
 import logging
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from noma_gym.experiments.sweep.parts import Answer, Part, play_part
@@ -20,7 +21,7 @@ def play_on_cluster(parts: Sequence[Part], address: str) -> Generator[tuple[Part
         client = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ConnectionError(f"no Dask scheduler answers at {address!r}: {error}") from None
-    with client:
+    with _without_client_tracebacks(), client:
         if not client.nthreads():
             logging.getLogger("noma_gym").warning("The scheduler has no workers yet; waiting for some.")
         waiting, finished = iter(parts), distributed.as_completed(loop=client.loop)
@@ -45,3 +46,18 @@ def play_on_cluster(parts: Sequence[Part], address: str) -> Generator[tuple[Part
                 ) from None
             yield submitted.pop(future), answer
             submit(1)
+
+
+@contextmanager
+def _without_client_tracebacks() -> Iterator[None]:
+    """Dask logs a traceback for a lost scheduler, which is reported here in one line."""
+    logger = logging.getLogger("distributed.client")
+
+    def plain(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    logger.addFilter(plain)
+    try:
+        yield
+    finally:
+        logger.removeFilter(plain)
