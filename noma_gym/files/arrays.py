@@ -39,7 +39,7 @@ def _contents(path: str, kind: str, stack: ExitStack) -> Contents:
         return hdf5_contents(path, stack)
     found = Contents({}, {}, drops_last_axes=False)
     if kind == content.NPY:
-        _add_npy(found, path, "array", partial(open, path, "rb"), os.path.getsize(path))
+        _add_npy(found, path, "array", lambda: open(path, "rb"), os.path.getsize(path))
     elif kind == content.ZIP:
         archive = stack.enter_context(zipfile.ZipFile(path))
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
@@ -49,7 +49,7 @@ def _contents(path: str, kind: str, stack: ExitStack) -> Contents:
         for member in members:
             _add_npy(found, path, member.filename[:-4], partial(archive.open, member), member.file_size)
     else:
-        hint = "; in Octave, save with -v7" if kind == content.TEXT and path.endswith(".mat") else ""
+        hint = " of version 5 or later (save with -v7)" if path.lower().endswith(".mat") else ""
         raise file_error(path, f"this is {kind}, not {_EXPECTED}{hint}")
     return found
 

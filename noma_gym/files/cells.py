@@ -8,6 +8,7 @@ import numpy as np
 from noma_gym.files import numbers
 from noma_gym.files.errors import listed, quoted
 from noma_gym.files.source import Source
+from noma_gym.files.typed import NumberColumn
 
 
 class Cells:
@@ -17,7 +18,7 @@ class Cells:
         self,
         source: Source,
         header: Sequence[str],
-        columns: dict[int, list[str]],
+        columns: dict[int, Sequence[str]],
         rows: np.ndarray,
         noun: str = "row",
     ) -> None:
@@ -35,6 +36,9 @@ class Cells:
         if len(indices) == 1:
             return f"{self.noun} {self.rows[indices[0]]}"
         return f"{len(indices):,} {self.noun}s ({listed(self.rows[indices])})"
+
+    def is_blank(self, column: int) -> bool:
+        return not any(map(str.strip, self.columns[column]))
 
     def reject(self, bad: np.ndarray, column: int | None, problem: str, remedy: str = "correct it") -> None:
         """Stop at the rows where (R,) `bad` holds, or skip them with a note if the user asks."""
@@ -63,6 +67,8 @@ class Cells:
 
     def with_thousands(self, column: int, values: np.ndarray) -> np.ndarray:
         """`values`, in which 1,234 was read as a decimal, corrected wherever that mark groups thousands."""
+        if isinstance(self.columns[column], NumberColumn):
+            return values
         decimal = {"point": ".", "comma": ",", None: None}[self.source["decimal"]]
         if decimal != "," and not any("," in "".join(texts) for texts in self._number_columns(column)):
             return values
@@ -72,10 +78,10 @@ class Cells:
         values[[index for index, mark in doubtful if mark != decimal]] *= 1000
         return values
 
-    def _number_columns(self, column: int) -> list[list[str]]:
-        """This column and the others that start with a number, which leaves out names and pairs."""
-        starts = {index: numbers.parse_number(texts[0].strip()) for index, texts in self.columns.items()}
-        return [self.columns[index] for index, start in starts.items() if index == column or start < np.inf]
+    def _number_columns(self, column: int) -> list[Sequence[str]]:
+        """This column and the others of text that start with a number, which leaves out names and pairs."""
+        others = [texts for texts in self.columns.values() if not isinstance(texts, NumberColumn)]
+        return [self.columns[column], *(t for t in others if numbers.parse_number(t[0].strip()) < np.inf)]
 
     def _decimal_mark(self, column: int, index: int, mark: str) -> str:
         proven = numbers.proven_marks(self.columns[column])

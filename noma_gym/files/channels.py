@@ -55,7 +55,11 @@ def _from_saved(source: Source, batch: InstanceBatch) -> ChannelFile:
         if source[option] is not None:
             source.note(f"these are saved instances, so {source.name(option)} is not used.")
     gbs, antennas = _subsets(source, batch.channels.shape)
-    per_gbs = {name: getattr(batch, name) for name in ("noise", "occupied", "user_power")}
+    per_gbs: dict[str, Any] = {
+        name: getattr(batch, name).take(gbs, 1)
+        for name in ("noise", "occupied", "user_power")
+        if getattr(batch, name) is not None
+    }
     place = batch.geometry
     return ChannelFile(
         batch.channels.take(gbs, 1).take(antennas, 2),
@@ -68,7 +72,7 @@ def _from_saved(source: Source, batch: InstanceBatch) -> ChannelFile:
             users_m=place.users_m.take(gbs, 1),
             antennas_wavelengths=place.antennas_wavelengths[antennas],
         ),
-        **{name: None if values is None else values.take(gbs, 1) for name, values in per_gbs.items()},
+        **per_gbs,
     )
 
 

@@ -48,6 +48,8 @@ def _kind(start: bytes) -> str:
     for signature, kind in _SIGNATURES.items():
         if start.startswith(signature):
             return kind
+    if start[512:516] == b"\x89HDF":  # after MATLAB's own header
+        return HDF5
     if start[124:128] in (b"\x00\x01IM", b"\x01\x00MI") or start.startswith(b"MATLAB 5.0"):
         return MAT
     if start.startswith((b"\xff\xfe", b"\xfe\xff", b"\x00\x00\xfe\xff")):  # wide text holds any byte

@@ -1,11 +1,14 @@
 """The first step for site lists and routes alike: a file becomes a table or a JSON document."""
 
+import gc
 import json
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from noma_gym.files import content
+from noma_gym.files import content, geojson
 from noma_gym.files.coordinates import judge_header
 from noma_gym.files.delimited import text_table
 from noma_gym.files.source import Source
@@ -30,9 +33,24 @@ def open_document(source: Source, expected: str) -> Table | dict[str, Any]:
     if not data[-4096:].rstrip().endswith((b"}", b"]")):  # known without parsing it all
         raise source.error("this JSON file is truncated, or has text after its last bracket")
     try:
-        document = json.loads(data)
+        with _without_garbage_collection():
+            document = json.loads(data, object_hook=geojson.compact)
     except (ValueError, RecursionError) as error:
         raise source.error(f"this JSON file is truncated or damaged ({error})") from None
+    if isinstance(document, tuple):
+        return {"type": "FeatureCollection", "features": [document]}
     if not isinstance(document, dict):
         raise source.error(f"this is a JSON list, not {expected}")
     return document
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """The collector would walk a million new features again and again, and find nothing."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

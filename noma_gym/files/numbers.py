@@ -7,8 +7,11 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
+
+from noma_gym.files.typed import NumberColumn
 
 METRES = {"m": 1.0, "ft": 0.3048, "km": 1000.0, "cm": 0.01, "mm": 0.001}
 _EMPTY = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
@@ -30,6 +33,10 @@ def parse_column(cells: Sequence[str], parse: Callable[[str], float]) -> np.ndar
             text = tidy(cell)
             return math.nan if text in _EMPTY else parse(text)
 
+    if isinstance(cells, NumberColumn):
+        return cells.values.copy()
+    with suppress(ValueError):
+        return np.array(cells, np.float64)
     return np.fromiter(map(convert, cells), np.float64, len(cells))
 
 

@@ -61,7 +61,7 @@ def _from_points(points: Points, projection: Projection | None) -> Route:
         projection = projection or Projection.around(points.positions[cells.good])
         positions_m = projection.to_metres(*points.positions.T)
     times_s, column = None, points.column("time")
-    if column is not None and "".join(cells.columns[column]).strip():
+    if column is not None and not cells.is_blank(column):
         times_s = read_times(cells, column, positions_m)
         repeated = np.zeros(len(times_s), bool)
         repeated[np.flatnonzero(cells.good)[1:]] = np.diff(times_s[cells.good]) == 0
@@ -73,7 +73,7 @@ def _from_points(points: Points, projection: Projection | None) -> Route:
 
 def _heights(points: Points) -> np.ndarray:
     cells, source, column = points.cells, points.cells.source, points.column("height")
-    if column is None or not "".join(cells.columns[column]).strip():
+    if column is None or cells.is_blank(column):
         if source["height_column"] is None:
             source.note("found no heights, so uav_height_m applies; route_height_column names a column.")
         return np.full(len(cells.rows), np.nan)

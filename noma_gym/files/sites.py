@@ -45,6 +45,9 @@ def read_sites(path: str | os.PathLike, **options: Any) -> SiteList:
         raise source.error(
             "sites_centre and sites_within_km need latitudes and longitudes, but it has x and y"
         )
+    missing = kept[np.isnan(heights_m[kept])]
+    if 0 < len(missing) < len(kept):
+        source.note(f"no height in {points.cells.count(missing)}, so gbs_height_m applies there.")
     positions = points.positions[kept]
     positions_m = positions if projection is None else projection.to_metres(*positions.T)
     return SiteList(positions_m, heights_m[kept], _names(points, kept), projection, source.notes)
@@ -67,7 +70,7 @@ def _heights(points: Points) -> np.ndarray:
         return absent
     header = cells.header[column]
     if cells.source["height_column"] is None and headers.datum(header) not in (headers.GROUND, headers.PLAIN):
-        if "".join(cells.columns[column]).strip():
+        if not cells.is_blank(column):
             cells.source.note(
                 f"column {quoted(header)} may be above sea level, so it is not used; "
                 "name it as sites_height_column if it is the antenna's height above ground."
@@ -76,9 +79,6 @@ def _heights(points: Points) -> np.ndarray:
     heights_m = read_heights(cells, column)
     outside = (heights_m < 0) | (heights_m > MAX_HEIGHT_M)
     cells.reject(outside, column, f"is not a height from 0 to {MAX_HEIGHT_M:,} m", other_heights(cells))
-    missing = np.flatnonzero(np.isnan(heights_m) & cells.good)
-    if len(missing):
-        cells.source.note(f"no height in {cells.count(missing)}, so gbs_height_m applies there.")
     return heights_m
 
 
@@ -147,5 +147,5 @@ def _names(points: Points, kept: np.ndarray) -> np.ndarray | None:
     column = points.column("name")
     if column is None:
         return None
-    texts = points.cells.columns[column]
+    texts = points.cells.columns[column][:]
     return np.array([" ".join(unicodedata.normalize("NFC", texts[i]).split()) for i in kept.tolist()], object)

@@ -127,7 +127,7 @@ def _read_arrays(path: str, contents: Contents, layout: dict[str, str]) -> dict[
             f"its format has version {listed(version)}, but this noma_gym reads {VERSION}: upgrade noma-gym",
         )
     sizes = {"2": 2, "3": 3} | ({} if kind.endswith("s") else {"B": 1})
-    arrays = {}
+    arrays: dict[str, Any] = {}
     for name, axes in layout.items():
         if name not in contents.variables:
             raise file_error(path, f"its array {name!r} is missing")

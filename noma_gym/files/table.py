@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, islice
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from noma_gym.files import headers
 from noma_gym.files.cells import Cells
 from noma_gym.files.errors import listed, quoted
 from noma_gym.files.source import Source
+from noma_gym.files.typed import as_column, cell_text
 
 _HEADER_SEARCH = 100
 _SAMPLE = 8
@@ -21,7 +23,7 @@ _COORDINATE_UNITS = {"deg", "degree", "degrees", "decimal", "dd", "m", "metres",
 _TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "average", "mean"}
 _RADIOS = {"GSM", "UMTS", "CDMA", "LTE", "NR", "NBIOT"}
 
-Row = list[str]
+Row = list[Any]  # text, but a workbook also has numbers and dates
 Judge = Callable[[Row, list[Row]], float]  # how well a header and some rows below it fit; 0 for not at all
 
 
@@ -36,7 +38,8 @@ class Table:
         given = source["header_row"]
         self._top: list[Row] = []
         with suppress(csv.Error):  # a wrong delimiter, or else a fault that `take` will report
-            self._top.extend(islice(rows(), (given or _HEADER_SEARCH) + 2 * _SAMPLE))
+            for row in islice(rows(), (given or _HEADER_SEARCH) + 2 * _SAMPLE):
+                self._top.append([*map(cell_text, row)])
         options = [self._read_from(row) for row in (range(_HEADER_SEARCH) if given is None else [given])]
         fits = [judge(header, sample) if header else 0.0 for _, header, sample in options]
         self.fit = max(fits)
@@ -76,12 +79,12 @@ class Table:
         """The given columns of every row that is not empty."""
         wanted = sorted({*coordinates, *(column for column in others if column is not None)})
         pick, width, key = itemgetter(*wanted, wanted[0]), len(self.header), coordinates[0]
-        texts: list[str] = []
+        texts: Row = []
         numbers, long, short = array("q"), array("q"), array("q")
         number = self._header_row
         try:
             for number, row in enumerate(islice(self._rows(), self._header_row, None), self._header_row + 1):
-                if len(row) != width or not row[key].strip():
+                if len(row) != width or (type(cell := row[key]) is str and not cell.strip()):
                     if not _filled(row):
                         continue
                     if len(row) < width:
@@ -98,7 +101,7 @@ class Table:
             ) from None
         if not numbers:
             raise self.source.error("there are no rows below the header")
-        columns = {column: texts[place :: len(wanted) + 1] for place, column in enumerate(wanted)}
+        columns = {column: as_column(texts[place :: len(wanted) + 1]) for place, column in enumerate(wanted)}
         cells = Cells(self.source, self.header, columns, np.array(numbers))
         problem = f"has more cells than the header's {width}"
         cells.reject(
@@ -106,7 +109,7 @@ class Table:
         )
         if not self._marks_empty_cells:
             cells.reject(np.isin(cells.rows, short), None, f"has fewer cells than the header's {width}")
-        if len(numbers) > 1 and any(cell.strip(" :").lower() in _TOTALS for cell in last[:2]):
+        if len(numbers) > 1 and any(str(cell).strip(" :").lower() in _TOTALS for cell in last[:2]):
             cells.reject(cells.rows == numbers[-1], None, "is a row of totals", "remove it")
         if self.ends_mid_line and numbers[-1] == number:
             _check_last_row(cells, list(short) == [number], width - 1 if width - 1 in coordinates else None)
@@ -118,14 +121,14 @@ def _check_last_row(cells: Cells, lacks_cells: bool, last_coordinate: int | None
     lacks_digits = False
     if last_coordinate is not None and len(cells.rows) > 20:
         *others, last = map(len, cells.columns[last_coordinate][-1000:])
-        lacks_digits = last < np.percentile(others, 2) - 1
+        lacks_digits = last < float(np.percentile(others, 2)) - 1
     if lacks_cells or lacks_digits:
         problem = "stops short with no line end, so the file looks truncated"
         cells.reject(cells.rows == cells.rows[-1], None, problem, "end the line if it is whole")
 
 
 def _filled(row: Row) -> bool:
-    return bool("".join(row).strip())
+    return bool("".join(map(str, row)).strip())
 
 
 def _holds_units(row: Row, coordinates: Sequence[int]) -> bool:
@@ -147,10 +150,10 @@ def best_table(source: Source, tables: Sequence[Table]) -> Table:
     asked = " with " + " and ".join(
         f"{source.name(f'{n}_column')} {quoted(source[f'{n}_column'])}" for n in given
     )
-    option = source.name
+    option, widest = source.name, max(firsts, key=len)
     raise source.error(
         f"found no header{asked if given else ' that names coordinates'}; the likeliest row holds "
-        f"{listed(map(quoted, max(firsts, key=len)), 12)}: set {option('lat_column')} and "
+        f"{listed(map(quoted, widest), 12)}: set {option('lat_column')} and "
         f"{option('lon_column')}, {option('x_column')} and {option('y_column')}, or "
         f"{option('position_column')} ({option('header_row')} 0 if there is no header)"
     )

@@ -3,6 +3,7 @@
 import math
 import re
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -74,7 +75,7 @@ def _clock_seconds(cells: Cells, column: int, unit: str | None) -> np.ndarray:
     return seconds
 
 
-def _date_seconds(texts: list[str]) -> np.ndarray:
+def _date_seconds(texts: Sequence[str]) -> np.ndarray:
     """Only differences matter, so of the ways to read 01/02/2024 take the one with the shortest flight."""
     import pandas as pd  # slow to import
 

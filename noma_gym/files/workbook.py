@@ -10,7 +10,7 @@ from python_calamine import CalamineSheet, CalamineWorkbook
 from noma_gym.files.content import MAX_TEXT_BYTES, check_size
 from noma_gym.files.errors import listed, parsing, quoted
 from noma_gym.files.source import Source
-from noma_gym.files.table import Judge, Table, best_table
+from noma_gym.files.table import Judge, Row, Table, best_table
 
 MAX_CELLS = 30_000_000
 
@@ -60,16 +60,8 @@ def _check_extent(source: Source, start: bytes) -> None:
             raise source.error(f"a sheet reaches to cell {corner}, over the limit of {MAX_CELLS:,} cells")
 
 
-def _rows(sheet: CalamineSheet) -> Iterator[list[str]]:
+def _rows(sheet: CalamineSheet) -> Iterator[Row]:
+    """From cell A1 on; calamine leaves out the empty columns at the left."""
     if sheet.start is not None:
-        indent = [""] * sheet.start[1]
-        for row in sheet.iter_rows():
-            yield indent + [cell_text(cell) for cell in row]
-
-
-def cell_text(value: object) -> str:
-    """A typed value as the text of a cell."""
-    if type(value) is float:
-        text = repr(value).removesuffix(".0")
-        return text + "0" if text[-4:-3] == "." and "e" not in text else text  # 1.234 could mean 1234
-    return "" if value is None else str(value)
+        indent: Row = [""] * sheet.start[1]
+        yield from (indent + row for row in sheet.iter_rows())

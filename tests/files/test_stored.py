@@ -1,0 +1,119 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+
+from noma_gym import Instance, load, save, solve, solve_batch, stack_instances
+from noma_gym.files.channels import read_channels
+from noma_gym.geometry import Geometry
+from support.files import assert_mentions, refusal, save_mat73
+
+SAVED = Path(__file__).parent / "saved"  # written by version 1; never regenerate them
+FIELDS = ("channels", "noise", "power", "occupied", "backhaul", "user_power", "geometry")
+
+
+def full_instance(n, m):
+    def counting(*shape):
+        return np.arange(1.0, np.prod(shape) + 1).reshape(shape)
+
+    return Instance(
+        counting(n, m) + 1j * counting(m, n).T,
+        counting(n) / 4,
+        2.0,
+        occupied=counting(n) > 1,
+        backhaul=np.triu(counting(n, n), 1) > 0,
+        user_power=counting(n) / 8,
+        geometry=Geometry(counting(3), np.array(0.5), counting(n, 3), counting(n, 2), counting(m, 3)),
+    )
+
+
+def assert_same(got, expected):
+    assert type(got) is type(expected)
+    if isinstance(expected, np.ndarray):
+        np.testing.assert_array_equal(got, expected, strict=True)
+    elif expected is None or np.isscalar(expected):
+        assert got == expected
+    else:
+        for name in FIELDS if isinstance(expected, Instance) else vars(expected):
+            assert_same(getattr(got, name), getattr(expected, name))
+
+
+@pytest.mark.parametrize("ending", ["npz", "MAT"])
+@pytest.mark.parametrize(("n", "m"), [(3, 2), (1, 1), (1, 3), (2, 1)])
+def test_everything_loads_back_the_same(tmp_path, ending, n, m):
+    instance, path = full_instance(n, m), tmp_path / f"saved.{ending}"
+    items = [instance, Instance(instance.channels, 1, 0)]
+    for labels in (np.arange(n) + 1, [1] * n, [0] * n):
+        items += [solve(instance, labels), *(solve_batch([instance] * b, [labels] * b) for b in (1, 2))]
+    for item in (*items, stack_instances([instance]), stack_instances([instance] * 2)):
+        save(path, item)
+        assert_same(load(path), item)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("ending", ["npz", "mat"])
+def test_version_1_still_opens(ending):
+    assert_same(load(SAVED / f"instance_v1.{ending}"), full_instance(3, 2))
+    solution = load(SAVED / f"solution_v1.{ending}")  # of channels diag(2, 1), noise 1 and power 2
+    assert solution.assignment.tolist() == [1, 2] and solution.certified is True
+    assert solution.powers == pytest.approx([1.375, 0.625])
+    assert solution.sum_rate == pytest.approx(np.log2(6.5 * 1.625))
+
+
+def test_a_file_that_matlab_saved_again_opens(tmp_path):
+    batch = stack_instances([full_instance(3, 1)] * 2)
+    save(path := tmp_path / "a.mat", batch)
+    arrays = {name: array for name, array in scipy.io.loadmat(path).items() if name[0] != "_"}
+    save_mat73(path, arrays | {"channels": arrays["channels"][..., 0]})
+    assert_same(load(path), batch)
+
+
+def test_a_saved_instance_is_a_channel_file(tmp_path):
+    instance, gbs = full_instance(3, 2), [2, 0]
+    save(path := tmp_path / "a.mat", instance)
+    found = read_channels(path, 8, 6, channels_gbs="2,0", channels_antennas="1")
+    assert_same(found.channels[0], instance.channels[gbs, 1:])
+    assert_same(found.backhaul[0], instance.backhaul[np.ix_(gbs, gbs)])
+    assert_same(found.geometry[0].gbs_m, instance.geometry.gbs_m[gbs])
+    for name in ("noise", "occupied", "user_power"):
+        assert_same(getattr(found, name)[0], getattr(instance, name)[gbs])
+    assert_mentions(refusal(read_channels, SAVED / "solution_v1.npz", 8, 6), "saved solution")
+
+
+@pytest.mark.parametrize(
+    ("change", "phrase"),
+    [
+        ({"noma_gym_instance": 2}, "version 2"),
+        ({"noma_gym_instance": None}, "did not write"),
+        ({"noise": None}, "'noise' is missing"),
+        ({"noise": [1, 2]}, "does not fit"),
+        ({"noise": [1, -2, 3]}, "noise must be"),
+    ],
+)
+def test_a_file_that_does_not_fit_says_why(tmp_path, change, phrase):
+    with np.load(SAVED / "instance_v1.npz") as file:
+        arrays = {name: value for name, value in (dict(file) | change).items() if value is not None}
+    np.savez(tmp_path / "a.npz", **arrays)
+    assert_mentions(refusal(load, tmp_path / "a.npz"), phrase)
+
+
+def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
+    def fill_the_disk(file, **arrays):
+        file.write(b"half")
+        raise OSError("No space left on device")
+
+    save(path := tmp_path / "a.npz", full_instance(3, 2))
+    monkeypatch.setattr(np, "savez", fill_the_disk)
+    with pytest.raises(OSError, match="No space"):
+        save(path, full_instance(1, 1))
+    assert load(path).n_gbs == 3 and list(tmp_path.iterdir()) == [path]
+
+
+def test_bad_arguments_to_save(tmp_path):
+    instance = full_instance(1, 1)
+    assert_mentions(refusal(save, tmp_path / "a.csv", instance), ".npz or .mat")
+    with pytest.raises(TypeError, match="got list"):
+        save(tmp_path / "a.npz", [instance])
+    with pytest.raises(FileNotFoundError, match=r"a\.npz"):
+        save(tmp_path / "absent" / "a.npz", instance)
