@@ -13,7 +13,7 @@ from noma_gym.files.atomic import replacing
 
 # Okabe and Ito's colours for colour-blind readers, less the yellow, which is faint on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-MARKERS = ("o", "s", "^", "D", "v", "p", "*")  # one more than the colours, so 42 pairs differ
+MARKERS = ("o", "s", "^", "D", "v", "p", "<")  # one more than the colours, so 42 pairs differ
 INK, GREY, PALE = "#222222", "#777777", "#DDDDDD"
 
 _UNDATED: dict[str, dict[str, Any]] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}

@@ -1,0 +1,74 @@
+"""A picture of where one draw's sites, users and UAV stand."""
+
+import os
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from noma_gym.beamforming.solution import Solution
+from noma_gym.instance import Instance
+from noma_gym.plots.map import draw_map, map_symbols
+from noma_gym.plots.scene import Scene
+from noma_gym.plots.style import COLOURS, INK, picture_format, save_figure, styled
+from noma_gym.plots.symbols import SYMBOLS, add_legend
+
+
+def save_layout(
+    instance: Instance, path: str | os.PathLike[str], all_sites_m: np.ndarray | None = None
+) -> None:
+    """Write a .png, .pdf or .svg map. With a whole site list (S, 2), an overview stands beside it."""
+    picture_format(path)
+    save_figure(layout_figure(instance, all_sites_m=all_sites_m), path)
+
+
+@styled()
+def layout_figure(
+    instance: Instance, solution: Solution | None = None, all_sites_m: np.ndarray | None = None
+) -> Figure:
+    """The map in metres, with the streams of `solution` if there is one."""
+    scene = Scene(instance, solution)
+    if scene.geometry is None:
+        raise ValueError("these channels come with no positions, so there is no layout to draw")
+    figure = Figure(figsize=(5.6 if all_sites_m is None else 11, 5.7), layout="constrained")
+    axes = figure.add_subplot() if all_sites_m is None else figure.add_subplot(1, 2, 2)
+    draw_map(axes, scene)
+    seen = "its GBS" if instance.n_gbs == 1 else f"its {instance.n_gbs} GBSs"
+    _label(axes, f"The UAV at {scene.geometry.uav_m[2]:.4g} m and {seen}", "m")
+    symbols = map_symbols(scene)
+    if all_sites_m is not None:
+        sites_m = _checked_sites(all_sites_m)
+        _draw_overview(figure.add_subplot(1, 2, 1), axes, sites_m)
+        symbols += ("site",)
+    add_legend(figure, symbols, loc="outside lower center")
+    return figure
+
+
+def _checked_sites(value: np.ndarray) -> np.ndarray:
+    sites_m = np.asarray(value, float)
+    if sites_m.ndim != 2 or sites_m.shape[1] not in (2, 3) or not len(sites_m):
+        raise ValueError(f"all_sites_m must have shape (n_sites, 2), got {sites_m.shape}")
+    return sites_m[:, :2]
+
+
+def _draw_overview(axes: Axes, detail: Axes, sites_m: np.ndarray) -> None:
+    """Every site, with a box about the part that `detail` shows. That part gets its sites too."""
+    low, high = np.transpose([detail.get_xlim(), detail.get_ylim()])
+    inside = sites_m[((sites_m > low) & (sites_m < high)).all(axis=1)]
+    detail.plot(*inside.T, **SYMBOLS["site"], zorder=1, rasterized=len(inside) > 5000)
+    size = float(np.clip(120 / np.sqrt(len(sites_m)), 0.5, 7))
+    look = {**SYMBOLS["site"], "color": COLOURS[0], "markersize": size, "mew": 0, "alpha": 0.7}
+    axes.plot(*sites_m.T / 1000, **look, rasterized=len(sites_m) > 5000)
+    # However wide the list, the box stays large enough to find.
+    side = max(high[0] - low[0], np.ptp(sites_m, axis=0).max() / 60)
+    west, south = ((low + high) / 2 - side / 2) / 1000
+    axes.add_patch(Rectangle((west, south), side / 1000, side / 1000, fill=False, ec=INK, lw=1.3, zorder=3))
+    _label(axes, f"All {len(sites_m):,} sites", "km")
+    axes.set_adjustable("datalim")
+
+
+def _label(axes: Axes, title: str, unit: str) -> None:
+    axes.set(title=title, xlabel=f"East ({unit})", ylabel=f"North ({unit})", aspect="equal", box_aspect=1)
+    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.locator_params(nbins=6)

@@ -1,0 +1,47 @@
+"""The symbols on a map, and their legend."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.path import Path
+
+from noma_gym.plots.style import GREY, INK, series
+
+_POINT = {"linestyle": "none", "markersize": 9}
+_ARROW = np.array([1, -0.75 + 0.7j, -0.35, -0.75 - 0.7j, 1])
+
+
+def arrow(heading_rad: float) -> Path:
+    """A marker that points along a heading."""
+    corners = _ARROW * np.exp(1j * heading_rad)
+    return Path(np.column_stack([corners.real, corners.imag]), closed=True)
+
+
+SYMBOLS: dict[str, dict[str, Any]] = {
+    "uav": {**_POINT, "label": "UAV", "marker": arrow(0.0), "color": INK, "mec": "white", "markersize": 14},
+    "undecided": {**_POINT, "label": "GBS", "marker": "h", "color": GREY, "mec": "white", "markersize": 11},
+    "decoding": {**_POINT, "label": "decodes", **series(0), "mec": "white"},
+    "nulled": {**_POINT, "label": "nulled", "marker": "X", "color": INK, "mec": "white", "markersize": 10},
+    "helped": {**_POINT, "label": "by backhaul", "marker": "P", "color": GREY, "mec": "white"},
+    "available": {**_POINT, "label": "available", "marker": "h", "color": "white", "mec": GREY},
+    "user": {**_POINT, "label": "user", "marker": ".", "color": GREY, "markersize": 6},
+    "site": {**_POINT, "label": "other site", "marker": ".", "color": "#A9C4D6", "markersize": 7},
+    "backhaul": {"label": "backhaul", "color": GREY, "linestyle": "--", "linewidth": 1.0},
+    "route": {"label": "route", "color": INK, "linestyle": ":", "linewidth": 1.4},
+}
+
+
+def stream_symbol(stream: int, sending: bool = True) -> dict[str, Any]:
+    """A stream's colour and shape, hollow while it is silent."""
+    look = {**_POINT, **series(stream)}
+    return {**look, "mec": "white"} if sending else {**look, "mfc": "white", "mew": 1.5}
+
+
+def add_legend(figure: Figure, names: Iterable[str], **placement: Any) -> None:
+    """One row that explains the named symbols."""
+    handles = [Line2D([], [], **SYMBOLS[name]) for name in names]
+    spacing = {"columnspacing": 0.9, "handletextpad": 0.3, "handlelength": 1.3, "fontsize": 9}
+    figure.legend(handles=handles, ncols=len(handles), **spacing, **placement)

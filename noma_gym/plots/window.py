@@ -1,0 +1,46 @@
+"""A desktop window that shows frames at a steady rate."""
+
+import logging
+import time
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+from noma_gym.plots.frame import DPI, HEIGHT, WIDTH
+
+
+class Window:
+    """Uses whichever GUI toolkit matplotlib finds. With none, it says so once and stays closed."""
+
+    def __init__(self, fps: float) -> None:
+        self._period_s, self._due = 1 / fps, 0.0
+        with plt.rc_context({"toolbar": "none", "figure.raise_window": False}):
+            self._figure = plt.figure(figsize=(WIDTH / DPI, HEIGHT / DPI), dpi=DPI, facecolor="white")
+        canvas, self.is_open = self._figure.canvas, True
+        if canvas.required_interactive_framework is None or canvas.manager is None:
+            self.close()
+            logging.getLogger("noma_gym").warning(
+                'No display or GUI toolkit, so no window is shown. render_mode="rgb_array" needs neither.'
+            )
+            return
+        axes = self._figure.add_axes((0, 0, 1, 1))
+        axes.set_axis_off()
+        self._image = axes.imshow(np.full((HEIGHT, WIDTH, 3), 255, np.uint8))
+        canvas.mpl_connect("close_event", lambda event: setattr(self, "is_open", False))
+        canvas.manager.set_window_title("noma_gym")
+        canvas.manager.show()
+
+    def show(self, frame: np.ndarray) -> None:
+        """Wait until the last frame has had its time, then show this one."""
+        canvas = self._figure.canvas
+        if (wait_s := self._due - time.monotonic()) > 0:
+            canvas.start_event_loop(wait_s)
+        if self.is_open:
+            self._due = time.monotonic() + self._period_s
+            self._image.set_data(frame)
+            canvas.draw()
+            canvas.flush_events()
+
+    def close(self) -> None:
+        self.is_open = False
+        plt.close(self._figure)
