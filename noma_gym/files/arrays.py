@@ -1,5 +1,6 @@
 """The arrays in a .npy, .npz or .mat file. Nothing is ever unpickled."""
 
+import io
 import math
 import os
 import zipfile
@@ -39,7 +40,7 @@ def _contents(path: str, kind: str, stack: ExitStack) -> Contents:
         return hdf5_contents(path, stack)
     found = Contents({}, {}, drops_last_axes=False)
     if kind == content.NPY:
-        _add_npy(found, path, "array", lambda: open(path, "rb"), os.path.getsize(path))
+        _add_npy(found, path, "array", partial(io.FileIO, path), os.path.getsize(path))
     elif kind == content.ZIP:
         archive = stack.enter_context(zipfile.ZipFile(path))
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
