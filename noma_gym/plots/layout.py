@@ -11,7 +11,7 @@ from noma_gym.beamforming.solution import Solution
 from noma_gym.instance import Instance
 from noma_gym.plots.map import draw_map, map_symbols
 from noma_gym.plots.scene import Scene
-from noma_gym.plots.style import COLOURS, INK, picture_format, save_figure, styled
+from noma_gym.plots.style import COLOURS, INK, add_note, picture_format, save_figure, styled
 from noma_gym.plots.symbols import SYMBOLS, add_legend
 
 
@@ -36,6 +36,8 @@ def layout_figure(
     draw_map(axes, scene)
     seen = "its GBS" if instance.n_gbs == 1 else f"its {instance.n_gbs} GBSs"
     _label(axes, f"The UAV at {scene.geometry.uav_m[2]:.4g} m and {seen}", "m")
+    if scene.sending:
+        add_note(axes, "shade: line-of-sight gain")
     symbols = map_symbols(scene)
     if all_sites_m is not None:
         sites_m = _checked_sites(all_sites_m)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from noma_gym.files.atomic import replacing
@@ -44,6 +45,11 @@ def styled() -> Iterator[None]:
 def series(index: int) -> dict[str, Any]:
     """The colour and marker of a stream or a curve, counted from 0."""
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+
+
+def add_note(axes: Axes, text: str) -> None:
+    """Small print on the right of the title."""
+    axes.set_title(text, loc="right", size=8.5, weight="normal", color=GREY)
 
 
 def picture_format(path: str | os.PathLike[str]) -> str:

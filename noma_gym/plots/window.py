@@ -42,5 +42,6 @@ class Window:
             canvas.flush_events()
 
     def close(self) -> None:
-        self.is_open = False
-        plt.close(self._figure)
+        if self.is_open:
+            self.is_open = False
+            plt.close(self._figure)

@@ -1,0 +1,33 @@
+"""`noma-gym paper`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+
+from noma_gym.cli.running import progress_bar
+from noma_gym.experiments.cells import estimate
+from noma_gym.experiments.report import text_table
+
+
+def paper(
+    out: Annotated[Path, typer.Option(help="Folder for the figures and their tables.", metavar="FOLDER")],
+    episodes: Annotated[int, typer.Option(help="Draws at each power.")] = 500,
+    seed: Annotated[int, typer.Option(help="Chooses the draws.")] = 0,
+) -> None:
+    """Remake the paper's figures, with the true optimum beside its heuristic."""
+    from noma_gym.experiments.paper import reproduce_paper  # loads matplotlib, which other commands can skip
+
+    with progress_bar() as progress:
+        tables = reproduce_paper(out, episodes, seed, progress)
+    cells: dict[float, list[str]] = {}
+    for row in tables["rate"]:
+        cells.setdefault(row["power_dbm"], [f"{row['power_dbm']} dBm"]).append(estimate(row, "mean_rate", 2))
+    header = ["power", *dict.fromkeys(row["scheme"] for row in tables["rate"])]
+    worst = max(abs(row["slope"] - row["dof"]) for row in tables["dof"])
+    console = Console(highlight=False, markup=False, emoji=False)
+    console.print(text_table([header, *cells.values()], console.width), "")
+    console.print(f"Mean sum rate on {episodes} draws, in bit/s/Hz, ± a 95% interval.")
+    console.print(f"Every measured high-SNR slope is within {worst:.1e} of its DoF formula.")
+    console.print(f"Wrote layout, dof and rate as .png, .pdf and .csv to {out}", soft_wrap=True)
