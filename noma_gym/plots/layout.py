@@ -14,6 +14,8 @@ from noma_gym.plots.scene import Scene
 from noma_gym.plots.style import COLOURS, INK, add_note, picture_format, save_figure, styled
 from noma_gym.plots.symbols import SYMBOLS, add_legend
 
+_PANEL_INCHES = 5.8
+
 
 def save_layout(
     instance: Instance, path: str | os.PathLike[str], all_sites_m: np.ndarray | None = None
@@ -31,8 +33,9 @@ def layout_figure(
     scene = Scene(instance, solution)
     if scene.geometry is None:
         raise ValueError("these channels come with no positions, so there is no layout to draw")
-    figure = Figure(figsize=(5.6 if all_sites_m is None else 11, 5.7), layout="constrained")
-    axes = figure.add_subplot() if all_sites_m is None else figure.add_subplot(1, 2, 2)
+    n_panels = 1 if all_sites_m is None else 2
+    figure = Figure(figsize=(_PANEL_INCHES * n_panels, _PANEL_INCHES))
+    axes = _add_panel(figure, n_panels - 1, n_panels)
     draw_map(axes, scene)
     seen = "its GBS" if instance.n_gbs == 1 else f"its {instance.n_gbs} GBSs"
     _label(axes, f"The UAV at {scene.geometry.uav_m[2]:.4g} m and {seen}", "m")
@@ -41,10 +44,15 @@ def layout_figure(
     symbols = map_symbols(scene)
     if all_sites_m is not None:
         sites_m = _checked_sites(all_sites_m)
-        _draw_overview(figure.add_subplot(1, 2, 1), axes, sites_m)
+        _draw_overview(_add_panel(figure, 0, n_panels), axes, sites_m)
         symbols += ("site",)
-    add_legend(figure, symbols, loc="outside lower center")
+    add_legend(figure, symbols, loc="lower center")
     return figure
+
+
+def _add_panel(figure: Figure, index: int, n_panels: int) -> Axes:
+    """Square axes, placed by hand because automatic layout cuts off their titles."""
+    return figure.add_axes(((index + 0.175) / n_panels, 0.145, 0.79 / n_panels, 0.79))
 
 
 def _checked_sites(value: np.ndarray) -> np.ndarray:
@@ -71,6 +79,6 @@ def _draw_overview(axes: Axes, detail: Axes, sites_m: np.ndarray) -> None:
 
 
 def _label(axes: Axes, title: str, unit: str) -> None:
-    axes.set(title=title, xlabel=f"East ({unit})", ylabel=f"North ({unit})", aspect="equal", box_aspect=1)
+    axes.set(title=title, xlabel=f"East ({unit})", ylabel=f"North ({unit})", aspect="equal")
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=6)

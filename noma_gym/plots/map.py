@@ -1,5 +1,7 @@
 """The network from above: cells, GBSs, users, the UAV, and where its beams fall."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
@@ -59,10 +61,12 @@ def _draw_ground(axes: Axes, scene: Scene, geometry: Geometry, route_m: np.ndarr
     (west, south), (east, north) = centre - reach, centre + reach
     if scene.sending:
         colours = _footprint(scene, geometry, centre, reach)
-        where = {"extent": (west, east, south, north), "origin": "lower", "aspect": "auto"}
+        where: dict[str, Any] = {"extent": (west, east, south, north), "origin": "lower", "aspect": "auto"}
         axes.imshow(colours, interpolation="bilinear", **where)
     axes.set(xlim=(west, east), ylim=(south, north))
-    axes.add_collection(PolyCollection(cells, facecolors="none", edgecolors="#B5B5B5", lw=0.7), autolim=False)
+    axes.add_collection(
+        PolyCollection(list(cells), facecolors="none", edgecolors="#B5B5B5", lw=0.7), autolim=False
+    )
     _add_lines(axes, gbs[occupied], users, color=GREY, linewidth=0.5, alpha=0.6)
     axes.plot(*users.T, **SYMBOLS["user"])
     if route_m is not None:
@@ -120,7 +124,7 @@ def _draw_gbs(axes: Axes, scene: Scene, gbs: np.ndarray, scale: float) -> None:
             axes.text(x + shift, y + 0.6 * shift, str(number), size=4 + 4 * scale, zorder=5, clip_on=True)
 
 
-def _add_lines(axes: Axes, starts: np.ndarray, ends: np.ndarray, **look: object) -> None:
+def _add_lines(axes: Axes, starts: np.ndarray, ends: np.ndarray, **look: Any) -> None:
     if len(starts):
         axes.add_collection(LineCollection(list(np.stack([starts, ends], axis=1)), **look), autolim=False)
 

@@ -20,7 +20,7 @@ _NULL_DB = -60  # far above rounding error, and far below anything that reaches 
 def draw_patterns(axes: Axes, scene: Scene) -> None:
     """Curves of line-of-sight gain, a marker at the true gain to each GBS, and a row of nulls a stream."""
     n_gbs, geometry, shown = len(scene.labels), scene.geometry, sorted(scene.sending[:_MOST_PATTERNS])
-    top = 5 * np.ceil(decibels(scene.instance.n_antennas) / 5 + 0.3)
+    top = 5 * float(np.ceil(decibels(scene.instance.n_antennas) / 5 + 0.3))
     bottom, ticks = _GAIN_FLOOR_DB - _NULL_BAND_DB, np.arange(_GAIN_FLOOR_DB, top + 1, 10)
     axes.set(ylim=(bottom, top), ylabel="Array gain (dB)")
     axes.set_yticks(
@@ -117,7 +117,7 @@ def _number_gbs(axes: Axes, n_gbs: int) -> None:
     ticks = MaxNLocator(20, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1).tick_values(
         0, max(n_gbs - 1, 1)
     )
-    axes.set(xticks=ticks[(ticks >= 0) & (ticks < n_gbs)], xlim=(-0.6, n_gbs - 0.4), xlabel="GBS")
+    axes.set(xticks=[tick for tick in ticks if 0 <= tick < n_gbs], xlim=(-0.6, n_gbs - 0.4), xlabel="GBS")
 
 
 def _number_places(axes: Axes, places: np.ndarray, top: float) -> None:

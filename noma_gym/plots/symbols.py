@@ -43,5 +43,5 @@ def stream_symbol(stream: int, sending: bool = True) -> dict[str, Any]:
 def add_legend(figure: Figure, names: Iterable[str], **placement: Any) -> None:
     """One row that explains the named symbols."""
     handles = [Line2D([], [], **SYMBOLS[name]) for name in names]
-    spacing = {"columnspacing": 0.9, "handletextpad": 0.3, "handlelength": 1.3, "fontsize": 9}
+    spacing: dict[str, Any] = {"columnspacing": 0.9, "handletextpad": 0.3, "handlelength": 1.3, "fontsize": 9}
     figure.legend(handles=handles, ncols=len(handles), **spacing, **placement)
