@@ -1,5 +1,7 @@
 """Gymnasium environments for multi-beam UAV uplink NOMA, with a certified beamforming reward."""
 
+import gymnasium
+
 from noma_gym.beamforming.solution import Solution, SolutionBatch
 from noma_gym.beamforming.solving import solve, solve_batch
 from noma_gym.dof import group_sizes, max_dof
@@ -20,3 +22,9 @@ __all__ = [
     "solve_batch",
     "stack_instances",
 ]
+
+gymnasium.register(
+    "NomaUavBuild-v0",
+    entry_point="noma_gym.envs.build:NomaUavBuildEnv",
+    vector_entry_point="noma_gym.envs.build_vector:NomaUavBuildVectorEnv",
+)

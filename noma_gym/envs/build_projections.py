@@ -1,0 +1,102 @@
+"""Keeps track of what nulls leave of each channel, at O(N^2) for each null that comes or goes.
+
+A table starts as G + eI, where G is the Gram matrix of the unit channels, and is swept (in the sense of
+regression) on the nulled GBSs. Between GBSs that are not nulled it then holds eI plus the Gram matrix of
+their projected channels. Between nulled ones it holds minus the inverse of their block. The ridge e lets
+nulls leak, so a table still tells groups apart while their true gains are all 0.
+"""
+
+import math
+
+import numpy as np
+
+from noma_gym._compiled import entry_kernel, kernel
+from noma_gym.beamforming.null_space import normalise, squared
+
+# The open stream's nulls, nearly exact and leaky; and the nulls that any later stream must have.
+SHARP, LEAKY, LATER = range(3)
+RIDGES = (1e-4, 5e-2, 1e-4)
+
+
+@kernel
+def _toggle(table: np.ndarray, pivot: int, sign: float) -> None:
+    """Sweep `table` (N, N) on `pivot` with sign 1, or undo that with sign -1."""
+    inverse = 1.0 / table[pivot, pivot].real
+    for i in range(len(table)):
+        if i != pivot:
+            factor = table[i, pivot] * inverse
+            for j in range(len(table)):
+                table[i, j] -= factor * table[pivot, j]
+            table[i, pivot] = factor * sign
+    for j in range(len(table)):
+        table[pivot, j] = table[j, pivot].conjugate()
+    table[pivot, pivot] = -inverse
+
+
+@kernel
+def set_nulls(table: np.ndarray, swept: np.ndarray, nulled: np.ndarray) -> None:
+    """Bring `table` (N, N) from the nulls `swept` (N,) to the nulls `nulled` (N,)."""
+    for n in range(len(table)):
+        if swept[n] != nulled[n]:
+            _toggle(table, n, 1.0 if nulled[n] else -1.0)
+            swept[n] = nulled[n]
+
+
+@entry_kernel
+def start_tables(
+    rows: np.ndarray,
+    channels: np.ndarray,
+    noise: np.ndarray,
+    strengths: np.ndarray,
+    cosines: np.ndarray,
+    tables: np.ndarray,
+    swept: np.ndarray,
+) -> None:
+    """Fill `strengths` (B, N), `cosines` (B, N, N) and `tables` (B, 3, N, N), with no nulls, for `rows`."""
+    _, n_gbs, n_antennas = channels.shape
+    units = np.empty((n_gbs, n_antennas), np.complex128)
+    for row in rows:
+        normalise(channels[row], noise[row], units, strengths[row])
+        for i in range(n_gbs):
+            for j in range(i + 1):
+                product = 0.0j
+                for m in range(n_antennas):
+                    product += units[i, m] * units[j, m].conjugate()
+                cosines[row, i, j] = cosines[row, j, i] = math.sqrt(squared(product))
+                for kind in range(len(RIDGES)):
+                    tables[row, kind, i, j], tables[row, kind, j, i] = product, product.conjugate()
+            for kind in range(len(RIDGES)):
+                tables[row, kind, i, i] += RIDGES[kind]
+                swept[row, kind, i] = False
+
+
+@kernel
+def reach_with(
+    table: np.ndarray, ridge: float, nulled: bool, n: int, members: np.ndarray, strengths: np.ndarray
+) -> tuple[float, float, float]:
+    """Three gains, once GBS n is not nulled.
+
+    They are n's own with a beam to itself; the least of the same over n and the `members`; and the least
+    over them all with the one beam that dropping the null adds.
+    """
+    diagonal = table[n, n].real
+    own = strengths[n] * ((-1.0 / diagonal if nulled else diagonal) - ridge)
+    weakest = shared = own
+    for k in members:
+        part = squared(table[k, n]) / abs(diagonal)
+        weakest = min(weakest, strengths[k] * (table[k, k].real - ridge + (part if nulled else 0.0)))
+        shared = min(shared, strengths[k] * part)
+    return own, weakest, shared
+
+
+@kernel
+def write_couplings(table: np.ndarray, swept: np.ndarray, scales: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` (N, N) with correlations from 0 to 1. `scales` (N,) is scratch."""
+    for i in range(len(table)):
+        scales[i] = 1.0 / abs(table[i, i].real)
+    for i in range(len(table)):
+        out[i, i] = 0.0
+        for j in range(i):
+            ratio = squared(table[i, j]) * scales[i] * scales[j]
+            ratio = ratio if swept[i] == swept[j] else ratio / (1.0 + ratio)
+            out[i, j] = out[j, i] = math.sqrt(ratio) if ratio < 1.0 else 1.0
