@@ -120,20 +120,6 @@ def test_entry_points_add_names_and_path_loaders(cli, folder):
     assert played["halves"]["mean_rate"] == played["labels.txt"]["mean_rate"] > 0
 
 
-@pytest.mark.parametrize("policy", ["agent", "."])
-def test_without_torch_the_error_names_the_extra(policy):
-    program = f"""
-import sys
-sys.modules["torch"] = None
-from noma_gym.cli import main
-main(["compare", "--episodes", "1", "--policy", "{policy}"])
-"""
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert done.returncode == 1
-    assert "Traceback" not in done.stderr
-    assert "noma-gym[agents]" in done.stderr.splitlines()[-1]
-
-
 def test_every_option_has_a_flag(cli, monkeypatch):
     monkeypatch.setattr("typer.rich_utils.MAX_WIDTH", 250)
     words = cli("compare --help").out.split()

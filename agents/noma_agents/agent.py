@@ -1,0 +1,59 @@
+"""A trained network as a policy: a callable from an instance to an assignment."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from noma_agents.network import forward, weight_shapes
+from noma_gym._validation import whole_number
+from noma_gym.envs.build_episodes import BuildEpisodes, bare_rows
+from noma_gym.instance import Instance, InstanceBatch, as_batch
+
+MAX_BEST_OF = 4096
+_TEMPERATURE = 1.5  # above 1, because the best of several tries gains from their being different
+_PAIRS_AT_ONCE = 2**20  # bounds the memory: about 100 bytes each
+
+
+class Agent:
+    """Builds an assignment GBS by GBS. Of `best_of` tries, one is greedy and the others are sampled."""
+
+    def __init__(self, weights: Mapping[str, np.ndarray], best_of: int = 1) -> None:
+        self.best_of = whole_number("best_of", best_of, 1, MAX_BEST_OF)
+        width = weights["bias"].size if "bias" in weights else 1
+        expected = weight_shapes(width)
+        for name in sorted({*expected, *weights}):
+            found = weights[name].shape if name in weights else None
+            if found != expected.get(name):
+                raise ValueError(
+                    f"weight {name!r} has shape {found}, but this network needs {expected.get(name)}"
+                )
+        self._weights = {name: np.array(array, np.float32) for name, array in weights.items()}
+
+    def __call__(self, instance: Instance, *, rng: np.random.Generator | int | None = None) -> np.ndarray:
+        """(N,) labels. Without `rng`, the same instance always gets the same answer."""
+        return self.assign(as_batch(instance), rng=rng)[0]
+
+    def assign(self, batch: InstanceBatch, *, rng: np.random.Generator | int | None = None) -> np.ndarray:
+        """(B, N) labels for a whole batch, which is much faster than one instance at a time."""
+        sampler = None if self.best_of == 1 else np.random.default_rng(0 if rng is None else rng)
+        tries, at_once = np.arange(len(batch) * self.best_of), max(_PAIRS_AT_ONCE // batch.n_gbs**2, 1)
+        parts = [self._play(batch, tries[i : i + at_once], sampler) for i in range(0, len(tries), at_once)]
+        labels, rates = map(np.concatenate, zip(*parts, strict=True))
+        return labels[tries[:: self.best_of] + rates.reshape(len(batch), -1).argmax(axis=1)]
+
+    def _play(
+        self, batch: InstanceBatch, tries: np.ndarray, sampler: np.random.Generator | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        episodes = BuildEpisodes(bare_rows(batch, tries // self.best_of), look_ahead=True)
+        temperatures = np.where(tries % self.best_of, _TEMPERATURE, 0.0)
+        while len(rows := np.flatnonzero(~episodes.done)):
+            add, close, _ = forward(self._weights, episodes.observe(rows), _relu)
+            scores = np.concatenate([add, close], axis=1)
+            if sampler is not None:
+                scores += temperatures[rows, None] * sampler.gumbel(size=scores.shape)
+            episodes.step(rows, np.where(episodes.masks[rows], scores, -np.inf).argmax(axis=1))
+        return episodes.labels, episodes.rates
+
+
+def _relu(values: np.ndarray) -> np.ndarray:
+    return np.maximum(values, 0, out=values)

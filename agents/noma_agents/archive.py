@@ -1,0 +1,77 @@
+"""The format of agent files and checkpoints: a `.npz` of float32 arrays with a JSON header. No pickles."""
+
+import json
+import math
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from noma_gym.files.atomic import replacing
+
+# Weights mean something only for the features they were trained on, so a change to those needs a new one.
+FORMAT_VERSION = 1
+MAX_BYTES = 2**28
+_HEADER = "header.json"
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, RecursionError)
+
+
+def write_archive(
+    path: Path, content: str, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+) -> None:
+    """Atomically. `content` is "agent" or "checkpoint"."""
+    described = {"format": f"noma_agents {content}", "format_version": FORMAT_VERSION, **header}
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(described, indent=1))
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w") as member:
+                np.lib.format.write_array(member, np.array(array, np.float32, order="C"), (1, 0), False)
+
+
+def read_archive(path: Path, content: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The header and the arrays, or a ValueError that says why the file does not fit."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+                raise ValueError(f"it holds more than {MAX_BYTES >> 20} MiB")
+            header = _read_header(archive, content)
+            names = [name for name in archive.namelist() if name != _HEADER]
+            return header, {
+                name.removesuffix(".npy"): _read_array(archive.open(name), name) for name in names
+            }
+    except _DAMAGE as error:
+        reason = "it is cut short, damaged or not a .npz file" if type(error) is not ValueError else error
+        raise ValueError(f"{path} is not a usable {content} file: {reason}") from None
+
+
+def _read_header(archive: zipfile.ZipFile, content: str) -> dict[str, Any]:
+    if "policy.pth" in archive.namelist():
+        raise ValueError("it is a Stable-Baselines3 model, which holds pickles; use a file from noma-train")
+    header = json.loads(archive.read(_HEADER)) if _HEADER in archive.namelist() else None
+    if not isinstance(header, dict) or "format" not in header:
+        raise ValueError("it has no header, so noma-train did not write it")
+    if header["format"] != f"noma_agents {content}":
+        raise ValueError(f"its format is {header['format']!r}")
+    if header.get("format_version") != FORMAT_VERSION:
+        raise ValueError(
+            f"it has format version {header.get('format_version')!r}, and this noma-gym reads version "
+            f"{FORMAT_VERSION}; install the release that wrote it, or train again"
+        )
+    return header
+
+
+def _read_array(member: IO[bytes], name: str) -> np.ndarray:
+    """Unlike `np.load`, this takes no more memory than the bytes that are really there."""
+    with member:
+        np.lib.format.read_magic(member)
+        shape, fortran_order, dtype = np.lib.format.read_array_header_1_0(member)
+        data = member.read()
+    if dtype.kind != "f" or dtype.itemsize != 4 or len(data) != 4 * math.prod(shape):
+        raise ValueError(f"{name} is not a whole array of float32")
+    array = np.frombuffer(data, dtype).reshape(shape, order="F" if fortran_order else "C")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} holds values that are not finite")
+    return array.astype(np.float32)

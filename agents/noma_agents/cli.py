@@ -1,0 +1,66 @@
+"""`noma-train`."""
+
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from noma_agents.config import Recipe, TrainConfig, read_recipe
+from noma_agents.extra import needing_extra
+from noma_gym.cli.flags import config_flags
+from noma_gym.cli.running import new_app, progress_bar, run, say
+from noma_gym.scenarios.config import ScenarioConfig
+from noma_gym.scenarios.flight_config import FlightConfig
+
+app = new_app("Train an agent.")
+
+
+@app.command()
+@config_flags(training=TrainConfig, scenario=ScenarioConfig, flights=FlightConfig)
+def noma_train(
+    training: dict,
+    scenario: dict,
+    flights: dict,
+    out: Annotated[Path, typer.Option(help="The run's folder. A run that is there resumes.")] = Path(
+        "runs/agent"
+    ),
+    config: Annotated[Path | None, typer.Option(help="A TOML file of options. Flags override it.")] = None,
+    flight: Annotated[
+        bool, typer.Option("--flight", help="Train on flights; flight options imply it.")
+    ] = False,
+) -> None:
+    """Train an agent. The run's folder is then a policy for `noma-gym compare`."""
+    typed = Recipe(scenario, flights if flight or flights else None, training).anchored(Path.cwd())
+    recipe = typed if config is None else read_recipe(config).overridden(typed)
+    with needing_extra("noma-train"):
+        import sb3_contrib  # noqa: F401
+        import torch
+
+        from noma_agents.training import train
+    torch.set_num_threads(1)  # the networks are too small to gain from more, and results then repeat
+    try:
+        with progress_bar() as progress:
+
+            def report(done: int, total: int, row: dict[str, float] | None) -> None:
+                progress("training", done, total)
+                if row is not None:
+                    print(_line(row, total), flush=True)
+
+            kind = train(out, recipe, report).recipe.kind
+    except KeyboardInterrupt:
+        say("note", "stopped; the same command resumes from the last checkpoint")
+        raise
+    print(f"Next: noma-gym compare{' --flight' * (kind == 'flight')} --policy {shlex.quote(str(out))}")
+
+
+def _line(row: dict[str, float], total: int) -> str:
+    rate, heuristic = row["rate"], row["heuristic_rate"]
+    versus = f"{rate / heuristic:.3f} x the heuristic" if heuristic > 0 else f"heuristic {heuristic:.3f}"
+    rounds = f"{row['update']:>{len(str(total))}}/{total}"
+    return f"update {rounds}  validation {rate:.3f} bit/s/Hz, {versus}  CPU {row['cpu_seconds']:.0f} s"
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    run(app, arguments)

@@ -1,0 +1,115 @@
+"""What a training run is made from: its options, and the TOML file that can hold them."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from noma_gym._validation import check_sizes
+from noma_gym.scenarios.config import ScenarioConfig
+from noma_gym.scenarios.flight_config import FlightConfig
+from noma_gym.scenarios.options import checked, option
+
+_MAX_FILE_BYTES = 2**20
+_PATH_OPTIONS = ("sites", "channels", "route")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainConfig:
+    """The defaults are for `NomaUavBuild-v0`. Flights replace some of them."""
+
+    seed: int = option(0, "Sets the first weights and every training draw.", 0, 2**32 - 1)
+    updates: int = option(300, "Rounds of playing and learning.", 1, 10**9)
+    width: int = option(32, "Width of the network.", 1, 1024)
+    learning_rate: float = option(4e-3, "Adam's step at the start; it decays over the run.", 0, 1)
+    draws_per_update: int = option(32, "Draws played in each round.", 1, 2**16)
+    epochs: int = option(1, "Passes over each round's experience.", 1, 1000)
+    batch_size: int = option(512, "Steps in each gradient step.", 2, 2**20)
+    validation_draws: int = option(500, "Fixed draws on which the run is judged.", 1, 10**6)
+    validate_every: int = option(20, "Rounds between validations, each with a checkpoint.", 1, 10**9)
+    tries_per_draw: int = option(6, "Episodes on each draw, judged against each other.", 2, 1024)
+    entropy_weight: float = option(0.1, "PPO's reward for exploring.", 0, 10)
+    power_spread_db: float = option(0.0, "Train at powers up to this far from the scenario's.", 0, 100)
+    other_sizes: str | None = option(None, "More sizes NxM:draws to train on, as in 12x10:16,19x16:4.")
+
+    def __post_init__(self) -> None:
+        for declared in fields(self):
+            object.__setattr__(self, declared.name, checked(declared, getattr(self, declared.name)))
+        self.sizes()
+
+    def sizes(self) -> list[tuple[int, int, int]]:
+        """N, M and the draws in each round, for each of `other_sizes`."""
+        found = []
+        for item in self.other_sizes.split(",") if self.other_sizes else ():
+            if not (match := re.fullmatch(r"\s*(\d{1,4})x(\d{1,4}):([1-9]\d{0,3})\s*", item.lower())):
+                raise ValueError(f"other_sizes must read like 12x10:16,19x16:4 (NxM:draws), got {item!r}")
+            found.append((*check_sizes(int(match[1]), int(match[2])), int(match[3])))
+        return found
+
+
+_TABLES = {"scenario": ScenarioConfig, "flight": FlightConfig, "training": TrainConfig}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The options that were given. `flight` is None unless the run is on flights."""
+
+    scenario: dict[str, Any] = field(default_factory=dict)
+    flight: dict[str, Any] | None = None
+    training: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def kind(self) -> str:
+        return "build" if self.flight is None else "flight"
+
+    def overridden(self, other: "Recipe") -> "Recipe":
+        flight = None if self.flight is other.flight is None else (self.flight or {}) | (other.flight or {})
+        return Recipe(self.scenario | other.scenario, flight, self.training | other.training)
+
+    def anchored(self, folder: Path) -> "Recipe":
+        """With its files' paths made absolute from `folder`, so that a run resumes from anywhere."""
+
+        def absolute(table: dict[str, Any]) -> dict[str, Any]:
+            paths = [name for name in _PATH_OPTIONS if table.get(name) and isinstance(table[name], str)]
+            return table | {name: str((folder / Path(table[name]).expanduser()).resolve()) for name in paths}
+
+        return Recipe(absolute(self.scenario), self.flight and absolute(self.flight), self.training)
+
+
+def defaults_of(table: str) -> dict[str, Any]:
+    return {declared.name: declared.default for declared in fields(_TABLES[table])}
+
+
+def recipe_from(tables: Mapping[str, Any], source: Path) -> Recipe:
+    """A recipe from `tables`, whose names are checked."""
+    _refuse_unknown(tables, _TABLES, f"{source} has an unknown table")
+    for name, table in tables.items():
+        if not isinstance(table, dict) and (name, table) != ("flight", None):
+            raise ValueError(f"{source}: {name} must be a table, written [{name}]")
+        _refuse_unknown(table or (), defaults_of(name), f"{source}: [{name}] has an unknown key")
+    return Recipe(**tables)
+
+
+def read_recipe(path: Path) -> Recipe:
+    """The tables [scenario], [flight] and [training] of a TOML file. Paths count from the file's folder."""
+    with open(path, "rb") as file:
+        content = file.read(_MAX_FILE_BYTES + 1)
+    if len(content) > _MAX_FILE_BYTES:
+        raise ValueError(f"{path} is larger than a config file may be (1 MiB)")
+    try:
+        tables = tomllib.loads(content.decode("utf-8-sig"))
+    except ValueError as error:
+        raise ValueError(f"{path} is not a TOML file in UTF-8: {error}") from None
+    return recipe_from(tables, path).anchored(path.parent)
+
+
+def _refuse_unknown(names: Iterable[str], known: Iterable[str], complaint: str) -> None:
+    for name in names:
+        if name not in known:
+            homes = [table for table in _TABLES if name in defaults_of(table)]
+            nearest = difflib.get_close_matches(name, list(known), n=1, cutoff=0)[0]
+            advice = f"it belongs under [{homes[0]}]" if homes else f"the nearest valid one is {nearest!r}"
+            raise ValueError(f"{complaint} {name!r}; {advice}")

@@ -1,0 +1,26 @@
+"""The policies that `noma-gym compare` finds. Weights are read at the first call."""
+
+from functools import cache
+
+import numpy as np
+
+from noma_agents.loading import SHIPPED, load
+from noma_gym.instance import Instance
+
+load_policy = load
+_loaded = cache(load)
+
+
+def agent(instance: Instance) -> np.ndarray:
+    """The shipped agent, greedy."""
+    return _loaded()(instance)
+
+
+def agent_best_of_16(instance: Instance, *, rng: np.random.Generator | None = None) -> np.ndarray:
+    """The shipped agent's best of 16 tries."""
+    return _loaded(best_of=16)(instance, rng=rng)
+
+
+def flight_agent(instance: Instance) -> np.ndarray:
+    """The shipped agent for flights."""
+    return _loaded(SHIPPED / "flight.npz")(instance)

@@ -1,0 +1,19 @@
+"""Says what to install when torch or Stable-Baselines3 is missing."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib")
+
+
+@contextmanager
+def needing_extra(purpose: str) -> Iterator[None]:
+    """Wrap imports that need the extra `agents`."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        library = (error.name or "").partition(".")[0]
+        if library not in _LIBRARIES:
+            raise
+        advice = f'{purpose} needs {library}: pip install "noma-gym[agents]"'
+        raise ModuleNotFoundError(advice, name=library) from None

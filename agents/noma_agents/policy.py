@@ -1,0 +1,76 @@
+"""The network as a policy for sb3-contrib's MaskablePPO."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from sb3_contrib.common.maskable.distributions import MaskableCategoricalDistribution
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.policies import BasePolicy
+from stable_baselines3.common.type_aliases import Schedule
+from torch import nn
+
+from noma_agents.network import forward, weight_shapes
+
+_QUIET_START = {"add": 0.1, "close": 0.1, "out": 0.5}  # a nearly uniform first policy explores best
+
+
+class EquivariantPolicy(MaskableActorCriticPolicy):
+    """For `NomaUavBuild-v0`. Renumbering the GBSs renumbers the actions, and any N fits the same weights."""
+
+    def __init__(
+        self,
+        observation_space: spaces.Space,
+        action_space: spaces.Space,
+        lr_schedule: Schedule,
+        width: int = 32,
+    ) -> None:
+        self.width = width
+        super().__init__(observation_space, action_space, lr_schedule)
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        shapes = weight_shapes(self.width)
+        self.weights = nn.ParameterDict({name: _initial(name, shape) for name, shape in shapes.items()})
+        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), fused=True)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        spaces_only = {"observation_space": self.observation_space, "action_space": self.action_space}
+        return spaces_only | {"lr_schedule": BasePolicy._dummy_schedule, "width": self.width}
+
+    def _judge(self, obs: Any, masks: Any) -> tuple[MaskableCategoricalDistribution, torch.Tensor]:
+        add, close, values = forward(dict(self.weights), obs.float(), torch.relu_)
+        logits = torch.cat([add, close], dim=1)
+        distribution = MaskableCategoricalDistribution(logits.shape[1]).proba_distribution(logits)
+        if masks is not None:
+            distribution.apply_masking(masks)
+        return distribution, values
+
+    def forward(
+        self, obs: torch.Tensor, deterministic: bool = False, action_masks: np.ndarray | None = None
+    ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
+        distribution, values = self._judge(obs, action_masks)
+        actions = distribution.get_actions(deterministic)
+        return actions, values, distribution.log_prob(actions)
+
+    def evaluate_actions(
+        self, obs: torch.Tensor, actions: torch.Tensor, action_masks: torch.Tensor | None = None
+    ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor | None]:
+        distribution, values = self._judge(obs, action_masks)
+        return values, distribution.log_prob(actions), distribution.entropy()
+
+    def get_distribution(
+        self, obs: Any, action_masks: np.ndarray | None = None
+    ) -> MaskableCategoricalDistribution:
+        return self._judge(obs, action_masks)[0]
+
+    def predict_values(self, obs: Any) -> torch.Tensor:
+        return self._judge(obs, None)[1]
+
+
+def _initial(name: str, shape: tuple[int, ...]) -> nn.Parameter:
+    if len(shape) == 1:
+        return nn.Parameter(torch.zeros(shape))
+    return nn.Parameter(
+        torch.randn(shape) * _QUIET_START.get(name.rstrip("0123456789"), 1.0) / shape[0] ** 0.5
+    )

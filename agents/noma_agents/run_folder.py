@@ -1,0 +1,89 @@
+"""A run's files. The checkpoint alone is enough to resume; the agent and the curves are made from it."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from noma_agents.archive import FORMAT_VERSION, read_archive, write_archive
+from noma_agents.config import Recipe, recipe_from
+from noma_agents.loading import AGENT_FILE
+from noma_gym.experiments.tables import write_csv
+
+CHECKPOINT_FILE, CURVES_FILE = "checkpoint.npz", "curves.csv"
+_OPTIMIZER = "optimizer/"
+
+
+@dataclass
+class Checkpoint:
+    """A run after `update` rounds. `curves` has a row for each validation."""
+
+    recipe: Recipe
+    update: int = 0
+    curves: list[dict[str, float]] = field(default_factory=list)
+    weights: dict[str, np.ndarray] = field(default_factory=dict)
+    optimizer: dict[str, np.ndarray] = field(default_factory=dict)
+
+
+def read_checkpoint(folder: Path) -> Checkpoint | None:
+    """None if the folder is free for a new run."""
+    path = folder / CHECKPOINT_FILE
+    if not path.exists():
+        for name in (AGENT_FILE, CURVES_FILE):
+            if (folder / name).exists():
+                raise ValueError(f"{folder} holds {name} but no {CHECKPOINT_FILE}: choose another --out")
+        return None
+    header, arrays = read_archive(path, "checkpoint")
+    for name, kind in (("recipe", dict), ("update", int), ("curves", list)):
+        if not isinstance(header.get(name), kind):
+            raise ValueError(f"{path} is not a usable checkpoint file: its header has no {name}")
+    moments = {name.removeprefix(_OPTIMIZER): arrays.pop(name) for name in list(arrays) if "/" in name}
+    return Checkpoint(
+        recipe_from(header["recipe"], path), header["update"], header["curves"], arrays, moments
+    )
+
+
+def write_checkpoint(folder: Path, state: Checkpoint) -> None:
+    header = {
+        "kind": state.recipe.kind,
+        "package_version": version("noma-gym"),
+        "recipe": asdict(state.recipe),
+        "update": state.update,
+    }
+    moments = {_OPTIMIZER + name: array for name, array in state.optimizer.items()}
+    write_archive(
+        folder / CHECKPOINT_FILE, "checkpoint", header | {"curves": state.curves}, state.weights | moments
+    )
+    write_archive(folder / AGENT_FILE, "agent", header | {"validation": state.curves[-1]}, state.weights)
+    rows: list[dict[str, Any]] = [row | {"format_version": FORMAT_VERSION} for row in state.curves]
+    write_csv(folder / CURVES_FILE, rows)
+
+
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Makes the folder and keeps other runs out. The system drops the lock however the process ends."""
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"--out must name a folder, but {folder} is a file")
+    folder.mkdir(parents=True, exist_ok=True)
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise ValueError(f"another noma-train is using {folder}") from None
+        except OSError:
+            pass  # some network file systems have no locks
+        yield
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,33 @@
+"""What `noma-train` needs from a kind of agent. The run folder, checkpoints and resuming are shared."""
+
+import pkgutil
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+
+import numpy as np
+
+from noma_agents.config import TrainConfig
+
+if TYPE_CHECKING:
+    import torch
+
+_TASKS = {"build": "noma_agents.build_task:BuildTask", "flight": "noma_agents.flight.task:FlightTask"}
+
+
+class Task(Protocol):
+    """All that it carries from round to round is in `network` and `optimizer`, so a run resumes exactly."""
+
+    defaults: ClassVar[dict[str, Any]]  # its own, for fields of TrainConfig
+    network: "torch.nn.Module"
+    optimizer: "torch.optim.Optimizer"
+
+    def __init__(self, options: dict[str, Any], config: TrainConfig) -> None: ...
+
+    def update(self, rng: np.random.Generator, progress: float) -> dict[str, float]:
+        """Play and learn for one round, with `progress` from 0 to 1. Returns figures for the curves."""
+
+    def validate(self) -> dict[str, float]:
+        """At least "rate" and "heuristic_rate", on the validation keys."""
+
+
+def find_task(kind: str) -> type[Task]:
+    return pkgutil.resolve_name(_TASKS[kind])

@@ -1,0 +1,140 @@
+import csv
+import signal
+import subprocess
+import sys
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import DQN
+
+from noma_agents.agent import Agent
+from noma_agents.archive import read_archive
+from noma_agents.cli import main
+from noma_agents.policy import EquivariantPolicy
+from noma_agents.run_folder import claimed
+from noma_gym.experiments import compare
+
+ID = "noma_gym:NomaUavBuild-v0"
+TINY = (
+    "--updates 24 --validate-every 4 --draws-per-update 4 --tries-per-draw 2 --validation-draws 5 --width 8"
+)
+
+
+@pytest.fixture(autouse=True)
+def in_a_fresh_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def curves(folder):
+    with open(f"{folder}/curves.csv") as file:
+        return list(csv.DictReader(file))
+
+
+def error_of(arguments, capsys):
+    with pytest.raises(SystemExit, match="1"):
+        main(arguments.split())
+    return capsys.readouterr().err.splitlines()[-1]
+
+
+def test_brief_training_improves_the_policy_past_the_heuristic(capsys):
+    main(["--updates", "20", "--draws-per-update", "16", "--batch-size", "128", "--validation-draws", "100", "--out", "run"])
+    first, last = curves("run")
+    assert float(last["rate"]) > 1.15 * max(float(first["rate"]), float(last["heuristic_rate"]))
+    assert "update 20/20" in capsys.readouterr().out
+    played = compare(["run", "heuristic"], episodes=50, optimum=False).runs
+    assert played["run"].rates.mean() > 1.15 * played["heuristic"].rates.mean()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
+def test_a_stopped_run_resumes_to_the_same_weights(stop):
+    program = f"""
+import os, signal, sys
+from noma_agents import build_task, cli
+signal.signal(signal.SIGINT, signal.default_int_handler)
+update = build_task.BuildTask.update
+def stopping(task, rng, progress):
+    if progress > 0.4:
+        os.kill(os.getpid(), signal.{stop})
+    return update(task, rng, progress)
+build_task.BuildTask.update = stopping
+cli.main(sys.argv[1:])
+"""
+    done = subprocess.run([sys.executable, "-c", program, *TINY.split(), "--out", "cut"], capture_output=True)
+    assert done.returncode == (130 if stop == "SIGINT" else -signal.SIGKILL)
+    assert b"Traceback" not in done.stderr
+    assert curves("cut")[-1]["update"] == "8"
+    main(["--out", "cut"])
+    main([*TINY.split(), "--out", "whole"])
+    np.testing.assert_equal(*(read_archive(f"{run}/agent.npz", "agent")[1] for run in ("cut", "whole")))
+    np.testing.assert_equal(*([row | {"cpu_seconds": 0} for row in curves(run)] for run in ("cut", "whole")))
+
+
+def test_a_config_file_finds_its_sites_and_flags_override_it(tmp_path):
+    (tmp_path / "city").mkdir()
+    (tmp_path / "city/sites.csv").write_text(
+        "x,y\n" + "".join(f"{300 * n},{n % 3 * 300}\n" for n in range(9))
+    )
+    (tmp_path / "city/run.toml").write_text(
+        '[scenario]\nsites = "sites.csv"\noccupied_share = 0.5\ncooperation = true\n'
+        '[training]\nupdates = 1000\nseed = 5\nother_sizes = "5x4:2"\n'
+    )
+    main([*TINY.split(), "--updates", "2", "--config", "city/run.toml", "--out", "run"])
+    header, _ = read_archive("run/agent.npz", "agent")
+    assert (header["update"], header["recipe"]["training"]["seed"]) == (2, 5)
+    assert header["recipe"]["scenario"]["sites"] == str((tmp_path / "city/sites.csv").resolve())
+
+
+def test_a_run_is_never_mixed_with_another_or_overwritten(tmp_path, capsys):
+    main([*TINY.split(), "--updates", "1", "--out", "run"])
+    before = (tmp_path / "run/agent.npz").read_bytes()
+    assert "--n-gbs 8, not 9" in error_of("--out run --n-gbs 9", capsys)
+    assert "not on flights" in error_of("--out run --flight", capsys)
+    with claimed(tmp_path / "run"):
+        assert "another noma-train" in error_of("--out run", capsys)
+    (tmp_path / "run/checkpoint.npz").write_bytes(b"PK")
+    assert "cut short" in error_of("--out run", capsys)
+    (tmp_path / "run/checkpoint.npz").unlink()
+    assert "no checkpoint.npz" in error_of("--out run", capsys)
+    assert (tmp_path / "run/agent.npz").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[training]\nupdate = 3", "nearest valid one is 'updates'"),
+        ("seed = 3", "belongs under [training]"),
+        ("training = 3", "must be a table"),
+        ("[training", "not a TOML file"),
+        ("[training]\nupdates = 0", "updates must be a whole number"),
+        ("[training]\nother_sizes = '12'", "must read like"),
+        ("[scenario]\nn_gbs = 200", "could pass 2 GB"),
+    ],
+)
+def test_a_bad_config_is_named_in_one_line(tmp_path, capsys, text, message):
+    (tmp_path / "run.toml").write_text(text)
+    assert message in error_of("--config run.toml", capsys)
+
+
+def test_stock_maskable_ppo_trains_the_policy_and_numpy_plays_it_alike_at_another_size():
+    model = MaskablePPO(EquivariantPolicy, gym.make(ID, look_ahead=True), n_steps=64, n_epochs=1, seed=0)
+    before = model.policy.weights["gbs"].detach().clone()
+    model.learn(64).save("model")
+    policy = MaskablePPO.load("model").policy
+    assert not torch.equal(before, policy.weights["gbs"])
+    env = gym.make(ID, look_ahead=True, n_gbs=11, n_antennas=9)
+    (observation, info), over = env.reset(seed=0), False
+    while not over:
+        action = policy(torch.from_numpy(observation)[None], True, info["action_mask"])[0].item()
+        observation, _, over, _, info = env.step(action)
+    agent = Agent({name: weight.numpy() for name, weight in policy.weights.state_dict().items()})
+    np.testing.assert_array_equal(agent(env.unwrapped.instance), info["assignment"])
+
+
+def test_dqn_which_knows_no_masks_finishes_episodes():
+    model = DQN("MlpPolicy", gym.make(ID), buffer_size=500, learning_starts=50, seed=0).learn(200)
+    assert len(model.ep_info_buffer) >= 200 // 16
+    assert max(episode["r"] for episode in model.ep_info_buffer) > 0
