@@ -10,7 +10,8 @@ from noma_gym.envs.build_episodes import BuildEpisodes, bare_rows
 from noma_gym.instance import Instance, InstanceBatch, as_batch
 
 MAX_BEST_OF = 4096
-_TEMPERATURE = 1.5  # above 1, because the best of several tries gains from their being different
+# Tries should differ, but a long episode strays enough by itself. Tuned on validation draws.
+_TEMPERATURE_TIMES_N, _TEMPERATURE_RANGE = 28.0, (1.0, 3.5)
 _PAIRS_AT_ONCE = 2**20  # bounds the memory: about 100 bytes each
 
 
@@ -45,7 +46,8 @@ class Agent:
         self, batch: InstanceBatch, tries: np.ndarray, sampler: np.random.Generator | None
     ) -> tuple[np.ndarray, np.ndarray]:
         episodes = BuildEpisodes(bare_rows(batch, tries // self.best_of), look_ahead=True)
-        temperatures = np.where(tries % self.best_of, _TEMPERATURE, 0.0)
+        temperature = np.clip(_TEMPERATURE_TIMES_N / batch.n_gbs, *_TEMPERATURE_RANGE)
+        temperatures = np.where(tries % self.best_of, temperature, 0.0)
         while len(rows := np.flatnonzero(~episodes.done)):
             add, close, _ = forward(self._weights, episodes.observe(rows), _relu)
             scores = np.concatenate([add, close], axis=1)

@@ -1,12 +1,13 @@
 """The format of agent files and checkpoints: a `.npz` of float32 arrays with a JSON header. No pickles."""
 
+import io
 import json
 import math
 import zipfile
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def read_archive(path: Path, content: str) -> tuple[dict[str, Any], dict[str, np
             header = _read_header(archive, content)
             names = [name for name in archive.namelist() if name != _HEADER]
             return header, {
-                name.removesuffix(".npy"): _read_array(archive.open(name), name) for name in names
+                name.removesuffix(".npy"): _read_array(archive.read(name), name) for name in names
             }
     except _DAMAGE as error:
         reason = "it is cut short, damaged or not a .npz file" if type(error) is not ValueError else error
@@ -63,9 +64,9 @@ def _read_header(archive: zipfile.ZipFile, content: str) -> dict[str, Any]:
     return header
 
 
-def _read_array(member: IO[bytes], name: str) -> np.ndarray:
+def _read_array(stored: bytes, name: str) -> np.ndarray:
     """Unlike `np.load`, this takes no more memory than the bytes that are really there."""
-    with member:
+    with io.BytesIO(stored) as member:
         np.lib.format.read_magic(member)
         shape, fortran_order, dtype = np.lib.format.read_array_header_1_0(member)
         data = member.read()

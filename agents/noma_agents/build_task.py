@@ -17,6 +17,7 @@ from noma_gym.instance import InstanceBatch
 from noma_gym.scenarios import Scenario, make_scenario
 from noma_gym.scenarios.keys import training_keys, validation_keys
 
+_AVAILABLE = (0.4, False), (0.6, True)  # occupied_share and cooperation
 _MAX_PAIRS = 2**26  # summed over a round's steps; 16 bytes each, held twice
 _ENTROPY_FADE = 0.5  # exploring matters less as a run goes on, but best-of-k needs some left
 _VALIDATION_NODES = 200  # real beams reach these rates; a proof for a large group would only cost time
@@ -33,6 +34,9 @@ class BuildTask:
         for n_gbs, n_antennas, n_draws in config.sizes():
             sized = options | {"n_gbs": n_gbs, "n_antennas": n_antennas}
             self._sources.append((make_scenario(**sized), n_draws))
+        for share, cooperation in _AVAILABLE if config.available_draws else ():
+            idle = options | {"occupied_share": share, "cooperation": cooperation}
+            self._sources.append((make_scenario(**idle), -(-config.available_draws // len(_AVAILABLE))))
         if config.tries_per_draw * sum(n * source.n_gbs**3 for source, n in self._sources) > _MAX_PAIRS:
             raise ValueError(
                 "a round's experience could pass 2 GB: lower draws_per_update or tries_per_draw until "

@@ -33,6 +33,7 @@ class TrainConfig:
     tries_per_draw: int = option(6, "Episodes on each draw, judged against each other.", 2, 1024)
     entropy_weight: float = option(0.1, "PPO's reward for exploring.", 0, 10)
     power_spread_db: float = option(0.0, "Train at powers up to this far from the scenario's.", 0, 100)
+    available_draws: int = option(0, "More draws with available GBSs, plain and cooperating.", 0, 2**16)
     other_sizes: str | None = option(None, "More sizes NxM:draws to train on, as in 12x10:16,19x16:4.")
 
     def __post_init__(self) -> None:

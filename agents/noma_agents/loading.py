@@ -1,6 +1,7 @@
 """From an agent file or a run folder to a policy."""
 
 import os
+import pkgutil
 from collections.abc import Callable
 from pathlib import Path
 
@@ -45,5 +46,5 @@ def _policy(kind: object, weights: dict[str, np.ndarray], best_of: int) -> Calla
     if best_of != 1:
         raise ValueError("it is a flight agent, which takes no best_of")
     with needing_extra("the flight agent"):
-        from noma_agents.flight.policy import from_weights
+        from_weights = pkgutil.resolve_name("noma_agents.flight.policy:from_weights")
     return from_weights(weights)

@@ -28,10 +28,10 @@ def play(policy: EquivariantPolicy, batch: InstanceBatch, tries: int) -> tuple[S
             (torch.from_numpy(rows), observations, actions, values[:, 0], log_probs, torch.tensor(masks))
         )
         episodes.step(rows, actions.numpy())
-    owners, observations, actions, values, log_probs, masks = map(torch.cat, zip(*steps, strict=True))
+    owners, observations, actions, values, log_probs, allowed = map(torch.cat, zip(*steps, strict=True))
     rates = episodes.rates.reshape(len(batch), tries)
     advantages = torch.from_numpy(_advantages(rates).ravel()).float()[owners]
-    return Samples(observations, actions, values, log_probs, advantages, advantages, masks), rates
+    return Samples(observations, actions, values, log_probs, advantages, advantages, allowed), rates
 
 
 def _advantages(rates: np.ndarray) -> np.ndarray:

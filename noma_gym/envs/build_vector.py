@@ -106,7 +106,7 @@ class NomaUavBuildVectorEnv(VectorEnv):
     def _info(self, rows: np.ndarray | slice = slice(None)) -> dict[str, Any]:
         episodes, present = self._game.episodes, np.zeros(self.num_envs, bool)
         present[rows] = True
-        values = {"action_mask": episodes.masks[rows].astype(np.int8)}
+        values: dict[str, np.ndarray] = {"action_mask": episodes.masks[rows].astype(np.int8)}
         if episodes.looks_ahead:
             values["look_ahead_gains"] = episodes.next_gains[rows]
         return _scattered(values, present)

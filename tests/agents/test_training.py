@@ -40,7 +40,8 @@ def error_of(arguments, capsys):
 
 
 def test_brief_training_improves_the_policy_past_the_heuristic(capsys):
-    main(["--updates", "20", "--draws-per-update", "16", "--batch-size", "128", "--validation-draws", "100", "--out", "run"])
+    flags = "--updates 20 --draws-per-update 16 --batch-size 128 --validation-draws 100 --out run"
+    main(flags.split())
     first, last = curves("run")
     assert float(last["rate"]) > 1.15 * max(float(first["rate"]), float(last["heuristic_rate"]))
     assert "update 20/20" in capsys.readouterr().out
