@@ -1,6 +1,6 @@
 """Trained agents on the suites: their spread over seeds, or their standing at equal time.
 
-python benchmarks/agents.py [RUN ...]       # each suite; the shipped agent if no run is given
+python benchmarks/agents.py [RUN ...]       # the shipped agent if no run is given
 python benchmarks/agents.py --equal-time    # the shipped agent's best of k against the classical policies
 """
 
@@ -65,14 +65,14 @@ def at_equal_time(run: str | None, suite: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("runs", nargs="*", default=[None])
-    parser.add_argument("--suite", action="append", choices=SUITES)
+    parser.add_argument("--suites", nargs="+", choices=SUITES)
     parser.add_argument("--equal-time", action="store_true")
     arguments = parser.parse_args()
     if arguments.equal_time:
-        for suite in arguments.suite or ["large", "huge"]:
+        for suite in arguments.suites or ["large", "huge"]:
             at_equal_time(arguments.runs[0], suite)
     else:
-        over_seeds(arguments.runs, arguments.suite or SUITES)
+        over_seeds(arguments.runs, arguments.suites or ["paper-33dbm", "medium"])
 
 
 if __name__ == "__main__":
