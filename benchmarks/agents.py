@@ -14,6 +14,7 @@ from noma_gym.experiments.one_shot import BASELINES
 from noma_gym.experiments.statistics import mean_interval
 
 SUITES = ["paper-13dbm", "paper-23dbm", "paper-33dbm", "paper-43dbm", "medium", "large", "huge"]
+TOO_LARGE = ["large", "huge"]  # to certify every optimum quickly
 TRIES = [1, 2, 4, 8, 16, 32, 64, 128]
 RIVALS = [name for name in BASELINES if name not in ("random", "heuristic", "single-stream", "optimal")]
 
@@ -22,13 +23,13 @@ def over_seeds(runs: list[str | None], suites: list[str]) -> None:
     print("suite        tries  mean rate, each run       x heuristic (sd)  % of optimum (sd)")
     for suite in suites:
         agents = {f"{k} {run}": noma_agents.load(run, best_of=k) for k in (1, 16) for run in runs}
-        references = {"heuristic": "heuristic"} | ({} if suite == "huge" else {"optimal": "optimal"})
+        references = {"heuristic": "heuristic"} | ({} if suite in TOO_LARGE else {"optimal": "optimal"})
         played = compare(agents | references, suite=suite, optimum=False).runs
         for k in (1, 16):
             rates = np.array([played[f"{k} {run}"].rates.mean() for run in runs])
             line = f"{suite:12} {k:5}  {' '.join(f'{rate:7.3f}' for rate in rates):24}"
             line += spread(rates / played["heuristic"].rates.mean())
-            if "optimal" in played:
+            if "optimal" in played and played["optimal"].column("certified").all():
                 line += spread(100 * rates / played["optimal"].rates.mean())
             print(line, flush=True)
 
@@ -69,7 +70,7 @@ def main() -> None:
     parser.add_argument("--equal-time", action="store_true")
     arguments = parser.parse_args()
     if arguments.equal_time:
-        for suite in arguments.suites or ["large", "huge"]:
+        for suite in arguments.suites or TOO_LARGE:
             at_equal_time(arguments.runs[0], suite)
     else:
         over_seeds(arguments.runs, arguments.suites or ["paper-33dbm", "medium"])
