@@ -34,6 +34,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def allocating_kernel(function: Function) -> Function:
+    """Compile a function that only entry kernels call, and that may allocate."""
+    return cast(Function, numba.njit(_nrt=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
 def entry_kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL."""
     root = _cache_root()

@@ -29,6 +29,12 @@ def real_number(name: str, value: Any, low: float = -math.inf, high: float = mat
     return number
 
 
+def true_or_false(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be true or false, got {value!r}")
+    return bool(value)
+
+
 def check_sizes(n_gbs: Any, n_antennas: Any) -> tuple[int, int]:
     """N and M as ints within the package's limits."""
     return whole_number("n_gbs", n_gbs, 1, MAX_GBS), whole_number("n_antennas", n_antennas, 1, MAX_ANTENNAS)

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from noma_agents.archive import check_weights
 from noma_agents.network import forward, weight_shapes
 from noma_gym._validation import whole_number
-from noma_gym.envs.build_episodes import BuildEpisodes, bare_rows
+from noma_gym.envs.build.episodes import BuildEpisodes, bare_rows
 from noma_gym.instance import Instance, InstanceBatch, as_batch
 
 MAX_BEST_OF = 4096
@@ -21,13 +22,7 @@ class Agent:
     def __init__(self, weights: Mapping[str, np.ndarray], best_of: int = 1) -> None:
         self.best_of = whole_number("best_of", best_of, 1, MAX_BEST_OF)
         width = weights["bias"].size if "bias" in weights else 1
-        expected = weight_shapes(width)
-        for name in sorted({*expected, *weights}):
-            found = weights[name].shape if name in weights else None
-            if found != expected.get(name):
-                raise ValueError(
-                    f"weight {name!r} has shape {found}, but this network needs {expected.get(name)}"
-                )
+        check_weights(weights, weight_shapes(width))
         self._weights = {name: np.array(array, np.float32) for name, array in weights.items()}
 
     def __call__(self, instance: Instance, *, rng: np.random.Generator | int | None = None) -> np.ndarray:

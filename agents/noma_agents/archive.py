@@ -16,6 +16,7 @@ from noma_gym.files.atomic import replacing
 # Weights mean something only for the features they were trained on, so a change to those needs a new one.
 FORMAT_VERSION = 1
 MAX_BYTES = 2**28
+MAX_WIDTH = 1024
 _HEADER = "header.json"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, RecursionError)
 
@@ -46,6 +47,15 @@ def read_archive(path: Path, content: str) -> tuple[dict[str, Any], dict[str, np
     except _DAMAGE as error:
         reason = "it is cut short, damaged or not a .npz file" if type(error) is not ValueError else error
         raise ValueError(f"{path} is not a usable {content} file: {reason}") from None
+
+
+def check_weights(weights: Mapping[str, np.ndarray], expected: Mapping[str, tuple[int, ...]]) -> None:
+    for name in sorted({*expected, *weights}):
+        found = weights[name].shape if name in weights else None
+        if found != expected.get(name):
+            raise ValueError(
+                f"weight {name!r} has shape {found}, but this network needs {expected.get(name)}"
+            )
 
 
 def _read_header(archive: zipfile.ZipFile, content: str) -> dict[str, Any]:

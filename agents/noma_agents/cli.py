@@ -12,7 +12,7 @@ from noma_agents.extra import needing_extra
 from noma_gym.cli.flags import config_flags
 from noma_gym.cli.running import new_app, progress_bar, run, say
 from noma_gym.scenarios.config import ScenarioConfig
-from noma_gym.scenarios.flight_config import FlightConfig
+from noma_gym.scenarios.flight.config import FlightConfig
 
 app = new_app("Train an agent.")
 

@@ -8,9 +8,10 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from noma_agents.archive import MAX_WIDTH
 from noma_gym._validation import check_sizes
 from noma_gym.scenarios.config import ScenarioConfig
-from noma_gym.scenarios.flight_config import FlightConfig
+from noma_gym.scenarios.flight.config import FlightConfig
 from noma_gym.scenarios.options import checked, option
 
 _MAX_FILE_BYTES = 2**20
@@ -23,7 +24,7 @@ class TrainConfig:
 
     seed: int = option(0, "Sets the first weights and every training draw.", 0, 2**32 - 1)
     updates: int = option(300, "Rounds of playing and learning.", 1, 10**9)
-    width: int = option(32, "Width of the network.", 1, 1024)
+    width: int = option(32, "Width of the network.", 1, MAX_WIDTH)
     learning_rate: float = option(4e-3, "Adam's step at the start; it decays over the run.", 0, 1)
     draws_per_update: int = option(32, "Draws played in each round.", 1, 2**16)
     epochs: int = option(1, "Passes over each round's experience.", 1, 1000)

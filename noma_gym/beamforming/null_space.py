@@ -12,6 +12,13 @@ from noma_gym.beamforming.roles import DECODES, NULLED
 RANK_TOLERANCE = 1e-11
 
 
+def unit_channels(channels: np.ndarray) -> np.ndarray:
+    """`channels` (N, M) with each row scaled to norm 1, or left at 0."""
+    largest = np.abs(channels).max(axis=1, keepdims=True, initial=0)
+    scaled = channels / np.where(largest > 0, largest, 1)  # or the squares could underflow
+    return scaled / np.maximum(np.linalg.norm(scaled, axis=1, keepdims=True), 1)
+
+
 @kernel
 def squared(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag

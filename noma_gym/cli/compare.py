@@ -19,7 +19,7 @@ from noma_gym.experiments.report import print_report
 from noma_gym.experiments.suites import SUITES
 from noma_gym.experiments.tasks import make_task
 from noma_gym.scenarios import ScenarioConfig
-from noma_gym.scenarios.flight_config import FlightConfig
+from noma_gym.scenarios.flight.config import FlightConfig
 
 
 @config_flags(scenario=ScenarioConfig, flights=FlightConfig)

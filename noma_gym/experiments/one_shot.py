@@ -20,6 +20,7 @@ BASELINES: dict[str, Policy] = {
     "single-stream": baselines.single_stream,
     "greedy": baselines.greedy,
     "local-search": baselines.local_search,
+    "annealing": baselines.annealing,
     "optimal": baselines.optimal,
 }
 

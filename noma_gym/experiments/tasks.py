@@ -6,7 +6,7 @@ from typing import Any
 
 from noma_gym.experiments.one_shot import OneShotTask
 from noma_gym.experiments.task import Task
-from noma_gym.scenarios.flight_config import FlightConfig
+from noma_gym.scenarios.flight.config import FlightConfig
 
 
 def make_task(options: Mapping[str, Any], *, flight: bool = False, rounded: bool = False) -> Task:

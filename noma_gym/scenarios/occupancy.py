@@ -1,11 +1,10 @@
-"""Which cells serve a terrestrial user, and how many streams the others make possible."""
+"""Which cells serve a terrestrial user, and which the others reach by backhaul."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from noma_gym.dof import max_dof
 from noma_gym.instance import InstanceBatch
 from noma_gym.scenarios.random import OCCUPANCY, uniforms
 
@@ -43,15 +42,3 @@ def with_occupancy(
     if cooperation and batch.backhaul is None:
         batch = replace(batch, backhaul=backhaul_links(batch.occupied, True))
     return batch
-
-
-def most_streams(n_gbs: int, n_antennas: int, n_occupied: int, cooperation: bool) -> int:
-    """The most streams that generic channels can carry; with cooperation, if all GBSs are neighbours."""
-    if n_occupied <= n_antennas:
-        return min(n_gbs, n_antennas)
-    most = max_dof(n_occupied, n_antennas)  # without backhaul, an available decoder only adds a null
-    for n_forwarded in range(1, min(n_gbs - n_occupied, n_antennas) + 1 if cooperation else 0):
-        # Each of these streams has one available decoder, and is nulled at all other streams' decoders.
-        group_size = n_occupied + n_forwarded - n_antennas + 1
-        most = max(most, n_forwarded + (n_antennas - n_forwarded) // group_size)
-    return most

@@ -10,7 +10,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from noma_gym._validation import real_number, whole_number
+from noma_gym._validation import real_number, true_or_false, whole_number
 from noma_gym.files.options import option
 
 __all__ = ["checked", "option", "refuse_unknown"]
@@ -27,9 +27,7 @@ def checked(declared: Field, value: Any) -> Any:
     if kind is float:
         return real_number(name, value, *(limits or (-math.inf, math.inf)))
     if kind is bool:
-        if not isinstance(value, bool | np.bool_):
-            raise ValueError(f"{name} must be true or false, got {value!r}")
-        return bool(value)
+        return true_or_false(name, value)
     return _text(name, value, declared.metadata.get("choices"))
 
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from noma_gym._threads import run_chunks, thread_count
 from noma_gym._validation import whole_number
+from noma_gym.dof import most_streams
 from noma_gym.geometry import Geometry
 from noma_gym.instance import InstanceBatch
 from noma_gym.scenarios.channel_set import ChannelSet
@@ -16,7 +17,7 @@ from noma_gym.scenarios.config import ScenarioConfig
 from noma_gym.scenarios.generator import GeneratedInstances
 from noma_gym.scenarios.loading import load_channel_set
 from noma_gym.scenarios.network import Network
-from noma_gym.scenarios.occupancy import count_occupied, most_streams, with_occupancy
+from noma_gym.scenarios.occupancy import count_occupied, with_occupancy
 from noma_gym.scenarios.options import refuse_unknown
 from noma_gym.scenarios.relevance import idle_options
 

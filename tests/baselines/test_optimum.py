@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from noma_gym import Instance, baselines, solve
-from noma_gym.baselines.optimum_ceiling import rate_ceiling
-from noma_gym.baselines.optimum_table import bound_all_groups
+from noma_gym.baselines.optimum.ceiling import rate_ceiling
+from noma_gym.baselines.optimum.table import bound_all_groups
 from noma_gym.beamforming.gains import group_gains
 from noma_gym.instance import as_batch
 from support.solver import best_by_brute_force, gaussian, random_instance, reference

@@ -11,7 +11,7 @@ from PIL import Image
 
 from noma_gym import baselines, solve
 from noma_gym.scenarios import ScenarioConfig, make_scenario
-from noma_gym.scenarios.flight_config import FlightConfig
+from noma_gym.scenarios.flight.config import FlightConfig
 from noma_gym.scenarios.keys import evaluation_keys
 from support.experiments import install_entry_points
 

@@ -14,7 +14,7 @@ from noma_gym._validation import whole_number
 from noma_gym.experiments.comparing import MAX_EPISODES
 from noma_gym.experiments.tables import FORMAT_VERSION
 from noma_gym.scenarios import ScenarioConfig
-from noma_gym.scenarios.flight_config import FlightConfig
+from noma_gym.scenarios.flight.config import FlightConfig
 from noma_gym.scenarios.keys import MAX_SEED
 
 MAX_FILE_BYTES = 2**20

@@ -1,0 +1,1 @@
+"""An agent for NomaUavFlight-v0, which learns what an assignment is worth in the slots to come."""

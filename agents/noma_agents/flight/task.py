@@ -1,0 +1,69 @@
+"""Trains the flight agent."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+
+from noma_agents.config import TrainConfig
+from noma_agents.flight.learning import Experience, collect, loss, targets
+from noma_agents.flight.network import FlightValue
+from noma_agents.flight.policy import FlightAgent
+from noma_gym import baselines
+from noma_gym.experiments.flight import FlightTask as Scoring
+from noma_gym.experiments.task import Policy
+from noma_gym.scenarios.keys import training_keys, validation_keys
+
+_BUILD_ONLY = ("tries_per_draw", "entropy_weight", "power_spread_db", "available_draws", "other_sizes")
+_MAX_PAIRS = 2**22  # slots x N^2 in a round; the network holds some 400 bytes for each
+
+
+class FlightTask:
+    """A `Task`. A draw is a whole flight, and a minibatch counts slots."""
+
+    defaults: ClassVar[dict[str, Any]] = {
+        "updates": 200,
+        "learning_rate": 3e-3,
+        "draws_per_update": 4,
+        "epochs": 3,
+        "batch_size": 64,
+        "validation_draws": 20,
+        "validate_every": 25,
+    }
+
+    def __init__(self, options: dict[str, Any], config: TrainConfig) -> None:
+        if idle := [name for name in _BUILD_ONLY if getattr(config, name) != getattr(TrainConfig, name)]:
+            raise ValueError(f"training on flights has no use for {', '.join(idle)}: leave that out")
+        self._config, self._scoring = config, Scoring(options)
+        self._validation = validation_keys(config.validation_draws).tolist()
+        n_slots, n_gbs = len(self._scoring.draw(self._validation[0])), self._scoring.scenario.n_gbs
+        if config.draws_per_update * n_slots * max(n_gbs, 16) ** 2 > _MAX_PAIRS:
+            raise ValueError(
+                f"a round of {config.draws_per_update} flights of {n_slots} slots could pass 2 GB: "
+                "lower draws_per_update, or use fewer slots"
+            )
+        self._value = FlightValue(config.width)
+        self.network: torch.nn.Module = self._value
+        self.optimizer: torch.optim.Optimizer = torch.optim.Adam(self._value.parameters(), fused=True)
+        self._agent, self._heuristic_rate = FlightAgent(self._value), self._mean_reward(baselines.heuristic)
+
+    def update(self, rng: np.random.Generator, progress: float) -> dict[str, float]:
+        keys = training_keys(rng, self._config.draws_per_update).tolist()
+        flown = [collect(self._agent, self._scoring.draw(key)) for key in keys]
+        slots, errors = Experience(*map(torch.cat, zip(*flown, strict=True))), []
+        for _ in range(self._config.epochs):
+            goals = targets(self._value, slots)
+            for rows in torch.from_numpy(rng.permutation(len(goals))).split(self._config.batch_size):
+                self.optimizer.zero_grad()
+                (error := loss(self._value, slots, rows, goals)).backward()
+                self.optimizer.step()
+                errors.append(error.item())
+        return {"value_error": float(np.mean(errors))}
+
+    def validate(self) -> dict[str, float]:
+        return {"rate": self._mean_reward(self._agent), "heuristic_rate": self._heuristic_rate}
+
+    def _mean_reward(self, policy: Policy) -> float:
+        return float(
+            np.mean([self._scoring.play(self._scoring.draw(k), policy).rate for k in self._validation])
+        )

@@ -1,0 +1,66 @@
+"""Time and memory to load a 1,000,000-row site list, and the cost of a step on it against 100 rows."""
+
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+from common import seconds_per_call
+
+from noma_gym import baselines
+
+ENV_ID = "noma_gym:NomaUav-v0"
+N_ENVS = 1024
+
+
+def write_list(path: Path, n_rows: int) -> None:
+    """Named sites in degrees, in towns of about 1000 whose density does not depend on the list's length."""
+    rng = np.random.default_rng(0)
+    towns = rng.uniform([45, 0], [50, 7], (1 + n_rows // 1000, 2))
+    spread = 0.0007 * np.sqrt(n_rows / len(towns))
+    places = towns[rng.integers(len(towns), size=n_rows)] + rng.normal(0, spread, (n_rows, 2))
+    rows = np.column_stack([np.arange(n_rows), places, rng.uniform(10, 50, n_rows)])
+    np.savetxt(path, rows, fmt="site-%d,%.6f,%.6f,%.1f", header="name,lat,lon,height", comments="")
+
+
+def measure(path: Path) -> tuple[float, float, float, float]:
+    """Seconds to the first reset, peak GB, and seconds for an episode alone and in the vector environment."""
+    start = time.perf_counter()
+    env = gym.make(ENV_ID, sites=path)
+    env.reset(seed=0)
+    load = time.perf_counter() - start
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e9 if sys.platform == "darwin" else 1e9 / 1024
+    )
+    action = baselines.heuristic(env.unwrapped.instance)
+    single = seconds_per_call(lambda: (env.reset(), env.step(action)))
+    envs = gym.make_vec(ENV_ID, N_ENVS, sites=path, autoreset_mode=gym.vector.AutoresetMode.SAME_STEP)
+    envs.reset(seed=0)
+    actions = np.tile(action, (N_ENVS, 1))
+    return load, peak, single, seconds_per_call(lambda: envs.step(actions)) / N_ENVS
+
+
+def main() -> None:
+    results = {}
+    with tempfile.TemporaryDirectory() as folder:
+        for n_rows in (100, 100, 1_000_000):  # the first run compiles
+            path = Path(folder, "sites.csv")
+            write_list(path, n_rows)
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+                results[n_rows] = fresh.submit(measure, path).result()
+    print(f"{'rows':>9} {'load s':>7} {'peak GB':>8} {'reset + step':>20} {'vector episode':>20}")
+    for n_rows, (load, peak, *steps) in results.items():
+        cells = (
+            f"{now * 1e6:.1f} us ({now / base:.2f}x)"
+            for now, base in zip(steps, results[100][2:], strict=True)
+        )
+        print(f"{n_rows:>9,} {load:>7.1f} {peak:>8.2f}", *(f"{cell:>20}" for cell in cells))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,5 @@
+"""Simulated annealing, the strongest baseline for networks too large to search."""
+
+from noma_gym.baselines.annealing.policy import annealing
+
+__all__ = ["annealing"]

@@ -1,0 +1,118 @@
+"""One annealing run. Most steps are turned down on a bound, before any beam is sought."""
+
+import math
+
+import numpy as np
+
+from noma_gym._compiled import entry_kernel, kernel
+from noma_gym.baselines.annealing.reduction import reduce_group
+from noma_gym.beamforming.closed_forms import pair_bound
+from noma_gym.beamforming.multicast import quick_gain
+from noma_gym.beamforming.roles import write_roles
+from noma_gym.beamforming.water_filling import pour
+from noma_gym.beamforming.workspace import workspace
+from noma_gym.scenarios.random import State, next_uniform
+
+_MOVE, _SWAP = 0.3, 0.8  # cumulative shares; in the other steps a third GBS joins the exchange
+
+
+@kernel
+def _next_below(state: State, count: int) -> tuple[State, int]:
+    state, uniform = next_uniform(state)
+    return state, int(uniform * count)
+
+
+@kernel
+def _propose(state: State, labels: np.ndarray, n_streams: int) -> State:
+    state, kind = next_uniform(state)
+    state, first = _next_below(state, len(labels))
+    left = labels[first]
+    if kind < _MOVE:
+        state, shift = _next_below(state, n_streams)
+        labels[first] = (left + 1 + shift) % (n_streams + 1)
+        return state
+    state, second = _next_below(state, len(labels))
+    labels[first], labels[second] = labels[second], left
+    if kind > _SWAP:
+        state, third = _next_below(state, len(labels))
+        labels[first], labels[third] = labels[third], labels[first]
+    return state
+
+
+@kernel
+def _merit(gains: np.ndarray, power: float) -> float:
+    """The rate with equal powers. Water-filling would let a weak stream fall apart at no cost."""
+    total = 0.0
+    for gain in gains:
+        total += math.log1p(gain * power / len(gains))
+    return total / math.log(2.0)
+
+
+@entry_kernel
+def run_chain(
+    inverse: np.ndarray,
+    strengths: np.ndarray,
+    occupied: np.ndarray,
+    backhaul: np.ndarray,
+    power: float,
+    best: np.ndarray,
+    n_streams: int,
+    n_steps: int,
+    hottest: float,
+    coldest: float,
+    state: State,
+) -> tuple[float, int]:
+    """Walk from `best` (N,) and leave there the best labels met. Returns their rate and the groups scored.
+
+    Temperatures are shares of the best rate so far for each stream.
+    """
+    n_gbs = len(best)
+    problem, scratch = workspace(n_gbs, n_gbs)
+    users, factor, reach = problem.users, scratch.rows, scratch.reach
+    integers, reals = np.empty((3, n_gbs), np.int64), np.empty((3, n_streams), np.float64)
+    labels, trial, members = integers[0], integers[1], integers[2]
+    gains, trial_gains, powers = reals[0], reals[1], reals[2]
+    both_roles, unsolved = np.empty((2, n_streams, n_gbs), np.int8), np.empty(n_streams, np.bool_)
+    roles, trial_roles = both_roles[0], both_roles[1]
+    for j in range(n_streams):
+        gains[j] = 0.0
+    merit, best_rate, n_scored = 0.0, 0.0, 0
+    for step in range(n_steps + 1):
+        for n in range(n_gbs):
+            trial[n] = labels[n] if step else best[n]
+        needed = -1.0
+        if step:
+            state, luck = next_uniform(_propose(state, trial, n_streams))
+            temperature = hottest * (coldest / hottest) ** (step / n_steps) * best_rate / n_streams
+            needed = merit + temperature * math.log(1.0 - luck)
+        write_roles(occupied, backhaul, trial, trial_roles)
+        for j in range(n_streams):
+            changed = step == 0
+            for n in range(n_gbs):
+                changed |= roles[j, n] != trial_roles[j, n]
+            trial_gains[j], unsolved[j] = gains[j], False
+            if changed:
+                n_users, n_dims = reduce_group(
+                    inverse, strengths, trial_roles[j], members, factor, users, reach
+                )
+                trial_gains[j] = pair_bound(users, reach, n_users, n_dims, problem.gram) if n_dims else 0.0
+                unsolved[j], n_scored = n_dims > 1, n_scored + 1
+                if n_dims == 0 and gains[j] > 0.0:  # no small step could bring the stream back
+                    needed = math.inf
+                    break
+        trial_merit = _merit(trial_gains, power)
+        for j in range(n_streams):
+            if unsolved[j] and trial_merit >= needed:
+                n_users, n_dims = reduce_group(
+                    inverse, strengths, trial_roles[j], members, factor, users, reach
+                )
+                trial_gains[j] = quick_gain(problem, scratch, n_users, n_dims)
+                trial_merit = _merit(trial_gains, power)
+        if trial_merit >= needed:
+            merit, labels, trial = trial_merit, trial, labels
+            gains, trial_gains, roles, trial_roles = trial_gains, gains, trial_roles, roles
+            rate = pour(gains, power, powers)
+            for n in range(n_gbs if rate > best_rate else 0):
+                best[n] = labels[n]
+            best_rate = max(best_rate, rate)
+    return best_rate, n_scored

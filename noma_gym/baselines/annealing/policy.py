@@ -1,0 +1,79 @@
+"""Races annealing runs with different numbers of streams, since no small step changes that number."""
+
+import math
+
+import numpy as np
+
+from noma_gym._validation import whole_number
+from noma_gym.baselines.annealing.chain import run_chain
+from noma_gym.baselines.annealing.reduction import inverse_gram
+from noma_gym.baselines.greedy import build_greedily
+from noma_gym.baselines.heuristic import served_gbs
+from noma_gym.baselines.scoring import Scorer
+from noma_gym.beamforming.counting import record_solver_calls
+from noma_gym.beamforming.roles import links_of
+from noma_gym.dof import max_dof, min_group_size
+from noma_gym.instance import Instance, as_batch
+
+_STEPS_OVER_N_CUBED = 4
+_MOST_WORK = 4e8
+_MOST_STARTS = 6
+# Each round: how many of the best runs go on, its share of the steps, and its first and last temperature.
+# Tuned on validation draws.
+_ROUNDS = ((_MOST_STARTS + 1, 0.25, 0.5, 0.25), (2, 0.35, 0.4, 0.25), (1, 0.4, 0.3, 0.1))
+
+
+def annealing(instance: Instance, *, n_steps: int | None = None, seed: int = 0) -> np.ndarray:
+    """Simulated annealing on moves and exchanges: the strongest baseline for large N.
+
+    Args:
+        n_steps: assignments to try. By default 4 N^3, and fewer where groups are large.
+        seed: the same seed and instance give the same answer.
+    """
+    batch, scorer = as_batch(instance), Scorer(instance)
+    rng = np.random.default_rng(whole_number("seed", seed, 0))
+    n_steps = _default_steps(instance) if n_steps is None else whole_number("n_steps", n_steps, 0, 10**12)
+    given = inverse_gram(instance.channels), batch.strengths[0], batch.occupied[0], links_of(batch)[0]
+    built = build_greedily(instance, scorer)
+    # With available GBSs, one step can open a stream.
+    room = 0 if instance.occupied.all() else scorer.n_streams
+    runs = [built.copy(), *_even_groups(instance)]
+    size = max(_smallest_group(instance), 3)  # one step changes a large group's gain less
+    for n_kept, share, hottest, coldest in _ROUNDS:
+        temperatures = hottest / size, coldest / size
+        runs, rates = runs[:n_kept], []
+        for labels in runs:
+            length, state = int(share * n_steps / len(runs)), rng.integers(2**64, dtype=np.uint64)
+            n_streams = max(int(labels.max()), room, 1)
+            rate, n_scored = run_chain(
+                *given, instance.power, labels, n_streams, length, *temperatures, state
+            )
+            record_solver_calls(n_scored)
+            rates.append(rate)
+        runs = [runs[index] for index in np.argsort(rates, kind="stable")[::-1]]
+    # The runs' own gains can mislead on nearly dependent channels, so the solver has the last word.
+    finalists = np.stack([runs[0], built])
+    return scorer.tidy(finalists[scorer.rates(finalists).argmax()])
+
+
+def _smallest_group(instance: Instance) -> int:
+    return max(int(instance.occupied.sum()) - instance.n_antennas + 1, 1)
+
+
+def _default_steps(instance: Instance) -> int:
+    n_gbs = instance.n_gbs
+    not_nulled = n_gbs - min(instance.n_antennas, int(instance.occupied.sum())) + 3
+    return int(min(_STEPS_OVER_N_CUBED * n_gbs**3, _MOST_WORK / (not_nulled**3 / 6 + 10 * n_gbs)))
+
+
+def _even_groups(instance: Instance) -> list[np.ndarray]:
+    """For several numbers of streams, groups of the strongest GBSs with some members to spare."""
+    strengths = instance.strengths
+    alive = np.argsort(-strengths, kind="stable")[: max(np.count_nonzero(strengths), 1)]
+    served = served_gbs(instance.occupied & (strengths > 0), alive, instance.n_antennas)
+    roomy, starts = math.ceil(1.25 * min_group_size(len(served), instance.n_antennas)), []
+    for count in np.unique(np.geomspace(1, max_dof(len(served), instance.n_antennas), _MOST_STARTS).round()):
+        used, labels = served[: int(count) * roomy], np.zeros(instance.n_gbs, np.int64)
+        labels[used] = 1 + np.arange(len(used)) * count // len(used)
+        starts.append(labels)
+    return starts

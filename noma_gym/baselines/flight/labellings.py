@@ -1,0 +1,70 @@
+"""The rate of every labelling in every slot, from one solve for each distinct group."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from noma_gym.beamforming.gains import TOLERANCE, group_gains
+from noma_gym.beamforming.water_filling import sum_rates
+from noma_gym.instance import InstanceBatch
+
+
+@dataclass(frozen=True, eq=False)
+class Labellings:
+    """All S = (J + 1)^N labellings, sorted into the K kinds that differ by more than stream numbers."""
+
+    kind: np.ndarray  # (S,) the kind of each labelling, in C order of its labels
+    labels: np.ndarray  # (K, N) one labelling of each kind
+    streams: np.ndarray  # (K, J) the query that gives each stream's gain; Q for an empty stream
+    groups: np.ndarray  # (Q, N) bool, each query's decoders
+    decoders: np.ndarray  # (Q, N) bool, those and the other streams' decoders that bear on its gain
+
+    def rates(
+        self, batch: InstanceBatch, row: int, tolerance: float = TOLERANCE, max_nodes: int | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """(K,) achieved sum rates on instance `row`, and (K,) bounds on them."""
+        rows = np.full(len(self.groups), row)
+        solved = group_gains(
+            batch, rows, self.groups, decoders=self.decoders, tolerance=tolerance, max_nodes=max_nodes
+        )
+        rates, bounds = (sum_rates(np.append(gains, 0)[self.streams], batch.power[row]) for gains in solved)
+        return rates, bounds
+
+
+def labellings_of(batch: InstanceBatch, n_streams: int) -> Labellings:
+    """The labellings of the instances in `batch`. The caller has checked that (J + 1)^N is small."""
+    # An occupied GBS without backhaul is nulled whether it decodes another stream or nothing.
+    sensitive = ~batch.occupied.all(axis=0)
+    if batch.backhaul is not None:
+        sensitive |= batch.backhaul.any(axis=(0, 1))
+    return _labellings(batch.n_gbs, n_streams, int(sensitive @ (1 << np.arange(batch.n_gbs))))
+
+
+@lru_cache(maxsize=4)
+def _labellings(n_gbs: int, n_streams: int, sensitive: int) -> Labellings:
+    labels = np.indices((n_streams + 1,) * n_gbs, np.int8).reshape(n_gbs, -1).T
+    canonical, kind = np.unique(_first_come_index(labels, n_streams), return_inverse=True)
+    labels = labels[canonical].astype(np.int64, order="C")
+    bits = 1 << np.arange(n_gbs)
+    groups = np.stack([(labels == stream) @ bits for stream in range(1, n_streams + 1)], axis=1)
+    decoders = groups | groups.sum(axis=1, keepdims=True) & sensitive
+    queries, inverse = np.unique((groups << n_gbs | decoders)[groups > 0], return_inverse=True)
+    streams = np.full(groups.shape, len(queries))
+    streams[groups > 0] = inverse
+    return Labellings(
+        kind, labels, streams, queries[:, None] >> n_gbs & bits > 0, queries[:, None] & bits > 0
+    )
+
+
+def _first_come_index(labels: np.ndarray, n_streams: int) -> np.ndarray:
+    """(S,) the index of each labelling once its streams are numbered in order of first appearance."""
+    rows = np.arange(len(labels))
+    names, n_named = np.zeros((len(labels), n_streams + 1), np.int8), np.zeros(len(labels), np.int8)
+    index = np.zeros(len(labels), np.int64)
+    for column in labels.T:
+        fresh = (column > 0) & (names[rows, column] == 0)
+        n_named += fresh
+        names[rows[fresh], column[fresh]] = n_named[fresh]
+        index = index * (n_streams + 1) + names[rows, column]
+    return index

@@ -1,0 +1,97 @@
+"""The clairvoyant optimum of a flight, by dynamic programming over every labelling."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from noma_gym.baselines.flight.labellings import Labellings, labellings_of
+from noma_gym.beamforming.gains import TOLERANCE, check_accuracy
+from noma_gym.scenarios.flight.data import Flight
+from noma_gym.scenarios.flight.handover import count_handovers
+
+MAX_GBS = 12
+MAX_LABELLINGS = 2**21
+MAX_CELLS = 2**28  # labellings x slots
+
+
+@dataclass(frozen=True, eq=False)
+class FlightOptimum:
+    """The best plan for a flight that is known in advance.
+
+    Attributes:
+        assignments: (T, N) the labels for each slot.
+        total_reward: the sum of their rewards, in bit/s/Hz.
+        upper_bound: a total that no sequence of actions beats.
+        certified: whether the gap between the two is within the tolerance, relative to the rates.
+    """
+
+    assignments: np.ndarray
+    total_reward: float
+    upper_bound: float
+    certified: bool
+
+
+def oracle_refusal(n_gbs: int, n_streams: int, n_slots: int, perfect_knowledge: bool) -> str | None:
+    """Why the oracle cannot take such a flight, or None if it can."""
+    if not perfect_knowledge:
+        return "the oracle needs perfect channel knowledge: no estimation error and no feedback delay"
+    n_labellings = (n_streams + 1) ** n_gbs
+    if n_gbs > MAX_GBS or n_labellings > MAX_LABELLINGS or n_labellings * n_slots > MAX_CELLS:
+        return (
+            f"the oracle takes at most {MAX_GBS} GBSs, {MAX_LABELLINGS:,} labellings and {MAX_CELLS:,} "
+            f"labellings x slots, but this flight has {n_streams + 1}^{n_gbs} labellings and {n_slots} slots"
+        )
+    return None
+
+
+def find_flight_optimum(
+    flight: Flight, *, tolerance: float = TOLERANCE, max_nodes: int | None = None
+) -> FlightOptimum:
+    """The best of all action sequences, silent groups included. `tolerance` and `max_nodes` are `solve`'s."""
+    if not isinstance(flight, Flight):
+        raise TypeError(f"flight must be a Flight, such as env.unwrapped.flight, got {type(flight).__name__}")
+    tolerance, max_nodes = check_accuracy(tolerance, max_nodes)
+    slots, cost = flight.truth, flight.handover_cost_bps_hz
+    if refusal := oracle_refusal(slots.n_gbs, flight.n_streams, len(flight), flight.estimates is None):
+        raise ValueError(refusal)
+    table = labellings_of(slots, flight.n_streams)
+    # values[t, k]: the best total up to slot t, ending in kind k. `ceiling` is the same under the bounds.
+    values, ceiling = np.empty((len(flight), len(table.labels))), np.zeros(len(table.labels))
+    arrival = np.zeros(len(table.labels))
+    for slot in range(len(flight)):
+        rates, bounds = table.rates(slots, slot, tolerance, max_nodes)
+        values[slot] = arrival + rates
+        arrival = _best_arrival(values[slot], table, cost)
+        ceiling = _best_arrival(ceiling + bounds, table, cost)
+    plan, n_handovers = _trace_back(values, table, cost)
+    total = float(values[-1].max())
+    bound = max(total, float(ceiling.max()))
+    return FlightOptimum(plan, total, bound, bound - total <= tolerance * (total + cost * n_handovers))
+
+
+def _best_arrival(values: np.ndarray, table: Labellings, cost: float) -> np.ndarray:
+    """(K,) for each kind, the most of values[other] - cost x handovers(other, kind).
+
+    Every renumbering of a labelling has its value, so plain Hamming distance over all labellings finds the
+    cheapest renumbering. Hamming distance is a sum over GBSs, so the maximum takes one pass for each.
+    """
+    n_gbs, n_labels = table.labels.shape[1], table.streams.shape[1] + 1
+    grid = values[table.kind]
+    for _ in range(n_gbs):
+        # Each pass treats the leading GBS and then rotates it to the back, which keeps the rows long.
+        rows = grid.reshape(n_labels, -1)
+        grid = np.maximum(rows, rows.max(axis=0) - cost).T.ravel()
+    arrival = np.empty_like(values)
+    arrival[table.kind] = grid
+    return arrival
+
+
+def _trace_back(values: np.ndarray, table: Labellings, cost: float) -> tuple[np.ndarray, int]:
+    """(T, N) the plan that earns values[-1].max(), and its handovers."""
+    plan, n_handovers = np.empty((len(values), table.labels.shape[1]), np.int64), 0
+    plan[-1] = table.labels[values[-1].argmax()]
+    for slot in range(len(values) - 2, -1, -1):
+        handovers = count_handovers(plan[slot + 1, None], table.labels)
+        kind = (values[slot] - cost * handovers).argmax()
+        plan[slot], n_handovers = table.labels[kind], n_handovers + int(handovers[kind])
+    return plan, n_handovers

@@ -1,0 +1,73 @@
+"""The assignments that are best for one slot, when handovers are charged at a share of their cost."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from noma_gym._validation import real_number
+from noma_gym.baselines.flight.labellings import labellings_of
+from noma_gym.baselines.local_search import local_search
+from noma_gym.baselines.scoring import MAX_NODES, TOLERANCE, Scorer, after_steps, moves_and_swaps
+from noma_gym.instance import Instance, as_batch
+from noma_gym.scenarios.flight.data import Slot, as_slot
+from noma_gym.scenarios.flight.handover import count_handovers
+
+_MAX_LISTED = 2**16
+
+
+class Shortlist(NamedTuple):
+    labels: np.ndarray  # (K, N), best first
+    rates: np.ndarray  # (K,)
+    handovers: np.ndarray  # (K,)
+
+
+def myopic(instance: Instance, *, cost_share: float = 0.5) -> np.ndarray:
+    """Maximise this slot's rate less `cost_share` of the handover cost, since a switch serves later slots too.
+
+    The default was tuned on validation flights of the default scenario.
+    """
+    return shortlist(as_slot(instance, "myopic"), real_number("cost_share", cost_share, 0), 1).labels[0]
+
+
+def shortlist(slot: Slot, cost_share: float, size: int) -> Shortlist:
+    """Up to `size` assignments. All are tried if they are few, and else those met on two uphill walks."""
+    batch, charge = as_batch(slot), cost_share * slot.handover_cost_bps_hz
+    if (slot.n_streams + 1) ** slot.n_gbs <= _MAX_LISTED and slot.n_gbs <= 10:
+        table = labellings_of(batch, slot.n_streams)
+        found = Shortlist(
+            table.labels, table.rates(batch, 0, TOLERANCE, MAX_NODES)[0], _handovers(slot, table.labels)
+        )
+    else:
+        fresh, scorer = local_search(slot), Scorer(slot)
+        starts = [fresh] if slot.previous is None else [fresh, slot.previous]
+        steps = [step for start in starts for step in _walk(slot, scorer, start, charge)]
+        found = Shortlist(*map(np.concatenate, zip(*steps, strict=True)))
+        distinct = np.unique(found.labels, axis=0, return_index=True)[1]
+        found = Shortlist(*(part[distinct] for part in found))
+    # Ties go to fewer handovers, and then to fewer decoders.
+    loss = charge * found.handovers - found.rates + 1e-12 * found.handovers
+    contenders = np.flatnonzero(
+        loss <= np.partition(loss, min(size, len(loss)) - 1)[min(size, len(loss)) - 1]
+    )
+    order = np.lexsort((np.count_nonzero(found.labels[contenders], axis=1), loss[contenders]))
+    return Shortlist(*(part[contenders[order[:size]]] for part in found))
+
+
+def _handovers(slot: Slot, labels: np.ndarray) -> np.ndarray:
+    if slot.previous is None:
+        return np.zeros(len(labels), np.int64)
+    return count_handovers(slot.previous[None], labels)
+
+
+def _walk(slot: Slot, scorer: Scorer, labels: np.ndarray, charge: float) -> list[Shortlist]:
+    """Everything scored while taking the best move or swap, for as long as one helps."""
+    steps: list[Shortlist] = []
+    for _ in range(slot.n_gbs):
+        around = np.vstack([labels, after_steps(labels, moves_and_swaps(labels, slot.n_streams))])
+        rates = scorer.rates(around)
+        steps.append(Shortlist(around, rates, _handovers(slot, around)))
+        scores = rates - charge * steps[-1].handovers
+        if scores.max() <= scores[0] + 1e-9:
+            break
+        labels = around[scores.argmax()]
+    return steps

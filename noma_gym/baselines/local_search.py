@@ -1,0 +1,40 @@
+"""Hill climbing on whole assignments."""
+
+import numpy as np
+
+from noma_gym._validation import whole_number
+from noma_gym.baselines.greedy import build_greedily
+from noma_gym.baselines.heuristic import heuristic
+from noma_gym.baselines.scoring import Scorer, after_steps, moves_and_swaps
+from noma_gym.instance import Instance
+
+_STEPS_AT_ONCE = 64  # a large neighbourhood is not worth scoring whole before moving
+
+
+def local_search(instance: Instance, *, max_solver_calls: int = 20_000) -> np.ndarray:
+    """Move and swap GBSs while that helps, from the greedy answer and from the heuristic's.
+
+    Args:
+        max_solver_calls: no more steps are tried once so many groups have been solved.
+    """
+    budget = whole_number("max_solver_calls", max_solver_calls, 0)
+    scorer = Scorer(instance)
+    starts = build_greedily(instance, scorer), heuristic(instance)
+    peaks = np.stack([_climb(scorer, start, budget) for start in starts])
+    return scorer.tidy(peaks[scorer.rates(peaks).argmax()])
+
+
+def _climb(scorer: Scorer, labels: np.ndarray, budget: int) -> np.ndarray:
+    rate, rng = scorer.rates(labels[None])[0], np.random.default_rng(0)
+    while True:
+        steps = rng.permutation(moves_and_swaps(labels, min(labels.max() + 1, scorer.n_streams)))
+        for start in range(0, len(steps), _STEPS_AT_ONCE):
+            if scorer.n_solved >= budget:
+                return labels
+            candidates = after_steps(labels, steps[start : start + _STEPS_AT_ONCE])
+            rates = scorer.rates(candidates)
+            if rates.max() > rate * (1 + 1e-9):
+                labels, rate = candidates[rates.argmax()], rates.max()
+                break
+        else:
+            return labels

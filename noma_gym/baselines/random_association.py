@@ -1,0 +1,12 @@
+"""The paper's benchmark."""
+
+import numpy as np
+
+from noma_gym.baselines.heuristic import dof_groups
+from noma_gym.instance import Instance, as_batch
+
+
+def random_association(instance: Instance, *, rng: np.random.Generator | int | None = None) -> np.ndarray:
+    """The heuristic's group sizes, filled at random."""
+    batch = as_batch(instance)
+    return dof_groups(batch, np.random.default_rng(rng).random((1, batch.n_gbs)))[0]

@@ -1,0 +1,1 @@
+"""Whole flights: routes, drifting channels, handovers and what a slot earns."""
