@@ -56,9 +56,8 @@ def main() -> None:
     print(f"NomaUavFlight-v0 step     {flight * 1e6:6.1f} us  {flight / ours:.2f}x NomaUav-v0")
     env = gym.make("NomaUavFlight-v0")
     env.reset(seed=0)
-    print(
-        f"oracle, 100 slots         {seconds_per_call(lambda: find_flight_optimum(env.unwrapped.flight)):6.2f} s"
-    )
+    oracle = seconds_per_call(lambda: find_flight_optimum(env.unwrapped.flight))
+    print(f"oracle, 100 slots         {oracle:6.2f} s")
 
 
 if __name__ == "__main__":

@@ -14,11 +14,15 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 import platformdirs
 from numba.core import event
 from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Passing a plain 0 would make numba compile the callee once more, for that literal.
+ZERO = cast(int, np.int64(0))
 
 # No "nnan" or "ninf": the solvers use infinity, and rely on comparisons with NaN being false.
 _OPTIONS: dict[str, Any] = {
@@ -31,26 +35,30 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other kernels call."""
-    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _jit(function, _nrt=False, no_cpython_wrapper=True)
 
 
 def allocating_kernel(function: Function) -> Function:
     """Compile a function that only entry kernels call, and that may allocate."""
-    return cast(Function, numba.njit(_nrt=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _jit(function, _nrt=True, no_cpython_wrapper=True)
 
 
 def entry_kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL."""
     root = _cache_root()
     if root is None:
-        return cast(Function, numba.njit(_nrt=True, **_OPTIONS)(function))
+        return _jit(function, _nrt=True)
     # numba notices edits to a kernel's own file only, so the folder's name covers the files it calls into.
     config: Any = numba.config
     previous, config.CACHE_DIR = config.CACHE_DIR, str(root / _digest(function.__module__))
     try:
-        return cast(Function, numba.njit(_nrt=True, cache=True, **_OPTIONS)(function))
+        return _jit(function, _nrt=True, cache=True)
     finally:
         config.CACHE_DIR = previous
+
+
+def _jit(function: Function, **options: Any) -> Function:
+    return cast(Function, numba.njit(**_OPTIONS, **options)(function))
 
 
 @cache

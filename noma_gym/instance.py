@@ -121,7 +121,8 @@ class InstanceBatch:
     def take(self, rows: ArrayLike) -> "InstanceBatch":
         """A copy of the given rows."""
         index = np.asarray(rows)
-        return InstanceBatch(**{name: a if a is None else a[index] for name, a in vars(self).items()})
+        taken: dict[str, Any] = {name: a if a is None else a[index] for name, a in vars(self).items()}
+        return InstanceBatch(**taken)
 
     def __len__(self) -> int:
         return len(self.channels)

@@ -53,9 +53,7 @@ def check_weights(weights: Mapping[str, np.ndarray], expected: Mapping[str, tupl
     for name in sorted({*expected, *weights}):
         found = weights[name].shape if name in weights else None
         if found != expected.get(name):
-            raise ValueError(
-                f"weight {name!r} has shape {found}, but this network needs {expected.get(name)}"
-            )
+            raise ValueError(f"weight {name!r} has shape {found}, but the network needs {expected.get(name)}")
 
 
 def _read_header(archive: zipfile.ZipFile, content: str) -> dict[str, Any]:

@@ -3,9 +3,11 @@
 import numpy as np
 
 from noma_gym.baselines.scoring import Scorer, after_steps
+from noma_gym.baselines.single_stream import single_stream
 from noma_gym.instance import Instance
 
-_EXCHANGED = 6  # members of a new group that are tried against every other free GBS
+_EXCHANGED = 6  # the weakest members of a new group, which are tried against every other free GBS
+_EXCHANGE_ROUNDS = 3
 
 
 def greedy(instance: Instance) -> np.ndarray:
@@ -17,30 +19,31 @@ def greedy(instance: Instance) -> np.ndarray:
 def build_greedily(instance: Instance, scorer: Scorer) -> np.ndarray:
     strengths = instance.strengths
     ranked = np.argsort(-strengths, kind="stable")[: np.count_nonzero(strengths)]
+    occupied = ranked[instance.occupied[ranked]]
     labels, rate = np.zeros(instance.n_gbs, np.int64), 0.0
     while len(free := ranked[labels[ranked] == 0]):
-        n_streams = int(labels.max())
-        gbs, stream = np.repeat(free, n_streams), np.tile(np.arange(1, n_streams + 1), len(free))
-        options = [after_steps(labels, np.column_stack([gbs, stream, gbs, stream]))]
-        if n_streams < scorer.n_streams:
-            options += _openings(instance, labels, free, np.count_nonzero(instance.occupied[ranked]))
-        candidates = np.concatenate(options)
+        n_labels = min(int(labels.max()) + 1, scorer.n_streams)
+        gbs, stream = np.repeat(free, n_labels), np.tile(np.arange(1, n_labels + 1), len(free))
+        candidates = after_steps(labels, np.column_stack([gbs, stream, gbs, stream]))
+        size = len(occupied) + int(np.count_nonzero(labels[~instance.occupied])) - instance.n_antennas + 1
+        if n_labels > labels.max() and 1 < size <= len(pool := occupied[labels[occupied] == 0]):
+            candidates = np.vstack([candidates, _with_new_group(scorer, labels, pool, size)])
         rates = scorer.rates(candidates)
         if rates.max() <= rate:
             break
         labels, rate = candidates[rates.argmax()], rates.max()
+    return labels if rate > 0 else single_stream(instance)  # dependent channels can defeat every small group
+
+
+def _with_new_group(scorer: Scorer, labels: np.ndarray, pool: np.ndarray, size: int) -> np.ndarray:
+    """`labels` with one more stream, on the `size` strongest of `pool` after the best few exchanges."""
+    labels, label = labels.copy(), labels.max() + 1
+    labels[pool[:size]] = label
+    for _ in range(_EXCHANGE_ROUNDS if size < len(pool) else 0):
+        members, others = pool[labels[pool] == label][-_EXCHANGED:], pool[labels[pool] == 0]
+        steps = np.array([(leaver, 0, joiner, label) for leaver in members for joiner in others])
+        candidates = np.vstack([labels, after_steps(labels, steps)])
+        if (best := scorer.rates(candidates).argmax()) == 0:
+            break
+        labels = candidates[best]
     return labels
-
-
-def _openings(instance: Instance, labels: np.ndarray, free: np.ndarray, n_occupied: int) -> list[np.ndarray]:
-    """New streams on one GBS, and on the smallest feasible group of the strongest, with one exchanged."""
-    label, occupied = np.full(len(free), labels.max() + 1), instance.occupied
-    options = [after_steps(labels, np.column_stack([free, label, free, label]))]
-    size = n_occupied + np.count_nonzero(labels[~occupied]) - instance.n_antennas + 1
-    if size > 1:
-        members, others = np.split(free[occupied[free]], [size])
-        group = labels.copy()
-        group[members] = label[0]
-        exchanges = [(leaver, 0, joiner, label[0]) for leaver in members[-_EXCHANGED:] for joiner in others]
-        options += [group[None], after_steps(group, np.array(exchanges, np.int64).reshape(-1, 4))]
-    return options

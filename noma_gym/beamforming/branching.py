@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from noma_gym._compiled import kernel
+from noma_gym._compiled import ZERO, kernel
 from noma_gym.beamforming.least_distance import ANY_PHASE, Problem, least_distance, norm_at_need, warm_start
 from noma_gym.beamforming.local_optimum import keep_if_better, phase_of
 
@@ -54,7 +54,7 @@ def branch_and_bound(
             break
     cutoff = min(best_norm / (1.0 + gap), ceiling)
     unresolved, parent_bound = math.inf, 0.0
-    top = count = np.int64(0)
+    top = count = ZERO
     for _ in range(max_nodes):
         bound, count = least_distance(problem, n_users, n_dims, count, cutoff)
         if not bound >= cutoff:
@@ -66,8 +66,8 @@ def branch_and_bound(
             if parent_bound < cutoff and splittable:
                 near, far, edge = _halves(arcs[user, 0], arcs[user, 1], problem.signals[user])
                 arcs[user, 0], arcs[user, 1] = far, edge
-                _copy_rows(arcs, np.int64(0), stack, top, n_users)
-                _copy_rows(problem.active, np.int64(0), stack, top + n_users, count)
+                _copy_rows(arcs, ZERO, stack, top, n_users)
+                _copy_rows(problem.active, ZERO, stack, top + n_users, count)
                 top += n_users + count + 1
                 stack[top - 1, 0], stack[top - 1, 1] = parent_bound, count
                 arcs[user, 0] = near
@@ -77,8 +77,8 @@ def branch_and_bound(
             return best_norm, min(cutoff, unresolved)
         parent_bound, count = stack[top - 1, 0].real, int(stack[top - 1, 1].real)
         top -= n_users + count + 1
-        _copy_rows(stack, top, arcs, np.int64(0), n_users)
-        _copy_rows(stack, top + n_users, problem.active, np.int64(0), count)
+        _copy_rows(stack, top, arcs, ZERO, n_users)
+        _copy_rows(stack, top + n_users, problem.active, ZERO, count)
         count = warm_start(problem, min(count, 2 * n_dims))
     while top > 0:
         parent_bound = min(parent_bound, stack[top - 1, 0].real)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from noma_gym._compiled import kernel
+from noma_gym._compiled import ZERO, kernel
 from noma_gym.beamforming.least_distance import TANGENT, Problem, least_distance, norm_at_need, warm_start
 from noma_gym.beamforming.null_space import squared
 
@@ -64,7 +64,7 @@ def descend(
     for k in range(n_users):
         phases[k] = phase_of(problem.signals[k])
         arcs[k, 0], arcs[k, 1] = phases[k], TANGENT
-    count = streak = np.int64(0)
+    count = streak = ZERO
     for _ in range(_MAX_STEPS):
         for i in range(count):
             active[i, 0] = arcs[int(active[i, 1].imag), 0]

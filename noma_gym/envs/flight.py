@@ -54,8 +54,8 @@ class FlightGame(LabellingGame):
         self._solved: SolutionBatch | None = None
         truth, estimates = self.flights.truth, self.flights.estimates
         # Copying a slot's positions at every step would be wasted.
-        bare = (None if slots is None else replace(slots, geometry=None) for slots in (truth, estimates))
-        self._bare = replace(self.flights, **dict(zip(("truth", "estimates"), bare, strict=True)))
+        estimates = None if estimates is None else replace(estimates, geometry=None)
+        self._bare = replace(self.flights, truth=replace(truth, geometry=None), estimates=estimates)
 
     def start_on(self, batch: InstanceBatch, name: str) -> None:
         raise ValueError(f"a flight takes no {name}: give sites and a route when making the environment")

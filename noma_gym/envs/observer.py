@@ -41,7 +41,7 @@ class Observer:
         return out
 
     def split(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Views of `observations` (Q, size): (Q, N, F) by GBS, (Q, N (N - 1) / 2, G) by pair, and the rest."""
+        """Views of `observations` (Q, size): (Q, N, F) by GBS, (Q, pairs, G) by pair, and the rest."""
         count, start, end = len(observations), self._pairs_start, self._pairs_end
         return (
             observations[:, :start].reshape(count, self._n_gbs, self.gbs_width),

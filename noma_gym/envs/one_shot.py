@@ -24,6 +24,9 @@ __all__ = ["NomaUavEnv", "NomaUavVectorEnv"]
 class OneShotGame(LabellingGame):
     """A draw stays until the next reset, so it may be played again with other actions."""
 
+    _solved: SolutionBatch | None
+    _references: References | None
+
     def __init__(
         self,
         n_threads: int,
@@ -84,8 +87,7 @@ class OneShotGame(LabellingGame):
     def _begin(self, batch: InstanceBatch) -> None:
         self._batch, self.done = batch, np.zeros(len(batch), bool)
         self._observations = self.observer.observe(batch, np.arange(len(batch)), self.n_threads)
-        self._solved: SolutionBatch | None = None
-        self._references: References | None = None
+        self._solved = self._references = None
 
 
 class NomaUavEnv(SingleEnv):

@@ -8,7 +8,7 @@ from noma_gym.scenarios.layout import Layout
 NEEDS_DEGREES = (
     "uav_lat_deg and uav_lon_deg need a site list with latitudes and longitudes; use uav_x_m and uav_y_m"
 )
-_LOST_M = 100_000.0  # beyond the radio horizon, so surely a slip
+LOST_M = 100_000.0  # beyond the radio horizon, so surely a slip
 
 
 def given_point(config: ScenarioConfig, layout: Layout) -> tuple[float, float] | None:
@@ -30,7 +30,7 @@ def range_notes(config: ScenarioConfig, layout: Layout, uav_m: np.ndarray, model
     _, gbs_m = layout.nearest(uav_m)
     ground_m = np.linalg.norm((gbs_m - uav_m[:, None])[..., :2], axis=2)
     nearest_m, notes = ground_m.min(), []
-    if nearest_m > max(_LOST_M, layout.cell_radius_m):
+    if nearest_m > max(LOST_M, layout.cell_radius_m):
         names = "uav_x_m and uav_y_m" if config.uav_lat_deg is None else "uav_lat_deg and uav_lon_deg"
         raise ValueError(f"{names} put the UAV {nearest_m / 1000:.0f} km from any site; are they swapped?")
     if nearest_m > layout.cell_radius_m + 1e-6:

@@ -6,25 +6,7 @@ from noma_gym.baselines.optimum.ceiling import rate_ceiling
 from noma_gym.baselines.optimum.table import bound_all_groups
 from noma_gym.beamforming.gains import group_gains
 from noma_gym.instance import as_batch
-from support.solver import best_by_brute_force, gaussian, random_instance, reference
-
-KINDS = ["generic", "twins", "dead", "low rank", "near line of sight", "identical strengths"]
-
-
-def awkward_instance(kind, seed, n_gbs, n_antennas, **extras):
-    rng = np.random.default_rng(seed)
-    channels, noise = gaussian(rng, n_gbs, n_antennas), 10 ** (rng.normal(size=n_gbs) * 0.6)
-    if kind == "twins":
-        channels[-2:] = 0.7j * channels[:2]
-    elif kind == "dead":
-        channels[rng.integers(n_gbs, size=2)] = 0
-    elif kind == "low rank":
-        channels = gaussian(rng, n_gbs, 2) @ gaussian(rng, 2, n_antennas)
-    elif kind == "near line of sight":
-        channels = np.exp(1j * rng.normal(size=(n_gbs, 1)) * 0.3 * np.arange(n_antennas)) + 1e-5 * channels
-    elif kind == "identical strengths":
-        channels, noise = channels / np.linalg.norm(channels, axis=1, keepdims=True), 1
-    return Instance(channels, noise, 10 ** rng.uniform(-3, 4), **extras)
+from support.solver import KINDS, awkward_instance, best_by_brute_force, random_instance, reference
 
 
 def assert_is_optimum(instance, optimum, rate):
@@ -104,3 +86,11 @@ def test_a_large_network_gets_a_gap_below_joint_decoding():
 def test_nothing_to_send(instance):
     optimum = baselines.find_optimum(instance)
     assert (optimum.sum_rate, optimum.upper_bound, optimum.certified) == (0, 0, True)
+
+
+def test_a_search_that_runs_out_of_steps_takes_more(monkeypatch):
+    instances = [random_instance(seed, 11, 9, power=0.3, spread_db=1) for seed in range(10)]
+    rates = [baselines.find_optimum(instance).sum_rate for instance in instances]
+    monkeypatch.setattr("noma_gym.baselines.optimum.search._FIRST_STEPS", 10)
+    for instance, rate in zip(instances, rates, strict=True):
+        assert_is_optimum(instance, baselines.find_optimum(instance), rate)

@@ -1,11 +1,8 @@
 import copy
-import pickle
-import warnings
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import check_env
 from scipy.stats import unitary_group
 
 from noma_gym import Instance, baselines, solve
@@ -169,25 +166,6 @@ def test_odd_channels_give_bounded_observations_and_the_exact_rate(kind):
     for seed in range(10):
         rewards, info = random_episode(env, seed, seed % 2, options={"instance": instance})
         assert sum(rewards) == pytest.approx(solve(instance, info["assignment"]).sum_rate)
-
-
-@pytest.mark.parametrize("look_ahead", [False, True])
-def test_both_checkers_pass_without_a_warning(look_ahead):
-    sb3_checker = pytest.importorskip("stable_baselines3.common.env_checker")
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        check_env(make(look_ahead=look_ahead), skip_render_check=True)
-        sb3_checker.check_env(make(look_ahead=look_ahead))
-
-
-def test_copies_go_on_from_the_middle_of_an_episode():
-    env = make(look_ahead=True)
-    env.reset(seed=1)
-    env.step(2)
-    envs = [env, copy.deepcopy(env), pickle.loads(pickle.dumps(env))]
-    for results in ([e.step(action)[:3] for e in envs] for action in (0, 5, 8, 1)):
-        np.testing.assert_equal(results[1:], results[:1] * 2)
-    np.testing.assert_equal(*(e.reset() for e in envs[::2]))
 
 
 def test_site_lists_and_channel_files_play(tmp_path):

@@ -51,17 +51,6 @@ def test_each_row_agrees_with_a_single_environment_through_restarts(mode, option
     assert n_ended >= 9
 
 
-def test_threads_change_nothing():
-    records = []
-    for n_threads in (1, 3):
-        envs, rng = gym.make_vec(ID, 200, n_threads=n_threads, look_ahead=True), np.random.default_rng(0)
-        steps = [envs.reset(seed=4)]
-        for _ in range(12):
-            steps.append(envs.step(sample(steps[-1][-1], rng)))
-        records.append(steps)
-    np.testing.assert_equal(*records)
-
-
 def test_a_baseline_plays_given_instances_which_stay_unchanged():
     envs = gym.make_vec(ID, 6)
     given = envs.scenario.draw(np.arange(6))

@@ -9,6 +9,8 @@ from scipy.optimize import brentq
 
 from noma_gym import Instance, solve_batch
 
+KINDS = ["generic", "twins", "dead", "low rank", "near line of sight", "identical strengths"]
+
 
 def reference(name):
     lines = (Path(__file__).parents[1] / "reference" / f"{name}.jsonl").read_text().splitlines()
@@ -27,6 +29,22 @@ def random_instance(seed, n_gbs, n_antennas, power=2.0, spread_db=6, **extras):
     rng = np.random.default_rng(seed)
     noise = 10 ** (rng.normal(size=n_gbs) * spread_db / 10)
     return Instance(gaussian(rng, n_gbs, n_antennas), noise, power, **extras)
+
+
+def awkward_instance(kind, seed, n_gbs, n_antennas, **extras):
+    rng = np.random.default_rng(seed)
+    channels, noise = gaussian(rng, n_gbs, n_antennas), 10 ** (rng.normal(size=n_gbs) * 0.6)
+    if kind == "twins":
+        channels[-2:] = 0.7j * channels[:2]
+    elif kind == "dead":
+        channels[rng.integers(n_gbs, size=2)] = 0
+    elif kind == "low rank":
+        channels = gaussian(rng, n_gbs, 2) @ gaussian(rng, 2, n_antennas)
+    elif kind == "near line of sight":
+        channels = np.exp(1j * rng.normal(size=(n_gbs, 1)) * 0.3 * np.arange(n_antennas)) + 1e-5 * channels
+    elif kind == "identical strengths":
+        channels, noise = channels / np.linalg.norm(channels, axis=1, keepdims=True), 1
+    return Instance(channels, noise, 10 ** rng.uniform(-3, 4), **extras)
 
 
 def received_snr(instance, beamformers):

@@ -50,7 +50,8 @@ def collect(agent: FlightAgent, flight: Flight) -> Experience:
         surprises[:, k] = played.rewards - rates[:, k]
     scaled = (part / unit for part in (rates, surprises, flight.handover_cost_bps_hz * handovers))
     arrays = labels.astype(np.int16), gbs, plans, *(part.astype(np.float32) for part in scaled)
-    return Experience(*map(torch.from_numpy, arrays), torch.arange(len(flight)) < len(flight) - 1)
+    continues = np.arange(len(flight)) < len(flight) - 1
+    return Experience(*map(torch.from_numpy, (*arrays, continues)))
 
 
 def targets(network: FlightValue, slots: Experience) -> torch.Tensor:

@@ -13,7 +13,7 @@ from noma_gym.scenarios.flight.data import Slot, as_slot
 
 
 class FlightAgent:
-    """Takes the candidate with the best sum of this slot's reward and its learned value. It keeps no state."""
+    """Takes the candidate whose reward in this slot plus learned value is highest. It keeps no state."""
 
     def __init__(self, network: FlightValue) -> None:
         self.network = network

@@ -22,13 +22,13 @@ class FlightTask:
     """A `Task`. A draw is a whole flight, and a minibatch counts slots."""
 
     defaults: ClassVar[dict[str, Any]] = {
-        "updates": 200,
+        "updates": 60,
         "learning_rate": 3e-3,
         "draws_per_update": 4,
         "epochs": 3,
         "batch_size": 64,
         "validation_draws": 20,
-        "validate_every": 25,
+        "validate_every": 20,
     }
 
     def __init__(self, options: dict[str, Any], config: TrainConfig) -> None:

@@ -37,7 +37,7 @@ def annealing(instance: Instance, *, n_steps: int | None = None, seed: int = 0) 
     built = build_greedily(instance, scorer)
     # With available GBSs, one step can open a stream.
     room = 0 if instance.occupied.all() else scorer.n_streams
-    runs = [built.copy(), *_even_groups(instance)]
+    runs = [built.copy(), *_even_groups(instance, scorer.n_streams)]
     size = max(_smallest_group(instance), 3)  # one step changes a large group's gain less
     for n_kept, share, hottest, coldest in _ROUNDS:
         temperatures = hottest / size, coldest / size
@@ -66,13 +66,14 @@ def _default_steps(instance: Instance) -> int:
     return int(min(_STEPS_OVER_N_CUBED * n_gbs**3, _MOST_WORK / (not_nulled**3 / 6 + 10 * n_gbs)))
 
 
-def _even_groups(instance: Instance) -> list[np.ndarray]:
+def _even_groups(instance: Instance, most: int) -> list[np.ndarray]:
     """For several numbers of streams, groups of the strongest GBSs with some members to spare."""
     strengths = instance.strengths
     alive = np.argsort(-strengths, kind="stable")[: max(np.count_nonzero(strengths), 1)]
     served = served_gbs(instance.occupied & (strengths > 0), alive, instance.n_antennas)
     roomy, starts = math.ceil(1.25 * min_group_size(len(served), instance.n_antennas)), []
-    for count in np.unique(np.geomspace(1, max_dof(len(served), instance.n_antennas), _MOST_STARTS).round()):
+    most = min(most, max_dof(len(served), instance.n_antennas))
+    for count in np.unique(np.geomspace(1, most, _MOST_STARTS).round()):
         used, labels = served[: int(count) * roomy], np.zeros(instance.n_gbs, np.int64)
         labels[used] = 1 + np.arange(len(used)) * count // len(used)
         starts.append(labels)

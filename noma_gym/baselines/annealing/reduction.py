@@ -67,7 +67,7 @@ def reduce_group(
             for m in range(n_dims):
                 energy += squared(users[k, m])
             reach[n_users] = energy * strengths[members[k]]
-            if not reach[n_users] > 0.0:
+            if energy < _RIDGE or reach[n_users] == 0.0:
                 return 0, 0
             for m in range(n_dims):
                 users[n_users, m] = users[k, m] * (1.0 / math.sqrt(energy))

@@ -16,7 +16,7 @@ def hold(instance: Instance) -> np.ndarray:
     return optimal(slot) if slot.previous is None else slot.previous.copy()
 
 
-def hysteresis(instance: Instance, *, margin: float = 0.5, cost_share: float = 0.3) -> np.ndarray:
+def hysteresis(instance: Instance, *, margin: float = 0.25, cost_share: float = 0.3) -> np.ndarray:
     """Switch to the slot's optimum when it leads by the cost of `margin + cost_share * handovers` handovers.
 
     The defaults were tuned on validation flights of the default scenario.

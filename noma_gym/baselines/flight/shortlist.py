@@ -22,7 +22,7 @@ class Shortlist(NamedTuple):
 
 
 def myopic(instance: Instance, *, cost_share: float = 0.5) -> np.ndarray:
-    """Maximise this slot's rate less `cost_share` of the handover cost, since a switch serves later slots too.
+    """Maximise this slot's rate less `cost_share` of the handover cost.
 
     The default was tuned on validation flights of the default scenario.
     """

@@ -74,11 +74,11 @@ def best_packings(
     max_steps: int,
     packings: np.ndarray,
     floors: np.ndarray,
-) -> float:
+) -> tuple[float, bool]:
     """Fill the zeroed `packings` (L, n) with those whose bounds give the highest rates above `to_beat`.
 
     `order` lists the sets by falling prospect. floors (L, n) gets the gain below which each of their sets
-    is of no more use. Returns a rate that no packing beats.
+    is of no more use. Returns a rate that no packing beats, and whether `max_steps` was enough.
     """
     n_kept, most_sets = packings.shape
     rates, gains, powers = np.empty(n_kept), np.empty(most_sets), np.empty(most_sets)
@@ -91,7 +91,7 @@ def best_packings(
     for _ in range(max_steps):
         if position[depth] == len(order) or prospects[order[position[depth]]] <= rates[worst]:
             if depth == 0:
-                return highest
+                return highest, True
             depth -= 1
             free |= order[position[depth]]
             position[depth] += 1
@@ -121,4 +121,4 @@ def best_packings(
             depth += 1
         else:
             position[depth] += 1
-    return max(highest, prospects[order[min(position[0], len(order) - 1)]])
+    return max(highest, prospects[order[min(position[0], len(order) - 1)]]), False

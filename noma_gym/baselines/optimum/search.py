@@ -1,4 +1,4 @@
-"""The search for the best assignment: solve the sets of the best packings under bounds, until none is left."""
+"""Solves the sets of the packings that look best under bounds, until no such packing is left."""
 
 from collections.abc import Iterator
 from itertools import combinations
@@ -14,9 +14,9 @@ from noma_gym.beamforming.water_filling import water_levels
 from noma_gym.instance import Instance, as_batch
 
 MAX_SEARCHED_GBS = 62  # sets are int64 masks
-_MAX_ROUNDS = 60
+_MAX_ROUNDS = 100
 _MAX_PACKINGS = 1024
-_MAX_STEPS = 3 * 10**8
+_FIRST_STEPS, _MAX_STEPS = 3 * 10**7, 10**9  # a round's steps grow until they pass this
 _MAX_UNFINISHED = 16
 
 
@@ -73,7 +73,7 @@ class Search:
         within, prospects, gains = np.zeros((3, len(bounds)))
         settled = np.zeros(len(bounds), bool)
         settled[0] = True
-        n_packings = 6
+        n_packings, n_steps = 6, _FIRST_STEPS
         for _ in range(_MAX_ROUNDS):
             to_beat = self.rate * (1 + self._tolerance)
             level = self.level or power + 1 / max(bounds.max(), 1e-300)
@@ -86,8 +86,8 @@ class Search:
                 np.zeros((n_packings, len(members)), np.int64),
                 np.zeros((n_packings, len(members))),
             )
-            ceiling = best_packings(
-                order, bounds, within, prospects, level, power, to_beat, _MAX_STEPS, packings, floors
+            ceiling, finished = best_packings(
+                order, bounds, within, prospects, level, power, to_beat, n_steps, packings, floors
             )
             if ceiling <= to_beat:
                 break
@@ -96,8 +96,10 @@ class Search:
             if todo:
                 self._solve_sets(members, todo, gains, bounds, settled)
             self._offer_packings(members, packings, gains)
-            if (not todo and self.rate == rate_before) or self._unfinished > _MAX_UNFINISHED:
+            stalled = not todo and self.rate == rate_before
+            if (stalled and (finished or n_steps > _MAX_STEPS)) or self._unfinished > _MAX_UNFINISHED:
                 break
+            n_steps *= 4 if stalled else 1
             n_packings = min(3 * n_packings, _MAX_PACKINGS)
         return ceiling
 

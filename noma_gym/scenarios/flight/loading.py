@@ -5,8 +5,7 @@ import numpy as np
 from noma_gym.scenarios.flight.config import FlightConfig
 from noma_gym.scenarios.flight.tracks import GivenRoute
 from noma_gym.scenarios.network import Network
-
-_LOST_M = 100_000.0  # beyond the radio horizon, so surely a slip
+from noma_gym.scenarios.placement import LOST_M
 
 
 def load_route(network: Network, config: FlightConfig) -> tuple[GivenRoute, list[str]]:
@@ -15,12 +14,10 @@ def load_route(network: Network, config: FlightConfig) -> tuple[GivenRoute, list
 
     options = {name: value for name, value in vars(config).items() if name.startswith("route_")}
     projection = network.layout.projection
-    route = read_route(config.route, projection, **options)
+    route = read_route(str(config.route), projection, **options)
     notes, waypoints_m = list(route.notes), route.waypoints_m.copy()
     if network.config.sites is not None and projection is None and route.projection is not None:
-        raise ValueError(
-            f"{config.route} has latitudes and longitudes, but the sites are in metres: give both the same way"
-        )
+        raise ValueError(f"{config.route} is in degrees, but the sites are in metres: give both the same way")
     if projection is not None and route.projection is None:
         notes.append("The route's metres count from the centre of the site list; sites_centre sets that.")
     if np.isnan(waypoints_m[:, 2]).all():
@@ -41,7 +38,7 @@ def _range_notes(network: Network, route: GivenRoute) -> list[str]:
     track = route.track
     ground_m = np.linalg.norm(track.gbs_m[:, :2] - track.uav_m[:, None, :2], axis=2)
     nearest_m, reach_m = ground_m.min(axis=1), network.layout.cell_radius_m
-    if nearest_m.min() > max(_LOST_M, reach_m):
+    if nearest_m.min() > max(LOST_M, reach_m):
         raise ValueError(
             f"the route stays {nearest_m.min() / 1000:.0f} km from any site; are its coordinates swapped "
             "(route_order), or is it from another place?"

@@ -9,7 +9,7 @@ from noma_gym.scenarios import random
 from noma_gym.scenarios.layout import Layout
 
 # Streams of random numbers, after those of a single draw.
-TURNS, USER_CHANGES, NEW_USERS, SPAN_OFFSETS, SPANS, ESTIMATION = np.arange(16, 22)
+TURNS, USER_CHANGES, NEW_USERS, SPAN_OFFSETS, SPANS, ESTIMATION = range(16, 22)
 
 _LIGHT_M_S = 299_792_458.0
 

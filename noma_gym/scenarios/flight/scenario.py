@@ -53,8 +53,8 @@ class FlightScenario:
         needed = n_flights * self.n_slots * self.n_gbs * per_gbs * (2 - self.config.perfect_knowledge)
         if needed > MAX_BYTES:
             raise ValueError(
-                f"{n_flights} flight(s) of {self.n_slots} slots would take {needed / 2**30:.1f} GiB, over the "
-                f"limit of {MAX_BYTES >> 30} GiB: use fewer slots, environments, GBSs or antennas"
+                f"{n_flights} flight(s) of {self.n_slots} slots would take {needed / 2**30:.1f} GiB, over "
+                f"the limit of {MAX_BYTES >> 30} GiB: use fewer slots, environments, GBSs or antennas"
             )
 
     def draw(self, key: int) -> Flight:
