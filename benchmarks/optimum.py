@@ -1,10 +1,9 @@
 """The time and memory of the certified optimum."""
 
-import resource
 import time
 
 import numpy as np
-from common import cvxpy_step_seconds
+from common import cvxpy_step_seconds, peak_megabytes
 
 from noma_gym import baselines
 from noma_gym.scenarios import make_scenario
@@ -31,7 +30,7 @@ def main() -> None:
             f"{n_gbs:3} {n_antennas:3} {n_draws:6} {np.mean(times) * 1e3:10.2f} {max(times) * 1e3:10.1f} "
             f"{np.mean(times) / step:12.2f} {np.mean([o.certified for o in optima]):10.1%} "
             f"{np.mean([o.upper_bound / o.sum_rate for o in optima]):11.2f} "
-            f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:16.0f}"
+            f"{peak_megabytes():16.0f}"
         )
 
 

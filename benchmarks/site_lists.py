@@ -1,16 +1,12 @@
 """Time and memory to load a 1,000,000-row site list, and the cost of a step on it against 100 rows."""
 
-import multiprocessing
-import resource
-import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-from common import seconds_per_call
+from common import in_fresh_process, peak_megabytes, seconds_per_call
 
 from noma_gym import baselines
 
@@ -34,9 +30,7 @@ def measure(path: Path) -> tuple[float, float, float, float]:
     env = gym.make(ENV_ID, sites=path)
     env.reset(seed=0)
     load = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e9 if sys.platform == "darwin" else 1e9 / 1024
-    )
+    peak = peak_megabytes() / 1000
     action = baselines.heuristic(env.unwrapped.instance)
     single = seconds_per_call(lambda: (env.reset(), env.step(action)))
     envs = gym.make_vec(ENV_ID, N_ENVS, sites=path, autoreset_mode=gym.vector.AutoresetMode.SAME_STEP)
@@ -51,8 +45,7 @@ def main() -> None:
         for n_rows in (100, 100, 1_000_000):  # the first run compiles
             path = Path(folder, "sites.csv")
             write_list(path, n_rows)
-            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-                results[n_rows] = fresh.submit(measure, path).result()
+            results[n_rows] = in_fresh_process(measure, path)
     print(f"{'rows':>9} {'load s':>7} {'peak GB':>8} {'reset + step':>20} {'vector episode':>20}")
     for n_rows, (load, peak, *steps) in results.items():
         cells = (

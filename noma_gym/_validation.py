@@ -1,6 +1,8 @@
 """Argument checks whose errors name the argument and what was expected."""
 
+import difflib
 import math
+from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
@@ -33,6 +35,13 @@ def true_or_false(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be true or false, got {value!r}")
     return bool(value)
+
+
+def nearest_name(name: str, valid: Iterable[str]) -> str:
+    """The valid name that a mistyped one most likely stands for."""
+    names = list(valid)
+    longer = [other for other in names if other.startswith(f"{name}_")]  # the unit was left off
+    return difflib.get_close_matches(name, longer or names, n=1, cutoff=0)[0]
 
 
 def check_sizes(n_gbs: Any, n_antennas: Any) -> tuple[int, int]:

@@ -1,21 +1,17 @@
 """What a training run is made from: its options, and the TOML file that can hold them."""
 
-import difflib
 import re
-import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 from noma_agents.archive import MAX_WIDTH
-from noma_gym._validation import check_sizes
+from noma_gym._validation import check_sizes, nearest_name
+from noma_gym.files.toml import located, read_toml
 from noma_gym.scenarios.config import ScenarioConfig
 from noma_gym.scenarios.flight.config import FlightConfig
 from noma_gym.scenarios.options import checked, option
-
-_MAX_FILE_BYTES = 2**20
-_PATH_OPTIONS = ("sites", "channels", "route")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,12 +69,9 @@ class Recipe:
 
     def anchored(self, folder: Path) -> "Recipe":
         """With its files' paths made absolute from `folder`, so that a run resumes from anywhere."""
-
-        def absolute(table: dict[str, Any]) -> dict[str, Any]:
-            paths = [name for name in _PATH_OPTIONS if table.get(name) and isinstance(table[name], str)]
-            return table | {name: str((folder / Path(table[name]).expanduser()).resolve()) for name in paths}
-
-        return Recipe(absolute(self.scenario), self.flight and absolute(self.flight), self.training)
+        return Recipe(
+            located(self.scenario, folder), self.flight and located(self.flight, folder), self.training
+        )
 
 
 def defaults_of(table: str) -> dict[str, Any]:
@@ -97,21 +90,13 @@ def recipe_from(tables: Mapping[str, Any], source: Path) -> Recipe:
 
 def read_recipe(path: Path) -> Recipe:
     """The tables [scenario], [flight] and [training] of a TOML file. Paths count from the file's folder."""
-    with open(path, "rb") as file:
-        content = file.read(_MAX_FILE_BYTES + 1)
-    if len(content) > _MAX_FILE_BYTES:
-        raise ValueError(f"{path} is larger than a config file may be (1 MiB)")
-    try:
-        tables = tomllib.loads(content.decode("utf-8-sig"))
-    except ValueError as error:
-        raise ValueError(f"{path} is not a TOML file in UTF-8: {error}") from None
-    return recipe_from(tables, path).anchored(path.parent)
+    return recipe_from(read_toml(path), path).anchored(path.parent)
 
 
 def _refuse_unknown(names: Iterable[str], known: Iterable[str], complaint: str) -> None:
     for name in names:
         if name not in known:
             homes = [table for table in _TABLES if name in defaults_of(table)]
-            nearest = difflib.get_close_matches(name, list(known), n=1, cutoff=0)[0]
+            nearest = nearest_name(name, known)
             advice = f"it belongs under [{homes[0]}]" if homes else f"the nearest valid one is {nearest!r}"
             raise ValueError(f"{complaint} {name!r}; {advice}")

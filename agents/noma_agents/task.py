@@ -10,7 +10,7 @@ from noma_agents.config import TrainConfig
 if TYPE_CHECKING:
     import torch
 
-_TASKS = {"build": "noma_agents.build_task:BuildTask", "flight": "noma_agents.flight.task:FlightTask"}
+_TASKS = {"build": "noma_agents.build_task:BuildTask", "flight": "noma_agents.flight.task:FlightTraining"}
 
 
 class Task(Protocol):

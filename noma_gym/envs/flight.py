@@ -71,9 +71,11 @@ class FlightGame(LabellingGame):
         self.done.fill(self._n_played == self.n_slots)
         report = solution_values(played.solutions) | {"handovers": handovers}
         if played.interference_w is not None and played.user_rate_losses is not None:
-            report |= {"sum_rate": played.sum_rates, "rates": played.rates}
+            delivered = {"sum_rate": played.sum_rates, "rates": played.rates}
+            report |= delivered
             report |= {"interference_w": played.interference_w, "user_rate_losses": played.user_rate_losses}
             report["expected_sum_rate"] = played.solutions.sum_rate
+            self._solved = SolutionBatch(**vars(played.solutions) | delivered)  # for pictures
         return Played(played.rewards, report)
 
     def observe(self, rows: np.ndarray) -> np.ndarray:

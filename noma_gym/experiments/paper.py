@@ -7,6 +7,7 @@ from pathlib import Path
 from noma_gym import baselines
 from noma_gym._validation import whole_number
 from noma_gym.beamforming.solving import solve
+from noma_gym.experiments.comparing import MAX_EPISODES
 from noma_gym.experiments.paper_data import ANTENNA_COUNTS, POWERS_DBM, Row, dof_rows, layout_rows, rate_rows
 from noma_gym.experiments.tables import FORMAT_VERSION, write_csv
 from noma_gym.plots.layout import layout_figure
@@ -15,7 +16,6 @@ from noma_gym.plots.style import save_figure
 from noma_gym.scenarios import make_scenario
 from noma_gym.scenarios.keys import evaluation_keys
 
-MAX_EPISODES = 100_000
 _SLOPE_EPISODES = 50  # a slope hardly varies between draws
 
 

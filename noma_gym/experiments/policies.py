@@ -1,6 +1,5 @@
 """From a name to a policy: built in, an entry point, module:callable, or the path of a trained run."""
 
-import difflib
 import inspect
 import os
 import pkgutil
@@ -10,6 +9,7 @@ from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
 
+from noma_gym._validation import nearest_name
 from noma_gym.experiments.one_shot import BASELINES
 from noma_gym.experiments.playing import PolicyError, describe_error
 from noma_gym.experiments.task import Policy, Task
@@ -57,7 +57,7 @@ def find_policy(name: str, task: Task, folder: Path | None = None) -> Policy:
         return _loaded(name, lambda: pkgutil.resolve_name(name))
     if os.sep in name or Path(name).suffix:
         raise PolicyError(f"policy {name!r} is not a file or folder that exists, nor module:callable")
-    nearest = difflib.get_close_matches(plain, [*built_in, *installed, task.optimum_name], n=1, cutoff=0)[0]
+    nearest = nearest_name(plain, [*built_in, *installed, task.optimum_name])
     raise PolicyError(
         f"unknown policy {name!r} for {task.name} episodes; the nearest valid one is {nearest!r} "
         "(see `noma-gym compare --list-policies`)"

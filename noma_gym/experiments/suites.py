@@ -1,13 +1,12 @@
 """Named test sets. A published one never changes: a change of any kind is a new version."""
 
-import difflib
 import hashlib
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from noma_gym._validation import whole_number
+from noma_gym._validation import nearest_name, whole_number
 from noma_gym.experiments.task import Task
 from noma_gym.experiments.tasks import make_task
 from noma_gym.instance import as_batch
@@ -60,6 +59,6 @@ def find_suite(name: str) -> Suite:
     known |= {"paper": known["paper-33dbm"], "paper-v1": SUITES["paper-33dbm-v1"]}
     wanted = str(name).lower()
     if wanted not in known:
-        nearest = difflib.get_close_matches(wanted, known, n=1, cutoff=0)[0]
+        nearest = nearest_name(wanted, known)
         raise ValueError(f"unknown suite {name!r}; the nearest valid one is {nearest!r}")
     return known[wanted]

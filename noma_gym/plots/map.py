@@ -120,8 +120,16 @@ def _draw_gbs(axes: Axes, scene: Scene, gbs: np.ndarray, scale: float) -> None:
         axes.plot(*gbs[members].T, **{**symbol, "markersize": symbol["markersize"] * scale}, zorder=4)
     if len(gbs) <= _MOST_NUMBERED:
         shift = 0.0125 * scale * np.ptp(axes.get_xlim())
-        for number, (x, y) in enumerate(gbs):
-            axes.text(x + shift, y + 0.6 * shift, str(number), size=4 + 4 * scale, zorder=5, clip_on=True)
+        for (x, y), text in _numbers(gbs, 2 * shift):
+            axes.text(x + shift, y + 0.6 * shift, text, size=4 + 4 * scale, zorder=5, clip_on=True)
+
+
+def _numbers(gbs: np.ndarray, room: float) -> list[tuple[np.ndarray, str]]:
+    """Each label's place and text. GBSs closer than `room` share one, or their numbers would overlap."""
+    leaders = (np.linalg.norm(gbs[:, None] - gbs, axis=2) <= room).argmax(axis=1)
+    for n in range(len(gbs)):
+        leaders[n] = leaders[leaders[n]]
+    return [(gbs[n], ", ".join(map(str, np.flatnonzero(leaders == n)))) for n in np.unique(leaders)]
 
 
 def _add_lines(axes: Axes, starts: np.ndarray, ends: np.ndarray, **look: Any) -> None:

@@ -1,6 +1,5 @@
 """How a scenario option is declared and checked."""
 
-import difflib
 import math
 import os
 from collections.abc import Iterable
@@ -10,7 +9,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from noma_gym._validation import real_number, true_or_false, whole_number
+from noma_gym._validation import nearest_name, real_number, true_or_false, whole_number
 from noma_gym.files.options import option
 
 __all__ = ["checked", "option", "refuse_unknown"]
@@ -35,8 +34,7 @@ def refuse_unknown(names: Iterable[str], known: Iterable[str]) -> None:
     valid = list(known)
     for name in names:
         if name not in valid:
-            longer = [other for other in valid if other.startswith(f"{name}_")]  # the unit was left off
-            nearest = difflib.get_close_matches(name, longer or valid, n=1, cutoff=0)[0]
+            nearest = nearest_name(name, valid)
             raise ValueError(f"unknown scenario option {name!r}; the nearest valid one is {nearest!r}")
 
 

@@ -10,7 +10,7 @@ from noma_agents.flight.learning import Experience, collect, loss, targets
 from noma_agents.flight.network import FlightValue
 from noma_agents.flight.policy import FlightAgent
 from noma_gym import baselines
-from noma_gym.experiments.flight import FlightTask as Scoring
+from noma_gym.experiments.flight import FlightTask
 from noma_gym.experiments.task import Policy
 from noma_gym.scenarios.keys import training_keys, validation_keys
 
@@ -18,7 +18,7 @@ _BUILD_ONLY = ("tries_per_draw", "entropy_weight", "power_spread_db", "available
 _MAX_PAIRS = 2**22  # slots x N^2 in a round; the network holds some 400 bytes for each
 
 
-class FlightTask:
+class FlightTraining:
     """A `Task`. A draw is a whole flight, and a minibatch counts slots."""
 
     defaults: ClassVar[dict[str, Any]] = {
@@ -34,7 +34,7 @@ class FlightTask:
     def __init__(self, options: dict[str, Any], config: TrainConfig) -> None:
         if idle := [name for name in _BUILD_ONLY if getattr(config, name) != getattr(TrainConfig, name)]:
             raise ValueError(f"training on flights has no use for {', '.join(idle)}: leave that out")
-        self._config, self._scoring = config, Scoring(options)
+        self._config, self._scoring = config, FlightTask(options)
         self._validation = validation_keys(config.validation_draws).tolist()
         n_slots, n_gbs = len(self._scoring.draw(self._validation[0])), self._scoring.scenario.n_gbs
         if config.draws_per_update * n_slots * max(n_gbs, 16) ** 2 > _MAX_PAIRS:

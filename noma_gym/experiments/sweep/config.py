@@ -1,25 +1,21 @@
 """Reads and checks a sweep's TOML file."""
 
-import difflib
 import itertools
 import math
 import os
-import tomllib
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
-from pathlib import Path
 from typing import Any
 
-from noma_gym._validation import whole_number
+from noma_gym._validation import nearest_name, whole_number
 from noma_gym.experiments.comparing import MAX_EPISODES
 from noma_gym.experiments.tables import FORMAT_VERSION
+from noma_gym.files.toml import read_toml
 from noma_gym.scenarios import ScenarioConfig
 from noma_gym.scenarios.flight.config import FlightConfig
 from noma_gym.scenarios.keys import MAX_SEED
 
-MAX_FILE_BYTES = 2**20
 MAX_POINTS = 10_000
-PATH_OPTIONS = ("sites", "channels", "route")
 _KEYS = ("format_version", "policies", "seeds", "episodes", "episodes_per_part", "optimum", "flight")
 _OPTIONS = [declared.name for config in (ScenarioConfig, FlightConfig) for declared in fields(config)]
 
@@ -43,28 +39,11 @@ class SweepConfig:
 
 
 def read_config(path: str | os.PathLike) -> SweepConfig:
-    with open(path, "rb") as file:
-        data = file.read(MAX_FILE_BYTES + 1)
+    table = read_toml(path)
     try:
-        if len(data) > MAX_FILE_BYTES:
-            raise ValueError(f"a sweep's file may have at most {MAX_FILE_BYTES >> 20} MiB")
-        return _checked(_parsed(data))
+        return _checked(table)
     except ValueError as error:
         raise ValueError(f"{os.fspath(path)}: {error}") from None
-
-
-def located(point: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """The point with its file names taken relative to `folder`."""
-    paths = [name for name in PATH_OPTIONS if isinstance(point.get(name), str)]
-    return point | {name: str(folder / os.path.expanduser(point[name])) for name in paths}
-
-
-def _parsed(data: bytes) -> dict[str, Any]:
-    encoding = "utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"  # as Windows saves
-    try:
-        return tomllib.loads(data.decode(encoding))
-    except (UnicodeDecodeError, tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ValueError(f"not a TOML file: {error}") from None
 
 
 def _checked(table: dict[str, Any]) -> SweepConfig:
@@ -113,8 +92,7 @@ def _refuse_unknown(
             continue
         if name in elsewhere[0]:
             raise ValueError(f"key {name!r}{where} belongs {elsewhere[1]}")
-        longer = [other for other in valid if other.startswith(f"{name}_")]  # the unit was left off
-        nearest = difflib.get_close_matches(name, longer or valid, n=1, cutoff=0)[0]
+        nearest = nearest_name(name, valid)
         raise ValueError(f"unknown key {name!r}{where}; the nearest valid one is {nearest!r}")
 
 

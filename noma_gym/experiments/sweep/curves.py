@@ -1,9 +1,9 @@
 """Reads a finished sweep back as curves, ready to draw."""
 
-import difflib
 from pathlib import Path
 from typing import Any
 
+from noma_gym._validation import nearest_name
 from noma_gym.experiments.sweep.results import SUMMARY
 from noma_gym.experiments.sweep.store import read_manifest
 
@@ -29,7 +29,7 @@ def read_curves(folder: Path, x: str | None, y: str) -> tuple[Any, str, str]:
     figures = [name for name in table if name not in varied and pd.api.types.is_numeric_dtype(table[name])]
     for axis, name, valid in (("x", x, [*varied, "scenario"]), ("y", y, figures)):
         if name not in valid:
-            nearest = difflib.get_close_matches(name, valid, n=1, cutoff=0)[0]
+            nearest = nearest_name(name, valid)
             raise ValueError(
                 f"this sweep has no {name!r} for the {axis} axis; the nearest one is {nearest!r}"
             )
