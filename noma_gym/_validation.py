@@ -10,6 +10,7 @@ import numpy as np
 
 MAX_GBS = 256
 MAX_ANTENNAS = 256
+DEFAULT_SIZES = 8, 6  # the paper's N and M
 
 
 def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:
@@ -61,16 +62,19 @@ def numeric_array(name: str, value: Any, *, allow_complex: bool = False) -> np.n
     return array
 
 
-def require(name: str, array: np.ndarray, valid: np.ndarray, expected: str) -> None:
+def require(name: str, array: np.ndarray, valid: np.ndarray, expected: str, advice: str = "") -> None:
     """Raise, pointing at the first entry of `array` that is not `valid`."""
     if not valid.all():
         index = np.unravel_index(np.argmin(valid), valid.shape)
         where = f"{name}[{', '.join(map(str, index))}]" if index else "it"
-        raise ValueError(f"{name} must be {expected}, but {where} is {array[index]}")
+        raise ValueError(f"{name} must be {expected}, but {where} is {array[index]}{advice}")
 
 
-def check_labels(name: str, value: Any, shape: tuple[int, ...], highest: int) -> np.ndarray:
-    """A fresh C-ordered int64 copy of labels that have `shape` and lie in 0..highest."""
+def check_labels(name: str, value: Any, shape: tuple[int, ...], highest: int, advice: str = "") -> np.ndarray:
+    """A fresh C-ordered int64 copy of labels that have `shape` and lie in 0..highest.
+
+    `advice` ends the error for a label that is too high.
+    """
     array = numeric_array(name, value)
     if array.shape != shape:
         raise ValueError(f"{name} must have shape {shape}, one label for each GBS, got shape {array.shape}")
@@ -80,5 +84,5 @@ def check_labels(name: str, value: Any, shape: tuple[int, ...], highest: int) ->
         if labels.size == 0 or np.maximum.reduce(labels.view(np.uint64), axis=None) <= highest:
             return labels
     valid = (array >= 0) & (array <= highest) & (array == np.round(array))
-    require(name, array, valid, f"whole labels from 0 to {highest}")
+    require(name, array, valid, f"whole labels from 0 to {highest}", advice * bool((array > highest).any()))
     return array.astype(np.int64, order="C")

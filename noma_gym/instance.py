@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -125,7 +125,15 @@ class InstanceBatch:
     def __len__(self) -> int:
         return len(self.channels)
 
-    def __getitem__(self, row: int) -> Instance:
+    @overload
+    def __getitem__(self, row: int) -> Instance: ...
+
+    @overload
+    def __getitem__(self, row: slice) -> "InstanceBatch": ...
+
+    def __getitem__(self, row: int | slice) -> "Instance | InstanceBatch":
+        if isinstance(row, slice):
+            return self.take(np.arange(len(self))[row])
         instance = Instance.__new__(Instance)
         instance._batch = self.take([row])
         return instance
@@ -159,6 +167,8 @@ def batch_from_arrays(
 
 def stack_instances(instances: Iterable[Instance]) -> InstanceBatch:
     """Instances of one size as a batch. `user_power` and `geometry` are kept if all have them."""
+    if not isinstance(instances, Iterable):
+        raise TypeError(f"instances must be a list of noma_gym.Instance, got {type(instances).__name__}")
     parts = [as_batch(instance) for instance in instances]
     shapes = {part.channels.shape[1:] for part in parts}
     if len(shapes) != 1:

@@ -33,7 +33,10 @@ class BuildTask:
         self._config, self._sources = config, [(env.scenario, config.draws_per_update)]
         for n_gbs, n_antennas, n_draws in config.sizes():
             sized = options | {"n_gbs": n_gbs, "n_antennas": n_antennas}
-            self._sources.append((make_scenario(**sized), n_draws))
+            try:
+                self._sources.append((make_scenario(**sized), n_draws))
+            except ValueError as error:
+                raise ValueError(f"other_sizes cannot hold {n_gbs}x{n_antennas} here: {error}") from None
         for share, cooperation in _AVAILABLE if config.available_draws else ():
             idle = options | {"occupied_share": share, "cooperation": cooperation}
             self._sources.append((make_scenario(**idle), -(-config.available_draws // len(_AVAILABLE))))

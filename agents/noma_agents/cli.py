@@ -9,7 +9,7 @@ import typer
 
 from noma_agents.config import Recipe, TrainConfig, read_recipe
 from noma_agents.extra import needing_extra
-from noma_gym.cli.flags import config_flags
+from noma_gym.cli.flags import as_flags, config_flags
 from noma_gym.cli.running import new_app, progress_bar, run, say
 from noma_gym.scenarios.config import ScenarioConfig
 from noma_gym.scenarios.flight.config import FlightConfig
@@ -48,11 +48,16 @@ def noma_train(
                 if row is not None:
                     print(_line(row, total), flush=True)
 
-            kind = train(out, recipe, report).recipe.kind
+            recipe = train(out, recipe, report).recipe
     except KeyboardInterrupt:
         say("note", "stopped; the same command resumes from the last checkpoint")
         raise
-    print(f"Next: noma-gym compare{' --flight' * (kind == 'flight')} --policy {shlex.quote(str(out))}")
+    if recipe.scenario.get("channels") and not recipe.scenario.get("channels_test_share"):
+        say(
+            "note", "The run has seen every draw of the file; channels_test_share holds some out for testing."
+        )
+    flags = ["--flight"] * (recipe.kind == "flight") + as_flags(recipe.options)
+    print("Next:", shlex.join(["noma-gym", "compare", *flags, "--policy", str(out)]))
 
 
 def _line(row: dict[str, float], total: int) -> str:

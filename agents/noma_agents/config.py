@@ -8,6 +8,8 @@ from typing import Any
 
 from noma_agents.archive import MAX_WIDTH
 from noma_gym._validation import check_sizes, nearest_name
+from noma_gym.files.digest import digest_of
+from noma_gym.files.options import PATH_OPTIONS
 from noma_gym.files.toml import located, read_toml
 from noma_gym.scenarios.config import ScenarioConfig
 from noma_gym.scenarios.flight.config import FlightConfig
@@ -62,6 +64,14 @@ class Recipe:
     @property
     def kind(self) -> str:
         return "build" if self.flight is None else "flight"
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The scenario's and the flight's."""
+        return self.scenario | (self.flight or {})
+
+    def inputs_digest(self) -> str:
+        return digest_of(Path(self.options[name]) for name in PATH_OPTIONS if self.options.get(name))
 
     def overridden(self, other: "Recipe") -> "Recipe":
         flight = None if self.flight is other.flight is None else (self.flight or {}) | (other.flight or {})

@@ -29,6 +29,7 @@ class Checkpoint:
     curves: list[dict[str, float]] = field(default_factory=list)
     weights: dict[str, np.ndarray] = field(default_factory=dict)
     optimizer: dict[str, np.ndarray] = field(default_factory=dict)
+    inputs_digest: str | None = None
 
 
 def read_checkpoint(folder: Path) -> Checkpoint | None:
@@ -45,7 +46,12 @@ def read_checkpoint(folder: Path) -> Checkpoint | None:
             raise ValueError(f"{path} is not a usable checkpoint file: its header has no {name}")
     moments = {name.removeprefix(_OPTIMIZER): arrays.pop(name) for name in list(arrays) if "/" in name}
     return Checkpoint(
-        recipe_from(header["recipe"], path), header["update"], header["curves"], arrays, moments
+        recipe_from(header["recipe"], path),
+        header["update"],
+        header["curves"],
+        arrays,
+        moments,
+        header.get("inputs_digest"),
     )
 
 
@@ -58,7 +64,10 @@ def write_checkpoint(folder: Path, state: Checkpoint) -> None:
     }
     moments = {_OPTIMIZER + name: array for name, array in state.optimizer.items()}
     write_archive(
-        folder / CHECKPOINT_FILE, "checkpoint", header | {"curves": state.curves}, state.weights | moments
+        folder / CHECKPOINT_FILE,
+        "checkpoint",
+        header | {"curves": state.curves, "inputs_digest": state.inputs_digest},
+        state.weights | moments,
     )
     write_archive(folder / AGENT_FILE, "agent", header | {"validation": state.curves[-1]}, state.weights)
     rows: list[dict[str, Any]] = [row | {"format_version": FORMAT_VERSION} for row in state.curves]

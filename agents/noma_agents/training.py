@@ -29,7 +29,12 @@ def train(folder: Path, given: Recipe, report: Report) -> Checkpoint:
             _refuse_changes(folder, state.recipe, given)
         recipe, config = state.recipe, TrainConfig(**state.recipe.training)
         torch.manual_seed(config.seed)
-        task = find_task(recipe.kind)(recipe.scenario | (recipe.flight or {}), config)
+        task = find_task(recipe.kind)(recipe.options, config)
+        if state.inputs_digest not in (None, digest := recipe.inputs_digest()):
+            raise ValueError(
+                f"an input file of the run in {folder} has changed: restore it, or choose another --out"
+            )
+        state.inputs_digest = digest
         if state.curves:
             _restore(folder, task, state)
             write_checkpoint(folder, state)  # a kill may have come between the checkpoint and the other files

@@ -10,9 +10,9 @@ _EXCHANGED = 6  # the weakest members of a new group, which are tried against ev
 _EXCHANGE_ROUNDS = 3
 
 
-def greedy(instance: Instance) -> np.ndarray:
+def greedy(instance: Instance, *, max_streams: int | None = None) -> np.ndarray:
     """Open a stream or add a GBS to one, whichever raises the rate most, until neither does."""
-    scorer = Scorer(instance)
+    scorer = Scorer(instance, max_streams)
     return scorer.tidy(build_greedily(instance, scorer))
 
 

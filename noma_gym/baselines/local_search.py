@@ -5,21 +5,23 @@ import numpy as np
 from noma_gym._validation import whole_number
 from noma_gym.baselines.greedy import build_greedily
 from noma_gym.baselines.heuristic import heuristic
-from noma_gym.baselines.scoring import Scorer, after_steps, moves_and_swaps
+from noma_gym.baselines.scoring import Scorer, after_steps, capped, moves_and_swaps
 from noma_gym.instance import Instance
 
 _STEPS_AT_ONCE = 64  # a large neighbourhood is not worth scoring whole before moving
 
 
-def local_search(instance: Instance, *, max_solver_calls: int = 20_000) -> np.ndarray:
+def local_search(
+    instance: Instance, *, max_solver_calls: int = 20_000, max_streams: int | None = None
+) -> np.ndarray:
     """Move and swap GBSs while that helps, from the greedy answer and from the heuristic's.
 
     Args:
         max_solver_calls: no more steps are tried once so many groups have been solved.
     """
     budget = whole_number("max_solver_calls", max_solver_calls, 0)
-    scorer = Scorer(instance)
-    starts = build_greedily(instance, scorer), heuristic(instance)
+    scorer = Scorer(instance, max_streams)
+    starts = build_greedily(instance, scorer), capped(heuristic(instance), scorer.n_streams)
     peaks = np.stack([_climb(scorer, start, budget) for start in starts])
     return scorer.tidy(peaks[scorer.rates(peaks).argmax()])
 

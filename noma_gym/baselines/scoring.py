@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from noma_gym._validation import whole_number
 from noma_gym.beamforming.gains import solve_roles
 from noma_gym.beamforming.roles import stream_roles
 from noma_gym.beamforming.water_filling import sum_rates, water_fill
 from noma_gym.dof import stream_limit
 from noma_gym.instance import Instance, as_batch
+from noma_gym.scenarios.flight.data import Slot
 
 # Choosing needs no proof, so gains come from the local solver alone.
 TOLERANCE, MAX_NODES = 1e-2, 0
@@ -15,10 +17,11 @@ TOLERANCE, MAX_NODES = 1e-2, 0
 class Scorer:
     """Rates that real beams reach on one instance. Each distinct group is solved once."""
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, max_streams: int | None = None) -> None:
         self._batch = as_batch(instance)
         self._known: dict[bytes, float] = {}
-        self.n_streams = stream_limit(self._batch)  # so that the answer fits an environment's action space
+        # By default the answer fits the action space of an environment made for such draws.
+        self.n_streams = stream_cap(instance, max_streams) or stream_limit(self._batch)
         self.n_solved = 0
 
     def rates(self, labels: np.ndarray) -> np.ndarray:
@@ -39,6 +42,17 @@ class Scorer:
             self._known.update(zip(new, gains.ravel().tolist(), strict=True))
             self.n_solved += len(new)
         return np.array([self._known[key] for key in keys]).reshape(len(labels), n_streams)
+
+
+def stream_cap(instance: Instance, max_streams: int | None) -> int | None:
+    """The highest label asked for, checked; failing that, a flight's own."""
+    if max_streams is not None:
+        return min(whole_number("max_streams", max_streams, 1), instance.n_gbs)
+    return instance.n_streams if isinstance(instance, Slot) else None
+
+
+def capped(labels: np.ndarray, n_streams: int) -> np.ndarray:
+    return np.where(labels > n_streams, 0, labels)
 
 
 def by_falling_share(labels: np.ndarray, shares: np.ndarray) -> np.ndarray:

@@ -20,6 +20,7 @@ from noma_gym.experiments.suites import SUITES
 from noma_gym.experiments.tasks import make_task
 from noma_gym.scenarios import ScenarioConfig
 from noma_gym.scenarios.flight.config import FlightConfig
+from noma_gym.scenarios.flight.data import Flight
 
 
 @config_flags(scenario=ScenarioConfig, flights=FlightConfig)
@@ -82,8 +83,10 @@ def _print_policies(as_json: bool) -> None:
 def _save_layout(plan: Plan, path: Path) -> None:
     from noma_gym.plots.layout import save_layout
 
-    instance = plan.task.first_instance(plan.task.draw(int(plan.keys[0])))
+    instance = plan.task.first_instance(episode := plan.task.draw(int(plan.keys[0])))
     if instance.geometry is None:
         raise ValueError("--layout needs positions, and these draws have none")
     network = plan.task.scenario.network
-    save_layout(instance, path, all_sites_m=getattr(network and network.layout, "sites_m", None))
+    places = episode.truth.geometry if isinstance(episode, Flight) else None
+    sites_m = getattr(network and network.layout, "sites_m", None)
+    save_layout(instance, path, sites_m, None if places is None else places.uav_m)

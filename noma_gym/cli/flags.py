@@ -4,14 +4,14 @@ import dataclasses
 import functools
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, get_args, get_type_hints
 
 import typer
 
 _PANELS = {"sites": "Site list", "channels": "Channel file", "route": "Route"}
 # A bare word, not a part of a path or of something quoted.
-_WORD_WITH_UNDERSCORE = re.compile(r"""(?<![\w/\\.'"-])[a-z]+(?:_[a-z0-9]+)+(?![\w/\\'"-]|\.\w)""")
+_WORD_WITH_UNDERSCORE = re.compile(r"""(?<![\w/\\.'"-])[a-z]+(?:_[a-z0-9]+)+(?![\w/\\'"=-]|\.\w)""")
 _option_names: set[str] = set()  # of the command that is running
 
 Command = Callable[..., Any]
@@ -47,6 +47,17 @@ def config_flags(*, without: tuple[str, ...] = (), **configs: type) -> Callable[
         return with_flags
 
     return decorate
+
+
+def as_flags(options: Mapping[str, Any]) -> list[str]:
+    """The arguments that would give these options."""
+    flags = []
+    for name, value in options.items():
+        if isinstance(value, bool):
+            flags.append(_flag(name if value else f"no_{name}"))
+        elif value is not None:
+            flags.append(f"{_flag(name)}={','.join(map(str, value)) if isinstance(value, list) else value}")
+    return flags
 
 
 def with_flag_names(message: str) -> str:

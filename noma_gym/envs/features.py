@@ -23,7 +23,9 @@ _FLOOR = 1e-4  # a diagonal entry below this is rounding or ridge, and must not 
 
 @kernel
 def _decades(value: float) -> float:
-    return min(max(math.log(value + 1e-300) * (1.0 / math.log(10.0)), -BOUND), BOUND)
+    """log10, flattened but still rising past 6 decades, so that GBSs can be ranked by it."""
+    decades = math.log(value + 1e-70) * (1.0 / math.log(10.0))
+    return math.copysign(min(abs(decades), 6.0 + (abs(decades) - 6.0) / 40.0), decades)
 
 
 @kernel

@@ -1,7 +1,7 @@
 """The rules of an environment, written once for a batch. The single and the vector shell both play them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import fields
 from typing import Any, NamedTuple
 
@@ -11,9 +11,20 @@ from gymnasium import spaces
 from noma_gym.beamforming.solution import Solution, SolutionBatch
 from noma_gym.instance import Instance, InstanceBatch
 from noma_gym.scenarios import Scenario, ScenarioConfig
+from noma_gym.scenarios.flight.config import FlightConfig
 from noma_gym.scenarios.options import refuse_unknown
 
 Values = dict[str, np.ndarray]  # entries of `info`, each with a leading axis of rows
+
+_ELSEWHERE = {
+    "seed": "give it to reset",
+    "max_episode_steps": "episodes end by themselves, and n_slots sets a flight's length",
+    "regret": "it belongs to NomaUav-v0; find_optimum and find_flight_optimum give the best rate",
+    "reward": "it belongs to NomaUav-v0 and NomaUavBuild-v0",
+    "observation": "it belongs to NomaUav-v0 and NomaUavFlight-v0",
+    "look_ahead": "it belongs to NomaUavBuild-v0",
+    **{field.name: "it belongs to NomaUavFlight-v0" for field in fields(FlightConfig)},
+}
 
 
 class Played(NamedTuple):
@@ -81,9 +92,12 @@ class Game(ABC):
             )
 
 
-def check_option_names(options: Iterable[str], own: Iterable[str], *configs: type) -> None:
+def check_option_names(options: Collection[str], own: Collection[str], *configs: type) -> None:
     """Refuse a name that is neither one of the game's `own` nor a field of the scenario or `configs`."""
     declared = [field.name for config in (ScenarioConfig, *configs) for field in fields(config)]
+    for name in options:
+        if name in _ELSEWHERE and name not in (*own, *declared):
+            raise ValueError(f"{name} is not an option here: {_ELSEWHERE[name]}")
     refuse_unknown(options, [*own, "tolerance", "max_nodes", "render_mode", *declared])
 
 

@@ -20,4 +20,5 @@ class LabellingGame(Game):
         self.action_space = spaces.MultiDiscrete([scenario.max_streams + 1] * scenario.n_gbs)
 
     def check_actions(self, name: str, actions: Any, leading: tuple[int, ...]) -> np.ndarray:
-        return check_labels(name, actions, (*leading, self.scenario.n_gbs), self.scenario.max_streams)
+        advice = "; the option max_streams allows higher ones"
+        return check_labels(name, actions, (*leading, self.scenario.n_gbs), self.scenario.max_streams, advice)

@@ -60,6 +60,8 @@ class OneShotGame(LabellingGame):
                 f"{name} must fit the action space, whose labels end at {self.scenario.max_streams}, but its "
                 f"available GBSs allow {needed} streams: make the environment with max_streams={needed}"
             )
+        if batch.backhaul is not None and batch.backhaul.any() and not self.scenario.config.cooperation:
+            raise ValueError(f"{name} has backhaul, which is observed only with cooperation=True")
         self._begin(batch)
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> Played:
@@ -68,7 +70,9 @@ class OneShotGame(LabellingGame):
         )
         rewards, report = solved.sum_rate, solution_values(solved)
         if self._reward != "rate" or self._regret:
-            self._references = self._references or References(self._batch, *self._accuracy, self.n_threads)
+            self._references = self._references or References(
+                self._batch, self.scenario.max_streams, self._accuracy, self.n_threads
+            )
             rewards = self._references.reward(self._reward, solved.sum_rate)
             report |= self._references.regret(solved.sum_rate) if self._regret else {}
         self._solved = solved

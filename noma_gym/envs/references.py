@@ -16,9 +16,11 @@ REWARDS = ("rate", "minus_heuristic", "minus_optimum", "share_of_optimum")
 class References:
     """The reference rates of B draws, each found when first needed. `rates` are (B,)."""
 
-    def __init__(self, batch: InstanceBatch, tolerance: float, max_nodes: int | None, n_threads: int) -> None:
-        self._batch, self._tolerance, self._max_nodes = batch, tolerance, max_nodes
-        self._n_threads = n_threads
+    def __init__(
+        self, batch: InstanceBatch, n_streams: int, accuracy: tuple[float, int | None], n_threads: int
+    ) -> None:
+        self._batch, self._n_streams, self._n_threads = batch, n_streams, n_threads
+        self._tolerance, self._max_nodes = accuracy
 
     def reward(self, kind: str, rates: np.ndarray) -> np.ndarray:
         if kind == "rate":
@@ -45,7 +47,10 @@ class References:
 
     @cached_property
     def _optimum(self) -> list[np.ndarray]:
-        found = [find_optimum(x, tolerance=self._tolerance, max_nodes=self._max_nodes) for x in self._batch]
+        found = [
+            find_optimum(x, tolerance=self._tolerance, max_nodes=self._max_nodes, max_streams=self._n_streams)
+            for x in self._batch
+        ]
         return [
             np.array([getattr(x, name) for x in found]) for name in ("sum_rate", "upper_bound", "certified")
         ]

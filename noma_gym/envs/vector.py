@@ -60,6 +60,8 @@ class NativeVectorEnv(VectorEnv):
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[np.ndarray, dict]:
         given = given_draws(options, "instances")
+        if isinstance(seed, list | tuple | np.ndarray):
+            raise ValueError(f"seed must be one whole number, which serves the whole batch, got {seed!r}")
         super().reset(seed=seed)
         if given is None:
             self._rules.start(training_keys(self.np_random, self.num_envs))

@@ -66,7 +66,8 @@ class VectorRankByStrength(VectorWrapper):
 def _game_of(env: gym.Env | VectorEnv, space: gym.Space) -> LabellingGame:
     game = getattr(env.unwrapped, "_rules", None)
     if not isinstance(game, LabellingGame):
-        raise TypeError(f"env must be NomaUav-v0 or NomaUavFlight-v0, got {type(env.unwrapped).__name__}")
+        kind = type(env.unwrapped).__name__
+        raise TypeError(f"env must be NomaUav-v0 or NomaUavFlight-v0, native if batched, got {kind}")
     if space != game.observation_space:
         raise ValueError("env must give its own observations: rank before any wrapper that changes them")
     return game

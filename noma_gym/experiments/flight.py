@@ -17,6 +17,8 @@ from noma_gym.scenarios.flight.handover import count_handovers
 from noma_gym.scenarios.flight.rewards import play_slots
 from noma_gym.scenarios.flight.scenario import make_flight_scenario
 
+POLICIES: dict[str, Policy] = {"hold": hold, "hysteresis": hysteresis, "myopic": myopic}
+
 
 class FlightTask:
     """A `Task`. One-shot policies play it too, slot by slot."""
@@ -33,7 +35,7 @@ class FlightTask:
         self.optimum_refusal = oracle_refusal(
             flights.n_gbs, flights.max_streams, flights.n_slots, flights.config.perfect_knowledge
         )
-        self.policies: Mapping[str, Policy] = {"hold": hold, "hysteresis": hysteresis, "myopic": myopic}
+        self.policies: Mapping[str, Policy] = POLICIES
         self.bounds: Mapping[str, Callable[[Any], Outcome]] = {}
 
     @property

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from noma_gym._validation import nearest_name
+from noma_gym.experiments.flight import POLICIES, FlightTask
 from noma_gym.experiments.one_shot import BASELINES
 from noma_gym.experiments.playing import PolicyError, describe_error
 from noma_gym.experiments.task import Policy, Task
@@ -46,6 +47,8 @@ def find_policy(name: str, task: Task, folder: Path | None = None) -> Policy:
     built_in, plain = {**BASELINES, **task.policies}, plain_name(name)
     if plain in built_in:
         return built_in[plain]
+    if plain in (*POLICIES, FlightTask.optimum_name):
+        raise PolicyError(f"policy {name!r} plays flights only: add --flight, or flight=True in Python")
     installed = installed_policies()
     if plain in installed:
         return _loaded(name, installed[plain].load)

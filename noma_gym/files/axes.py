@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 
+from noma_gym._validation import DEFAULT_SIZES
 from noma_gym.files.errors import quoted
 from noma_gym.files.source import Source
 from noma_gym.files.variables import Variable
@@ -63,6 +64,9 @@ def _evident_roles(source: Source, variable: Variable, n_gbs: int, n_antennas: i
     may_be_paths = "draw" in long_axes and (len(shape) > 3 or variable.name.endswith("coeff"))  # QuaDRiGa's
     # With a subset, the file is larger than the scenario and a match may be chance.
     doubtful = may_be_paths or (not usual and (source["gbs"] or source["antennas"]))
+    # Sizes that the user never gave are no ground for transposing the file.
+    transposed = "gbsantenna" not in "".join(long_axes) and min(n_gbs, n_antennas) > 1
+    doubtful = doubtful or (transposed and (n_gbs, n_antennas) == DEFAULT_SIZES)
     if not fits or doubtful or long_axes.count("draw") > 1:
         raise source.error(
             f"the axes of {variable} are ambiguous with n_gbs {n_gbs} and n_antennas {n_antennas}: {_HOW}"

@@ -6,6 +6,8 @@ Scenarios inherit these fields and check their types, so this module must stay f
 from dataclasses import dataclass, field
 from typing import Any
 
+PATH_OPTIONS = ("sites", "channels", "route")
+
 
 def option(default: Any, text: str, *limits: float, choices: tuple[str, ...] = ()) -> Any:
     """A dataclass field with its help text, and the lowest and highest number or the words it accepts."""

@@ -57,6 +57,8 @@ def _read_points(source: Source) -> Points:
     document, roles = open_document(source, "a site list in CSV, TSV, xlsx or GeoJSON"), ("height", "name")
     if isinstance(document, Table):
         cells, coordinates = table_cells(document, roles)
+    elif document.get("fileType") == "Plan":
+        raise source.error("this is a QGroundControl plan, not a site list: give it as the route")
     else:
         cells, coordinates = geojson.point_cells(source, document, roles), geojson.COORDINATES
     del document  # the largest thing in memory

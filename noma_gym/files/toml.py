@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from noma_gym.files.errors import file_error
+from noma_gym.files.options import PATH_OPTIONS
 
-PATH_OPTIONS = ("sites", "channels", "route")
 _MAX_BYTES = 2**20
 
 

@@ -18,16 +18,22 @@ _PANEL_INCHES = 5.8
 
 
 def save_layout(
-    instance: Instance, path: str | os.PathLike[str], all_sites_m: np.ndarray | None = None
+    instance: Instance,
+    path: str | os.PathLike[str],
+    all_sites_m: np.ndarray | None = None,
+    route_m: np.ndarray | None = None,
 ) -> None:
     """Write a .png, .pdf or .svg map. With a whole site list (S, 2), an overview stands beside it."""
     picture_format(path)
-    save_figure(layout_figure(instance, all_sites_m=all_sites_m), path)
+    save_figure(layout_figure(instance, all_sites_m=all_sites_m, route_m=route_m), path)
 
 
 @styled()
 def layout_figure(
-    instance: Instance, solution: Solution | None = None, all_sites_m: np.ndarray | None = None
+    instance: Instance,
+    solution: Solution | None = None,
+    all_sites_m: np.ndarray | None = None,
+    route_m: np.ndarray | None = None,
 ) -> Figure:
     """The map in metres, with the streams of `solution` if there is one."""
     scene = Scene(instance, solution)
@@ -36,12 +42,12 @@ def layout_figure(
     n_panels = 1 if all_sites_m is None else 2
     figure = Figure(figsize=(_PANEL_INCHES * n_panels, _PANEL_INCHES))
     axes = _add_panel(figure, n_panels - 1, n_panels)
-    draw_map(axes, scene)
+    draw_map(axes, scene, route_m)
     seen = "its GBS" if instance.n_gbs == 1 else f"its {instance.n_gbs} GBSs"
     _label(axes, f"The UAV at {scene.geometry.uav_m[2]:.4g} m and {seen}", "m")
     if scene.sending:
         add_note(axes, "shade: line-of-sight gain")
-    symbols = map_symbols(scene)
+    symbols = map_symbols(scene, route_m is not None)
     if all_sites_m is not None:
         sites_m = _checked_sites(all_sites_m)
         _draw_overview(_add_panel(figure, 0, n_panels), axes, sites_m)

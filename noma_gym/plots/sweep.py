@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from noma_gym.plots.style import save_figure, series, styled
+from noma_gym.plots.style import GREY, save_figure, series, styled
 
 _PANEL_INCHES = (4.4, 3.4)
 
@@ -38,7 +38,7 @@ def draw_curves(curves: Any, x_label: str, y_label: str) -> Figure:
     for axes in grid[:, 0]:
         axes.set_ylabel(y_label)
     handles, labels = [Line2D([], [], **series(i)) for i in range(len(names))], list(names)
-    if curves["y"].isna().any():
+    if (curves["y"].isna() & curves["at_least"].notna()).any():
         handles.append(Line2D([], [], color="grey", linewidth=7, alpha=0.45))
         labels.append("gap: not certified")
     figure.legend(handles, [textwrap.fill(label, 24) for label in labels], loc="outside right upper")
@@ -56,6 +56,8 @@ def _draw_panel(axes: Axes, rows: Any, names: list[str]) -> None:
         line = "-" if numeric else "none"  # words have no order to join them in
         axes.errorbar(curve["place"], curve["y"], curve["ci95"].fillna(0), capsize=2, linestyle=line, **style)
         axes.vlines(gaps["place"], gaps["at_least"], gaps["at_most"], style["color"], linewidth=7, alpha=0.45)
+    if rows["y"].isna().all() and rows["at_least"].isna().all():
+        axes.text(0.5, 0.5, "not available here", ha="center", color=GREY, transform=axes.transAxes)
     if not numeric:
         axes.set_xticks(range(len(values)), [textwrap.fill(str(value), 14) for value in values])
         axes.set_xlim(-0.5, len(values) - 0.5)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 
-from noma_gym._validation import MAX_ANTENNAS, MAX_GBS
+from noma_gym._validation import DEFAULT_SIZES, MAX_ANTENNAS, MAX_GBS
 from noma_gym.files.options import ChannelOptions, SiteOptions
 from noma_gym.scenarios.keys import MAX_SEED
 from noma_gym.scenarios.options import checked, option
@@ -14,8 +14,8 @@ _FAR_M = 1e8
 class ScenarioConfig(ChannelOptions, SiteOptions):
     """The defaults are the paper's scenario. None leaves a value to the model, or to chance."""
 
-    n_gbs: int = option(8, "Ground base stations (GBSs) that the UAV sees, N.", 1, MAX_GBS)
-    n_antennas: int = option(6, "Antennas on the UAV, M.", 1, MAX_ANTENNAS)
+    n_gbs: int = option(DEFAULT_SIZES[0], "Ground base stations (GBSs) that the UAV sees, N.", 1, MAX_GBS)
+    n_antennas: int = option(DEFAULT_SIZES[1], "Antennas on the UAV, M.", 1, MAX_ANTENNAS)
     power_dbm: float = option(33.0, "The UAV's power budget, P.", -100, 200)
 
     uav_height_m: float = option(100.0, "The UAV's height above ground, H.", 0, 1e5)

@@ -10,7 +10,7 @@ from typing import Any, get_args
 import numpy as np
 
 from noma_gym._validation import nearest_name, real_number, true_or_false, whole_number
-from noma_gym.files.options import option
+from noma_gym.files.options import PATH_OPTIONS, option
 
 __all__ = ["checked", "option", "refuse_unknown"]
 
@@ -54,5 +54,6 @@ def _text(name: str, value: Any, choices: tuple[str, ...] | None) -> str:
             text = ",".join(map(str, items))
     if not isinstance(text, str) or not text:
         got = repr(text) if isinstance(text, str) else type(value).__name__
-        raise ValueError(f"{name} must be text that is not empty, got {got}")
+        expected = "a file's path" if name in PATH_OPTIONS else "text that is not empty"
+        raise ValueError(f"{name} must be {expected}, got {got}")
     return text

@@ -25,6 +25,13 @@ def given_point(config: ScenarioConfig, layout: Layout) -> tuple[float, float] |
     return float(east), float(north)
 
 
+def far_from(layout: Layout) -> str:
+    """Words for a place that is past `LOST_M`. The map's own lengths mean little so far out."""
+    centre = layout.projection
+    where = "" if centre is None else f" (they lie around {centre.lat_deg:.2f}, {centre.lon_deg:.2f})"
+    return f"over {LOST_M / 1000:.0f} km from any site{where}"
+
+
 def range_notes(config: ScenarioConfig, layout: Layout, uav_m: np.ndarray, model_range_m: float) -> list[str]:
     """What is odd about the distances from a sample of (B, 3) positions. Raises if the UAV is far astray."""
     _, gbs_m = layout.nearest(uav_m)
@@ -32,7 +39,7 @@ def range_notes(config: ScenarioConfig, layout: Layout, uav_m: np.ndarray, model
     nearest_m, notes = ground_m.min(), []
     if nearest_m > max(LOST_M, layout.cell_radius_m):
         names = "uav_x_m and uav_y_m" if config.uav_lat_deg is None else "uav_lat_deg and uav_lon_deg"
-        raise ValueError(f"{names} put the UAV {nearest_m / 1000:.0f} km from any site; are they swapped?")
+        raise ValueError(f"{names} put the UAV {far_from(layout)}; are they swapped, or is a sign lost?")
     if nearest_m > layout.cell_radius_m + 1e-6:
         notes.append(f"The UAV is outside the covered area, {nearest_m:.0f} m from the nearest site.")
     if ground_m.max() > model_range_m:

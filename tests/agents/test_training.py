@@ -1,4 +1,7 @@
 import csv
+import json
+import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -10,6 +13,7 @@ import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN
 
+import noma_gym.cli
 from noma_agents.agent import Agent
 from noma_agents.archive import read_archive
 from noma_agents.cli import main
@@ -139,3 +143,17 @@ def test_dqn_which_knows_no_masks_finishes_episodes():
     model = DQN("MlpPolicy", gym.make(ID), buffer_size=500, learning_starts=50, seed=0).learn(200)
     assert len(model.ep_info_buffer) >= 200 // 16
     assert max(episode["r"] for episode in model.ep_info_buffer) > 0
+
+
+def test_the_hint_plays_the_runs_own_scenario_and_a_changed_file_is_refused(capsys):
+    np.save("h.npy", np.random.default_rng(0).normal(size=(9, 5, 4)))
+    source = "--channels h.npy --channels-axes draw,gbs,antenna --channels-snr-db -3 --no-cooperation"
+    main([*TINY.split(), *source.split(), "--updates", "1", "--out", "my run"])
+    printed = capsys.readouterr()
+    assert "--channels-test-share holds some out" in printed.err
+    noma_gym.cli.main([*shlex.split(printed.out.partition("Next: noma-gym")[2]), "--json"])
+    played = json.loads(capsys.readouterr().out)
+    assert (played["scenario"]["n_gbs"], played["scenario"]["channels_snr_db"]) == (5, -3)
+    os.rename("my run", "run")
+    np.save("h.npy", np.ones((9, 5, 4)))
+    assert "has changed" in error_of("--out run", capsys)

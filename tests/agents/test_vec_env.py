@@ -6,6 +6,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 
 from noma_agents.vec_env import NativeVecEnv, make_vec_env
 from noma_gym.envs.wrappers import RankByStrength
+from support.solver import random_instance
 
 
 @pytest.mark.parametrize(
@@ -22,7 +23,8 @@ def test_it_behaves_as_sb3s_own(name, ranked, options):
         actions = np.array([ours.action_space.sample()])
         expected = theirs.step(actions)
         assert not expected[3][0].pop("TimeLimit.truncated")
-        np.testing.assert_equal(ours.step(actions), expected)
+        *arrays, (info,) = ours.step(actions)
+        np.testing.assert_equal((*arrays, [{name: info[name] for name in expected[3][0]}]), expected)
 
 
 def test_maskable_ppo_gets_the_masks():
@@ -34,3 +36,24 @@ def test_maskable_ppo_gets_the_masks():
 def test_next_step_autoreset_is_refused():
     with pytest.raises(ValueError, match="SameStep"):
         NativeVecEnv(gym.make_vec("NomaUav-v0", 2))
+
+
+def test_wrappers_statistics_and_truncations_come_through():
+    flights = gym.make_vec("NomaUavFlight-v0", 2, "sync", {"autoreset_mode": "SameStep"}, max_episode_steps=2)
+    envs = NativeVecEnv(gym.wrappers.vector.RecordEpisodeStatistics(flights))
+    envs.reset()
+    (_, first, going, _), (_, second, ended, infos) = (envs.step(np.ones((2, 8), int)) for _ in range(2))
+    assert (going.any(), ended.all()) == (False, True)
+    assert [info["episode"]["r"] for info in infos] == pytest.approx(first + second)
+    assert all(info["TimeLimit.truncated"] and "terminal_observation" in info for info in infos)
+
+
+def test_each_episode_has_its_own_instance_and_order():
+    envs, given = make_vec_env(n_envs=3, ranked=True), [random_instance(seed, 8, 6) for seed in range(3)]
+    envs.set_options([{"instance": instance} for instance in given])
+    envs.reset()
+    for ours, theirs, order in zip(given, envs.get_attr("instance"), envs.get_attr("order"), strict=True):
+        np.testing.assert_array_equal(ours.channels, theirs.channels)
+        np.testing.assert_array_equal(order, np.argsort(-ours.strengths))
+    assert envs.get_attr("action_space", 1) == [envs.action_space]
+    np.testing.assert_array_equal(*(make_vec_env(n_envs=2, seed=4).reset() for _ in range(2)))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from noma_gym import Instance, baselines, solve
+from noma_gym import Instance, baselines, solve, solve_batch
 from noma_gym.baselines.optimum.ceiling import rate_ceiling
 from noma_gym.baselines.optimum.table import bound_all_groups
 from noma_gym.beamforming.gains import group_gains
@@ -94,3 +94,22 @@ def test_a_search_that_runs_out_of_steps_takes_more(monkeypatch):
     monkeypatch.setattr("noma_gym.baselines.optimum.search._FIRST_STEPS", 10)
     for instance, rate in zip(instances, rates, strict=True):
         assert_is_optimum(instance, baselines.find_optimum(instance), rate)
+
+
+@pytest.mark.parametrize("kind", ["generic", "twins", "dead"])
+@pytest.mark.parametrize("max_streams", [1, 2])
+@pytest.mark.parametrize("n_occupied", [6, 4])
+def test_a_limit_on_streams_gives_the_best_within_it(kind, max_streams, n_occupied):
+    instance = Instance(awkward_instance(kind, 0, 6, 5).channels, 1, 1e4, occupied=np.arange(6) < n_occupied)
+    actions = np.indices((max_streams + 1,) * 6).reshape(6, -1).T
+    rate = solve_batch([instance] * len(actions), actions).sum_rate.max()
+    optimum = baselines.find_optimum(instance, max_streams=max_streams)
+    assert_is_optimum(instance, optimum, rate)
+    assert rate < baselines.find_optimum(instance).sum_rate
+    for policy in (baselines.optimal, baselines.greedy, baselines.local_search, baselines.annealing):
+        assert policy(instance, max_streams=max_streams).max() <= max_streams
+
+
+def test_past_its_budget_it_still_uses_the_streams_that_dead_gbs_allow():
+    instance = Instance(random_instance(0, 8, 6).channels * (np.arange(8) < 6)[:, None], 1, 1e4)
+    assert baselines.find_optimum(instance, max_sets=0).assignment.max() > 2

@@ -61,7 +61,7 @@ def test_csv_has_a_row_for_each_episode_and_agrees_with_json(cli):
     ("arguments", "expected"),
     [
         ("--policy gredy", "nearest valid one is 'greedy'"),
-        ("--policy hold", "unknown policy 'hold' for one-shot"),
+        ("--policy hold", "'hold' plays flights only: add --flight"),
         ("--policy mine:absent", "has no attribute 'absent'"),
         ("--policy absent:policy", "No module named 'absent'"),
         ("--policy mine:HERE", "must be callable"),

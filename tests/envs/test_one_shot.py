@@ -168,3 +168,25 @@ def test_an_instance_that_does_not_fit_is_refused(instance, message):
 def test_a_bad_option_is_named(name):
     with pytest.raises(ValueError, match=f"{name} must be"):
         gym.make(ID, **{name: "raw"})
+
+
+def test_regret_is_within_the_action_space_where_dead_gbs_allow_more_streams():
+    instance = Instance(random_instance(0, 8, 6).channels * (np.arange(8) < 6)[:, None], 1, 1e4)
+    env = gym.make(ID, regret=True)
+    env.reset(options={"instance": instance})
+    assert env.step(baselines.optimal(instance, max_streams=2))[4]["regret"] < 1e-5
+    with pytest.raises(ValueError, match="max_streams allows higher"):
+        env.step(baselines.optimal(instance))
+
+
+def test_backhaul_that_would_not_be_observed_is_refused():
+    instance = random_instance(0, 8, 6, occupied=np.arange(8) > 0, backhaul=np.ones((8, 8)))
+    with pytest.raises(ValueError, match="cooperation=True"):
+        gym.make(ID, max_streams=8).reset(options={"instance": instance})
+
+
+@pytest.mark.parametrize("power_dbm", [-100, 200])
+def test_ranking_holds_at_any_power(power_dbm):
+    envs = VectorRankByStrength(gym.make_vec(ID, 20, power_dbm=power_dbm))
+    assert envs.reset(seed=0)[0] in envs.observation_space
+    np.testing.assert_array_equal(envs.order[:5], np.argsort(-envs.unwrapped.instances[:5].strengths))

@@ -130,3 +130,15 @@ def test_hysteresis_runs_from_the_slots_optimum_to_holding():
 def test_myopic_at_full_cost_never_does_worse_in_a_slot_than_holding(size):
     for slot, _, reward, _ in fly(gym.make(ID, n_slots=8, **size), lambda x: myopic(x, cost_share=1))[1:]:
         assert reward >= solve(slot, slot.previous).sum_rate - 0.05
+
+
+def test_every_baseline_keeps_to_the_action_space_on_dependent_channels():
+    symmetric = {
+        "uav_x_m": 0,
+        "uav_y_m": 0,
+        "uav_heading_deg": 0,
+        "turn_rate_deg_s": 0,
+        "rician_factor": 1e30,
+    }
+    runs = compare(episodes=1, n_slots=3, n_gbs=7, n_antennas=4, **symmetric).runs
+    assert 0 < runs["hold"].rates[0] <= runs["oracle"].rates[0] + 1e-6

@@ -62,7 +62,7 @@ def test_routes_that_do_not_fit_say_why(table, city):
     metres = table("metres.csv", "x,y,height", [(0, 0, 0), (100, 0, 60)])
     flat_sites = table("flat.csv", "x,y", [(100 * k, 0) for k in range(8)])
     for options, message in [
-        ({"route": degrees, "sites": city}, r"stays 4\d\d km from any site"),
+        ({"route": degrees, "sites": city}, r"over 100 km from any site .they lie around 48"),
         ({"route": degrees, "sites": flat_sites}, "the sites are in metres"),
         ({"route": metres, "propagation": "uma-av"}, "route_min_height_m.*above 22.5 m"),
         ({"route": metres, "speed_m_s": 0}, "speed_m_s must be above 0"),

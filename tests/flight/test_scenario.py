@@ -139,7 +139,7 @@ def test_parts_can_be_held_fixed():
         ({"slot_s": float("nan")}, "slot_s must be"),
         ({"n_slots": 0}, "n_slots must be"),
         ({"n_slots": 5, "route": "route.csv"}, "route or n_slots, not both"),
-        ({"n_slots": 100_000, "n_gbs": 80, "n_antennas": 64}, "over the limit of 2 GiB"),
+        ({"n_slots": 100_000, "n_gbs": 80, "n_antennas": 64}, "over the limit of 4 GiB"),
     ],
 )
 def test_bad_options_are_named(options, message):

@@ -142,3 +142,10 @@ def test_saved_draws_play_back_as_they_were(tmp_path):
 def test_options_that_do_not_fit_the_file_are_refused(numbered, options, message):
     with pytest.raises(ValueError, match=message):
         make_scenario(**numbered, **options)
+
+
+@pytest.mark.parametrize("shape", [(6, 8, 20), (6, 8), (8, 19, 6)])
+def test_default_sizes_never_transpose_a_file(tmp_path, shape):
+    np.save(tmp_path / "h.npy", np.ones(shape, complex))
+    with pytest.raises(ValueError, match=r"ambiguous.*channels_axes"):
+        make_scenario(channels=tmp_path / "h.npy")

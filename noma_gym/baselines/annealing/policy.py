@@ -8,8 +8,8 @@ from noma_gym._validation import whole_number
 from noma_gym.baselines.annealing.chain import run_chain
 from noma_gym.baselines.annealing.reduction import inverse_gram
 from noma_gym.baselines.greedy import build_greedily
-from noma_gym.baselines.heuristic import served_gbs
-from noma_gym.baselines.scoring import Scorer
+from noma_gym.baselines.heuristic import heuristic, served_gbs
+from noma_gym.baselines.scoring import Scorer, capped
 from noma_gym.beamforming.counting import record_solver_calls
 from noma_gym.beamforming.roles import links_of
 from noma_gym.dof import max_dof, min_group_size
@@ -23,14 +23,16 @@ _MOST_STARTS = 6
 _ROUNDS = ((_MOST_STARTS + 1, 0.25, 0.5, 0.25), (2, 0.35, 0.4, 0.25), (1, 0.4, 0.3, 0.1))
 
 
-def annealing(instance: Instance, *, n_steps: int | None = None, seed: int = 0) -> np.ndarray:
+def annealing(
+    instance: Instance, *, n_steps: int | None = None, seed: int = 0, max_streams: int | None = None
+) -> np.ndarray:
     """Simulated annealing on moves and exchanges: the strongest baseline for large N.
 
     Args:
         n_steps: assignments to try. By default 4 N^3, and fewer where groups are large.
         seed: the same seed and instance give the same answer.
     """
-    batch, scorer = as_batch(instance), Scorer(instance)
+    batch, scorer = as_batch(instance), Scorer(instance, max_streams)
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     n_steps = _default_steps(instance) if n_steps is None else whole_number("n_steps", n_steps, 0, 10**12)
     given = inverse_gram(instance.channels), batch.strengths[0], batch.occupied[0], links_of(batch)[0]
@@ -52,7 +54,7 @@ def annealing(instance: Instance, *, n_steps: int | None = None, seed: int = 0) 
             rates.append(rate)
         runs = [runs[index] for index in np.argsort(rates, kind="stable")[::-1]]
     # The runs' own gains can mislead on nearly dependent channels, so the solver has the last word.
-    finalists = np.stack([runs[0], built])
+    finalists = np.stack([runs[0], built, capped(heuristic(instance), scorer.n_streams)])
     return scorer.tidy(finalists[scorer.rates(finalists).argmax()])
 
 

@@ -9,10 +9,11 @@ from noma_gym.baselines.annealing import annealing
 from noma_gym.baselines.heuristic import heuristic
 from noma_gym.baselines.optimum.ceiling import rate_ceiling
 from noma_gym.baselines.optimum.search import MAX_SEARCHED_GBS, Search
-from noma_gym.baselines.scoring import by_falling_share
+from noma_gym.baselines.scoring import by_falling_share, capped, stream_cap
 from noma_gym.beamforming.exact import solve_labels
 from noma_gym.beamforming.gains import TOLERANCE, check_accuracy
 from noma_gym.beamforming.solution import SolutionBatch
+from noma_gym.dof import most_streams
 from noma_gym.instance import Instance, as_batch
 
 _MAX_SETS = 2**22
@@ -36,9 +37,9 @@ class Optimum:
     certified: bool
 
 
-def optimal(instance: Instance) -> np.ndarray:
+def optimal(instance: Instance, *, max_streams: int | None = None) -> np.ndarray:
     """The assignment from `find_optimum`, which also says whether it is proved to be the best."""
-    return find_optimum(instance).assignment
+    return find_optimum(instance, max_streams=max_streams).assignment
 
 
 def find_optimum(
@@ -47,6 +48,7 @@ def find_optimum(
     tolerance: float = TOLERANCE,
     max_sets: int | None = None,
     max_nodes: int | None = None,
+    max_streams: int | None = None,
     noma: bool = True,
 ) -> Optimum:
     """The best assignment, with a bound on every other.
@@ -56,23 +58,25 @@ def find_optimum(
         max_sets: the most groups to bound, at about 50 bytes each; 2^22 by default, which is N = 22.
             A larger problem gets a good assignment and a looser bound.
         max_nodes: the branch-and-bound budget for each group, as in `solve`.
+        max_streams: the highest label to use. By default any, or in a flight the environment's.
         noma: False gives plain zero forcing: only available GBSs decode, and backhaul is not used.
     """
     as_batch(instance)
+    cap = stream_cap(instance, max_streams) or instance.n_gbs
     tolerance, max_nodes = check_accuracy(tolerance, max_nodes)
     max_sets = _MAX_SETS if max_sets is None else whole_number("max_sets", max_sets, 0, 2**26)
     if not noma:
         instance = Instance(instance.channels, instance.noise, instance.power, occupied=instance.occupied)
     # The search spends part of the tolerance, and solving its answer again may spend the rest.
-    search = Search(instance, noma, max(tolerance / 2, 5e-10), max_nodes)
+    search = Search(instance, noma, cap, max(tolerance / 2, 5e-10), max_nodes)
     searchable = search.n_sets <= max_sets and instance.n_gbs <= MAX_SEARCHED_GBS
     if not noma:
         start = _zero_forcing_start(instance)
+    elif searchable and search.n_sets <= _CHEAP_START_SETS:
+        start = heuristic(instance)
     else:
-        start = (
-            heuristic(instance) if searchable and search.n_sets <= _CHEAP_START_SETS else annealing(instance)
-        )
-    first = _solved(instance, start[None], tolerance, 0)
+        start = annealing(instance, max_streams=min(cap, _streams_among_live_gbs(instance)))
+    first = _solved(instance, capped(start, cap)[None], tolerance, 0)
     search.offer(first.assignment, first.gains)
     if searchable and instance.power > 0:
         search.run()
@@ -90,6 +94,12 @@ def _solved(instance: Instance, labels: np.ndarray, tolerance: float, max_nodes:
     return solve_labels(
         batch, np.ascontiguousarray(labels, np.int64), int(labels.max()), tolerance, max_nodes
     )
+
+
+def _streams_among_live_gbs(instance: Instance) -> int:
+    live, linked = instance.strengths > 0, instance.backhaul is not None
+    n_occupied = int(instance.occupied[live].sum())
+    return max(most_streams(int(live.sum()), instance.n_antennas, n_occupied, linked), 1)
 
 
 def _zero_forcing_start(instance: Instance) -> np.ndarray:

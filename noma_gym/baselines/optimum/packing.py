@@ -75,9 +75,9 @@ def best_packings(
     packings: np.ndarray,
     floors: np.ndarray,
 ) -> tuple[float, bool]:
-    """Fill the zeroed `packings` (L, n) with those whose bounds give the highest rates above `to_beat`.
+    """Fill the zeroed `packings` (L, J) with those whose bounds give the highest rates above `to_beat`.
 
-    `order` lists the sets by falling prospect. floors (L, n) gets the gain below which each of their sets
+    `order` lists the sets by falling prospect. floors (L, J) gets the gain below which each of their sets
     is of no more use. Returns a rate that no packing beats, and whether `max_steps` was enough.
     """
     n_kept, most_sets = packings.shape
@@ -115,7 +115,7 @@ def best_packings(
                     )
                 for slot in range(n_kept):
                     worst = slot if rates[slot] < rates[worst] else worst
-        if promising:
+        if promising and depth + 1 < most_sets:
             free ^= chosen
             position[depth + 1] = position[depth] + 1
             depth += 1

@@ -27,14 +27,16 @@ class Search:
     those that, with label 0, may need no null. So each choice of them is one packing problem.
     """
 
-    def __init__(self, instance: Instance, noma: bool, tolerance: float, max_nodes: int | None) -> None:
+    def __init__(
+        self, instance: Instance, noma: bool, n_streams: int, tolerance: float, max_nodes: int | None
+    ) -> None:
         self._batch, self._tolerance, self._max_nodes = as_batch(instance), tolerance, max_nodes
         occupied = self._batch.occupied[0]
         self._links = None if instance.backhaul is None else instance.backhaul & ~occupied[:, None] & occupied
         optional = ~occupied if self._links is None else ~occupied | self._links.any(axis=0)
         self._optional = optional.nonzero()[0].tolist()
         self._always = (~optional).nonzero()[0].tolist() if noma else []
-        self._unfinished = 0
+        self._n_streams, self._unfinished = n_streams, 0
         self.labels = np.zeros(instance.n_gbs, np.int64)
         self.rate = self.level = self.bound = 0.0
 
@@ -82,10 +84,8 @@ class Search:
             if not len(alive):
                 return to_beat
             order = alive[prospects[alive].argsort(kind="stable")[::-1]]
-            packings, floors = (
-                np.zeros((n_packings, len(members)), np.int64),
-                np.zeros((n_packings, len(members))),
-            )
+            shape = n_packings, min(len(members), self._n_streams)
+            packings, floors = np.zeros(shape, np.int64), np.zeros(shape)
             ceiling, finished = best_packings(
                 order, bounds, within, prospects, level, power, to_beat, n_steps, packings, floors
             )
@@ -126,7 +126,7 @@ class Search:
             self._unfinished += int(np.count_nonzero(above_floor & ~closed))
 
     def _offer_packings(self, members: np.ndarray, packings: np.ndarray, gains: np.ndarray) -> None:
-        index = np.arange(len(members))
+        streams, bits = np.arange(1, packings.shape[1] + 1), np.arange(len(members))
         labels = np.zeros((len(packings), self._batch.n_gbs), np.int64)
-        labels[:, members] = (index + 1) @ (packings[:, :, None] >> index & 1)
+        labels[:, members] = streams @ (packings[:, :, None] >> bits & 1)
         self.offer(labels, gains[packings])

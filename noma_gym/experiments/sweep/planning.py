@@ -9,9 +9,10 @@ from typing import Any
 from noma_gym.experiments.comparing import choose_policies, count_episodes, needs_optimum
 from noma_gym.experiments.sweep.config import SweepConfig
 from noma_gym.experiments.sweep.parts import Part, task_in
-from noma_gym.experiments.sweep.store import digest_of
 from noma_gym.experiments.tables import FORMAT_VERSION
-from noma_gym.files.toml import PATH_OPTIONS, located
+from noma_gym.files.digest import digest_of
+from noma_gym.files.options import PATH_OPTIONS
+from noma_gym.files.toml import located
 
 MAX_PARTS = 1_000_000
 BASELINE = "heuristic"

@@ -1,8 +1,6 @@
 """A sweep's folder: what it was started with, and a file for each finished part."""
 
-import hashlib
 import json
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -57,16 +55,6 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     if found != FORMAT_VERSION:
         raise ValueError(f"{folder} has format version {found!r}, but this package reads {FORMAT_VERSION}")
     return manifest
-
-
-def digest_of(paths: Iterable[Path]) -> str:
-    """A digest of the content of files, and of the files in folders."""
-    digest = hashlib.sha256()
-    for path in paths:
-        for file in sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]:
-            with open(file, "rb") as content:
-                digest.update(hashlib.file_digest(content, "sha256").digest())
-    return digest.hexdigest()[:16]
 
 
 def _differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:

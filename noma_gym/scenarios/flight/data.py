@@ -58,5 +58,5 @@ class Flight:
 def as_slot(instance: Instance, policy: str) -> Slot:
     """The instance, which must come from a flight."""
     if not isinstance(instance, Slot):
-        raise TypeError(f"{policy} plays flights only: it needs a slot of NomaUavFlight-v0, got {instance!r}")
+        raise TypeError(f"{policy} plays flights only: use NomaUavFlight-v0, or --flight in a command")
     return instance

@@ -5,7 +5,7 @@ import numpy as np
 from noma_gym.scenarios.flight.config import FlightConfig
 from noma_gym.scenarios.flight.tracks import GivenRoute
 from noma_gym.scenarios.network import Network
-from noma_gym.scenarios.placement import LOST_M
+from noma_gym.scenarios.placement import LOST_M, far_from
 
 
 def load_route(network: Network, config: FlightConfig) -> tuple[GivenRoute, list[str]]:
@@ -40,8 +40,8 @@ def _range_notes(network: Network, route: GivenRoute) -> list[str]:
     nearest_m, reach_m = ground_m.min(axis=1), network.layout.cell_radius_m
     if nearest_m.min() > max(LOST_M, reach_m):
         raise ValueError(
-            f"the route stays {nearest_m.min() / 1000:.0f} km from any site; are its coordinates swapped "
-            "(route_order), or is it from another place?"
+            f"the route stays {far_from(network.layout)}; is it from another place, or are its "
+            "coordinates swapped?"
         )
     notes = []
     if nearest_m.max() > 2 * reach_m:

@@ -18,7 +18,8 @@ from noma_gym.scenarios.flight.tracks import RandomRoutes, Routes
 from noma_gym.scenarios.options import refuse_unknown
 from noma_gym.scenarios.scenario import Scenario, make_scenario
 
-MAX_BYTES = 2**31
+MAX_BYTES = 2**32
+_COPIES = 3  # while new flights are drawn: those, their temporaries and the old ones
 
 
 class FlightScenario:
@@ -50,7 +51,9 @@ class FlightScenario:
     def check_memory(self, n_flights: int) -> None:
         """Raise if so many flights are too large to hold at once."""
         per_gbs = 16 * self.n_antennas + 64 + self.n_gbs * self.scenario.config.cooperation
-        needed = n_flights * self.n_slots * self.n_gbs * per_gbs * (2 - self.config.perfect_knowledge)
+        needed = (
+            _COPIES * n_flights * self.n_slots * self.n_gbs * per_gbs * (2 - self.config.perfect_knowledge)
+        )
         if needed > MAX_BYTES:
             raise ValueError(
                 f"{n_flights} flight(s) of {self.n_slots} slots would take {needed / 2**30:.1f} GiB, over "

@@ -1,0 +1,15 @@
+"""Tells whether the inputs of a sweep or a training run have changed since it began."""
+
+import hashlib
+from collections.abc import Iterable
+from pathlib import Path
+
+
+def digest_of(paths: Iterable[Path]) -> str:
+    """A digest of the content of files, and of the files in folders."""
+    digest = hashlib.sha256()
+    for path in paths:
+        for file in sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]:
+            with open(file, "rb") as content:
+                digest.update(hashlib.file_digest(content, "sha256").digest())
+    return digest.hexdigest()[:16]
