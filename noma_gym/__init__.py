@@ -28,7 +28,7 @@ __all__ = [
     "stack_instances",
 ]
 
-for _name, _home in (("NomaUav", "one_shot"), ("NomaUavBuild", "build"), ("NomaUavFlight", "flight")):
+for _name, _home in (("NomaUav", "one_shot"), ("NomaUavBuild", "builder"), ("NomaUavFlight", "flight")):
     gymnasium.register(
         f"{_name}-v0",
         entry_point=f"noma_gym.envs.{_home}:{_name}Env",

@@ -7,7 +7,7 @@ import numpy as np
 from noma_agents.archive import check_weights
 from noma_agents.network import forward, weight_shapes
 from noma_gym._validation import whole_number
-from noma_gym.envs.build.episodes import BuildEpisodes, bare_rows
+from noma_gym.envs.builder.episodes import BuildEpisodes, bare_rows
 from noma_gym.instance import Instance, InstanceBatch, as_batch
 
 MAX_BEST_OF = 4096

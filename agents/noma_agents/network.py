@@ -7,7 +7,7 @@ plays it.
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from noma_gym.envs.build.features import (
+from noma_gym.envs.builder.features import (
     CLOSED,
     N_GBS_FEATURES,
     N_PAIR_FEATURES,

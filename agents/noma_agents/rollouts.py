@@ -10,7 +10,7 @@ import torch
 from sb3_contrib.common.maskable.buffers import MaskableRolloutBufferSamples as Samples
 
 from noma_agents.policy import EquivariantPolicy
-from noma_gym.envs.build.episodes import BuildEpisodes, bare_rows
+from noma_gym.envs.builder.episodes import BuildEpisodes, bare_rows
 from noma_gym.instance import InstanceBatch
 
 _SMALLEST_RATE = 1e-9

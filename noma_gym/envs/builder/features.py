@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from noma_gym._compiled import entry_kernel, kernel
-from noma_gym.envs.build.projections import LATER, RIDGES, reach_with, set_nulls, write_couplings
+from noma_gym.envs.builder.projections import LATER, RIDGES, reach_with, set_nulls, write_couplings
 
 N_STREAM_FEATURES, N_GBS_FEATURES, N_PAIR_FEATURES = 14, 26, 5
 # A GBS's columns. REACH starts six, and LEADS starts eight: STRENGTH to REACH against the best free GBS's.

@@ -4,7 +4,7 @@ import numpy as np
 
 from noma_gym.beamforming.gains import solve_roles
 from noma_gym.beamforming.roles import stream_roles
-from noma_gym.envs.build.projections import RIDGES
+from noma_gym.envs.builder.projections import RIDGES
 from noma_gym.instance import InstanceBatch
 
 # Gains on the way come from local search alone: real beams reach them, and no step can take long.

@@ -7,7 +7,7 @@ kernels return how many groups' gains they evaluated.
 import numpy as np
 
 from noma_gym._compiled import entry_kernel, kernel
-from noma_gym.envs.build.projections import RIDGES, SHARP, reach_with, set_nulls
+from noma_gym.envs.builder.projections import RIDGES, SHARP, reach_with, set_nulls
 
 _SEQUEL_STARTS = 3
 _SWEPT, _NULLED = 0, 1  # rows of `flags`

@@ -8,11 +8,11 @@ import numpy as np
 from noma_gym._threads import run_chunks
 from noma_gym.beamforming.roles import links_of
 from noma_gym.beamforming.water_filling import sum_rates, water_levels
-from noma_gym.envs.build.features import observation_size, write_look_ahead, write_state
-from noma_gym.envs.build.look_ahead import look_ahead
-from noma_gym.envs.build.projections import start_tables
-from noma_gym.envs.build.rules import apply_actions, review
-from noma_gym.envs.build.state import BuildState
+from noma_gym.envs.builder.features import observation_size, write_look_ahead, write_state
+from noma_gym.envs.builder.look_ahead import look_ahead
+from noma_gym.envs.builder.projections import start_tables
+from noma_gym.envs.builder.rules import apply_actions, review
+from noma_gym.envs.builder.state import BuildState
 from noma_gym.instance import InstanceBatch
 
 

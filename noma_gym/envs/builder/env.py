@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noma_gym.envs.build.game import BuildGame
+from noma_gym.envs.builder.game import BuildGame
 from noma_gym.envs.single import SingleEnv
 from noma_gym.envs.vector import NativeVectorEnv
 from noma_gym.instance import Instance

@@ -4,8 +4,8 @@ import numpy as np
 
 from noma_gym.beamforming.counting import record_solver_calls
 from noma_gym.beamforming.water_filling import sum_rates
-from noma_gym.envs.build.completions import complete_groups, find_sequels
-from noma_gym.envs.build.state import BuildState
+from noma_gym.envs.builder.completions import complete_groups, find_sequels
+from noma_gym.envs.builder.state import BuildState
 
 
 def look_ahead(state: BuildState, rows: np.ndarray) -> None:

@@ -10,8 +10,8 @@ from noma_gym._validation import check_labels, numeric_array, require, true_or_f
 from noma_gym.beamforming.exact import solve_labels
 from noma_gym.beamforming.gains import TOLERANCE, check_accuracy
 from noma_gym.beamforming.solution import Solution, SolutionBatch
-from noma_gym.envs.build.episodes import BuildEpisodes, bare_rows
-from noma_gym.envs.build.features import BOUND, observation_size
+from noma_gym.envs.builder.episodes import BuildEpisodes, bare_rows
+from noma_gym.envs.builder.features import BOUND, observation_size
 from noma_gym.envs.game import Game, Played, Values, check_option_names, check_pairs, solution_values
 from noma_gym.instance import Instance, InstanceBatch
 from noma_gym.scenarios import make_scenario
@@ -102,7 +102,9 @@ class BuildGame(Game):
 
     def _solve(self, rows: np.ndarray) -> SolutionBatch:
         batch, labels = bare_rows(self.episodes.batch, rows), self.episodes.labels[rows]
-        return solve_labels(batch, labels, min(self._n_gbs, batch.n_antennas), *self._accuracy, self.n_threads)
+        return solve_labels(
+            batch, labels, min(self._n_gbs, batch.n_antennas), *self._accuracy, self.n_threads
+        )
 
 
 def _report(solved: SolutionBatch) -> Values:
