@@ -22,7 +22,10 @@ class Scorer:
         self._known: dict[bytes, float] = {}
         # By default the answer fits the action space of an environment made for such draws.
         self.n_streams = stream_cap(instance, max_streams) or stream_limit(self._batch)
-        self.n_solved = 0
+
+    @property
+    def n_solved(self) -> int:
+        return len(self._known)
 
     def rates(self, labels: np.ndarray) -> np.ndarray:
         """(Q,) for `labels` (Q, N), C-ordered int64."""
@@ -40,7 +43,6 @@ class Scorer:
             asked = np.frombuffer(bytearray().join(new), np.int8).reshape(-1, 1, n_gbs)
             gains = solve_roles(self._batch, np.zeros(len(new), np.int64), asked, TOLERANCE, MAX_NODES, 1)[0]
             self._known.update(zip(new, gains.ravel().tolist(), strict=True))
-            self.n_solved += len(new)
         return np.array([self._known[key] for key in keys]).reshape(len(labels), n_streams)
 
 

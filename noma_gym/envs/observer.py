@@ -10,6 +10,7 @@ from noma_gym._threads import run_chunks
 from noma_gym.envs import features
 from noma_gym.instance import InstanceBatch
 from noma_gym.scenarios import Scenario
+from noma_gym.scenarios.occupancy import backhaul_links
 
 _MIN_CHUNK = 128
 
@@ -40,19 +41,18 @@ class Observer:
             self.split(out)[1][..., -1] = self._links(batch, rows)
         return out
 
-    def split(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Views of `observations` (Q, size): (Q, N, F) by GBS, (Q, pairs, G) by pair, and the rest."""
+    def split(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Views of `observations` (Q, size): (Q, N, F) by GBS, and (Q, pairs, G) by pair."""
         count, start, end = len(observations), self._pairs_start, self._pairs_end
         return (
             observations[:, :start].reshape(count, self._n_gbs, self.gbs_width),
             observations[:, start:end].reshape(count, len(self._pairs[0]), self._pair_width),
-            observations[:, end:],
         )
 
     def ranked(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`observations` (Q, size) with the strongest GBS first, and (Q, N) the GBS at each rank."""
-        (gbs, pairs, _), result = self.split(observations), observations.copy()
-        new_gbs, new_pairs, _ = self.split(result)
+        (gbs, pairs), result = self.split(observations), observations.copy()
+        new_gbs, new_pairs = self.split(result)
         order, rows = np.argsort(-gbs[..., features.STRENGTH], kind="stable"), np.arange(len(gbs))[:, None]
         first, second = order[:, self._pairs[0]], order[:, self._pairs[1]]
         low, high = np.minimum(first, second), np.maximum(first, second)
@@ -65,6 +65,5 @@ class Observer:
     def _links(self, batch: InstanceBatch, rows: np.ndarray) -> np.ndarray | bool:
         if batch.backhaul is None:
             return False
-        occupied, (first, second) = batch.occupied[rows], self._pairs
-        usable = batch.backhaul[rows] & ~occupied[:, :, None] & occupied[:, None]
+        usable, (first, second) = backhaul_links(batch.occupied[rows], batch.backhaul[rows]), self._pairs
         return usable[:, first, second] | usable[:, second, first]

@@ -25,7 +25,6 @@ class OneShotGame(LabellingGame):
     """A draw stays until the next reset, so it may be played again with other actions."""
 
     _solved: SolutionBatch | None
-    _references: References | None
 
     def __init__(
         self,
@@ -68,13 +67,9 @@ class OneShotGame(LabellingGame):
         solved = solve_labels(
             self._batch, actions, self.scenario.max_streams, *self._accuracy, self.n_threads
         )
-        rewards, report = solved.sum_rate, solution_values(solved)
-        if self._reward != "rate" or self._regret:
-            self._references = self._references or References(
-                self._batch, self.scenario.max_streams, self._accuracy, self.n_threads
-            )
-            rewards = self._references.reward(self._reward, solved.sum_rate)
-            report |= self._references.regret(solved.sum_rate) if self._regret else {}
+        rewards, report = self._references.reward(self._reward, solved.sum_rate), solution_values(solved)
+        if self._regret:
+            report |= self._references.regret(solved.sum_rate)
         self._solved = solved
         self.done.fill(True)
         return Played(rewards, report)
@@ -91,7 +86,8 @@ class OneShotGame(LabellingGame):
     def _begin(self, batch: InstanceBatch) -> None:
         self._batch, self.done = batch, np.zeros(len(batch), bool)
         self._observations = self.observer.observe(batch, np.arange(len(batch)), self.n_threads)
-        self._solved = self._references = None
+        self._references = References(batch, self.scenario.max_streams, self._accuracy, self.n_threads)
+        self._solved = None
 
 
 class NomaUavEnv(SingleEnv):

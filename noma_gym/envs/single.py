@@ -4,16 +4,14 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.error import ResetNeeded
 
 from noma_gym.envs.game import Game, Values
+from noma_gym.envs.shell import Shell, given_draws
 from noma_gym.instance import Instance, as_batch
 from noma_gym.scenarios.keys import training_keys
 
-NOT_STARTED = "call reset first: there is no episode yet"
 
-
-class SingleEnv(gym.Env):
+class SingleEnv(Shell, gym.Env):
     """Copies and pickles carry the episode on, and leave the viewer behind."""
 
     metadata: dict[str, Any] = {"render_modes": ["human", "rgb_array"], "render_fps": 2}  # noqa: RUF012
@@ -21,21 +19,15 @@ class SingleEnv(gym.Env):
     def __init__(self, game: Game, render_mode: str | None) -> None:
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise ValueError(f"render_mode must be None, 'human' or 'rgb_array', got {render_mode!r}")
-        self.render_mode, self.scenario = render_mode, game.scenario
+        super().__init__(game, 1)
+        self.render_mode = render_mode
         self.observation_space, self.action_space = game.observation_space, game.action_space
-        self._rules, self._rows, self._started = game, np.zeros(1, np.int64), False
         self._viewer: Any = None
 
     @property
     def instance(self) -> Instance:
         """The draw on which the next action is chosen."""
         return self._game.instances(self._rows)[0]
-
-    @property
-    def _game(self) -> Any:
-        if not self._started:
-            raise ResetNeeded(NOT_STARTED)
-        return self._rules
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[np.ndarray, dict]:
         given = given_draws(options, "instance")
@@ -76,13 +68,3 @@ class SingleEnv(gym.Env):
         values = self._rules.describe(self._rows) | report
         info = {name: value.item() if value.ndim == 1 else value[0].copy() for name, value in values.items()}
         return self._rules.observe(self._rows)[0], info
-
-
-def given_draws(options: dict | None, name: str) -> Any:
-    """The one entry that `reset`'s options may hold."""
-    if not options:
-        return None
-    if not isinstance(options, dict) or set(options) != {name}:
-        got = sorted(map(str, options)) if isinstance(options, dict) else type(options).__name__
-        raise ValueError(f"options must be a dict that holds only {name!r}, got {got}")
-    return options[name]

@@ -3,7 +3,6 @@
 from typing import Any, ClassVar
 
 import numpy as np
-from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
@@ -11,14 +10,14 @@ from numpy.typing import ArrayLike
 from noma_gym._threads import thread_count
 from noma_gym._validation import whole_number
 from noma_gym.envs.game import Game, Values
-from noma_gym.envs.single import NOT_STARTED, given_draws
+from noma_gym.envs.shell import Shell, given_draws
 from noma_gym.instance import InstanceBatch, stack_instances
 from noma_gym.scenarios.keys import training_keys
 
 _MODES = AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP
 
 
-class NativeVectorEnv(VectorEnv):
+class NativeVectorEnv(Shell, VectorEnv):
     """`num_envs` episodes, each of which restarts when it ends. The thread count changes no result."""
 
     metadata: dict[str, Any] = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -41,22 +40,15 @@ class NativeVectorEnv(VectorEnv):
         self.num_envs = whole_number("num_envs", num_envs, 1)
         game: Game = self._game_type(thread_count(n_threads), **options)
         game.check_capacity(self.num_envs)
-        self.scenario = game.scenario
+        super().__init__(game, self.num_envs)
         self.single_observation_space, self.single_action_space = game.observation_space, game.action_space
         self.observation_space = batch_space(game.observation_space, self.num_envs)
         self.action_space = batch_space(game.action_space, self.num_envs)
-        self._rules, self._rows, self._started = game, np.arange(self.num_envs), False
 
     @property
     def instances(self) -> InstanceBatch:
         """A copy of the draws on which the next actions are chosen."""
         return self._game.instances(self._rows)
-
-    @property
-    def _game(self) -> Any:
-        if not self._started:
-            raise ResetNeeded(NOT_STARTED)
-        return self._rules
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[np.ndarray, dict]:
         given = given_draws(options, "instances")

@@ -1,6 +1,5 @@
 """What the flight agent sees of each assignment that it considers."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from noma_agents.flight.forecast import forecast_channels
 from noma_gym.baselines.flight.shortlist import shortlist
 from noma_gym.baselines.scoring import MAX_NODES, TOLERANCE
 from noma_gym.beamforming.exact import solve_labels
+from noma_gym.envs.builder.episodes import bare_rows
 from noma_gym.instance import as_batch
 from noma_gym.scenarios.flight.data import Slot
 from noma_gym.scenarios.flight.handover import count_handovers
@@ -48,7 +48,7 @@ def propose(slot: Slot, extra: np.ndarray | None = None) -> Candidates:
     listed = listed[np.arange(N_CANDIDATES) % len(listed)]
     labels = listed if extra is None else np.concatenate([listed, extra])
     shape = len(HORIZONS), len(labels)
-    futures = replace(as_batch(slot), geometry=None).take(np.zeros(shape[0] * shape[1], int))
+    futures = bare_rows(as_batch(slot), np.zeros(shape[0] * shape[1], int))
     futures.channels[:] = np.repeat(forecast_channels(slot, HORIZONS), len(labels), axis=0)
     solved = solve_labels(futures, np.tile(labels, (shape[0], 1)), slot.n_streams, TOLERANCE, MAX_NODES)
     rates, gains = solved.sum_rate.reshape(shape), solved.gains.reshape(*shape, -1)

@@ -6,10 +6,10 @@ import numpy as np
 import torch
 
 from noma_agents.archive import MAX_WIDTH, check_weights
-from noma_agents.flight.candidates import N_CANDIDATES, Candidates, handover_table, propose, value_unit
+from noma_agents.flight.candidates import N_CANDIDATES, Candidates, propose, value_unit
 from noma_agents.flight.network import FlightValue
 from noma_gym.instance import Instance
-from noma_gym.scenarios.flight.data import Slot, as_slot
+from noma_gym.scenarios.flight.data import Slot, as_slot, handovers_in
 
 
 class FlightAgent:
@@ -28,8 +28,7 @@ class FlightAgent:
         labels, rates, gbs, plans = (part[:N_CANDIDATES] for part in candidates)
         values = self.network(*map(torch.from_numpy, (labels, gbs, plans))).numpy()
         scores = rates + value_unit(slot.handover_cost_bps_hz) * values
-        if slot.previous is not None:
-            scores -= slot.handover_cost_bps_hz * handover_table(slot.previous[None], labels)[0]
+        scores -= slot.handover_cost_bps_hz * handovers_in(slot, labels)
         return labels[scores.argmax()].copy()
 
 

@@ -40,7 +40,8 @@ def annealing(
     # With available GBSs, one step can open a stream.
     room = 0 if instance.occupied.all() else scorer.n_streams
     runs = [built.copy(), *_even_groups(instance, scorer.n_streams)]
-    size = max(_smallest_group(instance), 3)  # one step changes a large group's gain less
+    smallest = min_group_size(max(int(instance.occupied.sum()), 1), instance.n_antennas)
+    size = max(smallest, 3)  # one step changes a large group's gain less
     for n_kept, share, hottest, coldest in _ROUNDS:
         temperatures = hottest / size, coldest / size
         runs, rates = runs[:n_kept], []
@@ -56,10 +57,6 @@ def annealing(
     # The runs' own gains can mislead on nearly dependent channels, so the solver has the last word.
     finalists = np.stack([runs[0], built, capped(heuristic(instance), scorer.n_streams)])
     return scorer.tidy(finalists[scorer.rates(finalists).argmax()])
-
-
-def _smallest_group(instance: Instance) -> int:
-    return max(int(instance.occupied.sum()) - instance.n_antennas + 1, 1)
 
 
 def _default_steps(instance: Instance) -> int:

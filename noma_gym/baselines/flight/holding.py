@@ -6,8 +6,7 @@ from noma_gym._validation import real_number
 from noma_gym.baselines.optimum import find_optimum, optimal
 from noma_gym.beamforming.solving import solve
 from noma_gym.instance import Instance
-from noma_gym.scenarios.flight.data import as_slot
-from noma_gym.scenarios.flight.handover import count_handovers
+from noma_gym.scenarios.flight.data import as_slot, handovers_in
 
 
 def hold(instance: Instance) -> np.ndarray:
@@ -27,6 +26,6 @@ def hysteresis(instance: Instance, *, margin: float = 0.25, cost_share: float = 
     if slot.previous is None:
         return best.assignment
     lead = best.sum_rate - solve(slot, slot.previous).sum_rate
-    handovers = count_handovers(slot.previous[None], best.assignment[None])[0]
+    handovers = handovers_in(slot, best.assignment[None])[0]
     threshold = slot.handover_cost_bps_hz * (margin + cost_share * handovers)
     return best.assignment if lead > threshold else slot.previous.copy()

@@ -9,8 +9,7 @@ from noma_gym.baselines.flight.labellings import labellings_of
 from noma_gym.baselines.local_search import local_search
 from noma_gym.baselines.scoring import MAX_NODES, TOLERANCE, Scorer, after_steps, moves_and_swaps
 from noma_gym.instance import Instance, as_batch
-from noma_gym.scenarios.flight.data import Slot, as_slot
-from noma_gym.scenarios.flight.handover import count_handovers
+from noma_gym.scenarios.flight.data import Slot, as_slot, handovers_in
 
 _MAX_LISTED = 2**16
 
@@ -35,7 +34,7 @@ def shortlist(slot: Slot, cost_share: float, size: int) -> Shortlist:
     if (slot.n_streams + 1) ** slot.n_gbs <= _MAX_LISTED and slot.n_gbs <= 10:
         table = labellings_of(batch, slot.n_streams)
         found = Shortlist(
-            table.labels, table.rates(batch, 0, TOLERANCE, MAX_NODES)[0], _handovers(slot, table.labels)
+            table.labels, table.rates(batch, 0, TOLERANCE, MAX_NODES)[0], handovers_in(slot, table.labels)
         )
     else:
         fresh, scorer = local_search(slot), Scorer(slot)
@@ -53,19 +52,13 @@ def shortlist(slot: Slot, cost_share: float, size: int) -> Shortlist:
     return Shortlist(*(part[contenders[order[:size]]] for part in found))
 
 
-def _handovers(slot: Slot, labels: np.ndarray) -> np.ndarray:
-    if slot.previous is None:
-        return np.zeros(len(labels), np.int64)
-    return count_handovers(slot.previous[None], labels)
-
-
 def _walk(slot: Slot, scorer: Scorer, labels: np.ndarray, charge: float) -> list[Shortlist]:
     """Everything scored while taking the best move or swap, for as long as one helps."""
     steps: list[Shortlist] = []
     for _ in range(slot.n_gbs):
         around = np.vstack([labels, after_steps(labels, moves_and_swaps(labels, slot.n_streams))])
         rates = scorer.rates(around)
-        steps.append(Shortlist(around, rates, _handovers(slot, around)))
+        steps.append(Shortlist(around, rates, handovers_in(slot, around)))
         scores = rates - charge * steps[-1].handovers
         if scores.max() <= scores[0] + 1e-9:
             break

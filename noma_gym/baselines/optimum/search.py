@@ -12,6 +12,7 @@ from noma_gym.beamforming.gains import solve_roles
 from noma_gym.beamforming.roles import stream_roles
 from noma_gym.beamforming.water_filling import water_levels
 from noma_gym.instance import Instance, as_batch
+from noma_gym.scenarios.occupancy import backhaul_links
 
 MAX_SEARCHED_GBS = 62  # sets are int64 masks
 _MAX_ROUNDS = 100
@@ -32,7 +33,9 @@ class Search:
     ) -> None:
         self._batch, self._tolerance, self._max_nodes = as_batch(instance), tolerance, max_nodes
         occupied = self._batch.occupied[0]
-        self._links = None if instance.backhaul is None else instance.backhaul & ~occupied[:, None] & occupied
+        self._links = (
+            None if instance.backhaul is None else backhaul_links(occupied[None], instance.backhaul)[0]
+        )
         optional = ~occupied if self._links is None else ~occupied | self._links.any(axis=0)
         self._optional = optional.nonzero()[0].tolist()
         self._always = (~optional).nonzero()[0].tolist() if noma else []

@@ -28,7 +28,7 @@ class BuildState:
         self.rates = np.zeros(count)
         self.levels = np.zeros(count)  # the closed streams' water level in W; the budget before any
 
-        # see projections.py.
+        # See projections.py.
         self.cosines = np.zeros((count, n_gbs, n_gbs), np.float32)
         self.tables = np.zeros((count, len(RIDGES), n_gbs, n_gbs), np.complex128)
         self.swept = np.zeros((count, len(RIDGES), n_gbs), bool)

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any
 
-from noma_gym._validation import nearest_name, whole_number
+from noma_gym._validation import nearest_name, true_or_false, whole_number
 from noma_gym.experiments.comparing import MAX_EPISODES
 from noma_gym.experiments.tables import FORMAT_VERSION
 from noma_gym.files.toml import read_toml
@@ -58,7 +58,8 @@ def _checked(table: dict[str, Any]) -> SweepConfig:
         whole_number(name, table[name], 1, MAX_EPISODES) if name in table else None
         for name in ("episodes", "episodes_per_part")
     )
-    optimum, flight = _switch(table, "optimum", True), _switch(table, "flight", False)
+    optimum = true_or_false("optimum", table.get("optimum", True))
+    flight = true_or_false("flight", table.get("flight", False))
     points = _points(table.get("scenario", {}), table.get("grid", {}))
     return SweepConfig(points, policies, seeds, episodes, per_part, optimum, flight)
 
@@ -102,9 +103,3 @@ def _distinct(name: str, values: Any) -> list[Any]:
     if len({value if isinstance(value, int | float) else repr(value) for value in values}) < len(values):
         raise ValueError(f"{name} lists a value twice")
     return values
-
-
-def _switch(table: dict[str, Any], name: str, default: bool) -> bool:
-    if not isinstance(value := table.get(name, default), bool):
-        raise ValueError(f"{name} must be true or false, got {value!r}")
-    return value

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from noma_gym.instance import Instance, InstanceBatch
+from noma_gym.scenarios.flight.handover import count_handovers
 
 
 class Slot(Instance):
@@ -53,6 +54,13 @@ class Flight:
 
     def __len__(self) -> int:
         return len(self.moves)
+
+
+def handovers_in(slot: Slot, labels: np.ndarray) -> np.ndarray:
+    """(Q,) the handovers that each of `labels` (Q, N) would be charged for; none in the first slot."""
+    if slot.previous is None:
+        return np.zeros(len(labels), np.int64)
+    return count_handovers(slot.previous[None], labels)
 
 
 def as_slot(instance: Instance, policy: str) -> Slot:
