@@ -1,0 +1,126 @@
+"""Programs and files from release 0.1.0 keep working. Never record `0.1.0/` again to make these pass."""
+
+import importlib
+import json
+import pkgutil
+import shutil
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+import pytest
+from gymnasium.envs.registration import EnvSpec
+
+import noma_agents
+from noma_agents.archive import read_archive
+from noma_gym.cli import main
+from noma_gym.experiments import compare
+from support import release
+
+PINNED = Path(__file__).with_name("0.1.0")
+
+
+def pinned(name):
+    return json.loads((PINNED / f"{name}.json").read_text())
+
+
+def assert_takes_the_same_calls(now, then, where):
+    by_name = {name: (kind, default) for name, kind, default in now}
+    takes_any_keyword = any(kind == "VAR_KEYWORD" for _, kind, _ in now)
+    for position, (name, kind, default) in enumerate(then):
+        if kind.startswith("VAR"):
+            assert kind in [other for _, other, _ in now], (where, name)
+        elif kind == "KEYWORD_ONLY" and name not in by_name:
+            assert takes_any_keyword, (where, name)
+        else:
+            assert kind == "KEYWORD_ONLY" or now[position][:2] == [name, kind], (where, name)
+            assert default in ("required", by_name[name][1]), (where, name)
+    added = [name for name, kind, default in now if default == "required" and not kind.startswith("VAR")]
+    assert set(added) <= {name for name, _, _ in then}, where
+
+
+@pytest.mark.parametrize("name", pinned("names"))
+def test_public_names_take_the_same_calls(name):
+    now = release.interface(pkgutil.resolve_name(name))
+    for member, then in pinned("names")[name].items():
+        assert_takes_the_same_calls(now[member], then, f"{name}.{member}")
+
+
+def test_every_module_still_imports():
+    assert [name for name in pinned("modules") if not importlib.import_module(name)] == []
+
+
+def test_every_flag_is_still_taken():
+    now = release.flags()
+    assert {name: set(flags) - set(now[name]) for name, flags in pinned("flags").items()} == {
+        name: set() for name in pinned("flags")
+    }
+
+
+@pytest.mark.parametrize("shell", release.SHELLS)
+@pytest.mark.parametrize("case", release.EPISODES)
+def test_seeded_episodes_repeat(case, shell):
+    now = release.episodes(case, shell)
+    with np.load(PINNED / "episodes.npz") as stored:
+        then = {name: stored[name] for name in stored if name.startswith(f"{case}/{shell}/")}
+    assert len(then) > 20
+    for name, expected in then.items():
+        found = np.asarray(now[name])
+        assert (found.shape, found.dtype) == (expected.shape, expected.dtype), name
+        # Maths libraries differ in the last bits, and the solver certifies to 1e-6.
+        margin = 1e-4 if "obs" in name else 1e-5 if "regret" in name or "reward" in name else 1e-18
+        np.testing.assert_allclose(found * 1.0, expected * 1.0, 1e-5, margin, err_msg=name)
+
+
+@pytest.mark.parametrize("line", release.COMPARISONS)
+def test_compare_gives_the_same_keys_and_figures(line, tmp_path):
+    now, then = release.comparison(line, tmp_path), pinned("comparisons")[line]
+    assert set(then.pop("columns")) <= set(now["columns"])
+    now = release.flattened(now)
+    for path, value in release.flattened(then).items():
+        if path.endswith(("seconds_per_decision", "solver_calls_per_decision", "noma_gym_version")):
+            assert path in now
+        else:
+            assert now[path] == (pytest.approx(value, abs=1e-4) if type(value) is float else value), path
+
+
+def test_a_stored_sweep_is_drawn_and_resumed(tmp_path, capsys):
+    shutil.copy(PINNED / "sweep.toml", tmp_path)
+    folder = shutil.copytree(PINNED / "sweep-results", tmp_path / "sweep-results")
+    main(["plot", str(folder)])
+    assert (folder / "mean_rate.png").stat().st_size > 0
+    (folder / "parts" / "1-1-0-0.json").unlink()
+    main(["sweep", str(tmp_path / "sweep.toml"), "--workers", "1"])
+    assert "1 parts played, 5 kept" in capsys.readouterr().out
+    for name in ("episodes.csv", "summary.csv"):
+        then = pd.read_csv(PINNED / "sweep-results" / name).drop(columns="noma_gym_version")
+        pd.testing.assert_frame_equal(pd.read_csv(folder / name)[then.columns], then)
+
+
+@pytest.mark.parametrize("kind", release.TRAININGS)
+def test_a_stored_run_plays_and_resumes_to_the_same_weights(kind, tmp_path):
+    pytest.importorskip("sb3_contrib")
+    header, finished = read_archive(PINNED / f"{kind}-finished" / "agent.npz", "agent")
+    options = {"n_slots": 4} if kind == "flight" else {}
+    played = compare(noma_agents.load(PINNED / f"{kind}-finished"), episodes=2, optimum=False, **options)
+    assert min(run.rates.min() for run in played.runs.values()) > 0
+    folder = shutil.copytree(PINNED / f"{kind}-halfway", tmp_path / "run")
+    release.train(kind, folder)
+    resumed_header, resumed = read_archive(folder / "agent.npz", "agent")
+    assert resumed_header["validation"]["rate"] == pytest.approx(header["validation"]["rate"], rel=1e-4)
+    for name, weight in finished.items():
+        np.testing.assert_allclose(resumed[name], weight, atol=1e-4, err_msg=name)
+
+
+def test_a_stored_model_with_our_policy_class_loads():
+    maskable = pytest.importorskip("sb3_contrib").MaskablePPO
+    env = gym.make("NomaUavBuild-v0", n_gbs=3, n_antennas=2)
+    assert maskable.load(PINNED / "equivariant.zip", env).learn(8).num_timesteps == 8
+
+
+def test_a_stored_environment_spec_is_made_again():
+    env = gym.make(EnvSpec.from_json((PINNED / "env-spec.json").read_text()))
+    env.reset(seed=0)
+    assert [env.step([1, 1, 1, 1, 2, 2, 2, 2])[2] for _ in range(3)] == [False, False, True]
+    assert sorted(env.order) == list(range(8))

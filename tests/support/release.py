@@ -1,0 +1,192 @@
+"""What users of a release rely on, read off whichever noma_gym is imported.
+
+To pin a new release, check it out and run `python tests/support/release.py tests/release/VERSION`.
+"""
+
+import contextlib
+import importlib
+import inspect
+import io
+import json
+import pkgutil
+import sys
+from pathlib import Path
+from unittest import mock
+
+import gymnasium as gym
+import numpy as np
+import typer
+
+import noma_agents.cli
+import noma_gym.cli
+from noma_gym import baselines
+
+EXPORTING = ["noma_gym", "noma_gym.baselines", "noma_gym.baselines.bounds", "noma_gym.baselines.flight"]
+EXPORTING += ["noma_gym.envs.builder", "noma_gym.envs.flight", "noma_gym.envs.one_shot"]
+EXPORTING += ["noma_gym.envs.wrappers", "noma_gym.experiments", "noma_gym.scenarios"]
+EXPORTING += ["noma_agents", "noma_agents.vec_env"]
+IN_THE_MANUAL = [
+    "noma_agents.agent:Agent",
+    "noma_agents.policy:EquivariantPolicy",
+    "noma_gym.plots.viewer:Viewer",
+    "noma_gym.scenarios.flight.config:FlightConfig",
+    "noma_gym.scenarios.flight.data:Flight",
+    "noma_gym.scenarios.flight.data:Slot",
+    "noma_gym.scenarios.keys:evaluation_keys",
+]
+CITY = {"occupied_share": 0.6, "cooperation": True, "propagation": "uma-av", "uav_array": "planar"}
+EPISODES = {
+    "one-shot": ("NomaUav-v0", {}),
+    "one-shot channels": ("NomaUav-v0", {"observation": "channels", "reward": "minus_heuristic"}),
+    "one-shot city": ("NomaUav-v0", CITY | {"regret": True}),
+    "builder": ("NomaUavBuild-v0", {"reward": "sparse"}),
+    "builder look-ahead": ("NomaUavBuild-v0", {"look_ahead": True}),
+    "builder city": ("NomaUavBuild-v0", CITY | {"look_ahead": True}),
+    "flight": ("NomaUavFlight-v0", {"n_slots": 4}),
+    "flight city": ("NomaUavFlight-v0", CITY | {"n_slots": 4}),
+    "flight late": (
+        "NomaUavFlight-v0",
+        {"n_slots": 4, "estimation_error_db": -20, "feedback_delay_slots": 1},
+    ),
+}
+SHELLS = ["single", "NextStep", "SameStep"]
+COMPARISONS = [
+    "--episodes 3",
+    "--episodes 2 --occupied-share 0.6 --cooperation --policy agent --policy greedy --policy optimal",
+    "--suite paper --episodes 3 --policy agent-best-of-16",
+    "--suite flight --episodes 1 --policy flight-agent --policy heuristic",
+    "--flight --n-slots 5 --episodes 2",
+    "--n-slots 5 --episodes 2 --feedback-delay-slots 1 --user-loss-weight 1 --policy myopic",
+]
+SWEEP = "policies = ['random', 'optimal']\nepisodes = 2\n[grid]\npower_dbm = [13, 33]\n"
+TRAININGS = {"build": "--draws-per-update 2", "flight": "--n-slots 4 --draws-per-update 2"}
+
+
+def parameters(value):
+    """[name, kind, default] of each parameter. A default that is not plain data is left empty."""
+
+    def default(parameter):
+        plain = isinstance(parameter.default, int | float | str | None)
+        return "required" if parameter.default is parameter.empty else repr(parameter.default) * plain
+
+    return [[p.name, p.kind.name, default(p)] for p in inspect.signature(value).parameters.values()]
+
+
+def interface(value):
+    """The parameters of a function, or of a class and of each public member that we wrote."""
+    found = {"": parameters(value)} if callable(value) else {}
+    for owner in value.__mro__[::-1] if inspect.isclass(value) else ():
+        names = [*vars(owner), *getattr(owner, "__dataclass_fields__", ())]
+        for name in names if owner.__module__.startswith("noma_") else ():
+            member = getattr(value, name, None)
+            if not name.startswith("_"):
+                found[name] = parameters(member) if inspect.isfunction(member) else []
+    return found
+
+
+def public_names():
+    exported = [f"{home}:{name}" for home in EXPORTING for name in importlib.import_module(home).__all__]
+    return {name: interface(pkgutil.resolve_name(name)) for name in exported + IN_THE_MANUAL}
+
+
+def modules():
+    packages = pkgutil.walk_packages(noma_gym.__path__, "noma_gym.")
+    return [found.name for found in packages if not found.name.rpartition(".")[2].startswith("_")]
+
+
+def flags():
+    """Every spelling that each command takes."""
+    with mock.patch.object(typer.Typer, "__call__", autospec=True, return_value=0) as called:
+        noma_gym.cli.main(["--help"])
+        noma_agents.cli.main(["--help"])
+    group, train = (typer.main.get_command(call.args[0]) for call in called.call_args_list)
+    return {
+        name: sorted(flag for p in command.params for flag in (*p.opts, *p.secondary_opts))
+        for name, command in (group.commands | {"noma-train": train}).items()
+    }
+
+
+def episodes(case, shell):
+    """Observations, rewards, ends and `info` of a few seeded steps, as named arrays."""
+    env_id, options = EPISODES[case]
+    single = shell == "single"
+    env = gym.make(env_id, **options) if single else gym.make_vec(env_id, 2, autoreset_mode=shell, **options)
+    core, steps = env.unwrapped, [dict(zip(("observation", "info"), env.reset(seed=7), strict=True))]
+    for count in range(11 if "Build" in env_id else 6):
+        draws = [core.instance] if single else core.instances
+        action = np.array(
+            [np.roll(baselines.heuristic(draw), count * ("Build" not in env_id)) for draw in draws]
+        )
+        action = action[0] if single else action
+        action = core.action_towards(action) if "Build" in env_id else action
+        names = "observation", "reward", "terminated", "truncated", "info"
+        steps.append(dict(zip(names, env.step(action), strict=True)))
+        if single and steps[-1]["terminated"]:
+            steps.append({"observation": env.reset()[0]})
+    spaces = {"low": env.observation_space.low, "high": env.observation_space.high}
+    actions = env.action_space if single else env.single_action_space
+    spaces["actions"] = actions.n if "Build" in env_id else actions.nvec
+    return flattened({"steps": steps, "spaces": spaces}, f"{case}/{shell}")
+
+
+def flattened(value, path=""):
+    """The leaves of nested dicts and lists, by path."""
+    if isinstance(value, list) or getattr(value, "dtype", None) == np.dtype(object):
+        value = {index: item for index, item in enumerate(value) if item is not None}
+    if not isinstance(value, dict):
+        return {path: value}
+    return {k: v for name, item in value.items() for k, v in flattened(item, f"{path}/{name}").items()}
+
+
+def comparison(line, folder):
+    """The JSON of `noma-gym compare`, with the columns of its CSV."""
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        noma_gym.cli.main(["compare", "--json", "--csv", str(folder / "rows.csv"), *line.split()])
+    header = (folder / "rows.csv").read_text().partition("\n")[0]
+    (folder / "rows.csv").unlink()
+    return json.loads(printed.getvalue()) | {"columns": header.split(",")}
+
+
+def train(kind, folder, stop_halfway=False):
+    """A run of two rounds, with a checkpoint after each."""
+    from noma_agents import training
+
+    def write(folder, state, write=training.write_checkpoint):
+        write(folder, state)
+        if stop_halfway and state.update == 1:
+            raise InterruptedError
+
+    line = f"{TRAININGS[kind]} --width 4 --updates 2 --validate-every 1 --validation-draws 2"
+    with mock.patch.object(training, "write_checkpoint", write), contextlib.suppress(SystemExit):
+        noma_agents.cli.main([*line.split(), "--out", str(folder)])
+
+
+def record(folder):
+    from sb3_contrib import MaskablePPO
+
+    from noma_agents.policy import EquivariantPolicy
+
+    folder.mkdir(parents=True)
+    facts = {"names": public_names(), "modules": modules(), "flags": flags()}
+    facts["comparisons"] = {line: comparison(line, folder) for line in COMPARISONS}
+    for name, content in facts.items():
+        rows = content.items() if isinstance(content, dict) else dict.fromkeys(content, 1).items()
+        lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in rows)
+        (folder / f"{name}.json").write_text(f"{{\n{lines}\n}}\n")
+    played = {k: v for case in EPISODES for shell in SHELLS for k, v in episodes(case, shell).items()}
+    np.savez_compressed(folder / "episodes.npz", **played)
+    (folder / "sweep.toml").write_text(SWEEP)
+    noma_gym.cli.main(["sweep", str(folder / "sweep.toml")])
+    for kind in TRAININGS:
+        train(kind, folder / f"{kind}-halfway", stop_halfway=True)
+        train(kind, folder / f"{kind}-finished")
+    env = gym.make("NomaUavBuild-v0", n_gbs=3, n_antennas=2)
+    model = MaskablePPO(EquivariantPolicy, env, n_steps=8, batch_size=8, policy_kwargs={"width": 4}, seed=0)
+    model.learn(8).save(folder / "equivariant.zip", exclude=["lr_schedule", "clip_range"])
+    (folder / "env-spec.json").write_text(
+        noma_gym.envs.wrappers.RankByStrength(gym.make("NomaUavFlight-v0", n_slots=3)).spec.to_json()
+    )
+
+
+if __name__ == "__main__":
+    record(Path(sys.argv[1]).absolute())
