@@ -9,8 +9,8 @@ import argparse
 import numpy as np
 
 import noma_agents
+from noma_gym.envs.core.scoring import BASELINES
 from noma_gym.experiments import compare
-from noma_gym.experiments.one_shot import BASELINES
 from noma_gym.experiments.statistics import mean_interval
 
 SUITES = ["paper-13dbm", "paper-23dbm", "paper-33dbm", "paper-43dbm", "medium", "large", "huge"]

@@ -3,25 +3,18 @@
 Usage: python benchmarks/files.py [FORMAT]...
 """
 
-import subprocess
 import sys
 import tempfile
+import time
 import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 import openpyxl
+from common import in_fresh_process, peak_megabytes
 
 N_ROWS = 1_000_000
-READER = """
-import sys, time
-from noma_gym.files.sites import read_sites
-start = time.process_time()
-n_sites = len(read_sites(sys.argv[1]).positions_m)
-peak_kb = next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM"))
-print(f"{n_sites:>10,} {time.process_time() - start:>7.1f} {int(peak_kb) / 1000:>9.0f}")
-"""
 
 
 def lines(template: str) -> Iterator[str]:
@@ -77,11 +70,20 @@ WRITERS: dict[str, Callable[[Path], None]] = {
     "xlsx": write_xlsx,
 }
 
+
+def measure(path: Path) -> str:
+    from noma_gym.files.sites import read_sites
+
+    start = time.process_time()
+    n_sites = len(read_sites(path).positions_m)
+    return f"{n_sites:>10,} {time.process_time() - start:>7.1f} {peak_megabytes():>9.0f}"
+
+
 if __name__ == "__main__":
     print(f"{'format':<12}{'file, MB':>9} {'sites':>10} {'CPU, s':>7} {'peak, MB':>9}")
     with tempfile.TemporaryDirectory() as folder:
         for name in sys.argv[1:] or WRITERS:
             path = Path(folder, name)
             WRITERS[name](path)
-            figures = subprocess.check_output([sys.executable, "-c", READER, path], text=True)
-            print(f"{name:<12}{path.stat().st_size / 1e6:>9.0f} {figures}", end="", flush=True)
+            figures = in_fresh_process(measure, path)
+            print(f"{name:<12}{path.stat().st_size / 1e6:>9.0f} {figures}", flush=True)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from noma_gym.baselines.flight import hysteresis, myopic
-from noma_gym.experiments.flight import FlightTask
+from noma_gym.envs.flight.scoring import FlightScoring
 from noma_gym.scenarios.keys import validation_keys
 
 N_FLIGHTS = 40
@@ -17,12 +17,13 @@ GRIDS = {
 
 
 def main() -> None:
-    task = FlightTask({})
-    flights = [task.draw(key) for key in validation_keys(N_FLIGHTS).tolist()]
+    scoring, keys = FlightScoring({}), validation_keys(N_FLIGHTS).tolist()
     for policy, grid in GRIDS.items():
         for values in itertools.product(*grid.values()):
             setting = dict(zip(grid, values, strict=True))
-            reward = np.mean([task.play(flight, partial(policy, **setting)).rate for flight in flights])
+            reward = np.mean(
+                [scoring.play(scoring.draw(key), partial(policy, **setting)).rate for key in keys]
+            )
             print(f"{policy.__name__:10} {reward:.3f}  {setting}", flush=True)
 
 

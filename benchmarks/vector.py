@@ -7,7 +7,7 @@ import numpy as np
 from common import cvxpy_step_seconds, seconds_per_call
 
 from noma_gym import solve_batch
-from noma_gym.envs.observer import Observer
+from noma_gym.envs.core.observer import Observer
 from noma_gym.scenarios import make_scenario
 from noma_gym.scenarios.keys import evaluation_keys
 

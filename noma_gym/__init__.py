@@ -1,15 +1,18 @@
 """Gymnasium environments for multi-beam UAV uplink NOMA, with a certified beamforming reward."""
 
-import gymnasium
-
-from noma_gym import baselines
+from noma_gym import _moved, baselines  # noqa: F401
 from noma_gym.beamforming.checker import BeamCheck, check_beams
+from noma_gym.beamforming.counting import count_solver_calls
+from noma_gym.beamforming.group_gains import candidate_gains
 from noma_gym.beamforming.solution import Solution, SolutionBatch
-from noma_gym.beamforming.solving import solve, solve_batch
+from noma_gym.beamforming.solve import solve, solve_batch
+from noma_gym.beamforming.water_filling import sum_rates
 from noma_gym.dof import group_sizes, max_dof
-from noma_gym.files.stored import load, save
+from noma_gym.envs import registry  # noqa: F401
+from noma_gym.files.own.stored import load, save
 from noma_gym.instance import Instance, InstanceBatch, batch_from_arrays, stack_instances
 
+__version__ = "0.1.0"
 __all__ = [
     "BeamCheck",
     "Instance",
@@ -18,7 +21,9 @@ __all__ = [
     "SolutionBatch",
     "baselines",
     "batch_from_arrays",
+    "candidate_gains",
     "check_beams",
+    "count_solver_calls",
     "group_sizes",
     "load",
     "max_dof",
@@ -26,11 +31,5 @@ __all__ = [
     "solve",
     "solve_batch",
     "stack_instances",
+    "sum_rates",
 ]
-
-for _name, _home in (("NomaUav", "one_shot"), ("NomaUavBuild", "builder"), ("NomaUavFlight", "flight")):
-    gymnasium.register(
-        f"{_name}-v0",
-        entry_point=f"noma_gym.envs.{_home}:{_name}Env",
-        vector_entry_point=f"noma_gym.envs.{_home}:{_name}VectorEnv",
-    )

@@ -77,8 +77,11 @@ def _cache_root() -> Path | None:
 def _digest(module_name: str) -> str:
     module = sys.modules[module_name]
     digest = hashlib.sha256(Path(__file__).read_bytes() + Path(str(module.__file__)).read_bytes())
-    called = {value.py_func.__module__ for value in vars(module).values() if is_jitted(value)}
-    for name in sorted(called - {module_name}):
+    # Named tuples count too, since compiled code finds their fields by position.
+    used = [
+        x for x in vars(module).values() if is_jitted(x) or (isinstance(x, type) and issubclass(x, tuple))
+    ]
+    for name in sorted({value.__module__ for value in used} - {module_name}):
         digest.update(_digest(name).encode())
     return digest.hexdigest()[:16]
 

@@ -38,11 +38,13 @@ def true_or_false(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def nearest_name(name: str, valid: Iterable[str]) -> str:
-    """The valid name that a mistyped one most likely stands for."""
-    names = list(valid)
-    longer = [other for other in names if other.startswith(f"{name}_")]  # the unit was left off
-    return difflib.get_close_matches(name, longer or names, n=1, cutoff=0)[0]
+def suggestion(name: object, valid: Iterable[str]) -> str:
+    """The end of an error about an unknown name: a valid one that is close to it, or all of a short list."""
+    names, typed = {other.lstrip("-"): other for other in valid}, str(name).lstrip("-")
+    longer = [other for other in names if other.startswith((f"{typed}_", f"{typed}-"))]  # as without a unit
+    if close := difflib.get_close_matches(typed, longer or names, n=1, cutoff=0 if longer else 0.75):
+        return f"; the nearest valid one is {names[close[0]]!r}"
+    return f"; the valid ones are {', '.join(names.values())}" if len(names) <= 12 else ""
 
 
 def check_sizes(n_gbs: Any, n_antennas: Any) -> tuple[int, int]:

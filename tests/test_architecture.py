@@ -1,14 +1,18 @@
 import ast
+import importlib
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+import noma_agents
 import noma_gym
 
 PACKAGE = Path(noma_gym.__file__).parent
 LAYERS = ["beamforming", "files", "scenarios", "baselines", "plots", "envs", "experiments", "cli"]
+TASKS = {path.parent.name for path in PACKAGE.glob("envs/*/game.py")} - {"core"}
 MODULES = sorted(path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py")
 
 
@@ -25,15 +29,50 @@ def layer(name):
     return LAYERS.index(name) if name in LAYERS else -1
 
 
+def task_of(parts):
+    """The task whose folder, or whose folder of baselines, this is."""
+    return parts[1] if parts[0] in ("envs", "baselines") and parts[1:] and parts[1] in TASKS else None
+
+
+def imports():
+    for path in MODULES:
+        for name in imported_names(path):
+            if name.startswith("noma_gym."):
+                yield path.relative_to(PACKAGE).with_suffix("").parts, tuple(name.split(".")[1:])
+
+
 def test_imports_run_one_way():
-    wrong = [
-        f"{path.relative_to(PACKAGE)} imports {name}"
-        for path in MODULES
-        for name in imported_names(path)
-        if name.startswith("noma_gym.")
-        and layer(name.split(".")[1]) > layer(path.relative_to(PACKAGE).parts[0])
+    def level(parts):  # a task's own baselines stand beside it
+        return layer(
+            "envs" if task_of(parts) else {"toolkit": "envs", "__main__": "cli"}.get(parts[0], parts[0])
+        )
+
+    assert [(user, used) for user, used in imports() if level(used) > level(user)] == []
+
+
+def test_shared_code_imports_no_task():
+    users = {(user, task_of(used)) for user, used in imports() if task_of(used) not in (None, task_of(user))}
+    assert users == {(("envs", "builder", "game"), "one_shot"), (("experiments", "cooperation"), "one_shot")}
+
+
+def test_the_agents_use_public_names_only():
+    def is_public(name):
+        home, _, member = name.rpartition(".")
+        return member == "__version__" or member in getattr(importlib.import_module(home), "__all__", ())
+
+    paths = list(Path(noma_agents.__file__).parent.rglob("*.py"))
+    used = {name for path in paths for name in imported_names(path) if name.startswith("noma_gym.")}
+    assert len(used) > 20 and [name for name in used if not is_public(name)] == []
+    attributes = [
+        n
+        for path in paths
+        for n in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(n, ast.Attribute)
     ]
-    assert wrong == []
+    private = {
+        ast.unparse(n) for n in attributes if re.match("_[a-z]", n.attr) and ast.unparse(n.value) != "self"
+    }
+    assert private == {"BasePolicy._dummy_schedule"}  # Stable-Baselines3's own
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,9 @@ import numpy as np
 
 from noma_agents.archive import check_weights
 from noma_agents.network import forward, weight_shapes
-from noma_gym._validation import whole_number
-from noma_gym.envs.builder.episodes import BuildEpisodes, bare_rows
-from noma_gym.instance import Instance, InstanceBatch, as_batch
+from noma_gym import Instance, InstanceBatch, stack_instances
+from noma_gym.envs.builder import BuildEpisodes
+from noma_gym.toolkit import whole_number
 
 MAX_BEST_OF = 4096
 # Tries should differ, but a long episode strays enough by itself. Tuned on validation draws.
@@ -27,7 +27,7 @@ class Agent:
 
     def __call__(self, instance: Instance, *, rng: np.random.Generator | int | None = None) -> np.ndarray:
         """(N,) labels. Without `rng`, the same instance always gets the same answer."""
-        return self.assign(as_batch(instance), rng=rng)[0]
+        return self.assign(stack_instances([instance]), rng=rng)[0]
 
     def assign(self, batch: InstanceBatch, *, rng: np.random.Generator | int | None = None) -> np.ndarray:
         """(B, N) labels for a whole batch, which is much faster than one instance at a time."""
@@ -40,7 +40,7 @@ class Agent:
     def _play(
         self, batch: InstanceBatch, tries: np.ndarray, sampler: np.random.Generator | None
     ) -> tuple[np.ndarray, np.ndarray]:
-        episodes = BuildEpisodes(bare_rows(batch, tries // self.best_of), look_ahead=True)
+        episodes = BuildEpisodes(batch.take(tries // self.best_of), look_ahead=True)
         temperature = np.clip(_TEMPERATURE_TIMES_N / batch.n_gbs, *_TEMPERATURE_RANGE)
         temperatures = np.where(tries % self.best_of, temperature, 0.0)
         while len(rows := np.flatnonzero(~episodes.done)):

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from noma_gym.files.atomic import replacing
+from noma_gym.toolkit import replacing
 
 # Weights mean something only for the features they were trained on, so a change to those needs a new one.
 FORMAT_VERSION = 1
@@ -58,7 +58,9 @@ def check_weights(weights: Mapping[str, np.ndarray], expected: Mapping[str, tupl
 
 def _read_header(archive: zipfile.ZipFile, content: str) -> dict[str, Any]:
     if "policy.pth" in archive.namelist():
-        raise ValueError("it is a Stable-Baselines3 model, which holds pickles; use a file from noma-train")
+        raise ValueError(
+            "it is a Stable-Baselines3 model, which holds pickles: load it and pass it to as_policy"
+        )
     header = json.loads(archive.read(_HEADER)) if _HEADER in archive.namelist() else None
     if not isinstance(header, dict) or "format" not in header:
         raise ValueError("it has no header, so noma-train did not write it")

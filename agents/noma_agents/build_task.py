@@ -11,9 +11,8 @@ from noma_agents.agent import Agent
 from noma_agents.config import TrainConfig
 from noma_agents.policy import EquivariantPolicy
 from noma_agents.rollouts import Rollouts, play
-from noma_gym import baselines, solve_batch
+from noma_gym import InstanceBatch, baselines, solve_batch
 from noma_gym.envs.builder import NomaUavBuildEnv
-from noma_gym.instance import InstanceBatch
 from noma_gym.scenarios import Scenario, make_scenario
 from noma_gym.scenarios.keys import training_keys, validation_keys
 

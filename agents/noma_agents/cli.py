@@ -9,16 +9,20 @@ import typer
 
 from noma_agents.config import Recipe, TrainConfig, read_recipe
 from noma_agents.extra import needing_extra
-from noma_gym.cli.flags import as_flags, config_flags
-from noma_gym.cli.running import new_app, progress_bar, run, say
-from noma_gym.scenarios.config import ScenarioConfig
-from noma_gym.scenarios.flight.config import FlightConfig
+from noma_gym.cli import Version, as_flags, config_flags, new_app, progress_bar, run, say
+from noma_gym.envs.flight import FlightConfig
+from noma_gym.scenarios import ScenarioConfig
 
 app = new_app("Train an agent.")
 
 
 @app.command()
-@config_flags(training=TrainConfig, scenario=ScenarioConfig, flights=FlightConfig)
+@config_flags(
+    training=TrainConfig,
+    scenario=ScenarioConfig,
+    flights=FlightConfig,
+    common=("seed", "updates", "n_gbs", "n_antennas", "power_dbm", "sites"),
+)
 def noma_train(
     training: dict,
     scenario: dict,
@@ -30,6 +34,7 @@ def noma_train(
     flight: Annotated[
         bool, typer.Option("--flight", help="Train on flights; flight options imply it.")
     ] = False,
+    version: Version = False,
 ) -> None:
     """Train an agent. The run's folder is then a policy for `noma-gym compare`."""
     typed = Recipe(scenario, flights if flight or flights else None, training).anchored(Path.cwd())

@@ -7,13 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from noma_agents.archive import MAX_WIDTH
-from noma_gym._validation import check_sizes, nearest_name
-from noma_gym.files.digest import digest_of
-from noma_gym.files.options import PATH_OPTIONS
-from noma_gym.files.toml import located, read_toml
-from noma_gym.scenarios.config import ScenarioConfig
-from noma_gym.scenarios.flight.config import FlightConfig
-from noma_gym.scenarios.options import checked, option
+from noma_gym.envs.flight import FlightConfig
+from noma_gym.scenarios import ScenarioConfig
+from noma_gym.toolkit import (
+    PATH_OPTIONS,
+    check_sizes,
+    checked,
+    digest_of,
+    located,
+    option,
+    read_toml,
+    suggestion,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,6 +112,5 @@ def _refuse_unknown(names: Iterable[str], known: Iterable[str], complaint: str) 
     for name in names:
         if name not in known:
             homes = [table for table in _TABLES if name in defaults_of(table)]
-            nearest = nearest_name(name, known)
-            advice = f"it belongs under [{homes[0]}]" if homes else f"the nearest valid one is {nearest!r}"
-            raise ValueError(f"{complaint} {name!r}; {advice}")
+            advice = f"; it belongs under [{homes[0]}]" if homes else suggestion(name, known)
+            raise ValueError(f"{complaint} {name!r}{advice}")

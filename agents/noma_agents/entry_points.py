@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from noma_agents.loading import SHIPPED, load
-from noma_gym.instance import Instance
+from noma_gym import Instance
 
 load_policy = load
 _loaded = cache(load)

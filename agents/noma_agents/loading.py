@@ -10,7 +10,7 @@ import numpy as np
 from noma_agents.agent import MAX_BEST_OF, Agent
 from noma_agents.archive import read_archive
 from noma_agents.extra import needing_extra
-from noma_gym._validation import whole_number
+from noma_gym.toolkit import whole_number
 
 AGENT_FILE = "agent.npz"
 SHIPPED = Path(__file__).with_name("shipped")

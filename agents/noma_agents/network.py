@@ -7,15 +7,11 @@ plays it.
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from noma_gym.envs.builder.features import (
-    CLOSED,
-    N_GBS_FEATURES,
-    N_PAIR_FEATURES,
-    N_STREAM_FEATURES,
-    split_observation,
-)
+from noma_gym.envs.builder import split_observation
 
 N_LAYERS = 2
+N_STREAM_FEATURES, N_GBS_FEATURES, N_PAIR_FEATURES = 14, 26, 5  # stored weights hold these sizes
+N_POOLS = 2  # a GBS's first features say whether it is free, and whether it is in the open stream
 
 
 def weight_shapes(width: int) -> dict[str, tuple[int, ...]]:
@@ -26,12 +22,12 @@ def weight_shapes(width: int) -> dict[str, tuple[int, ...]]:
             f"send{layer}": (width, message),
             f"receive{layer}": (N_PAIR_FEATURES * message, width),
             f"own{layer}": (width, width),
-            f"pooled{layer}": (CLOSED * width, width),
+            f"pooled{layer}": (N_POOLS * width, width),
             f"bias{layer}": (width,),
             f"out{layer}": (width, width),
         }
     return shapes | {
-        "summary": (CLOSED * width, width),
+        "summary": (N_POOLS * width, width),
         "summary_bias": (width,),
         "add": (width, 1),
         "close": (width, 1),
@@ -48,7 +44,7 @@ def forward(
     # Averages rather than sums, so that activations keep their size as N grows.
     pairs = pairs.reshape(count, -1, n_gbs) ** 2
     pairs = pairs / (pairs.sum(-1)[..., None] + 0.5)
-    pools = gbs[..., :CLOSED].swapaxes(1, 2)  # the free GBSs, and the open stream's
+    pools = gbs[..., :N_POOLS].swapaxes(1, 2)
     pools = pools / (pools.sum(-1)[..., None] + 1e-3)
 
     def times(tokens: Any, name: str) -> Any:

@@ -25,18 +25,30 @@ class EquivariantPolicy(MaskableActorCriticPolicy):
         action_space: spaces.Space,
         lr_schedule: Schedule,
         width: int = 32,
+        optimizer_class: type[torch.optim.Optimizer] = torch.optim.Adam,
+        optimizer_kwargs: dict[str, Any] | None = None,
     ) -> None:
         self.width = width
-        super().__init__(observation_space, action_space, lr_schedule)
+        if optimizer_kwargs is None:
+            optimizer_kwargs = {"fused": True} if optimizer_class is torch.optim.Adam else {}
+        super().__init__(
+            observation_space,
+            action_space,
+            lr_schedule,
+            optimizer_class=optimizer_class,
+            optimizer_kwargs=optimizer_kwargs,
+        )
 
     def _build(self, lr_schedule: Schedule) -> None:
         shapes = weight_shapes(self.width)
         self.weights = nn.ParameterDict({name: _initial(name, shape) for name, shape in shapes.items()})
-        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), fused=True)
+        self.optimizer = self.optimizer_class(
+            self.parameters(), **{"lr": lr_schedule(1)} | self.optimizer_kwargs
+        )
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        spaces_only = {"observation_space": self.observation_space, "action_space": self.action_space}
-        return spaces_only | {"lr_schedule": BasePolicy._dummy_schedule, "width": self.width}
+        names = "observation_space", "action_space", "width", "optimizer_class", "optimizer_kwargs"
+        return {name: getattr(self, name) for name in names} | {"lr_schedule": BasePolicy._dummy_schedule}
 
     def _judge(self, obs: Any, masks: Any) -> tuple[MaskableCategoricalDistribution, torch.Tensor]:
         add, close, values = forward(dict(self.weights), obs.float(), torch.relu_)

@@ -10,8 +10,8 @@ import torch
 from sb3_contrib.common.maskable.buffers import MaskableRolloutBufferSamples as Samples
 
 from noma_agents.policy import EquivariantPolicy
-from noma_gym.envs.builder.episodes import BuildEpisodes, bare_rows
-from noma_gym.instance import InstanceBatch
+from noma_gym import InstanceBatch
+from noma_gym.envs.builder import BuildEpisodes
 
 _SMALLEST_RATE = 1e-9
 
@@ -19,7 +19,7 @@ _SMALLEST_RATE = 1e-9
 @torch.no_grad()
 def play(policy: EquivariantPolicy, batch: InstanceBatch, tries: int) -> tuple[Samples, np.ndarray]:
     """Every step of `tries` episodes on each instance, and their final rates (B, tries)."""
-    episodes = BuildEpisodes(bare_rows(batch, np.arange(len(batch)).repeat(tries)), look_ahead=True)
+    episodes = BuildEpisodes(batch.take(np.arange(len(batch)).repeat(tries)), look_ahead=True)
     steps = []
     while len(rows := np.flatnonzero(~episodes.done)):
         observations, masks = torch.from_numpy(episodes.observe(rows)), episodes.masks[rows]

@@ -5,7 +5,6 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,8 @@ import numpy as np
 from noma_agents.archive import FORMAT_VERSION, read_archive, write_archive
 from noma_agents.config import Recipe, recipe_from
 from noma_agents.loading import AGENT_FILE
-from noma_gym.experiments.tables import write_csv
+from noma_gym import __version__
+from noma_gym.toolkit import write_csv
 
 CHECKPOINT_FILE, CURVES_FILE = "checkpoint.npz", "curves.csv"
 _OPTIMIZER = "optimizer/"
@@ -58,7 +58,7 @@ def read_checkpoint(folder: Path) -> Checkpoint | None:
 def write_checkpoint(folder: Path, state: Checkpoint) -> None:
     header = {
         "kind": state.recipe.kind,
-        "package_version": version("noma-gym"),
+        "package_version": __version__,
         "recipe": asdict(state.recipe),
         "update": state.update,
     }

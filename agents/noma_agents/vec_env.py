@@ -4,6 +4,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 
 from noma_agents.extra import needing_extra
@@ -14,9 +15,6 @@ with needing_extra("noma_agents.vec_env"):
     from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 __all__ = ["NativeVecEnv", "make_vec_env"]
-
-_SHARED_NAMES = {"observation_space": "single_observation_space", "action_space": "single_action_space"}
-_ROW_NAMES = {"instance": "instances", "order": "order"}
 
 
 def make_vec_env(
@@ -32,7 +30,16 @@ def make_vec_env(
     adapted = NativeVecEnv(VectorRankByStrength(envs) if ranked else envs)
     if seed is not None:
         adapted.seed(seed)
-    return VecMonitor(adapted)
+    return _Monitor(adapted)
+
+
+class _Monitor(VecMonitor):
+    """SB3's wrappers keep `reset_infos` of their own, and never fill them."""
+
+    def reset(self) -> Any:
+        observations = super().reset()
+        self.reset_infos = self.venv.reset_infos
+        return observations
 
 
 class NativeVecEnv(VecEnv):
@@ -44,14 +51,16 @@ class NativeVecEnv(VecEnv):
         self.envs = envs
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
-    def reset(self) -> np.ndarray:
+    def reset(self) -> Any:
         seed, each = self._seeds[0], self._options
         self._reset_seeds()
         self._reset_options()
-        options = each[0] or None
+        options = {name: value for name, value in each[0].items() if name != "instance"}
+        if any({**own, "instance": None} != {**options, "instance": None} for own in each):
+            raise ValueError("all episodes share their options, so give each the same, but for its instance")
         if any("instance" in own for own in each):
-            options = {"instances": [own.get("instance") for own in each]}
-        observations, info = self.envs.reset(seed=seed, options=options)
+            options["instances"] = [own.get("instance") for own in each]
+        observations, info = self.envs.reset(seed=seed, options=options or None)
         self.reset_infos = _by_episode(info, self.num_envs)
         return observations
 
@@ -74,28 +83,40 @@ class NativeVecEnv(VecEnv):
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """Each episode has its own `instance` and `order`, and shares the rest."""
-        value = self._find((_SHARED_NAMES | _ROW_NAMES).get(attr_name, attr_name))
-        return [value[row] if attr_name in _ROW_NAMES else value for row in self._get_indices(indices)]
+        values = self._each(attr_name, None)
+        return [values[row] for row in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise AttributeError(f"{attr_name} cannot be set: options are fixed when an environment is made")
+        raise AttributeError(f"{attr_name} cannot be set: change options with set_options, and then reset")
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list:
         """Calls it once. An array, as from `action_masks`, is split into a row for each episode."""
-        result = self._find(method_name)(*args, **kwargs)
-        return [
-            result[row] if isinstance(result, np.ndarray) else result for row in self._get_indices(indices)
-        ]
+        results = self._each(method_name, (args, kwargs))
+        return [results[row] for row in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
 
-    def _find(self, name: str) -> Any:
-        """Gymnasium's wrappers do not forward attributes."""
-        layer = self.envs
-        while isinstance(layer, VectorWrapper) and not hasattr(layer, name):
+    def _each(self, name: str, arguments: tuple | None) -> Any:
+        """An attribute, or with `arguments` a method's result, for each episode."""
+        layer: Any = self.envs
+        shared = name in ("observation_space", "action_space")
+        while isinstance(layer, VectorWrapper) and not hasattr(layer, name):  # they forward no attribute
             layer = layer.env
-        return getattr(layer, name)
+        if not hasattr(layer, name):  # so it belongs to each episode
+            return layer.call(name, *arguments[0], **arguments[1]) if arguments else layer.get_attr(name)
+        found = getattr(layer, f"single_{name}" if shared else name)
+        result = found(*arguments[0], **arguments[1]) if arguments else found
+        return result if isinstance(result, np.ndarray) else [result] * self.num_envs
+
+    def has_attr(self, attr_name: str) -> bool:
+        try:
+            self.get_attr(attr_name)
+        except ResetNeeded:  # Gymnasium's own vector environments call what they are asked for
+            return attr_name == "action_masks"
+        except AttributeError:
+            return False
+        return True
 
 
 def _by_episode(info: dict[str, Any], count: int) -> list[dict[str, Any]]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from noma_gym.baselines.scoring import Scorer, after_steps
+from noma_gym.baselines.searching import Scorer, after_steps
 from noma_gym.baselines.single_stream import single_stream
 from noma_gym.instance import Instance
 

@@ -5,7 +5,7 @@ import numpy as np
 from noma_gym._validation import whole_number
 from noma_gym.baselines.greedy import build_greedily
 from noma_gym.baselines.heuristic import heuristic
-from noma_gym.baselines.scoring import Scorer, after_steps, capped, moves_and_swaps
+from noma_gym.baselines.searching import Scorer, after_steps, capped, moves_and_swaps
 from noma_gym.instance import Instance
 
 _STEPS_AT_ONCE = 64  # a large neighbourhood is not worth scoring whole before moving

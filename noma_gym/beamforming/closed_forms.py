@@ -8,6 +8,7 @@ from noma_gym._compiled import kernel
 from noma_gym.beamforming.null_space import squared
 
 Vector = tuple[float, float, float]
+_MEAN = 3  # a row of `planes` is a gain's slope on the Bloch sphere, and then its mean
 
 
 @kernel
@@ -53,18 +54,23 @@ def _mix(s: float, a: Vector, t: float, b: Vector) -> Vector:
 
 
 @kernel
+def _slope(planes: np.ndarray, user: int) -> Vector:
+    return planes[user, 0], planes[user, 1], planes[user, 2]
+
+
+@kernel
 def _tie_plane(planes: np.ndarray, i: int, j: int) -> tuple[Vector, float]:
     """The unit normal and offset of the plane where users i and j tie; NaN if they are the same user."""
-    normal = (planes[i, 0] - planes[j, 0], planes[i, 1] - planes[j, 1], planes[i, 2] - planes[j, 2])
+    normal = _mix(1.0, _slope(planes, i), -1.0, _slope(planes, j))
     scale = 1.0 / math.sqrt(_dot(normal, normal))
-    return _mix(scale, normal, 0.0, normal), (planes[j, 3] - planes[i, 3]) * scale
+    return _mix(scale, normal, 0.0, normal), (planes[j, _MEAN] - planes[i, _MEAN]) * scale
 
 
 @kernel
 def _better(planes: np.ndarray, n_users: int, x: Vector, best: float, best_x: Vector) -> tuple[float, Vector]:
     value = math.inf
     for k in range(n_users):
-        gain = planes[k, 3] + _dot((planes[k, 0], planes[k, 1], planes[k, 2]), x)
+        gain = planes[k, _MEAN] + _dot(_slope(planes, k), x)
         if not gain > best:  # written so that a NaN from a degenerate candidate is rejected
             return best, best_x
         value = min(value, gain)
@@ -74,8 +80,8 @@ def _better(planes: np.ndarray, n_users: int, x: Vector, best: float, best_x: Ve
 @kernel
 def _best_tie_of_two(planes: np.ndarray, i: int, j: int) -> Vector:
     normal, offset = _tie_plane(planes, i, j)
-    uphill = _cross(normal, _cross((planes[i, 0], planes[i, 1], planes[i, 2]), normal))
-    if _dot(uphill, uphill) < 1e-40 * planes[i, 3] ** 2:  # orthogonal users: the whole circle ties
+    uphill = _cross(normal, _cross(_slope(planes, i), normal))
+    if _dot(uphill, uphill) < 1e-40 * planes[i, _MEAN] ** 2:  # orthogonal users: the whole circle ties
         uphill = _cross(normal, (1.0, 0.0, 0.0) if abs(normal[0]) < 0.5 else (0.0, 1.0, 0.0))
     return _mix(offset, normal, math.sqrt((1.0 - offset * offset) / _dot(uphill, uphill)), uphill)
 
@@ -83,9 +89,9 @@ def _best_tie_of_two(planes: np.ndarray, i: int, j: int) -> Vector:
 @kernel
 def _ties_of_three(planes: np.ndarray, i: int, j: int, k: int) -> tuple[Vector, Vector]:
     # Planes through the weakest user are the least parallel.
-    if planes[j, 3] < planes[i, 3]:
+    if planes[j, _MEAN] < planes[i, _MEAN]:
         i, j = j, i
-    if planes[k, 3] < planes[i, 3]:
+    if planes[k, _MEAN] < planes[i, _MEAN]:
         i, k = k, i
     first, first_offset = _tie_plane(planes, i, j)
     second, second_offset = _tie_plane(planes, i, k)
@@ -112,11 +118,12 @@ def best_in_two_dimensions(
     for k in range(n_users):
         half, mixed = 0.5 * reach[k] / ceiling, users[k, 0].conjugate() * users[k, 1]
         planes[k, 0], planes[k, 1] = 2.0 * half * mixed.real, -2.0 * half * mixed.imag
-        planes[k, 2], planes[k, 3] = half * (squared(users[k, 0]) - squared(users[k, 1])), half
+        planes[k, 2], planes[k, _MEAN] = half * (squared(users[k, 0]) - squared(users[k, 1])), half
         strongest = max(strongest, half)
     best, x, enough = 0.0, (0.0, 0.0, 1.0), 1.0 - 1e-12
     for i in range(n_users):
-        peak = (planes[i, 0] / planes[i, 3], planes[i, 1] / planes[i, 3], planes[i, 2] / planes[i, 3])
+        slope, mean = _slope(planes, i), planes[i, _MEAN]
+        peak = slope[0] / mean, slope[1] / mean, slope[2] / mean
         best, x = _better(planes, n_users, peak, best, x)
     for i in range(n_users):
         for j in range(i if best < enough else 0):

@@ -16,7 +16,7 @@ _open_counters: ContextVar[tuple[SolverCalls, ...]] = ContextVar("open_counters"
 
 @contextmanager
 def count_solver_calls() -> Iterator[SolverCalls]:
-    """Count the calls that this thread makes inside the block. Blocks may nest."""
+    """Yields a counter whose `calls` are the groups that this thread evaluates in the block. Blocks nest."""
     counter = SolverCalls()
     token = _open_counters.set((*_open_counters.get(), counter))
     try:

@@ -13,11 +13,18 @@ import numpy as np
 from noma_gym._compiled import kernel
 from noma_gym.beamforming.null_space import squared
 
-# An arc is its middle and exp(i * half its width). Two values of the latter are special:
+# An arc's edge is exp(i * half its width). Two values are special:
 ANY_PHASE = -1.0 + 0.0j
 TANGENT = 1.0 - 1.0j  # only the half-plane that touches the circle at the middle
 
 _SINGULAR = 1e-14
+
+ARC = np.dtype([("middle", np.complex128), ("edge", np.complex128)], align=True)
+# The half-plane Re(conj(normal) y_user) >= height, with its multiplier.
+CONSTRAINT = np.dtype(
+    [("normal", np.complex128), ("height", np.float64), ("weight", np.float64), ("user", np.int64)],
+    align=True,
+)
 
 
 class Problem(NamedTuple):
@@ -26,9 +33,9 @@ class Problem(NamedTuple):
     users: np.ndarray  # (K, d) unit rows u_k
     gram: np.ndarray  # (K, K) u_k u_l^H
     need: np.ndarray  # (K,) the |y_k| that matches the weakest user's gain at |y| = 1
-    arcs: np.ndarray  # (K, 2)
-    active: np.ndarray  # (A, 2): e, and complex(h, k)
-    weights: np.ndarray  # (2, A): the multipliers, and a scratch row
+    arcs: np.ndarray  # (K,) ARC
+    active: np.ndarray  # (A,) CONSTRAINT
+    direction: np.ndarray  # (A,) how the multipliers move
     factor: np.ndarray  # (A, A) Cholesky factor of the active constraints' Gram matrix
     point: np.ndarray  # (d,) w
     signals: np.ndarray  # (K,) y
@@ -58,7 +65,7 @@ def _next_row(
     """Fill factor[count, :count] for one more constraint; return what is left for its diagonal, squared."""
     rest = 1.0
     for i in range(count):
-        value = (normal.conjugate() * active[i, 0] * gram[user, int(active[i, 1].imag)]).real
+        value = (normal.conjugate() * active[i].normal * gram[user, active[i].user]).real
         for j in range(i):
             value -= factor[i, j] * factor[count, j]
         value /= factor[i, i]
@@ -69,6 +76,7 @@ def _next_row(
 
 @kernel
 def _back_substitute(factor: np.ndarray, count: int, source: np.ndarray, target: np.ndarray) -> None:
+    """Solve factor^T target = source. The two may be one array."""
     for i in range(count - 1, -1, -1):
         value = source[i]
         for j in range(i + 1, count):
@@ -77,10 +85,10 @@ def _back_substitute(factor: np.ndarray, count: int, source: np.ndarray, target:
 
 
 @kernel
-def _drop(active: np.ndarray, weights: np.ndarray, factor: np.ndarray, count: int, index: int) -> None:
+def _drop(active: np.ndarray, factor: np.ndarray, count: int, index: int) -> None:
     """Remove one active constraint, and make the factor triangular again by Givens rotations."""
     for i in range(index, count - 1):
-        active[i, 0], active[i, 1], weights[0, i] = active[i + 1, 0], active[i + 1, 1], weights[0, i + 1]
+        active[i] = active[i + 1]
         for j in range(i + 2):
             factor[i, j] = factor[i + 1, j]
     for i in range(index, count - 1):
@@ -94,28 +102,29 @@ def _drop(active: np.ndarray, weights: np.ndarray, factor: np.ndarray, count: in
 @kernel
 def warm_start(problem: Problem, n_guessed: int) -> int:
     """Keep those of the guessed active constraints that give a dual feasible start; return how many."""
-    active, weights, factor = problem.active, problem.weights, problem.factor
+    active, direction, factor = problem.active, problem.direction, problem.factor
     count = 0
     for i in range(n_guessed):
-        rest = _next_row(problem.gram, active, factor, count, int(active[i, 1].imag), active[i, 0])
+        rest = _next_row(problem.gram, active, factor, count, active[i].user, active[i].normal)
         if rest > _SINGULAR:
-            active[count, 0], active[count, 1] = active[i, 0], active[i, 1]
+            active[count] = active[i]
             factor[count, count] = math.sqrt(rest)
             count += 1
     while count > 0:
         for i in range(count):
-            value = active[i, 1].real
+            value = active[i].height
             for j in range(i):
-                value -= factor[i, j] * weights[1, j]
-            weights[1, i] = value / factor[i, i]
-        _back_substitute(factor, count, weights[1], weights[0])
+                value -= factor[i, j] * direction[j]
+            direction[i] = value / factor[i, i]
+        _back_substitute(factor, count, direction, direction)
         lowest, index = 0.0, -1
         for i in range(count):
-            if weights[0, i] < lowest:
-                lowest, index = weights[0, i], i
+            active[i].weight = direction[i]
+            if direction[i] < lowest:
+                lowest, index = direction[i], i
         if index < 0:
             break
-        _drop(active, weights, factor, count, index)
+        _drop(active, factor, count, index)
         count -= 1
     return count
 
@@ -125,7 +134,7 @@ def _most_violated(problem: Problem, n_users: int, n_dims: int) -> tuple[float, 
     """The largest violation at `point`, with its user, normal e and height h."""
     largest, user, normal, height = 0.0, -1, 0.0j, 0.0
     for k in range(n_users):
-        middle, edge = problem.arcs[k, 0], problem.arcs[k, 1]
+        middle, edge = problem.arcs[k].middle, problem.arcs[k].edge
         if edge == ANY_PHASE:
             continue
         signal = 0.0j
@@ -150,9 +159,10 @@ def _dual_bound(problem: Problem, n_dims: int, count: int) -> float:
     for m in range(n_dims):
         problem.point[m] = 0.0j
     for i in range(count):
-        weight = max(problem.weights[0, i], 0.0)
-        total += weight * problem.active[i, 1].real
-        user, step = int(problem.active[i, 1].imag), weight * problem.active[i, 0]
+        constraint = problem.active[i]
+        weight = max(constraint.weight, 0.0)
+        total += weight * constraint.height
+        user, step = constraint.user, weight * constraint.normal
         for m in range(n_dims):
             problem.point[m] += step * problem.users[user, m].conjugate()
     for m in range(n_dims):
@@ -168,7 +178,7 @@ def least_distance(
 
     Stops early once the bound reaches `cutoff`. Leaves the minimiser in `point`.
     """
-    active, weights, factor = problem.active, problem.weights, problem.factor
+    active, direction, factor = problem.active, problem.direction, problem.factor
     pivots_left = 20 + 10 * n_users  # rounding could otherwise make it cycle
     while True:
         bound = _dual_bound(problem, n_dims, count)
@@ -181,19 +191,20 @@ def least_distance(
         while True:
             pivots_left -= 1
             rest = max(_next_row(problem.gram, active, factor, count, user, normal), _SINGULAR)
-            _back_substitute(factor, count, factor[count], weights[1])
+            _back_substitute(factor, count, factor[count], direction)
             step, blocking = violation / rest, -1
             for i in range(count):
-                if weights[1, i] > 0.0 and weights[0, i] < step * weights[1, i]:
-                    step, blocking = weights[0, i] / weights[1, i], i
+                if direction[i] > 0.0 and active[i].weight < step * direction[i]:
+                    step, blocking = active[i].weight / direction[i], i
             for i in range(count):
-                weights[0, i] -= step * weights[1, i]
+                active[i].weight -= step * direction[i]
             weight += step
             if blocking < 0:
                 break
             violation -= step * rest
-            _drop(active, weights, factor, count, blocking)
+            _drop(active, factor, count, blocking)
             count -= 1
-        active[count, 0], active[count, 1] = normal, complex(height, user)
-        weights[0, count], factor[count, count] = weight, math.sqrt(rest)
+        added = active[count]
+        added.normal, added.height, added.weight, added.user = normal, height, weight, user
+        factor[count, count] = math.sqrt(rest)
         count += 1

@@ -7,6 +7,7 @@ import numpy as np
 from noma_gym._compiled import ZERO, kernel
 from noma_gym.beamforming.least_distance import TANGENT, Problem, least_distance, norm_at_need, warm_start
 from noma_gym.beamforming.null_space import squared
+from noma_gym.beamforming.workspace import Scratch
 
 _MAX_STEPS = 150
 
@@ -46,28 +47,22 @@ def first_guess(problem: Problem, n_users: int, n_dims: int) -> None:
 
 @kernel
 def descend(
-    problem: Problem,
-    n_users: int,
-    n_dims: int,
-    accuracy: float,
-    best_norm: float,
-    best: np.ndarray,
-    phases: np.ndarray,
+    problem: Problem, scratch: Scratch, n_users: int, n_dims: int, accuracy: float, best_norm: float
 ) -> tuple[float, int]:
     """Successive convex approximation from `point`, with momentum on the users' phases.
 
-    Returns the lowest |w|^2 so far, whose beam is in `best`, and the number of active constraints.
+    Returns the lowest |w|^2 so far, whose beam is in `scratch.best`, and the number of active constraints.
     """
-    arcs, active = problem.arcs, problem.active
+    arcs, active, best, phases = problem.arcs, problem.active, scratch.best, scratch.phases
     last, _ = norm_at_need(problem, n_users, n_dims)
     best_norm = keep_if_better(problem, n_dims, last, best_norm, best)
     for k in range(n_users):
         phases[k] = phase_of(problem.signals[k])
-        arcs[k, 0], arcs[k, 1] = phases[k], TANGENT
+        arcs[k].middle, arcs[k].edge = phases[k], TANGENT
     count = streak = ZERO
     for _ in range(_MAX_STEPS):
         for i in range(count):
-            active[i, 0] = arcs[int(active[i, 1].imag), 0]
+            active[i].normal = arcs[active[i].user].middle
         count = warm_start(problem, min(count, 2 * n_dims))
         lower, count = least_distance(problem, n_users, n_dims, count, 2.0 * last)
         norm, _ = norm_at_need(problem, n_users, n_dims)
@@ -75,20 +70,20 @@ def descend(
             if streak <= 1:
                 break
             for k in range(n_users):
-                arcs[k, 0] = phases[k]
+                arcs[k].middle = phases[k]
             streak = 0
             continue
         best_norm, last = keep_if_better(problem, n_dims, norm, best_norm, best), norm
         drift = 0.0
         for i in range(count):
-            turn = phase_of(problem.signals[int(active[i, 1].imag)]) - active[i, 0]
-            drift += problem.weights[0, i] * active[i, 1].real * squared(turn)
+            turn = phase_of(problem.signals[active[i].user]) - active[i].normal
+            drift += active[i].weight * active[i].height * squared(turn)
         if drift <= accuracy * lower:
             break
         momentum = streak / (streak + 3.0)
         for k in range(n_users):
             phase = phase_of(problem.signals[k])
-            arcs[k, 0], phases[k] = phase_of(phase + momentum * (phase - phases[k])), phase
+            arcs[k].middle, phases[k] = phase_of(phase + momentum * (phase - phases[k])), phase
         streak += 1
     return best_norm, count
 
@@ -105,8 +100,8 @@ def multipliers_prove(problem: Problem, n_dims: int, count: int, target: float, 
         for j in range(i + 1):
             matrix[i, j] = 0.0j
     for index in range(count):
-        user = int(problem.active[index, 1].imag)
-        multiplier = max(problem.weights[0, index], 0.0) / problem.need[user]
+        user = problem.active[index].user
+        multiplier = max(problem.active[index].weight, 0.0) / problem.need[user]
         level += multiplier * problem.need[user] ** 2 / target
         for i in range(n_dims):
             left = problem.users[user, i].conjugate() * multiplier

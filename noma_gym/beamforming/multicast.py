@@ -1,11 +1,12 @@
 """The gain of a stream, with a bound: picks the cheapest method that closes the gap."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from noma_gym._compiled import entry_kernel, kernel
-from noma_gym.beamforming.branching import branch_and_bound
+from noma_gym.beamforming.branching import Limits, branch_and_bound
 from noma_gym.beamforming.closed_forms import best_in_two_dimensions, pair_bound
 from noma_gym.beamforming.least_distance import Problem, norm_at_need
 from noma_gym.beamforming.local_optimum import (
@@ -16,12 +17,32 @@ from noma_gym.beamforming.local_optimum import (
     step_aside,
 )
 from noma_gym.beamforming.null_space import lift, normalise, project
-from noma_gym.beamforming.workspace import Scratch, workspace
+from noma_gym.beamforming.workspace import Scratch, open_nodes, workspace
 
 DEFAULT_BUDGET = -1
 ROUNDING = 1e-12  # added to every bound, relatively
 _WORK = 4.0e7
 _QUICK_ACCURACY = 3e-3
+
+
+class Queries(NamedTuple):
+    """Q sets of J streams to solve."""
+
+    channels: np.ndarray  # (B, N, M)
+    noise: np.ndarray  # (B, N)
+    rows: np.ndarray  # (Q,) the instance of each set
+    roles: np.ndarray  # (Q, J, N)
+    floors: np.ndarray  # (Q,) or empty; a stream is left as soon as its bound is down to its floor
+    tolerance: float
+    max_nodes: int
+
+
+class Gains(NamedTuple):
+    """The answers, for each watt."""
+
+    found: np.ndarray  # (Q, J) what real beams reach
+    bounds: np.ndarray  # (Q, J) what none can beat
+    beams: np.ndarray  # (Q, J, M) those beams at unit power, or empty if they are not wanted
 
 
 @kernel
@@ -55,45 +76,27 @@ def quick_gain(problem: Problem, scratch: Scratch, n_users: int, n_dims: int) ->
     weakest, norm, _ = _by_formula(problem, scratch, n_users, n_dims, 0.0)
     if norm == math.inf:
         first_guess(problem, n_users, n_dims)
-        norm, _ = descend(problem, n_users, n_dims, _QUICK_ACCURACY, norm, scratch.best, scratch.phases)
+        norm, _ = descend(problem, scratch, n_users, n_dims, _QUICK_ACCURACY, norm)
     return weakest / norm
 
 
 @entry_kernel
-def stream_gains(
-    channels: np.ndarray,
-    noise: np.ndarray,
-    rows: np.ndarray,
-    roles: np.ndarray,
-    floors: np.ndarray,
-    tolerance: float,
-    max_nodes: int,
-    results: np.ndarray,
-    beams: np.ndarray,
-    start: int,
-    stop: int,
-) -> int:
-    """Solve the streams `roles` (Q, J, N) of the instances `rows` (Q,), for queries start..stop.
-
-    Writes gains and bounds to `results` (2, Q, J) and, unless it is empty, unit beams to `beams` (Q, J, M).
-    Unless `floors` (Q,) is empty, a stream is left as soon as its bound is down to its floor.
-    Returns how many streams ran out of nodes.
-    """
+def stream_gains(queries: Queries, gains: Gains, start: int, stop: int) -> int:
+    """Fill `gains` for the queries from `start` to `stop`. Returns how many streams ran out of nodes."""
+    channels, noise, rows, roles, floors, tolerance, max_nodes = queries
+    found, bounds, beams = gains
     _, n_gbs, n_antennas = channels.shape
     problem, scratch = workspace(n_gbs, n_antennas)
-    users, reach, best = problem.users, scratch.reach, scratch.best
-    units, strengths, reflectors = scratch.units, scratch.strengths, scratch.reflectors
+    best = scratch.best
     gap, loaded, n_open = 0.9 * tolerance, -1, 0
     for q in range(start, stop):
         if rows[q] != loaded:
             loaded = rows[q]
-            normalise(channels[loaded], noise[loaded], units, strengths)
+            normalise(channels[loaded], noise[loaded], scratch.units, scratch.strengths)
         floor = floors[q] if len(floors) else 0.0
         for j in range(roles.shape[1]):
-            n_users, rank, n_dims = project(
-                units, strengths, roles[q, j], scratch.rows, reflectors, users, reach
-            )
-            results[0, q, j] = results[1, q, j] = 0.0
+            n_users, rank, n_dims = project(scratch, roles[q, j], problem.users)
+            found[q, j] = bounds[q, j] = 0.0
             if n_dims == 0:
                 continue
             # From here on, the gain is weakest / norm, and `norm` is |w|^2 of the beam in `best`.
@@ -105,18 +108,17 @@ def stream_gains(
                     first_guess(problem, n_users, n_dims)
                 else:
                     step_aside(problem, n_dims, best, attempt)
-                norm, count = descend(problem, n_users, n_dims, 1e-3 * gap, norm, best, scratch.phases)
+                norm, count = descend(problem, scratch, n_users, n_dims, 1e-3 * gap, norm)
                 target = max(floor, weakest / norm * (1.0 + gap))
                 if multipliers_prove(problem, n_dims, count, weakest / target, scratch.matrix):
                     bound = min(bound, target)
             if max_nodes != 0 and bound > max(floor, weakest / norm * (1.0 + gap)):
                 nodes = default_nodes(n_gbs, n_users, n_dims) if max_nodes == DEFAULT_BUDGET else max_nodes
-                norm, lower = branch_and_bound(
-                    problem, n_users, n_dims, gap, weakest / floor, nodes, norm, best, scratch.stack
-                )
+                stack, limits = open_nodes(problem), Limits(gap, weakest / floor, nodes)
+                norm, lower = branch_and_bound(problem, stack, limits, n_users, n_dims, norm, best)
                 bound = min(bound, weakest / lower)
                 n_open += bound > max(floor, weakest / norm) * (1.0 + 0.95 * tolerance)
-            results[0, q, j], results[1, q, j] = weakest / norm, max(bound, weakest / norm) * (1.0 + ROUNDING)
+            found[q, j], bounds[q, j] = weakest / norm, max(bound, weakest / norm) * (1.0 + ROUNDING)
             if len(beams) and norm < math.inf:
-                lift(best, rank, n_dims, reflectors, beams[q, j])
+                lift(best, rank, n_dims, scratch.reflectors, beams[q, j])
     return n_open

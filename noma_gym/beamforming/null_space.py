@@ -1,11 +1,15 @@
 """Reduces a stream to a multicast problem in the null space of the GBSs it must not reach."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from noma_gym._compiled import kernel
 from noma_gym.beamforming.roles import DECODES, NULLED
+
+if TYPE_CHECKING:
+    from noma_gym.beamforming.workspace import Scratch
 
 # A unit channel this close to the span of others counts as lying in it. The leak it may then receive is
 # 1e-22 of its SNR, and rounding in channels that are truly dependent stays far below.
@@ -74,20 +78,13 @@ def reflect(source: np.ndarray, target: np.ndarray, row: int, column: int, refle
 
 
 @kernel
-def project(
-    units: np.ndarray,
-    strengths: np.ndarray,
-    roles: np.ndarray,
-    rows: np.ndarray,
-    reflectors: np.ndarray,
-    users: np.ndarray,
-    reach: np.ndarray,
-) -> tuple[int, int, int]:
+def project(scratch: "Scratch", roles: np.ndarray, users: np.ndarray) -> tuple[int, int, int]:
     """Householder QR, with pivoting, of the nulled GBSs' unit channels.
 
     Returns (K, rank, d), with d = 0 if some decoder cannot be reached. Otherwise users[:K, :d] are the
     decoders' unit channels in the null space, and reach[:K] the gain each would have alone.
     """
+    units, rows, reflectors, reach = scratch.units, scratch.rows, scratch.reflectors, scratch.reach
     n_gbs, n_antennas = units.shape
     n_users = n_rows = 0
     for n in range(n_gbs):
@@ -96,8 +93,8 @@ def project(
     for n in range(n_gbs):
         if roles[n] == DECODES:
             row, n_rows = n_rows, n_rows + 1
-            reach[row] = strengths[n]
-        elif roles[n] == NULLED and strengths[n] > 0.0:
+            reach[row] = scratch.strengths[n]
+        elif roles[n] == NULLED and scratch.strengths[n] > 0.0:
             row, end = end, end + 1
         else:
             continue

@@ -5,6 +5,7 @@ import numpy as np
 from noma_gym._compiled import entry_kernel
 from noma_gym.beamforming.multicast import ROUNDING
 from noma_gym.beamforming.null_space import normalise, project
+from noma_gym.beamforming.workspace import workspace
 
 _SHARPNESS = (30.0, 300.0, 3000.0)
 _STEPS = 20
@@ -17,15 +18,9 @@ def relaxation_bound(channels: np.ndarray, noise: np.ndarray, roles: np.ndarray)
     """
     from scipy.optimize import minimize  # slow to import, and rarely needed
 
-    units, rows, users = np.empty((3, *channels.shape), np.complex128)
-    reflectors, (strengths, reach) = (
-        np.empty((channels.shape[1],) * 2, np.complex128),
-        np.empty((2, len(noise))),
-    )
-    n_users, _, n_dims = _project(channels, noise, roles, units, strengths, rows, reflectors, users, reach)
-    users, weakest = users[:n_users, :n_dims], reach[:n_users].min()
-    costs = weakest / reach[:n_users]
-    best = 1.0
+    users, reach = _projected(channels, noise, roles)
+    weakest = reach.min()
+    costs, best = weakest / reach, 1.0
 
     def smoothed(multipliers: np.ndarray, sharpness: float) -> tuple[float, np.ndarray]:
         nonlocal best
@@ -40,22 +35,15 @@ def relaxation_bound(channels: np.ndarray, noise: np.ndarray, roles: np.ndarray)
 
     guess = costs
     for sharpness in _SHARPNESS:
-        limits, options = [(0, None)] * n_users, {"maxfun": _STEPS}
+        limits, options = [(0, None)] * len(users), {"maxfun": _STEPS}
         guess = minimize(smoothed, guess, sharpness, "L-BFGS-B", jac=True, bounds=limits, options=options).x
     return float(weakest * best * (1 + ROUNDING))
 
 
 @entry_kernel
-def _project(
-    channels: np.ndarray,
-    noise: np.ndarray,
-    roles: np.ndarray,
-    units: np.ndarray,
-    strengths: np.ndarray,
-    rows: np.ndarray,
-    reflectors: np.ndarray,
-    users: np.ndarray,
-    reach: np.ndarray,
-) -> tuple[int, int, int]:
-    normalise(channels, noise, units, strengths)
-    return project(units, strengths, roles, rows, reflectors, users, reach)
+def _projected(channels: np.ndarray, noise: np.ndarray, roles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The decoders' (K, d) unit channels in the null space, and (K,) the gain that each would have alone."""
+    problem, scratch = workspace(channels.shape[0], channels.shape[1])
+    normalise(channels, noise, scratch.units, scratch.strengths)
+    n_users, _, n_dims = project(scratch, roles, problem.users)
+    return problem.users[:n_users, :n_dims], scratch.reach[:n_users]

@@ -1,4 +1,4 @@
-"""What each GBS is to a stream: a decoder, a place to null, or neither."""
+"""The nulling rule: what each GBS is to a stream, be it a decoder, a place to null, or neither."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,14 +17,6 @@ def links_of(batch: InstanceBatch) -> np.ndarray:
     return _NO_BACKHAUL if batch.backhaul is None else batch.backhaul
 
 
-def group_roles(
-    batch: InstanceBatch, rows: np.ndarray, groups: np.ndarray, decoders: np.ndarray
-) -> np.ndarray:
-    """(Q, 1, N) roles towards the streams that `groups` (Q, N) decode, when `decoders` (Q, N) decode any."""
-    labels = np.where(groups, 1, 2 * decoders).astype(np.int64, order="C", copy=False)
-    return stream_roles(batch, rows, labels, 1)
-
-
 def stream_roles(batch: InstanceBatch, rows: np.ndarray, labels: np.ndarray, n_streams: int) -> np.ndarray:
     """(Q, J, N) roles towards streams 1..J of `labels` (Q, N), on the instances `rows` (Q,)."""
     roles = np.empty((len(labels), n_streams, labels.shape[1]), np.int8)
@@ -40,21 +32,22 @@ def nulled_gbs(instance: Instance, assignment: ArrayLike) -> np.ndarray:
 
 
 @kernel
-def write_roles(occupied: np.ndarray, backhaul: np.ndarray, labels: np.ndarray, roles: np.ndarray) -> None:
-    """Fill `roles` (J, N) for one instance. `backhaul` is (N, N), or empty."""
-    n_streams, n_gbs = roles.shape
-    for j in range(n_streams):
-        for n in range(n_gbs):
-            if labels[n] == j + 1:
-                roles[j, n] = DECODES
-            else:
-                roles[j, n] = NULLED if labels[n] > 0 or occupied[n] else IGNORED
+def write_roles(
+    occupied: np.ndarray, backhaul: np.ndarray, labels: np.ndarray, stream: int, roles: np.ndarray
+) -> None:
+    """Fill `roles` (N,) towards one stream of `labels` (N,). `backhaul` is (N, N), or empty.
+
+    The stream is nulled at each GBS that decodes another, and at each other occupied GBS unless one of the
+    stream's available decoders forwards it there.
+    """
+    for n in range(len(roles)):
+        roles[n] = DECODES if labels[n] == stream else NULLED if labels[n] > 0 or occupied[n] else IGNORED
     for sender in range(len(backhaul)):
-        if 0 < labels[sender] <= n_streams and not occupied[sender]:
-            for n in range(n_gbs):
+        if labels[sender] == stream and not occupied[sender]:
+            for n in range(len(roles)):
                 # A GBS that decodes another stream must do so before any backhaul can help it.
                 if backhaul[sender, n] and labels[n] == 0:
-                    roles[labels[sender] - 1, n] = IGNORED
+                    roles[n] = IGNORED
 
 
 @entry_kernel
@@ -62,4 +55,6 @@ def _fill_roles(
     occupied: np.ndarray, backhaul: np.ndarray, rows: np.ndarray, labels: np.ndarray, roles: np.ndarray
 ) -> None:
     for q in range(len(roles)):
-        write_roles(occupied[rows[q]], backhaul[rows[q] if backhaul.size else 0], labels[q], roles[q])
+        busy, links, own = occupied[rows[q]], backhaul[rows[q] if backhaul.size else 0], labels[q]
+        for j in range(roles.shape[1]):
+            write_roles(busy, links, own, j + 1, roles[q, j])

@@ -43,6 +43,8 @@ def _pour_rows(gains: np.ndarray, power: np.ndarray, powers: np.ndarray, rates: 
 
 def _poured(gains: ArrayLike, power: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     gains = np.array(gains, np.float64, order="C")
+    if gains.ndim != 2:
+        raise ValueError(f"gains must have shape (Q, J), a row of streams for each rate, got {gains.shape}")
     powers, rates, budgets = np.empty_like(gains), np.empty(len(gains)), np.empty(len(gains))
     budgets[:] = power
     _pour_rows(gains, budgets, powers, rates)
@@ -55,7 +57,7 @@ def water_fill(gains: ArrayLike, power: ArrayLike) -> np.ndarray:
 
 
 def sum_rates(gains: ArrayLike, power: ArrayLike) -> np.ndarray:
-    """(Q,) water-filled sum rates in bit/s/Hz for `gains` (Q, J) and a budget that is a scalar or (Q,)."""
+    """(Q,) water-filled sum rates in bit/s/Hz, for `gains` (Q, J) per watt and `power` in W, () or (Q,)."""
     return _poured(gains, power)[1]
 
 

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym._compiled import allocating_kernel
-from noma_gym.beamforming.least_distance import Problem
+from noma_gym.beamforming.least_distance import ARC, CONSTRAINT, Problem
+
+_MAX_OPEN_NODES = 512
 
 
 class Scratch(NamedTuple):
@@ -20,7 +22,15 @@ class Scratch(NamedTuple):
     phases: np.ndarray  # (K,)
     matrix: np.ndarray  # (d, d) for the multiplier test
     best: np.ndarray  # (d,) the best beam so far
-    stack: np.ndarray  # branch and bound's open nodes
+
+
+class OpenNodes(NamedTuple):
+    """Branch and bound's stack. A node keeps its own arcs and its parent's results."""
+
+    arcs: np.ndarray  # (D, K) ARC
+    active: np.ndarray  # (D, A) CONSTRAINT
+    counts: np.ndarray  # (D,) how many of those constraints there are
+    bounds: np.ndarray  # (D,)
 
 
 @allocating_kernel
@@ -30,13 +40,17 @@ def workspace(n_gbs: int, n_antennas: int) -> tuple[Problem, Scratch]:
     by_gbs = np.empty((3, n_gbs, n_antennas), np.complex128)
     square = np.empty((3, max(n_gbs, n_antennas), max(n_gbs, n_antennas)), np.complex128)
     lines = np.empty((4, n_gbs + 2), np.complex128)
-    pairs = np.empty((401 * (n_gbs + most_active), 2), np.complex128)
     reals, planes = np.empty((3, n_gbs), np.float64), np.empty((n_gbs, 4), np.float64)
-    small = np.empty((most_active + 2, most_active), np.float64)
-    arcs, active, stack = pairs[:n_gbs], pairs[n_gbs:], pairs[n_gbs + most_active :]
+    small = np.empty((most_active + 1, most_active), np.float64)
+    arcs, active = np.empty((1, n_gbs), ARC)[0], np.empty((1, most_active), CONSTRAINT)[0]
     return (
-        Problem(by_gbs[2], square[2], reals[2], arcs, active, small[:2], small[2:], lines[2], lines[3]),
-        Scratch(
-            by_gbs[0], reals[0], by_gbs[1], square[0], reals[1], planes, lines[0], square[1], lines[1], stack
-        ),
+        Problem(by_gbs[2], square[2], reals[2], arcs, active, small[0], small[1:], lines[2], lines[3]),
+        Scratch(by_gbs[0], reals[0], by_gbs[1], square[0], reals[1], planes, lines[0], square[1], lines[1]),
     )
+
+
+@allocating_kernel
+def open_nodes(problem: Problem) -> OpenNodes:
+    arcs = np.empty((_MAX_OPEN_NODES, len(problem.arcs)), ARC)
+    active = np.empty((_MAX_OPEN_NODES, len(problem.active)), CONSTRAINT)
+    return OpenNodes(arcs, active, np.empty(_MAX_OPEN_NODES, np.int64), np.empty(_MAX_OPEN_NODES, np.float64))

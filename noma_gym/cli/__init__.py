@@ -3,18 +3,28 @@
 import sys
 from collections.abc import Sequence
 
+from noma_gym.cli.flags import as_flags, config_flags
+from noma_gym.cli.running import Version, new_app, progress_bar, run, say
+
+__all__ = ["Version", "as_flags", "config_flags", "main", "new_app", "progress_bar", "run", "say"]
+
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    """Run `noma-gym` with these arguments, or the process's."""
     # Imported here, so that `noma-train` can share `flags` and `running` without loading these commands.
     from noma_gym.cli.compare import compare
     from noma_gym.cli.cooperation import cooperation
     from noma_gym.cli.leaderboard import leaderboard
     from noma_gym.cli.paper import paper
     from noma_gym.cli.plot import plot
-    from noma_gym.cli.running import new_app, run
     from noma_gym.cli.sweep import sweep
 
     app = new_app("Experiments on multi-beam UAV uplink NOMA.")
+
+    @app.callback()
+    def options(version: Version = False) -> None:
+        pass
+
     for command in (compare, paper, cooperation, leaderboard, sweep, plot):
         app.command()(command)
     run(app, (sys.argv[1:] if arguments is None else arguments) or ["--help"])

@@ -3,6 +3,7 @@
 import json
 import sys
 from contextlib import redirect_stdout
+from dataclasses import make_dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,32 +13,35 @@ from rich.table import Table
 
 from noma_gym.cli.flags import config_flags
 from noma_gym.cli.running import check_output_file, progress_bar, say, wants_tracebacks
-from noma_gym.experiments.comparing import plan_comparison
-from noma_gym.experiments.plan import Plan
+from noma_gym.experiments.compare import Plan, plan_comparison
 from noma_gym.experiments.policies import list_policies
 from noma_gym.experiments.report import print_report
-from noma_gym.experiments.suites import SUITES
-from noma_gym.experiments.tasks import make_task
-from noma_gym.scenarios import ScenarioConfig
-from noma_gym.scenarios.flight.config import FlightConfig
-from noma_gym.scenarios.flight.data import Flight
+from noma_gym.experiments.suites import SCORINGS, SWITCHES
+from noma_gym.files.options import option
+
+_SWITCHES = [
+    (name, bool | None, option(None, f"Play {name}s; any {name} flag implies it.")) for name in SWITCHES
+]
+_CONFIGS = [
+    make_dataclass("Task", _SWITCHES),
+    *dict.fromkeys(c for s in SCORINGS.values() for c in s.game_type.configs),
+]
 
 
-@config_flags(scenario=ScenarioConfig, flights=FlightConfig)
+@config_flags(options=_CONFIGS, common=(*SWITCHES, "n_gbs", "n_antennas", "power_dbm", "sites"))
 def compare(
-    scenario: dict[str, Any],
-    flights: dict[str, Any],
+    options: dict[str, Any],
     policy: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="A name, module:callable or trained run. Repeat it for more."),
+        list[str] | None, typer.Option(metavar="NAME", help="A name, module:name or trained run; repeatable.")
     ] = None,
     episodes: Annotated[int | None, typer.Option(help="Draws to play; 200, or 10 flights.")] = None,
     seed: Annotated[int, typer.Option(help="Chooses the draws.")] = 0,
-    suite: Annotated[str | None, typer.Option(help=f"A fixed test set: {', '.join(SUITES)}.")] = None,
-    flight: Annotated[
-        bool, typer.Option("--flight", help="Play flights; any flight flag implies it.")
-    ] = False,
-    optimum: Annotated[bool, typer.Option(help="Find each episode's optimum, for share and regret.")] = True,
+    suite: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A fixed test set, such as paper or flight.")
+    ] = None,
+    optimum: Annotated[
+        bool, typer.Option(help="Find the optimum, for share and regret.", show_default=False)
+    ] = True,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")] = False,
     csv: Annotated[Path | None, typer.Option(help="Write a row for each episode and policy.")] = None,
     layout: Annotated[Path | None, typer.Option(help="Save a picture of the first draw's layout.")] = None,
@@ -47,11 +51,10 @@ def compare(
     if show_names:
         _print_policies(as_json)
         return
-    options = scenario | flights
     for flag, path in (("--csv", csv), ("--layout", layout)):
         check_output_file(flag, path, *options.values(), *(policy or ()))
     with redirect_stdout(sys.stderr):  # a user's policy or generator may print
-        plan = plan_comparison(policy or None, episodes, seed, suite, flight, optimum, options)
+        plan = plan_comparison(policy or None, episodes, seed, suite, optimum, options)
         if layout is not None:
             _save_layout(plan, layout)
         with progress_bar() as progress:
@@ -69,7 +72,7 @@ def compare(
 
 
 def _print_policies(as_json: bool) -> None:
-    described = list_policies(make_task({}, flight=True))
+    described = list_policies()
     if as_json:
         print(json.dumps(described, indent=2))
         return
@@ -83,10 +86,8 @@ def _print_policies(as_json: bool) -> None:
 def _save_layout(plan: Plan, path: Path) -> None:
     from noma_gym.plots.layout import save_layout
 
-    instance = plan.task.first_instance(episode := plan.task.draw(int(plan.keys[0])))
+    instance, _, route_m = plan.scoring.draw(int(plan.keys[0])).scene()
     if instance.geometry is None:
         raise ValueError("--layout needs positions, and these draws have none")
-    network = plan.task.scenario.network
-    places = episode.truth.geometry if isinstance(episode, Flight) else None
-    sites_m = getattr(network and network.layout, "sites_m", None)
-    save_layout(instance, path, sites_m, None if places is None else places.uav_m)
+    network = plan.scoring.game.scenario.network
+    save_layout(instance, path, getattr(network and network.layout, "sites_m", None), route_m)

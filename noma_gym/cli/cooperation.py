@@ -8,15 +8,18 @@ from rich.console import Console
 
 from noma_gym.cli.flags import config_flags
 from noma_gym.cli.running import check_output_file, progress_bar
-from noma_gym.experiments.cells import estimate
 from noma_gym.experiments.cooperation import SCHEMES, compare_schemes
-from noma_gym.experiments.report import text_table
+from noma_gym.experiments.report import estimate, text_table
 from noma_gym.experiments.sweep.curves import AXIS_LABELS, curve_columns
-from noma_gym.experiments.tables import write_csv
+from noma_gym.files.own.results import write_csv
 from noma_gym.scenarios import ScenarioConfig
 
 
-@config_flags(scenario=ScenarioConfig, without=("occupied_share", "cooperation", "max_streams"))
+@config_flags(
+    scenario=ScenarioConfig,
+    common=("n_gbs", "n_antennas", "power_dbm", "sites"),
+    without=("occupied_share", "cooperation", "max_streams"),
+)
 def cooperation(
     scenario: dict[str, Any],
     episodes: Annotated[int | None, typer.Option(help="Draws at each share; 200.")] = None,

@@ -14,34 +14,50 @@ _PANELS = {"sites": "Site list", "channels": "Channel file", "route": "Route"}
 _WORD_WITH_UNDERSCORE = re.compile(r"""(?<![\w/\\.'"-])[a-z]+(?:_[a-z0-9]+)+(?![\w/\\'"=-]|\.\w)""")
 _option_names: set[str] = set()  # of the command that is running
 
+_KEYWORD = inspect.Parameter.KEYWORD_ONLY
+
 Command = Callable[..., Any]
 
 
-def config_flags(*, without: tuple[str, ...] = (), **configs: type) -> Callable[[Command], Command]:
-    """Give a typer command one flag for each field of each dataclass, except those in `without`.
+def config_flags(
+    *, without: tuple[str, ...] = (), common: tuple[str, ...] = (), **configs: Any
+) -> Callable[[Command], Command]:
+    """Give a typer command one flag for each field of each dataclass, and --help-all to list them.
 
-    Each keyword names a parameter of the command, which receives a dict of the options that were typed.
+    Args:
+        without: the fields to leave out.
+        common: the fields that --help shows.
+        configs: a dataclass, or a list of them, for each parameter of the command that is to receive a dict
+            of the options that were typed.
     """
-    fields = {
-        group: [field for field in dataclasses.fields(config) if field.name not in without]
-        for group, config in configs.items()
+    flags = {
+        field.name: (group, _parameter(field, hints[field.name], config, field.name in common))
+        for group, given in configs.items()
+        for config in (given if isinstance(given, list) else [given])
+        for hints in [get_type_hints(config)]
+        for field in sorted(dataclasses.fields(config), key=lambda f: f.name.partition("_")[0] in _PANELS)
+        if field.name not in without
     }
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
-        def with_flags(**values: Any) -> Any:
-            _option_names.update(field.name for group in fields.values() for field in group)
-            for group in fields:
-                typed = {field.name: values.pop(field.name) for field in fields[group]}
-                values[group] = {name: value for name, value in typed.items() if value is not None}
-            return command(**values)
+        def with_flags(help_all: bool, **values: Any) -> Any:
+            _option_names.update(flags)
+            typed: dict[str, dict[str, Any]] = {group: {} for group in configs}
+            for name, (group, _) in flags.items():
+                if (value := values.pop(name)) is not None:
+                    typed[group][name] = value
+            return command(**typed, **values)
 
         own = inspect.signature(command).parameters.values()
         parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in own if p.name not in configs]
-        for group, config in configs.items():
-            hints = get_type_hints(config)
-            main_first = sorted(fields[group], key=lambda field: field.name.partition("_")[0] in _PANELS)
-            parameters += [_parameter(field, hints[field.name], group) for field in main_first]
+        parameters += [parameter for _, parameter in flags.values()]
+        option = typer.Option(
+            "--help-all", callback=_print_every_flag, is_eager=True, help="Show every flag."
+        )
+        parameters.append(
+            inspect.Parameter("help_all", _KEYWORD, default=False, annotation=Annotated[bool, option])
+        )
         with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return with_flags
@@ -73,20 +89,35 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _parameter(field: dataclasses.Field, hint: Any, group: str) -> inspect.Parameter:
+def _parameter(field: dataclasses.Field, hint: Any, config: type, shown: bool) -> inspect.Parameter:
     kind = (get_args(hint) or (hint,))[0]
     text, flag = field.metadata.get("help", ""), _flag(field.name)
     if choices := field.metadata.get("choices"):
         text += f" One of {', '.join(choices)}."
     if field.default not in (None, dataclasses.MISSING) and field.default is not False:
         text += f" Default: {'on' if field.default is True else field.default}."
-    if kind is bool:
+    if kind is bool and field.default is not None:
         flag += "/" + _flag(f"no_{field.name}")
-    option = typer.Option(
-        flag,
-        help=text,
-        show_default=False,
-        rich_help_panel=_PANELS.get(field.name.partition("_")[0], group.capitalize()),
-    )
+    panel = _PANELS.get(field.name.partition("_")[0], config.__name__.removesuffix("Config"))
+    option = typer.Option(flag, help=text, show_default=False, hidden=not shown, rich_help_panel=panel)
     annotation: Any = Annotated[kind | None, option]
-    return inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+    return inspect.Parameter(field.name, _KEYWORD, default=None, annotation=annotation)
+
+
+def _print_every_flag(context: typer.Context, asked: bool) -> None:
+    if not asked:
+        return
+    sections: dict[str, list[tuple[str, str]]] = {}
+    parameters: Any = context.command.get_params(context)
+    for parameter in parameters:
+        parameter.hidden = False
+        sections.setdefault(parameter.rich_help_panel or "Options", []).append(
+            parameter.get_help_record(context)
+        )
+    formatter = context.make_formatter()
+    context.command.format_usage(context, formatter)
+    for title, rows in sections.items():
+        with formatter.section(title):
+            formatter.write_dl(rows)
+    print(formatter.getvalue(), end="")
+    raise typer.Exit

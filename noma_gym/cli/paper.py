@@ -7,8 +7,7 @@ import typer
 from rich.console import Console
 
 from noma_gym.cli.running import progress_bar
-from noma_gym.experiments.cells import estimate
-from noma_gym.experiments.report import text_table
+from noma_gym.experiments.report import estimate, text_table
 
 
 def paper(

@@ -7,23 +7,38 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
+from noma_gym import __version__
+from noma_gym._validation import suggestion
 from noma_gym.cli.flags import forget_flags, with_flag_names
 
 _USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError)
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"noma-gym {__version__}")
+        raise typer.Exit
+
+
+Version = Annotated[
+    bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+]
+
+
 def new_app(help_text: str) -> typer.Typer:
+    """An app whose help is plain text, which never cuts a name short."""
     return typer.Typer(
         help=help_text,
         add_completion=False,
         pretty_exceptions_enable=False,
-        rich_markup_mode="markdown",
-        context_settings={"help_option_names": ["-h", "--help"]},
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
 
 
@@ -34,7 +49,7 @@ def run(app: typer.Typer, arguments: Sequence[str] | None = None) -> None:
     try:
         status = app(args=arguments, standalone_mode=False)
     except typer.TyperException as error:
-        say("error", error.format_message())
+        say("error", _usage_mistake(error))
         status = error.exit_code
     except typer.Abort:
         say("error", "an input ended early")
@@ -56,7 +71,7 @@ def wants_tracebacks() -> bool:
 
 
 def say(kind: str, message: str) -> None:
-    """One line on stderr."""
+    """Print "kind: message" as one line on stderr."""
     line = re.sub(r"\s*[\r\n]\s*", " ", with_flag_names(message)).strip()
     print(f"{kind}: {line}", file=sys.stderr)
 
@@ -82,6 +97,15 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("starting", total=None)
         yield lambda text, done, total: bar.update(task, description=text, completed=done, total=total)
+
+
+def _usage_mistake(error: Any) -> str:
+    if not hasattr(error, "possibilities"):
+        return error.format_message()
+    # typer's own suggestions count the dashes as a likeness, and so find one for nearly anything.
+    flags = [flag for p in error.ctx.command.get_params(error.ctx) for flag in (*p.opts, *p.secondary_opts)]
+    hint = suggestion(error.option_name, [flag for flag in flags if flag.startswith("-")])
+    return f"No such option: {error.option_name}{hint}"
 
 
 def _reason(error: BaseException) -> str:

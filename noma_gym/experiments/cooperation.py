@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from noma_gym._validation import whole_number
-from noma_gym.experiments.comparing import MAX_EPISODES, count_episodes
-from noma_gym.experiments.one_shot import OneShotTask
-from noma_gym.experiments.playing import run_reference
-from noma_gym.experiments.summary import summarise_reference
-from noma_gym.experiments.tables import FORMAT_VERSION
-from noma_gym.experiments.task import Progress
+from noma_gym.envs.core.suites import MAX_EPISODES
+from noma_gym.envs.one_shot.scoring import OneShotScoring
+from noma_gym.experiments.compare import count_episodes
+from noma_gym.experiments.runs import Progress, run_reference
+from noma_gym.experiments.statistics import summarise_reference
+from noma_gym.files.own.results import FORMAT_VERSION
 from noma_gym.scenarios.keys import evaluation_keys
 
 SCHEMES = ("zero forcing", "NOMA", "cooperation", "joint decoding")
@@ -22,13 +22,13 @@ def compare_schemes(
     """A row for each share and scheme. All rows see the same channels, and cells fill in the same order."""
     if episodes is not None:
         episodes = whole_number("episodes", episodes, 1, MAX_EPISODES)
-    first = OneShotTask({**options, "cooperation": True})
-    keys, n_gbs = evaluation_keys(seed, count_episodes(first, episodes)), first.scenario.n_gbs
+    first = OneShotScoring({**options, "cooperation": True})
+    keys, n_gbs = evaluation_keys(seed, count_episodes(first, episodes)), first.game.scenario.n_gbs
     n_steps = min(n_gbs, _MOST_STEPS)
     counts = [round(step * n_gbs / n_steps) for step in range(n_steps + 1)]
     rows: list[dict[str, Any]] = []
     for count in counts:
-        linked = OneShotTask({**options, "occupied_share": count / n_gbs, "cooperation": True})
+        linked = OneShotScoring({**options, "occupied_share": count / n_gbs, "cooperation": True})
         references = linked.bounds["zero_forcing"], linked.optimum_without_backhaul, linked.optimum
         for scheme, reference in zip(SCHEMES, (*references, linked.bounds["joint_decoding"]), strict=True):
             if progress is not None:

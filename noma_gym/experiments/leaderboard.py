@@ -6,24 +6,36 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from noma_gym.experiments.cells import bound_rows, caveats, policy_rows
-from noma_gym.experiments.comparing import plan_comparison
-from noma_gym.experiments.playing import PolicyError, run_policy
-from noma_gym.experiments.policies import find_policy, installed_policies
-from noma_gym.experiments.suites import Suite
-from noma_gym.experiments.task import Progress, Task
-from noma_gym.files.atomic import replacing
-
-_AGENTS = {False: ("agent", "agent-best-of-16"), True: ("flight-agent",)}
+from noma_gym.envs.core.suites import Suite
+from noma_gym.experiments.compare import choose_policies, plan_comparison
+from noma_gym.experiments.policies import installed_policies
+from noma_gym.experiments.report import bound_rows, caveats, policy_rows
+from noma_gym.experiments.runs import PolicyError, Progress, run_policy
+from noma_gym.experiments.suites import suite_scoring
+from noma_gym.files.own.atomic import replacing
 
 
 def suite_section(suite: Suite, extra_policies: list[str], progress: Progress | None = None) -> str:
     """Plays the baselines, the shipped agents if they can run here, and `extra_policies`."""
-    task = suite.task()
-    agents = [name for name in _AGENTS[suite.flight] if _runs_here(name, task, suite)]
-    policies = [*task.default_policies, *agents, *extra_policies]
-    plan = plan_comparison(policies, None, 0, suite.name, suite.flight, True, {})
-    return markdown(plan.play(progress).summary())
+    scoring = suite_scoring(suite)
+    agents = [name for name in scoring.agents if name in installed_policies()]
+    agents = [name for name in agents if can_play(name, suite, ImportError)]
+    policies = [*scoring.default_policies, scoring.optimum_name, *agents, *extra_policies]
+    return markdown(plan_comparison(policies, None, 0, suite.name, True, {}).play(progress).summary())
+
+
+def can_play(name: str, suite: Suite, excuse: type[Exception]) -> bool:
+    """Tries one episode. A failure caused by `excuse` gives a note, and any other is raised."""
+    scoring = suite_scoring(suite)
+    try:
+        if (policy := choose_policies([name], scoring, True)[name]) is not None:
+            run_policy(scoring, name, policy, suite.keys(1))
+    except PolicyError as error:
+        if not isinstance(error.__cause__, excuse):
+            raise
+        logging.getLogger("noma_gym").warning(f"Left out: {error} (on {suite.name})")
+        return False
+    return True
 
 
 def markdown(summary: Mapping[str, Any]) -> str:
@@ -46,19 +58,6 @@ def write_section(page: Path, suite: Suite, section: str) -> None:
         file.write(
             f"{text.partition(begin)[0]}{begin}\n\n{section}\n\n{end}{text.partition(end)[2]}".encode()
         )
-
-
-def _runs_here(name: str, task: Task, suite: Suite) -> bool:
-    if name not in installed_policies():
-        return False
-    try:
-        run_policy(task, name, find_policy(name, task), suite.keys(1))
-    except PolicyError as error:
-        if not isinstance(error.__cause__, ImportError):
-            raise
-        logging.getLogger("noma_gym").warning(f"Left out: {error}")
-        return False
-    return True
 
 
 def _table(rows: list[list[str]]) -> str:

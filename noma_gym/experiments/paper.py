@@ -6,10 +6,10 @@ from pathlib import Path
 
 from noma_gym import baselines
 from noma_gym._validation import whole_number
-from noma_gym.beamforming.solving import solve
-from noma_gym.experiments.comparing import MAX_EPISODES
+from noma_gym.beamforming.solve import solve
+from noma_gym.envs.core.suites import MAX_EPISODES
 from noma_gym.experiments.paper_data import ANTENNA_COUNTS, POWERS_DBM, Row, dof_rows, layout_rows, rate_rows
-from noma_gym.experiments.tables import FORMAT_VERSION, write_csv
+from noma_gym.files.own.results import FORMAT_VERSION, write_csv
 from noma_gym.plots.layout import layout_figure
 from noma_gym.plots.paper import dof_figure, rate_figure
 from noma_gym.plots.style import save_figure

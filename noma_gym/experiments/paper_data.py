@@ -9,9 +9,9 @@ from noma_gym import baselines
 from noma_gym.baselines import bounds
 from noma_gym.baselines.optimum import find_optimum
 from noma_gym.beamforming.solution import Solution
-from noma_gym.beamforming.solving import solve_batch
+from noma_gym.beamforming.solve import solve_batch
 from noma_gym.dof import max_dof
-from noma_gym.experiments.statistics import mean_interval, ratio_interval
+from noma_gym.experiments.statistics import mean_interval, named, ratio_interval
 from noma_gym.instance import Instance
 from noma_gym.scenarios import make_scenario
 
@@ -59,7 +59,7 @@ def dof_rows(n_antennas: int, keys: np.ndarray) -> list[Row]:
             np.array([rate(loud) - rate(quiet) for quiet, loud in zip(low, high, strict=True)]) / doublings
         )
         where = {"n_antennas": n_antennas, "scheme": scheme, "episodes": len(keys)}
-        rows.append({**where, "dof": int(dof), **_estimate("slope", mean_interval(slopes))})
+        rows.append({**where, "dof": int(dof), **named("slope", mean_interval(slopes))})
     return rows
 
 
@@ -81,16 +81,12 @@ def rate_rows(power_dbm: float, keys: np.ndarray, seed: int) -> list[Row]:
             "power_dbm": power_dbm,
             "scheme": scheme,
             "episodes": len(keys),
-            **_estimate("mean_rate", mean_interval(solutions.sum_rate)),
-            **_estimate("difference_from_heuristic", mean_interval(solutions.sum_rate - heuristic)),
-            **_estimate("share_of_optimum", ratio_interval(solutions.sum_rate, best)),
+            **named("mean_rate", mean_interval(solutions.sum_rate)),
+            **named("difference_from_heuristic", mean_interval(solutions.sum_rate - heuristic)),
+            **named("share_of_optimum", ratio_interval(solutions.sum_rate, best)),
             "share_with_one_stream": float(np.mean(np.count_nonzero(solutions.rates, axis=1) == 1)),
             "share_with_label_0": float(np.mean((solutions.assignment == 0).any(axis=1))),
             "certified": bool(solutions.certified.all()) and (proved or scheme != "optimal"),
         }
         for scheme, solutions in solved.items()
     ]
-
-
-def _estimate(name: str, interval: tuple[float | None, float | None]) -> Row:
-    return {name: interval[0], f"{name}_ci95": interval[1]}

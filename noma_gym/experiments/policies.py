@@ -9,11 +9,10 @@ from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
 
-from noma_gym._validation import nearest_name
-from noma_gym.experiments.flight import POLICIES, FlightTask
-from noma_gym.experiments.one_shot import BASELINES
-from noma_gym.experiments.playing import PolicyError, describe_error
-from noma_gym.experiments.task import Policy, Task
+from noma_gym._validation import suggestion
+from noma_gym.envs.core.scoring import BASELINES, Policy, Scoring
+from noma_gym.experiments.runs import WRAP_IT, PolicyError, describe_error
+from noma_gym.experiments.suites import SCORINGS
 
 POLICY_GROUP = "noma_gym.policies"
 LOADER_GROUP = "noma_gym.policy_loaders"
@@ -30,25 +29,27 @@ def installed_policies() -> dict[str, EntryPoint]:
     return {plain_name(point.name): point for point in entry_points(group=POLICY_GROUP)}
 
 
-def list_policies(task: Task) -> dict[str, str]:
+def list_policies() -> dict[str, str]:
     """Each name and what it stands for. Entry points are not loaded."""
     described = {name: _first_line(policy) for name, policy in BASELINES.items()}
-    own = {name: _first_line(policy) for name, policy in task.policies.items()}
-    own.setdefault(task.optimum_name, "The best plan for an episode that is known in advance.")
-    described |= {name: f"With --{task.name}: {text}" for name, text in own.items() if name not in described}
+    for task, scoring in SCORINGS.items():
+        own = {name: _first_line(policy) for name, policy in scoring.policies.items()}
+        own[scoring.optimum_name] = "The best plan for an episode that is known in advance."
+        described |= {name: f"With --{task}: {text}" for name, text in own.items() if name not in described}
     for name, point in installed_policies().items():
         described.setdefault(name, f"Installed: {point.value}")
     return described
 
 
-def find_policy(name: str, task: Task, folder: Path | None = None) -> Policy:
+def find_policy(name: str, scoring: Scoring, folder: Path | None = None) -> Policy:
     """The policy that `name` stands for. Modules and paths are looked for in `folder`, or the current one."""
     folder = Path.cwd() if folder is None else folder
-    built_in, plain = {**BASELINES, **task.policies}, plain_name(name)
+    built_in, plain = {**BASELINES, **scoring.policies}, plain_name(name)
     if plain in built_in:
         return built_in[plain]
-    if plain in (*POLICIES, FlightTask.optimum_name):
-        raise PolicyError(f"policy {name!r} plays flights only: add --flight, or flight=True in Python")
+    for task, other in SCORINGS.items():
+        if plain in (*other.policies, other.optimum_name):
+            raise PolicyError(f"policy {name!r} plays {task}s only: add --{task}, or {task}=True in Python")
     installed = installed_policies()
     if plain in installed:
         return _loaded(name, installed[plain].load)
@@ -60,11 +61,16 @@ def find_policy(name: str, task: Task, folder: Path | None = None) -> Policy:
         return _loaded(name, lambda: pkgutil.resolve_name(name))
     if os.sep in name or Path(name).suffix:
         raise PolicyError(f"policy {name!r} is not a file or folder that exists, nor module:callable")
-    nearest = nearest_name(plain, [*built_in, *installed, task.optimum_name])
+    hint = suggestion(plain, [*built_in, *installed, scoring.optimum_name])
     raise PolicyError(
-        f"unknown policy {name!r} for {task.name} episodes; the nearest valid one is {nearest!r} "
-        "(see `noma-gym compare --list-policies`)"
+        f"unknown policy {name!r} for {scoring.name} episodes{hint} (see `noma-gym compare --list-policies`)"
     )
+
+
+def refuse_model(name: str, policy: Any) -> None:
+    """A model takes observations, and some are callable, so one could fail in any manner or in none."""
+    if hasattr(policy, "predict") and (hasattr(policy, "observation_space") or not callable(policy)):
+        raise TypeError(f"policy {name!r} is a model, which takes observations: {WRAP_IT}")
 
 
 def _from_path(name: str, path: Path) -> Policy:
@@ -87,6 +93,7 @@ def _loaded(name: str, load: Callable[[], Any]) -> Policy:
         if isinstance(error, ImportError) and error.name in _AGENT_LIBRARIES and "[agents]" not in reason:
             reason = f'it needs {error.name}: pip install "noma-gym[agents]"'
         raise PolicyError(f"policy {name!r} cannot be loaded: {reason}") from error
+    refuse_model(name, policy)
     if not callable(policy):
         raise PolicyError(f"policy {name!r} must be callable, but it is a {type(policy).__name__}")
     return policy

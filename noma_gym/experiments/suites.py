@@ -1,64 +1,34 @@
-"""Named test sets. A published one never changes: a change of any kind is a new version."""
+"""The suites of all tasks, and which task a request is scored on."""
 
-import hashlib
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
+from noma_gym._validation import true_or_false
+from noma_gym.envs.core.scoring import Scoring
+from noma_gym.envs.core.suites import Suite, suite_among
+from noma_gym.envs.registry import scoring_types
 
-from noma_gym._validation import nearest_name, whole_number
-from noma_gym.experiments.task import Task
-from noma_gym.experiments.tasks import make_task
-from noma_gym.instance import as_batch
-from noma_gym.scenarios.keys import suite_keys
-
-
-@dataclass(frozen=True)
-class Suite:
-    """Suites of one `series` share their keys, and so their draws."""
-
-    name: str
-    series: str
-    episodes: int
-    options: dict[str, Any] = field(default_factory=dict)
-    flight: bool = False
-
-    def task(self) -> Task:
-        return make_task(self.options, flight=self.flight, rounded=True)
-
-    def keys(self, episodes: int | None = None) -> np.ndarray:
-        """All keys, or the first few."""
-        count = self.episodes if episodes is None else episodes
-        return suite_keys(self.series, whole_number(f"episodes of {self.name}", count, 1, self.episodes))
-
-    def fingerprint(self) -> str:
-        """A digest of the channels, noise and power of every episode."""
-        task, digest = self.task(), hashlib.sha256()
-        for key in self.keys().tolist():
-            batch = task.draw(key).truth if self.flight else as_batch(task.draw(key))
-            for array in (batch.channels.view(np.float64), batch.noise, batch.power):
-                digest.update(array.astype("<f8").tobytes())
-        return digest.hexdigest()[:16]
-
-
-SUITES = {
-    suite.name: suite
-    for suite in (
-        *(Suite(f"paper-{dbm}dbm-v1", "paper-v1", 1000, {"power_dbm": dbm}) for dbm in (13, 23, 33, 43)),
-        Suite("medium-v1", "medium-v1", 300, {"n_gbs": 12, "n_antennas": 10}),
-        Suite("large-v1", "large-v1", 50, {"n_gbs": 19, "n_antennas": 16}),
-        Suite("huge-v1", "huge-v1", 20, {"n_gbs": 37, "n_antennas": 30}),
-        Suite("flight-v1", "flight-v1", 100, flight=True),
-    )
-}
+SCORINGS = scoring_types()
+SWITCHES = list(SCORINGS)[1:]  # each task but the default is asked for by its name, as in flight=True
+SUITES = {suite.name: suite for scoring in SCORINGS.values() for suite in scoring.game_type.suites}
 
 
 def find_suite(name: str) -> Suite:
-    """A name without a version means the newest, and "paper" alone means 33 dBm."""
-    known = {full.rpartition("-v")[0]: suite for full, suite in SUITES.items()} | SUITES
-    known |= {"paper": known["paper-33dbm"], "paper-v1": SUITES["paper-33dbm-v1"]}
-    wanted = str(name).lower()
-    if wanted not in known:
-        nearest = nearest_name(wanted, known)
-        raise ValueError(f"unknown suite {name!r}; the nearest valid one is {nearest!r}")
-    return known[wanted]
+    return suite_among(name, SUITES.values())
+
+
+def suite_scoring(suite: Suite) -> Scoring:
+    owner = next(x for x in SCORINGS.values() if suite.name in [own.name for own in x.game_type.suites])
+    return owner(suite.options, rounded=True)
+
+
+def make_scoring(options: Mapping[str, Any]) -> Scoring:
+    """For the task whose switch is among the options, or else the first that knows the most of them."""
+    asked = [SCORINGS[name] for name in SWITCHES if true_or_false(name, options.get(name, False))]
+    if len(asked) > 1:
+        raise ValueError(f"give only one of {' and '.join(scoring.name for scoring in asked)}")
+    rest = {name: value for name, value in options.items() if name not in SWITCHES}
+    chosen = max(
+        asked or SCORINGS.values(), key=lambda x: len(rest.keys() & x.game_type.scenario_option_names())
+    )
+    return chosen(rest)

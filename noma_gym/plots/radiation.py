@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noma_gym.geometry import Geometry
+from noma_gym.scenarios import steering_vectors
 
 _CUT_POINTS = 721
 
@@ -29,12 +30,9 @@ def directions_to(geometry: Geometry, points_m: np.ndarray) -> np.ndarray:
 
 def line_of_sight_gains(geometry: Geometry, beams: np.ndarray, directions: np.ndarray) -> np.ndarray:
     """(J, P) the gain over one antenna of non-zero beams (J, M) along directions (P, 3)."""
-    # Single precision is several times quicker, and resolves far more than a picture shows.
-    phases = (2 * np.pi * geometry.antennas_wavelengths).astype(np.float32) @ directions.T.astype(np.float32)
-    steering = np.empty(phases.shape, np.complex64)
-    steering.real, steering.imag = np.cos(phases), np.sin(phases)
+    steering = steering_vectors(geometry.antennas_wavelengths, np.zeros((1, 3)), np.zeros(1), directions)[0]
     unit_beams = beams / np.linalg.norm(beams, axis=1, keepdims=True)
-    return np.abs(unit_beams.astype(np.complex64) @ steering) ** 2
+    return np.abs(unit_beams.conj() @ steering.T) ** 2
 
 
 def pattern_cut(geometry: Geometry) -> Cut:

@@ -23,6 +23,15 @@ class _Environment(NamedTuple):
     max_ground_distance_m: float
 
 
+class _Settings(NamedTuple):
+    code: int
+    carrier_ghz: float
+    rician_factor: float
+    shadowing: bool
+    n_elements: int  # 0 for an isotropic antenna
+    downtilt_rad: float
+
+
 _ENVIRONMENTS = {
     "rma-av": _Environment(_RURAL, 10.0, 35.0, 1732.0, 10_000.0),
     "uma-av": _Environment(_URBAN_MACRO, 22.5, 25.0, 500.0, 4000.0),
@@ -40,7 +49,7 @@ class AerialModel:
         self.cell_radius_m = self._environment.site_spacing_m / math.sqrt(3)
         self.gbs_height_m = self._environment.gbs_height_m
         self.max_ground_distance_m = self._environment.max_ground_distance_m
-        self._settings = (
+        self._settings = _Settings(
             self._environment.code,
             config.carrier_ghz,
             _RICIAN_FACTOR if config.rician_factor is None else config.rician_factor,
@@ -68,7 +77,7 @@ class AerialModel:
         if los_uniforms is None or shadow_normals is None:
             raise ValueError(f"propagation {self._name!r} needs los_uniforms and shadow_normals")
         los, scattered = np.empty(gbs_m.shape[:2]), np.empty(gbs_m.shape[:2])
-        _fill_links(uav_m, gbs_m, los_uniforms, shadow_normals, los, scattered, *self._settings)
+        _fill_links(uav_m, gbs_m, los_uniforms, shadow_normals, los, scattered, self._settings)
         return los, scattered
 
 
@@ -120,13 +129,9 @@ def _fill_links(
     shadow_normals: np.ndarray,
     los: np.ndarray,
     scattered: np.ndarray,
-    code: int,
-    carrier_ghz: float,
-    factor: float,
-    shadowing: bool,
-    n_elements: int,
-    downtilt: float,
+    settings: _Settings,
 ) -> None:
+    code, carrier_ghz, factor, shadowing, n_elements, downtilt = settings
     for b in range(los.shape[0]):
         height = uav[b, 2]
         for n in range(los.shape[1]):

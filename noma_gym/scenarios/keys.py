@@ -9,6 +9,8 @@ import numpy as np
 
 from noma_gym._validation import whole_number
 
+__all__ = ["evaluation_keys", "training_keys", "validation_keys"]
+
 TRAINING, VALIDATION, EVALUATION, SUITE = range(4)
 MAX_SEED = 2**32 - 1
 _RANGE_SHIFT, _SERIES_SHIFT = 62, 30

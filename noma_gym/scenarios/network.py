@@ -19,7 +19,7 @@ from noma_gym.scenarios.placement import given_point, range_notes
 from noma_gym.scenarios.propagation import InverseSquare, Propagation
 from noma_gym.scenarios.random import HEADING, next_uniform, seeded
 from noma_gym.scenarios.terrestrial import TerrestrialUplink
-from noma_gym.scenarios.uav_array import UavArray
+from noma_gym.scenarios.uav_array import Links, UavArray, level_grid
 
 _RANGE_SAMPLE = 256
 
@@ -34,7 +34,9 @@ class Network:
         model = InverseSquare if config.propagation == "paper" else AerialModel
         self.propagation: Propagation = model(config)
         self.propagation.check_heights(config.uav_height_m, "uav_height_m")
-        self.array = UavArray(config.n_antennas, _row_length(config), config.antenna_spacing_wavelengths)
+        self.array = UavArray(
+            level_grid(self.n_antennas, _row_length(config), config.antenna_spacing_wavelengths)
+        )
         self.noise = TerrestrialUplink(config)
         self._n_occupied = count_occupied(config.n_gbs, config.occupied_share)
         gbs_height_m = self.propagation.gbs_height_m if config.gbs_height_m is None else config.gbs_height_m
@@ -63,7 +65,7 @@ class Network:
             shadow_normals = random.normals(fading_keys, random.SHADOWING, cells, 1).reshape(cells.shape)
         gains = self.propagation.links(uav_m, gbs_m, los_uniforms, shadow_normals)
         scattering = random.complex_normals(fading_keys, random.SCATTERING, cells, self.n_antennas)
-        channels = self.array.channels(uav_m, heading_rad, gbs_m, *gains, scattering, scattering)
+        channels = self.array.channels(Links(uav_m, heading_rad, gbs_m, *gains), scattering)
         power = np.empty(len(keys))
         power.fill(self.power_w)
         geometry = Geometry(uav_m, heading_rad, gbs_m, users_m, self.array.positions_wavelengths)

@@ -9,7 +9,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from noma_gym._validation import nearest_name, real_number, true_or_false, whole_number
+from noma_gym._validation import real_number, suggestion, true_or_false, whole_number
 from noma_gym.files.options import PATH_OPTIONS, option
 
 __all__ = ["checked", "option", "refuse_unknown"]
@@ -34,8 +34,7 @@ def refuse_unknown(names: Iterable[str], known: Iterable[str]) -> None:
     valid = list(known)
     for name in names:
         if name not in valid:
-            nearest = nearest_name(name, valid)
-            raise ValueError(f"unknown scenario option {name!r}; the nearest valid one is {nearest!r}")
+            raise ValueError(f"unknown scenario option {name!r}{suggestion(name, valid)}")
 
 
 def _is_plain_number(value: Any) -> bool:

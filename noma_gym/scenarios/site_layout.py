@@ -32,13 +32,13 @@ class SiteLayout:
         """With `widen`, the radius grows to the median distance between a site and the next."""
         self.sites_m, self.projection = np.array(sites_m, np.float64, order="C"), projection
         self._n_gbs, self._user_gap_m = n_gbs, user_gap_m
-        self._tree = build_tree(self.sites_m[:, :2])  # passed unpacked: numba is slow to type a named tuple
+        self._tree = build_tree(self.sites_m[:, :2])
         self.cell_radius_m = max(radius_m, self._spacing_m()) if widen else radius_m
         self._tiles = _covering_tiles(self.sites_m, self.cell_radius_m)
 
     def draw_points(self, keys: np.ndarray, height_m: float) -> np.ndarray:
         points = np.empty((len(keys), 3))
-        _fill_points(*self._tree, keys, self._tiles, self.cell_radius_m, height_m, points)
+        _fill_points(self._tree, keys, self._tiles, self.cell_radius_m, height_m, points)
         return points
 
     def nearest(self, uav_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -57,12 +57,12 @@ class SiteLayout:
 
     def _over_cells(self, fill: Callable[..., bool], gbs_m: np.ndarray, *arguments: Any) -> None:
         capacity = 64  # a cell can have as many corners as there are sites, but hardly ever has ten
-        while not fill(*self._tree, np.empty((2, capacity, 2)), self.cell_radius_m, gbs_m, *arguments):
+        while not fill(self._tree, np.empty((2, capacity, 2)), self.cell_radius_m, gbs_m, *arguments):
             capacity *= 8
 
     def _nearest_rows(self, points_m: np.ndarray, count: int) -> np.ndarray:
         rows = np.empty((len(points_m), count), np.int64)
-        _fill_nearest(*self._tree, points_m, rows)
+        _fill_nearest(self._tree, points_m, rows)
         return rows
 
     def _spacing_m(self) -> float:
@@ -83,16 +83,9 @@ def _covering_tiles(sites_m: np.ndarray, side_m: float) -> np.ndarray:
 
 @entry_kernel
 def _fill_points(
-    boxes: np.ndarray,
-    leaves: np.ndarray,
-    rows: np.ndarray,
-    keys: np.ndarray,
-    tiles: np.ndarray,
-    reach: float,
-    height: float,
-    points: np.ndarray,
+    tree: SiteTree, keys: np.ndarray, tiles: np.ndarray, reach: float, height: float, points: np.ndarray
 ) -> None:
-    tree, stack = SiteTree(boxes, leaves, rows), np.empty(STACK_SIZE, np.int64)
+    stack = np.empty(STACK_SIZE, np.int64)
     rank, row = np.empty(1), np.empty(1, np.int64)
     for b in range(len(keys)):
         state = seeded(keys[b], POSITION, 0)
@@ -102,29 +95,21 @@ def _fill_points(
             state, u = next_uniform(state)
             state, v = next_uniform(state)
             tile = tiles[int(choice * len(tiles))]
-            points[b, 0], points[b, 1], points[b, 2] = (
-                (tile.real + u) * reach,
-                (tile.imag + v) * reach,
-                height,
-            )
+            points[b, 0], points[b, 1] = (tile.real + u) * reach, (tile.imag + v) * reach
+            points[b, 2] = height
             find_nearest(tree, stack, points[b, 0], points[b, 1], rank, row)
 
 
 @entry_kernel
-def _fill_nearest(
-    boxes: np.ndarray, leaves: np.ndarray, rows: np.ndarray, points: np.ndarray, cells: np.ndarray
-) -> None:
-    tree, stack = SiteTree(boxes, leaves, rows), np.empty(STACK_SIZE, np.int64)
-    ranks = np.empty(cells.shape[1])
+def _fill_nearest(tree: SiteTree, points: np.ndarray, cells: np.ndarray) -> None:
+    stack, ranks = np.empty(STACK_SIZE, np.int64), np.empty(cells.shape[1])
     for b in range(len(points)):
         find_nearest(tree, stack, points[b, 0], points[b, 1], ranks, cells[b])
 
 
 @entry_kernel
 def _fill_users(
-    boxes: np.ndarray,
-    leaves: np.ndarray,
-    rows: np.ndarray,
+    tree: SiteTree,
     corners: np.ndarray,
     reach: float,
     gbs: np.ndarray,
@@ -133,7 +118,7 @@ def _fill_users(
     gap: float,
     users: np.ndarray,
 ) -> bool:
-    tree, stack = SiteTree(boxes, leaves, rows), np.empty(STACK_SIZE, np.int64)
+    stack = np.empty(STACK_SIZE, np.int64)
     for b in range(gbs.shape[0]):
         for n in range(gbs.shape[1]):
             count = find_cell(tree, stack, gbs[b, n, 0], gbs[b, n, 1], reach, corners)
@@ -146,15 +131,9 @@ def _fill_users(
 
 @entry_kernel
 def _fill_neighbours(
-    boxes: np.ndarray,
-    leaves: np.ndarray,
-    rows: np.ndarray,
-    corners: np.ndarray,
-    reach: float,
-    gbs: np.ndarray,
-    touching: np.ndarray,
+    tree: SiteTree, corners: np.ndarray, reach: float, gbs: np.ndarray, touching: np.ndarray
 ) -> bool:
-    tree, stack = SiteTree(boxes, leaves, rows), np.empty(STACK_SIZE, np.int64)
+    stack = np.empty(STACK_SIZE, np.int64)
     for b in range(gbs.shape[0]):
         for n in range(gbs.shape[1]):
             count = find_cell(tree, stack, gbs[b, n, 0], gbs[b, n, 1], reach, corners)

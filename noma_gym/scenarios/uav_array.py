@@ -1,82 +1,84 @@
-"""The UAV's antenna array, and the Rician channel that it sees."""
+"""The UAV's antenna array: its steering vectors, and the Rician channel that it sees."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from noma_gym._compiled import entry_kernel, kernel
+from noma_gym._compiled import entry_kernel
+
+
+class Links(NamedTuple):
+    """From B poses of the UAV to N GBSs each."""
+
+    uav_m: np.ndarray  # (B, 3)
+    heading_rad: np.ndarray  # (B,)
+    gbs_m: np.ndarray  # (B, N, 3)
+    los_gain: np.ndarray  # (B, N) the mean power gain of the LoS part at one antenna
+    scattered_gain: np.ndarray  # (B, N) that of the scattered part
 
 
 class UavArray:
-    """A level grid of antennas, filled row by row. A row runs along the heading; a linear array has one."""
+    """Antennas at `positions_wavelengths` (M, 3): forward, left and up of the UAV."""
 
-    def __init__(self, n_antennas: int, row_length: int, spacing_wavelengths: float) -> None:
-        left, forward = np.divmod(np.arange(n_antennas), row_length)
-        self.positions_wavelengths = spacing_wavelengths * np.stack([forward, left, 0 * left], axis=1)
-        self.positions_wavelengths.flags.writeable = False  # every draw's geometry shares it
-        self._row_length, self._phase_step = row_length, 2 * math.pi * spacing_wavelengths
+    def __init__(self, positions_wavelengths: np.ndarray) -> None:
+        self.positions_wavelengths = positions_wavelengths
+        # A grid has only two different steps from an antenna to the next, so a link needs only two sines.
+        steps = np.diff(positions_wavelengths, axis=0)
+        _, first, kinds = np.unique(steps.round(12) + 0.0, axis=0, return_index=True, return_inverse=True)
+        self._steps_rad, self._step_kinds = 2 * math.pi * steps[first], kinds.ravel().astype(np.int64)
 
-    def channels(
-        self,
-        uav_m: np.ndarray,
-        heading_rad: np.ndarray,
-        gbs_m: np.ndarray,
-        los_gain: np.ndarray,
-        scattered_gain: np.ndarray,
-        scattering: np.ndarray,
-        out: np.ndarray | None = None,
-    ) -> np.ndarray:
-        """(B, N, M) sqrt(los_gain) * steering vector + sqrt(scattered_gain) * scattering.
-
-        Args:
-            uav_m: (B, 3).
-            heading_rad: (B,).
-            gbs_m: (B, N, 3).
-            los_gain, scattered_gain: (B, N) mean power gains of the two parts at one antenna.
-            scattering: (B, N, M) from CN(0, 1).
-            out: where to write, which may be `scattering` itself.
-        """
-        out = np.empty(scattering.shape, np.complex128) if out is None else out
-        shape = self._row_length, self._phase_step
-        _fill_channels(uav_m, heading_rad, gbs_m, los_gain, scattered_gain, scattering, out, *shape)
-        return out
+    def channels(self, links: Links, scattering: np.ndarray) -> np.ndarray:
+        """sqrt(los_gain) * steering vector + sqrt(scattered_gain) * `scattering` (B, N, M), in its place."""
+        _fill_channels(links, self._steps_rad, self._step_kinds, scattering)
+        return scattering
 
 
-@kernel
-def _phasor(angle: float) -> complex:
-    return complex(math.cos(angle), math.sin(angle))
+def level_grid(n_antennas: int, row_length: int, spacing_wavelengths: float) -> np.ndarray:
+    """(M, 3) positions, filled row by row. A row runs along the heading, and a linear array has one."""
+    left, forward = np.divmod(np.arange(n_antennas), row_length)
+    positions = spacing_wavelengths * np.stack([forward, left, 0 * left], axis=1)
+    positions.flags.writeable = False  # every draw's geometry shares it
+    return positions
+
+
+def steering_vectors(
+    antennas_wavelengths: ArrayLike, uav_m: ArrayLike, heading_rad: ArrayLike, points_m: ArrayLike
+) -> np.ndarray:
+    """(B, P, M) the LoS channels of unit gain from B poses to P points. The first antenna has phase 0.
+
+    Args:
+        antennas_wavelengths: (M, 3) forward, left and up of the UAV, as in an instance's `geometry`.
+        uav_m: (B, 3) east, north and up.
+        heading_rad: (B,) anticlockwise from east.
+        points_m: (P, 3) east, north and up.
+    """
+    antennas, uav, points = (np.array(x, float, order="C") for x in (antennas_wavelengths, uav_m, points_m))
+    heading = np.array(heading_rad, float)
+    if any(x.shape[1:] != (3,) for x in (antennas, uav, points)) or heading.shape != (len(uav),):
+        raise ValueError("the arguments must have the shapes (M, 3), (B, 3), (B,) and (P, 3)")
+    shape = len(uav), len(points)
+    links = Links(uav, heading, np.tile(points, (len(uav), 1, 1)), np.ones(shape), np.zeros(shape))
+    return UavArray(antennas).channels(links, np.zeros((*shape, len(antennas)), np.complex128))
 
 
 @entry_kernel
-def _fill_channels(
-    uav: np.ndarray,
-    heading: np.ndarray,
-    gbs: np.ndarray,
-    los_gain: np.ndarray,
-    scattered_gain: np.ndarray,
-    scattering: np.ndarray,
-    channels: np.ndarray,
-    row_length: int,
-    phase_step: float,
-) -> None:
-    n_draws, n_gbs, n_antennas = channels.shape
-    for b in range(n_draws):
-        nose = _phasor(heading[b])
-        for n in range(n_gbs):
+def _fill_channels(links: Links, steps_rad: np.ndarray, step_kinds: np.ndarray, channels: np.ndarray) -> None:
+    uav, gbs, phasors = links.uav_m, links.gbs_m, np.empty(len(steps_rad), np.complex128)
+    for b in range(channels.shape[0]):
+        cosine, sine = math.cos(links.heading_rad[b]), math.sin(links.heading_rad[b])
+        for n in range(channels.shape[1]):
             east, north, up = gbs[b, n, 0] - uav[b, 0], gbs[b, n, 1] - uav[b, 1], gbs[b, n, 2] - uav[b, 2]
+            ahead, left = east * cosine + north * sine, north * cosine - east * sine
             # A GBS receives h^H x, so an antenna that is nearer to it has a negative phase in h.
-            scale = -phase_step / max(math.sqrt(east * east + north * north + up * up), 1e-9)
-            along_row = _phasor(scale * (east * nose.real + north * nose.imag))
-            next_row = (
-                _phasor(scale * (north * nose.real - east * nose.imag)) if row_length < n_antennas else 1
-            )
-            spread = math.sqrt(scattered_gain[b, n])
-            row_start = los = complex(math.sqrt(los_gain[b, n]), 0.0)
-            row_end = row_length
-            for m in range(n_antennas):
-                if m == row_end:
-                    row_start = los = row_start * next_row
-                    row_end += row_length
-                scattered = scattering[b, n, m]
+            scale = -1.0 / max(math.sqrt(east * east + north * north + up * up), 1e-9)
+            for k in range(len(phasors)):
+                angle = scale * (steps_rad[k, 0] * ahead + steps_rad[k, 1] * left + steps_rad[k, 2] * up)
+                phasors[k] = complex(math.cos(angle), math.sin(angle))
+            los, spread = complex(math.sqrt(links.los_gain[b, n]), 0.0), math.sqrt(links.scattered_gain[b, n])
+            for m in range(channels.shape[2]):
+                if m:
+                    los *= phasors[step_kinds[m - 1]]
+                scattered = channels[b, n, m]
                 channels[b, n, m] = los + complex(spread * scattered.real, spread * scattered.imag)
-                los *= along_row

@@ -9,9 +9,9 @@ from noma_agents.archive import read_archive, write_archive
 from noma_agents.cli import main
 from noma_agents.flight.forecast import forecast_channels
 from noma_agents.loading import SHIPPED
+from noma_gym.envs.flight.draws import make_flight_scenario
+from noma_gym.envs.flight.slots import Slot
 from noma_gym.experiments import compare
-from noma_gym.scenarios.flight.data import Slot
-from noma_gym.scenarios.flight.scenario import make_flight_scenario
 from support.solver import random_instance
 
 

@@ -4,7 +4,7 @@ import pytest
 from noma_gym import Instance, baselines, solve, solve_batch
 from noma_gym.baselines.optimum.ceiling import rate_ceiling
 from noma_gym.baselines.optimum.table import bound_all_groups
-from noma_gym.beamforming.gains import group_gains
+from noma_gym.beamforming.group_gains import group_gains
 from noma_gym.instance import as_batch
 from support.solver import KINDS, awkward_instance, best_by_brute_force, random_instance, reference
 
@@ -54,7 +54,9 @@ def test_brute_force_with_available_gbs(kind, linked, seed):
 def test_the_table_bounds_every_group(kind):
     instance = awkward_instance(kind, 0, 9, 6)
     batch, groups = as_batch(instance), np.arange(512)[:, None] >> np.arange(9) & 1
-    bounds = bound_all_groups(batch.channels[0], batch.noise[0], np.arange(9), 0, np.zeros(9, np.int64))
+    bounds = bound_all_groups(
+        batch.channels[0], batch.noise[0], batch.occupied[0], np.zeros((0, 0), bool), np.arange(9)
+    )
     gains, _ = group_gains(batch, np.zeros(512), groups, max_nodes=0)
     assert (bounds >= gains).all()
     if kind == "generic":

@@ -5,7 +5,7 @@ import pytest
 
 from noma_gym import Instance, baselines, group_sizes, max_dof, solve, solve_batch
 from noma_gym.baselines import bounds
-from noma_gym.baselines.annealing.chain import run_chain
+from noma_gym.baselines.annealing.chain import Landscape, Schedule, run_chain
 from noma_gym.baselines.annealing.reduction import inverse_gram
 from noma_gym.beamforming.counting import count_solver_calls
 from noma_gym.beamforming.roles import links_of
@@ -125,7 +125,9 @@ def test_annealings_own_rates_agree_with_the_solver(kind, linked):
     batch = as_batch(instance)
     given = inverse_gram(instance.channels), batch.strengths[0], batch.occupied[0], links_of(batch)[0]
     for labels in rng.integers(3, size=(60, 9)):
-        own, _ = run_chain(*given, instance.power, labels.copy(), 2, 0, 1.0, 1.0, np.uint64(0))
+        own, _ = run_chain(
+            Landscape(*given, instance.power), Schedule(0, 1.0, 1.0), labels.copy(), 2, np.uint64(0)
+        )
         solution = solve(instance, labels)
         assert 0.8 * solution.sum_rate <= own <= 1.001 * solution.upper_bound
         n_positive += own > 0

@@ -7,7 +7,7 @@ from scipy.stats import unitary_group
 
 from noma_gym import Instance, solve, solve_batch
 from noma_gym.beamforming.counting import count_solver_calls
-from noma_gym.beamforming.gains import group_gains
+from noma_gym.beamforming.group_gains import group_gains
 from noma_gym.beamforming.water_filling import sum_rates, water_fill
 from noma_gym.instance import as_batch
 from support.solver import gaussian, random_instance, rate_by_bisection, received_snr, reference

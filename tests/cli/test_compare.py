@@ -1,7 +1,9 @@
 import json
+import re
 import subprocess
 import sys
 from dataclasses import fields
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +11,10 @@ import pandas as pd
 import pytest
 from PIL import Image
 
+import noma_gym
 from noma_gym import baselines, solve
+from noma_gym.envs.flight.config import FlightConfig
 from noma_gym.scenarios import ScenarioConfig, make_scenario
-from noma_gym.scenarios.flight.config import FlightConfig
 from noma_gym.scenarios.keys import evaluation_keys
 from support.experiments import install_entry_points
 
@@ -120,11 +123,42 @@ def test_entry_points_add_names_and_path_loaders(cli, folder):
     assert played["halves"]["mean_rate"] == played["labels.txt"]["mean_rate"] > 0
 
 
-def test_every_option_has_a_flag(cli, monkeypatch):
-    monkeypatch.setattr("typer.rich_utils.MAX_WIDTH", 250)
-    words = cli("compare --help").out.split()
+@pytest.mark.parametrize("command", ["compare", "cooperation"])
+def test_help_fits_on_one_screen(cli, command):
+    lines = cli(f"{command} --help").out.splitlines()
+    assert len(lines) <= 24 and max(map(len, lines)) <= 80
+    assert {"--n-gbs", "--episodes", "--help-all"} <= set(" ".join(lines).split())
+
+
+def test_every_option_has_a_flag_whose_name_is_shown_whole(cli):
+    text = cli("compare --help-all").out
+    assert "<bool" not in text and "\N{HORIZONTAL ELLIPSIS}" not in text
     for declared in (*fields(ScenarioConfig), *fields(FlightConfig)):
-        assert "--" + declared.name.replace("_", "-") in words
+        assert "--" + declared.name.replace("_", "-") in text.split()
+
+
+def test_the_version_is_the_same_everywhere(cli):
+    printed = subprocess.check_output([sys.executable, "-m", "noma_gym", "--version"], text=True)
+    assert printed == cli("--version").out == f"noma-gym {version('noma-gym')}\n"
+    assert noma_gym.__version__ == version("noma-gym")
+
+
+@pytest.mark.parametrize(
+    ("line", "suggested"),
+    [
+        ("--n-antenas 3", "--n-antennas"),
+        ("--power 3", "--power-dbm"),
+        ("--verbose", None),
+        ("--foo", None),
+        ("--policy ppo", None),
+        ("--policy my_model", None),
+        ("--suite paris", None),
+    ],
+)
+def test_a_suggestion_is_made_only_when_it_is_close(cli, line, suggested):
+    assert re.findall(r"nearest valid one is '(.*?)'|Possible", cli(f"compare {line}").error) == [
+        suggested
+    ] * bool(suggested)
 
 
 def test_a_site_list_gives_notes_on_stderr_and_a_picture(cli, folder):

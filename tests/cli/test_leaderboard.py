@@ -2,7 +2,9 @@ from dataclasses import replace
 
 import pytest
 
-from noma_gym.experiments import compare, leaderboard
+from noma_gym.envs.flight.scoring import FlightScoring
+from noma_gym.envs.one_shot.scoring import OneShotScoring
+from noma_gym.experiments import compare
 from noma_gym.experiments.suites import SUITES
 from support.experiments import install_entry_points
 
@@ -12,7 +14,7 @@ NAME = "paper-33dbm-v1"
 @pytest.fixture(autouse=True)
 def small_suite(monkeypatch):
     monkeypatch.setitem(SUITES, NAME, replace(SUITES[NAME], episodes=3))
-    monkeypatch.setattr(leaderboard, "_AGENTS", {False: ("ready", "torchless", "absent")})
+    monkeypatch.setattr(OneShotScoring, "agents", ("ready", "torchless", "absent"))
 
 
 def test_only_the_text_between_the_markers_is_rewritten(cli, folder):
@@ -34,6 +36,17 @@ def test_agents_join_if_they_can_run(cli, folder):
     page = (folder / "new.md").read_text(encoding="utf-8")
     assert ("| ready |" in page, "torchless" in page) == (True, False)
     assert "note: Left out: policy 'torchless'" in result.err
+
+
+def test_a_model_is_added_to_the_suites_that_it_fits(cli, folder, monkeypatch):
+    monkeypatch.setitem(SUITES, "flight-v1", replace(SUITES["flight-v1"], episodes=1))
+    monkeypatch.setattr(FlightScoring, "agents", ())
+    result = cli("leaderboard --suite paper --suite flight --policy my_models:flying")
+    single, flown = result.out.split("## flight-v1")
+    rows = dict(line.split(" | ")[:2] for line in flown.splitlines() if line.startswith("| "))
+    assert rows["| my_models:flying"] == rows["| heuristic"] and "my_models:flying" not in single
+    assert "plays flights only" in result.err
+    assert "fits none of these suites" in cli("leaderboard --suite paper --policy my_models:flying").err
 
 
 def test_a_page_with_a_lone_marker_is_left_as_it_is(cli, folder):

@@ -230,4 +230,4 @@ def test_one_command_plots_the_sweep(cli, folder, reference):
     )
     assert cli("plot --y share-of-optimum --out shares.svg", reference).status == 0
     assert "mine:gated" in (folder / "shares.svg").read_text()
-    assert "nearest one is 'regret'" in cli("plot --y regert", reference).error
+    assert "nearest valid one is 'regret'" in cli("plot --y regert", reference).error

@@ -8,7 +8,7 @@ from scipy.stats import unitary_group
 from noma_gym import Instance, baselines, solve
 from noma_gym.beamforming.counting import count_solver_calls
 from noma_gym.envs.builder import play_episode, split_observation
-from noma_gym.envs.builder.features import PROSPECT, REACH
+from noma_gym.envs.builder.observation import PROSPECT, REACH
 from support.solver import best_by_brute_force, random_instance
 
 SCENARIOS = [

@@ -122,9 +122,44 @@ def test_a_batch_of_one_equals_gymnasiums_own_vector_environment(name, mode):
     native = gym.make_vec(name, 1, autoreset_mode=mode, **options)
     plain = gym.make_vec(name, 1, "sync", {"autoreset_mode": mode}, **options)
     assert native.spec.vector_entry_point.endswith(type(native).__name__)
-    np.testing.assert_equal(native.reset(seed=5), plain.reset(seed=5))
-    for ours, theirs in zip(play(native, 20), play(plain, 20), strict=True):
-        np.testing.assert_equal(comparable(ours), comparable(theirs))
+    pairs = [
+        (native.reset(seed=5), plain.reset(seed=5)),
+        *zip(play(native, 20), play(plain, 20), strict=True),
+    ]
+    for ours, theirs in pairs:
+        (arrays, info), (expected, padded) = comparable(ours), comparable(theirs)
+        np.testing.assert_equal((arrays, info), (expected, {name: padded[name] for name in info}))
+        # Where a batch says nothing, a single environment gives zeros.
+        assert not any(padded[name].any() for name in padded.keys() - info.keys() if name[0] != "_")
+
+
+@each_variant
+def test_every_reset_and_step_gives_the_same_info_keys_and_types(name, options):
+    env = gym.make(name, **options)
+    infos = [env.reset(seed=0, options={"minari_autoseed": False})[1], *(step[-1] for step in play(env, 20))]
+    kinds = [{key: (type(x), np.shape(x), np.asarray(x).dtype) for key, x in info.items()} for info in infos]
+    assert all(kind == kinds[0] for kind in kinds) and "sum_rate" in kinds[0]
+
+
+@each_id
+def test_reset_changes_options_that_leave_the_spaces_alone(name):
+    env, twin = gym.make(name), gym.make(name, power_dbm=13, propagation="uma-av")
+    np.testing.assert_equal(
+        env.reset(seed=1, options={"power_dbm": 13, "propagation": "uma-av"}), twin.reset(seed=1)
+    )
+    for options, complaint in [
+        ({"n_gbs": 9}, "observation_space would go from"),
+        ({"power_dbm": "high"}, "power_dbm must be"),
+        ({"power": 3}, "nearest valid one is 'power_dbm'"),
+        ({"suite": "paper"}, "set when the environment is made"),
+    ]:
+        with pytest.raises(ValueError, match=complaint):
+            env.reset(options=options)
+    np.testing.assert_equal(play(env, 12), play(twin, 12))  # the change lasts, and a refusal changes nothing
+    assert env.unwrapped.scenario.config == twin.unwrapped.scenario.config
+    for core in (env.unwrapped, gym.make_vec(name, 2)):
+        with pytest.raises(AttributeError, match=r"reset\(options"):
+            core.scenario = twin.unwrapped.scenario
 
 
 @each_id
@@ -136,9 +171,12 @@ def test_mistakes_are_named(name):
     with pytest.raises(ValueError, match=r"num_envs must|over the limit"):
         gym.make_vec(name, 10**9)
     with pytest.raises(ValueError, match="autoreset_mode must be"):
-        gym.make_vec(name, 2, autoreset_mode="Disabled")
-    with pytest.raises(ValueError, match="holds only 'instance'"):
-        gym.make(name).reset(options={"channels": 1})
+        gym.make_vec(name, 2, autoreset_mode="Never")
+    with pytest.raises(ValueError, match="options must be a dict"):
+        gym.make(name).reset(options=[1])
+    with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'"):
+        gym.make(name, frameskip=1)
+    assert not hasattr(gym.make(name).unwrapped, "instance")
     with pytest.raises(ResetNeeded):
         _ = gym.make(name).unwrapped.instance
     with pytest.raises(ResetNeeded):

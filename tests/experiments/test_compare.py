@@ -11,7 +11,8 @@ from scipy import stats
 
 from noma_gym import baselines, solve
 from noma_gym.beamforming.counting import record_solver_calls
-from noma_gym.experiments import compare, one_shot, stopwatch
+from noma_gym.envs.one_shot import scoring as one_shot
+from noma_gym.experiments import compare, stopwatch
 from noma_gym.experiments.leaderboard import markdown
 from noma_gym.scenarios import make_scenario
 from noma_gym.scenarios.keys import evaluation_keys

@@ -1,12 +1,11 @@
+import hashlib
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from noma_gym.experiments.rounding import rounded_batch
-from noma_gym.experiments.suites import SUITES, find_suite
-from noma_gym.experiments.tasks import make_task
-from noma_gym.scenarios import make_scenario
+from noma_gym.envs.core.suites import rounded_batch
+from noma_gym.experiments.suites import SUITES, find_suite, suite_scoring
 from noma_gym.scenarios.keys import SUITE, key_parts
 
 # A published suite never changes. If one of these fails, restore the draws or add a new version.
@@ -24,18 +23,18 @@ FINGERPRINTS = {
 
 @pytest.mark.parametrize("name", SUITES)
 def test_a_suite_is_the_same_everywhere(name):
-    assert SUITES[name].fingerprint() == FINGERPRINTS[name]
+    scoring, digest = suite_scoring(SUITES[name]), hashlib.sha256()
+    for key in SUITES[name].keys().tolist():
+        batch = scoring.draw(key).batch
+        for array in (batch.channels.view(np.float64), batch.noise, batch.power):
+            digest.update(array.astype("<f8").tobytes())
+    assert digest.hexdigest()[:16] == FINGERPRINTS[name]
 
 
 @pytest.mark.parametrize("name", SUITES)
 def test_no_value_is_near_enough_to_a_rounding_edge_for_a_maths_library_to_tip_it(name):
-    suite = SUITES[name]
-    if suite.flight:
-        task = make_task(suite.options, flight=True)
-        batches = [task.draw(key).truth for key in suite.keys().tolist()]
-    else:
-        batches = [make_scenario(**suite.options).draw(suite.keys())]
-    for batch in batches:
+    exact = type(suite_scoring(SUITES[name]))(SUITES[name].options)
+    for batch in (exact.draw(key).batch for key in SUITES[name].keys().tolist()):
         rounded, scale = rounded_batch(batch), np.abs(batch.channels).max(axis=-1, keepdims=True)
         assert (np.abs(rounded.channels - batch.channels) < 3e-5 * scale).all()
         for error in (-1e-12, 1e-12):  # thousands of units in the last place

@@ -11,10 +11,12 @@ import pytest
 import scipy.io
 
 from noma_gym import load
-from noma_gym.files import content, delimited, matlab, variables
+from noma_gym.files import content
+from noma_gym.files.arrays import matlab, variables
 from noma_gym.files.channels import read_channels
 from noma_gym.files.routes import read_route
 from noma_gym.files.sites import read_sites
+from noma_gym.files.tables import delimited
 from support.files import assert_mentions, collection, feature, refusal, save_mat73, write
 
 read_arrays = partial(read_channels, n_gbs=8, n_antennas=6)

@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from noma_gym.scenarios.flight.scenario import make_flight_scenario
+from noma_gym.envs.flight.draws import make_flight_scenario
 
 SAMPLES = Path(__file__).parents[3] / "shared" / "samples"
 

@@ -4,7 +4,7 @@ import pytest
 from noma_gym import Instance, solve_batch
 from noma_gym.baselines.flight import find_flight_optimum
 from noma_gym.baselines.optimum import find_optimum
-from noma_gym.scenarios.flight.scenario import make_flight_scenario
+from noma_gym.envs.flight.draws import make_flight_scenario
 from support.flight import every_action, flight_of, total_reward
 from support.solver import random_instance
 

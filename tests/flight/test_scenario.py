@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from noma_gym.envs.flight.draws import make_flight_scenario
 from noma_gym.scenarios import make_scenario
-from noma_gym.scenarios.flight.scenario import make_flight_scenario
 from noma_gym.scenarios.keys import validation_keys
 
 KEYS = validation_keys(60)

@@ -42,6 +42,14 @@ def gated(instance, rng=None):
         time.sleep(0.02)
     return rng.integers(1, 3, instance.n_gbs)
 """
+USER_MODELS = """
+from noma_gym.experiments import as_policy
+
+ranked, flying = (
+    as_policy(lambda observation: [1, 1, 1, 1, 2, 2, 2, 2], name, ranked=True)
+    for name in ("NomaUav-v0", "NomaUavFlight-v0")
+)
+"""
 
 
 @dataclass
@@ -67,12 +75,14 @@ class Result:
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    """The current folder, empty but for the user's module `mine`."""
+    """The current folder, empty but for the user's modules `mine` and `my_models`."""
     (tmp_path / "mine.py").write_text(USER_POLICIES)
+    (tmp_path / "my_models.py").write_text(USER_MODELS)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
     yield tmp_path
     sys.modules.pop("mine", None)
+    sys.modules.pop("my_models", None)
 
 
 @pytest.fixture

@@ -1,22 +1,19 @@
 """What the flight agent sees of each assignment that it considers."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from noma_agents.flight.forecast import forecast_channels
-from noma_gym.baselines.flight.shortlist import shortlist
-from noma_gym.baselines.scoring import MAX_NODES, TOLERANCE
-from noma_gym.beamforming.exact import solve_labels
-from noma_gym.envs.builder.episodes import bare_rows
-from noma_gym.instance import as_batch
-from noma_gym.scenarios.flight.data import Slot
-from noma_gym.scenarios.flight.handover import count_handovers
+from noma_gym import solve_batch, stack_instances
+from noma_gym.baselines.flight import shortlist
+from noma_gym.envs.flight import Slot, handover_table
 
 N_CANDIDATES = 24
 HORIZONS = (0, 1, 3, 6)  # slots ahead
 N_GBS_FEATURES = 6 + len(HORIZONS)
 N_PLAN_FEATURES = 4 + 2 * len(HORIZONS)
+QUICK: dict[str, Any] = {"tolerance": 1e-2, "max_nodes": 0}  # choosing needs no proof
 
 _COST_SHARE = 0.3  # low, so that the list holds switches that only pay back later
 _SMALLEST_UNIT = 0.1
@@ -36,21 +33,17 @@ def value_unit(handover_cost_bps_hz: float) -> float:
     return max(handover_cost_bps_hz, _SMALLEST_UNIT)
 
 
-def handover_table(before: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """(P, Q) handovers from each of `before` (P, N) to each of `after` (Q, N)."""
-    pairs = count_handovers(np.repeat(before, len(after), axis=0), np.tile(after, (len(before), 1)))
-    return pairs.reshape(len(before), len(after))
-
-
 def propose(slot: Slot, extra: np.ndarray | None = None) -> Candidates:
     """The slot's `N_CANDIDATES` best prospects, repeated if there are fewer, and then the `extra` (E, N)."""
     listed = shortlist(slot, _COST_SHARE, N_CANDIDATES).labels
     listed = listed[np.arange(N_CANDIDATES) % len(listed)]
     labels = listed if extra is None else np.concatenate([listed, extra])
     shape = len(HORIZONS), len(labels)
-    futures = bare_rows(as_batch(slot), np.zeros(shape[0] * shape[1], int))
+    futures = stack_instances([slot]).take(np.zeros(shape[0] * shape[1], int))
     futures.channels[:] = np.repeat(forecast_channels(slot, HORIZONS), len(labels), axis=0)
-    solved = solve_labels(futures, np.tile(labels, (shape[0], 1)), slot.n_streams, TOLERANCE, MAX_NODES)
+    solved = solve_batch(
+        futures, np.tile(labels, (shape[0], 1)), n_streams=slot.n_streams, n_threads=1, **QUICK
+    )
     rates, gains = solved.sum_rate.reshape(shape), solved.gains.reshape(*shape, -1)
     now = slice(len(labels))
     gbs = _gbs_features(slot, labels, gains, solved.powers[now], solved.beamformers[now])

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from noma_gym.geometry import Geometry
-from noma_gym.scenarios.flight.data import Slot
+from noma_gym.envs.flight import Slot
+from noma_gym.scenarios import steering_vectors
 
 
 def forecast_channels(slot: Slot, horizons: Sequence[int]) -> np.ndarray:
@@ -20,16 +20,8 @@ def forecast_channels(slot: Slot, horizons: Sequence[int]) -> np.ndarray:
     turned = np.exp(1j * slot.turn_rad * np.arange(ahead.max()))
     ground_m = np.append(0, (complex(*slot.step_m[:2]) * turned).cumsum())[ahead]
     uav_m = place.uav_m + np.stack([ground_m.real, ground_m.imag, ahead * slot.step_m[2]], axis=1)
-    steering, distance_m = _steering(place, uav_m, place.heading_rad + ahead * slot.turn_rad)
+    heading_rad = place.heading_rad + ahead * slot.turn_rad
+    steering = steering_vectors(place.antennas_wavelengths, uav_m, heading_rad, place.gbs_m)
+    distance_m = np.maximum(np.linalg.norm(place.gbs_m - uav_m[:, None], axis=2), 1.0)
     los = (steering[0].conj() * slot.channels).mean(axis=1, keepdims=True)
     return (slot.channels + los * (steering[1:] - steering[0])) * (distance_m[0] / distance_m[1:])[..., None]
-
-
-def _steering(place: Geometry, uav_m: np.ndarray, heading_rad: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(H, N, M) steering vectors of the level array, and (H, N) distances, from (H,) poses."""
-    offset_m = place.gbs_m - uav_m[:, None]
-    distance_m = np.maximum(np.linalg.norm(offset_m, axis=2), 1.0)
-    bearing = (offset_m[..., 0] + 1j * offset_m[..., 1]) * np.exp(-1j * heading_rad)[:, None] / distance_m
-    forward, left, _ = place.antennas_wavelengths.T
-    path = bearing.real[..., None] * forward + bearing.imag[..., None] * left
-    return np.exp(-2j * np.pi * path), distance_m

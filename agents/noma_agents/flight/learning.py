@@ -10,12 +10,10 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from noma_agents.flight.candidates import N_CANDIDATES, handover_table, propose, value_unit
+from noma_agents.flight.candidates import N_CANDIDATES, QUICK, propose, value_unit
 from noma_agents.flight.network import FlightValue
 from noma_agents.flight.policy import FlightAgent
-from noma_gym.baselines.scoring import MAX_NODES, TOLERANCE
-from noma_gym.scenarios.flight.data import Flight, Slot
-from noma_gym.scenarios.flight.rewards import play_slots
+from noma_gym.envs.flight import NomaUavFlightEnv, handover_table
 
 
 class Experience(NamedTuple):
@@ -33,21 +31,21 @@ class Experience(NamedTuple):
     continues: torch.Tensor  # (T,) False in a flight's last slot
 
 
-def collect(agent: FlightAgent, flight: Flight) -> Experience:
-    """Fly with the agent."""
-    seen, previous = [], None
+def collect(agent: FlightAgent, env: NomaUavFlightEnv) -> Experience:
+    """Fly the environment's next flight with the agent."""
+    env.reset()
+    flight, seen = env.flight, []
     carried = np.zeros((N_CANDIDATES, flight.truth.n_gbs), np.int64)
-    for index in range(len(flight)):
-        slot = Slot(flight, index, previous)
-        seen.append(propose(slot, carried))
-        previous, carried = agent.choose(slot, seen[-1]), seen[-1].labels[:N_CANDIDATES]
+    for _ in range(len(flight)):
+        seen.append(propose(slot := env.instance, carried))
+        env.step(agent.choose(slot, seen[-1]))
+        carried = seen[-1].labels[:N_CANDIDATES]
     labels, rates, gbs, plans = map(np.stack, zip(*seen, strict=True))
     own, unit = labels[:, :N_CANDIDATES], value_unit(flight.handover_cost_bps_hz)
     handovers = np.stack([handover_table(*pair) for pair in zip(own, np.roll(labels, -1, 0), strict=True)])
     surprises = np.zeros(own.shape[:2])
     for k in range(0 if flight.estimates is None else N_CANDIDATES):
-        played = play_slots(flight, own[:, k].copy(), np.zeros(len(flight)), TOLERANCE, MAX_NODES)
-        surprises[:, k] = played.rewards - rates[:, k]
+        surprises[:, k] = flight.rewards(own[:, k], **QUICK) - rates[:, k]
     scaled = (part / unit for part in (rates, surprises, flight.handover_cost_bps_hz * handovers))
     arrays = labels.astype(np.int16), gbs, plans, *(part.astype(np.float32) for part in scaled)
     continues = np.arange(len(flight)) < len(flight) - 1

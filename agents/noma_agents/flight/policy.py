@@ -8,8 +8,8 @@ import torch
 from noma_agents.archive import MAX_WIDTH, check_weights
 from noma_agents.flight.candidates import N_CANDIDATES, Candidates, propose, value_unit
 from noma_agents.flight.network import FlightValue
-from noma_gym.instance import Instance
-from noma_gym.scenarios.flight.data import Slot, as_slot, handovers_in
+from noma_gym import Instance
+from noma_gym.envs.flight import Slot
 
 
 class FlightAgent:
@@ -19,8 +19,9 @@ class FlightAgent:
         self.network = network
 
     def __call__(self, instance: Instance) -> np.ndarray:
-        slot = as_slot(instance, "the flight agent")
-        return self.choose(slot, propose(slot))
+        if not isinstance(instance, Slot):
+            raise TypeError("the flight agent plays flights only: use NomaUavFlight-v0, or --flight")
+        return self.choose(instance, propose(instance))
 
     @torch.inference_mode()
     def choose(self, slot: Slot, candidates: Candidates) -> np.ndarray:
@@ -28,7 +29,7 @@ class FlightAgent:
         labels, rates, gbs, plans = (part[:N_CANDIDATES] for part in candidates)
         values = self.network(*map(torch.from_numpy, (labels, gbs, plans))).numpy()
         scores = rates + value_unit(slot.handover_cost_bps_hz) * values
-        scores -= slot.handover_cost_bps_hz * handovers_in(slot, labels)
+        scores -= slot.handover_cost_bps_hz * slot.handovers(labels)
         return labels[scores.argmax()].copy()
 
 

@@ -1,18 +1,18 @@
 """Trains the flight agent."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
 import torch
 
 from noma_agents.config import TrainConfig
+from noma_agents.flight.candidates import QUICK
 from noma_agents.flight.learning import Experience, collect, loss, targets
 from noma_agents.flight.network import FlightValue
 from noma_agents.flight.policy import FlightAgent
 from noma_gym import baselines
-from noma_gym.experiments.flight import FlightTask
-from noma_gym.experiments.task import Policy
-from noma_gym.scenarios.keys import training_keys, validation_keys
+from noma_gym.envs.flight import NomaUavFlightEnv
 
 _BUILD_ONLY = ("tries_per_draw", "entropy_weight", "power_spread_db", "available_draws", "other_sizes")
 _MAX_PAIRS = 2**22  # slots x N^2 in a round; the network holds some 400 bytes for each
@@ -34,9 +34,10 @@ class FlightTraining:
     def __init__(self, options: dict[str, Any], config: TrainConfig) -> None:
         if idle := [name for name in _BUILD_ONLY if getattr(config, name) != getattr(TrainConfig, name)]:
             raise ValueError(f"training on flights has no use for {', '.join(idle)}: leave that out")
-        self._config, self._scoring = config, FlightTask(options)
-        self._validation = validation_keys(config.validation_draws).tolist()
-        n_slots, n_gbs = len(self._scoring.draw(self._validation[0])), self._scoring.scenario.n_gbs
+        self._config, self._env = config, NomaUavFlightEnv(**options, **QUICK)
+        self._validation = NomaUavFlightEnv(split="validation", episodes=config.validation_draws, **options)
+        self._env.reset()
+        n_slots, n_gbs = len(self._env.flight), self._env.scenario.n_gbs
         if config.draws_per_update * n_slots * max(n_gbs, 16) ** 2 > _MAX_PAIRS:
             raise ValueError(
                 f"a round of {config.draws_per_update} flights of {n_slots} slots could pass 2 GB: "
@@ -48,8 +49,8 @@ class FlightTraining:
         self._agent, self._heuristic_rate = FlightAgent(self._value), self._mean_reward(baselines.heuristic)
 
     def update(self, rng: np.random.Generator, progress: float) -> dict[str, float]:
-        keys = training_keys(rng, self._config.draws_per_update).tolist()
-        flown = [collect(self._agent, self._scoring.draw(key)) for key in keys]
+        self._env.np_random = rng
+        flown = [collect(self._agent, self._env) for _ in range(self._config.draws_per_update)]
         slots, errors = Experience(*map(torch.cat, zip(*flown, strict=True))), []
         for _ in range(self._config.epochs):
             goals = targets(self._value, slots)
@@ -63,7 +64,9 @@ class FlightTraining:
     def validate(self) -> dict[str, float]:
         return {"rate": self._mean_reward(self._agent), "heuristic_rate": self._heuristic_rate}
 
-    def _mean_reward(self, policy: Policy) -> float:
-        return float(
-            np.mean([self._scoring.play(self._scoring.draw(k), policy).rate for k in self._validation])
-        )
+    def _mean_reward(self, policy: Callable[..., np.ndarray]) -> float:
+        env, rewards = self._validation, []
+        for _ in range(self._config.validation_draws):
+            env.reset()
+            rewards += [env.step(policy(env.instance))[1] for _ in range(len(env.flight))]
+        return float(np.mean(rewards))

@@ -1,6 +1,7 @@
 """One annealing run. Most steps are turned down on a bound, before any beam is sought."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,24 @@ from noma_gym.beamforming.workspace import workspace
 from noma_gym.scenarios.random import State, next_uniform
 
 _MOVE, _SWAP = 0.3, 0.8  # cumulative shares; in the other steps a third GBS joins the exchange
+
+
+class Landscape(NamedTuple):
+    """One instance, in the form that a run reads."""
+
+    inverse: np.ndarray  # (N, N) from `inverse_gram`
+    strengths: np.ndarray  # (N,)
+    occupied: np.ndarray  # (N,)
+    backhaul: np.ndarray  # (N, N), or empty
+    power: float
+
+
+class Schedule(NamedTuple):
+    """Temperatures are shares of the best rate so far for each stream."""
+
+    n_steps: int
+    hottest: float
+    coldest: float
 
 
 @kernel
@@ -50,25 +69,15 @@ def _merit(gains: np.ndarray, power: float) -> float:
 
 @entry_kernel
 def run_chain(
-    inverse: np.ndarray,
-    strengths: np.ndarray,
-    occupied: np.ndarray,
-    backhaul: np.ndarray,
-    power: float,
-    best: np.ndarray,
-    n_streams: int,
-    n_steps: int,
-    hottest: float,
-    coldest: float,
-    state: State,
+    landscape: Landscape, schedule: Schedule, best: np.ndarray, n_streams: int, state: State
 ) -> tuple[float, int]:
-    """Walk from `best` (N,) and leave there the best labels met. Returns their rate and the groups scored.
-
-    Temperatures are shares of the best rate so far for each stream.
-    """
-    n_gbs = len(best)
+    """Walk from `best` (N,) and leave there the best labels met. Returns their rate and the groups scored."""
+    inverse, strengths, occupied, backhaul, power = landscape
+    (n_steps, hottest, coldest), n_gbs = schedule, len(best)
     problem, scratch = workspace(n_gbs, n_gbs)
-    users, factor, reach = problem.users, scratch.rows, scratch.reach
+    users, reach = problem.users, scratch.reach
+    for n in range(n_gbs):
+        scratch.strengths[n] = strengths[n]
     integers, reals = np.empty((3, n_gbs), np.int64), np.empty((3, n_streams), np.float64)
     labels, trial, members = integers[0], integers[1], integers[2]
     gains, trial_gains, powers = reals[0], reals[1], reals[2]
@@ -85,16 +94,14 @@ def run_chain(
             state, luck = next_uniform(_propose(state, trial, n_streams))
             temperature = hottest * (coldest / hottest) ** (step / n_steps) * best_rate / n_streams
             needed = merit + temperature * math.log(1.0 - luck)
-        write_roles(occupied, backhaul, trial, trial_roles)
         for j in range(n_streams):
+            write_roles(occupied, backhaul, trial, j + 1, trial_roles[j])
             changed = step == 0
             for n in range(n_gbs):
                 changed |= roles[j, n] != trial_roles[j, n]
             trial_gains[j], unsolved[j] = gains[j], False
             if changed:
-                n_users, n_dims = reduce_group(
-                    inverse, strengths, trial_roles[j], members, factor, users, reach
-                )
+                n_users, n_dims = reduce_group(inverse, trial_roles[j], members, scratch, users)
                 trial_gains[j] = pair_bound(users, reach, n_users, n_dims, problem.gram) if n_dims else 0.0
                 unsolved[j], n_scored = n_dims > 1, n_scored + 1
                 if n_dims == 0 and gains[j] > 0.0:  # no small step could bring the stream back
@@ -103,9 +110,7 @@ def run_chain(
         trial_merit = _merit(trial_gains, power)
         for j in range(n_streams):
             if unsolved[j] and trial_merit >= needed:
-                n_users, n_dims = reduce_group(
-                    inverse, strengths, trial_roles[j], members, factor, users, reach
-                )
+                n_users, n_dims = reduce_group(inverse, trial_roles[j], members, scratch, users)
                 trial_gains[j] = quick_gain(problem, scratch, n_users, n_dims)
                 trial_merit = _merit(trial_gains, power)
         if trial_merit >= needed:

@@ -12,6 +12,7 @@ import numpy as np
 from noma_gym._compiled import kernel
 from noma_gym.beamforming.null_space import squared, unit_channels
 from noma_gym.beamforming.roles import DECODES, NULLED
+from noma_gym.beamforming.workspace import Scratch
 
 _RIDGE = 1e-10
 _LARGEST_PIVOT = 1e6
@@ -25,19 +26,14 @@ def inverse_gram(channels: np.ndarray) -> np.ndarray:
 
 @kernel
 def reduce_group(
-    inverse: np.ndarray,
-    strengths: np.ndarray,
-    roles: np.ndarray,
-    members: np.ndarray,
-    factor: np.ndarray,
-    users: np.ndarray,
-    reach: np.ndarray,
+    inverse: np.ndarray, roles: np.ndarray, members: np.ndarray, scratch: Scratch, users: np.ndarray
 ) -> tuple[int, int]:
     """Returns (K, d), with d = 0 if some decoder cannot be reached.
 
-    Otherwise users[:K, :d] are the decoders' unit channels in the null space, and reach[:K] the gain each
-    would have alone. `members` (N,) and `factor` (N, N) are scratch.
+    Otherwise users[:K, :d] are the decoders' unit channels in the null space, and scratch.reach[:K] the
+    gain each would have alone. It reads `scratch.strengths`, and `members` (N,) is scratch too.
     """
+    strengths, factor, reach = scratch.strengths, scratch.rows, scratch.reach
     size = 0
     for n in range(len(roles)):
         if roles[n] != NULLED:

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from noma_gym.beamforming.gains import TOLERANCE, group_gains
+from noma_gym.beamforming.group_gains import TOLERANCE, group_gains
 from noma_gym.beamforming.water_filling import sum_rates
 from noma_gym.instance import InstanceBatch
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from noma_gym.baselines.flight.labellings import Labellings, labellings_of
-from noma_gym.beamforming.gains import TOLERANCE, check_accuracy
-from noma_gym.scenarios.flight.data import Flight
-from noma_gym.scenarios.flight.handover import count_handovers
+from noma_gym.beamforming.group_gains import TOLERANCE, check_accuracy
+from noma_gym.envs.flight.handover import count_handovers
+from noma_gym.envs.flight.slots import Flight
 
 MAX_GBS = 12
 MAX_LABELLINGS = 2**21

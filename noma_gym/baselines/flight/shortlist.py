@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_gym._validation import real_number
+from noma_gym._validation import real_number, whole_number
 from noma_gym.baselines.flight.labellings import labellings_of
 from noma_gym.baselines.local_search import local_search
-from noma_gym.baselines.scoring import MAX_NODES, TOLERANCE, Scorer, after_steps, moves_and_swaps
-from noma_gym.instance import Instance, as_batch
-from noma_gym.scenarios.flight.data import Slot, as_slot, handovers_in
+from noma_gym.baselines.searching import MAX_NODES, TOLERANCE, Scorer, after_steps, moves_and_swaps
+from noma_gym.envs.flight.slots import Slot, as_slot
+from noma_gym.instance import as_batch
 
 _MAX_LISTED = 2**16
 
@@ -20,21 +20,21 @@ class Shortlist(NamedTuple):
     handovers: np.ndarray  # (K,)
 
 
-def myopic(instance: Instance, *, cost_share: float = 0.5) -> np.ndarray:
-    """Maximise this slot's rate less `cost_share` of the handover cost.
-
-    The default was tuned on validation flights of the default scenario.
-    """
-    return shortlist(as_slot(instance, "myopic"), real_number("cost_share", cost_share, 0), 1).labels[0]
-
-
 def shortlist(slot: Slot, cost_share: float, size: int) -> Shortlist:
-    """Up to `size` assignments. All are tried if they are few, and else those met on two uphill walks."""
-    batch, charge = as_batch(slot), cost_share * slot.handover_cost_bps_hz
+    """The best assignments for a slot: their `labels` (K, N), `rates` (K,) in bit/s/Hz and `handovers` (K,).
+
+    All assignments are tried if they are few, and else those met on two uphill walks.
+
+    Args:
+        cost_share: the share of the handover cost that the ranking charges.
+        size: the most to return.
+    """
+    slot, size = as_slot(slot, "shortlist"), whole_number("size", size, 1)
+    batch, charge = as_batch(slot), real_number("cost_share", cost_share, 0) * slot.handover_cost_bps_hz
     if (slot.n_streams + 1) ** slot.n_gbs <= _MAX_LISTED and slot.n_gbs <= 10:
         table = labellings_of(batch, slot.n_streams)
         found = Shortlist(
-            table.labels, table.rates(batch, 0, TOLERANCE, MAX_NODES)[0], handovers_in(slot, table.labels)
+            table.labels, table.rates(batch, 0, TOLERANCE, MAX_NODES)[0], slot.handovers(table.labels)
         )
     else:
         fresh, scorer = local_search(slot), Scorer(slot)
@@ -58,7 +58,7 @@ def _walk(slot: Slot, scorer: Scorer, labels: np.ndarray, charge: float) -> list
     for _ in range(slot.n_gbs):
         around = np.vstack([labels, after_steps(labels, moves_and_swaps(labels, slot.n_streams))])
         rates = scorer.rates(around)
-        steps.append(Shortlist(around, rates, handovers_in(slot, around)))
+        steps.append(Shortlist(around, rates, slot.handovers(around)))
         scores = rates - charge * steps[-1].handovers
         if scores.max() <= scores[0] + 1e-9:
             break

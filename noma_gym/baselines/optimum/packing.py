@@ -5,6 +5,7 @@ gain g is worth ln(mu g) - 1 + 1 / (mu g) nats if mu g > 1. Being additive, that
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,17 @@ from noma_gym._compiled import entry_kernel, kernel
 from noma_gym.beamforming.water_filling import pour
 
 _NATS_PER_BIT = math.log(2.0)
+
+
+class SetTable(NamedTuple):
+    """What is known of every set. The arrays are indexed by its bit mask."""
+
+    bounds: np.ndarray  # on its gain
+    within: np.ndarray  # the most worth that fits in it, plus P / mu
+    prospects: np.ndarray  # a bound, in bit/s/Hz, on every packing that holds it
+    level: float  # mu, in W
+    power: float  # P, in W
+    to_beat: float  # in bit/s/Hz
 
 
 @kernel
@@ -32,14 +44,9 @@ def _gain_worth_less(worth: float, level: float) -> float:
 
 
 @entry_kernel
-def rate_prospects(
-    bounds: np.ndarray, level: float, power: float, to_beat: float, within: np.ndarray, prospects: np.ndarray
-) -> None:
-    """Fill `prospects` with a bound, in bit/s/Hz, on every packing that holds each set.
-
-    within[T] becomes the most worth that fits in T, plus P / mu. Sets that cannot beat the rate `to_beat`
-    get bound and prospect 0.
-    """
+def rate_prospects(table: SetTable) -> None:
+    """Fill `within` and `prospects`. Sets that cannot beat the rate `to_beat` get bound and prospect 0."""
+    bounds, within, prospects, level, power, to_beat = table
     within[0], top = power / level, 1
     while top < len(bounds):
         for rest in range(top):
@@ -64,22 +71,14 @@ def rate_prospects(
 
 @entry_kernel
 def best_packings(
-    order: np.ndarray,
-    bounds: np.ndarray,
-    within: np.ndarray,
-    prospects: np.ndarray,
-    level: float,
-    power: float,
-    to_beat: float,
-    max_steps: int,
-    packings: np.ndarray,
-    floors: np.ndarray,
+    table: SetTable, order: np.ndarray, max_steps: int, packings: np.ndarray, floors: np.ndarray
 ) -> tuple[float, bool]:
     """Fill the zeroed `packings` (L, J) with those whose bounds give the highest rates above `to_beat`.
 
     `order` lists the sets by falling prospect. floors (L, J) gets the gain below which each of their sets
     is of no more use. Returns a rate that no packing beats, and whether `max_steps` was enough.
     """
+    bounds, within, prospects, level, power, to_beat = table
     n_kept, most_sets = packings.shape
     rates, gains, powers = np.empty(n_kept), np.empty(most_sets), np.empty(most_sets)
     worths, position = np.empty(most_sets + 1), np.empty(most_sets + 1, np.int64)

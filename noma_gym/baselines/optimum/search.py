@@ -5,11 +5,11 @@ from itertools import combinations
 
 import numpy as np
 
-from noma_gym.baselines.optimum.packing import best_packings, rate_prospects
+from noma_gym.baselines.optimum.packing import SetTable, best_packings, rate_prospects
 from noma_gym.baselines.optimum.table import bound_all_groups
 from noma_gym.beamforming.counting import record_solver_calls
-from noma_gym.beamforming.gains import solve_roles
-from noma_gym.beamforming.roles import stream_roles
+from noma_gym.beamforming.group_gains import solve_roles
+from noma_gym.beamforming.roles import links_of, stream_roles
 from noma_gym.beamforming.water_filling import water_levels
 from noma_gym.instance import Instance, as_batch
 from noma_gym.scenarios.occupancy import backhaul_links
@@ -33,10 +33,9 @@ class Search:
     ) -> None:
         self._batch, self._tolerance, self._max_nodes = as_batch(instance), tolerance, max_nodes
         occupied = self._batch.occupied[0]
-        self._links = (
-            None if instance.backhaul is None else backhaul_links(occupied[None], instance.backhaul)[0]
-        )
-        optional = ~occupied if self._links is None else ~occupied | self._links.any(axis=0)
+        optional = ~occupied
+        if instance.backhaul is not None:
+            optional |= backhaul_links(occupied[None], instance.backhaul)[0].any(axis=0)
         self._optional = optional.nonzero()[0].tolist()
         self._always = (~optional).nonzero()[0].tolist() if noma else []
         self._n_streams, self._unfinished = n_streams, 0
@@ -57,15 +56,11 @@ class Search:
 
     def run(self) -> None:
         batch = self._batch
-        bits = 1 << np.arange(batch.n_gbs)
-        reached = np.zeros(batch.n_gbs, np.int64) if self._links is None else self._links @ bits
-        occupied = int(batch.occupied[0] @ bits)
-        for members in self._choices():
-            protected = occupied & ~sum(1 << n for n in members)
-            indices = np.array(members)
-            bounds = bound_all_groups(batch.channels[0], batch.noise[0], indices, protected, reached)
+        draw = batch.channels[0], batch.noise[0], batch.occupied[0], links_of(batch)[0]
+        for members in map(np.array, self._choices()):
+            bounds = bound_all_groups(*draw, members)
             record_solver_calls(len(bounds) - 1)
-            self.bound = max(self.bound, self._pack(indices, bounds))
+            self.bound = max(self.bound, self._pack(members, bounds))
 
     def _choices(self) -> Iterator[list[int]]:
         for size in range(0 if self._always else 1, len(self._optional) + 1):
@@ -82,16 +77,15 @@ class Search:
         for _ in range(_MAX_ROUNDS):
             to_beat = self.rate * (1 + self._tolerance)
             level = self.level or power + 1 / max(bounds.max(), 1e-300)
-            rate_prospects(bounds, level, power, to_beat, within, prospects)
+            table = SetTable(bounds, within, prospects, level, power, to_beat)
+            rate_prospects(table)
             alive = prospects.nonzero()[0]
             if not len(alive):
                 return to_beat
             order = alive[prospects[alive].argsort(kind="stable")[::-1]]
             shape = n_packings, min(len(members), self._n_streams)
             packings, floors = np.zeros(shape, np.int64), np.zeros(shape)
-            ceiling, finished = best_packings(
-                order, bounds, within, prospects, level, power, to_beat, n_steps, packings, floors
-            )
+            ceiling, finished = best_packings(table, order, n_steps, packings, floors)
             if ceiling <= to_beat:
                 break
             unsettled, rate_before = ~settled[packings], self.rate
@@ -119,9 +113,8 @@ class Search:
         rows, labels = np.zeros(len(sets), np.int64), np.zeros((len(sets), self._batch.n_gbs), np.int64)
         labels[:, members] = 2 - (sets[:, None] >> np.arange(len(members)) & 1)
         roles = stream_roles(self._batch, rows, labels, 1)
-        found, proved = solve_roles(self._batch, rows, roles, self._tolerance, self._max_nodes, 1, floors)[
-            :, :, 0
-        ]
+        solved = solve_roles(self._batch, rows, roles, self._tolerance, self._max_nodes, 1, floors)
+        found, proved = solved.found[:, 0], solved.bounds[:, 0]
         gains[sets], bounds[sets] = found, np.minimum(bounds[sets], proved)
         closed, above_floor = proved <= found * (1 + self._tolerance), proved > floors * (1 + self._tolerance)
         settled[sets] = closed | above_floor

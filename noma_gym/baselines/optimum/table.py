@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from noma_gym._compiled import entry_kernel, kernel
+from noma_gym._compiled import ZERO, entry_kernel, kernel
 from noma_gym.beamforming.closed_forms import pair_gain
 from noma_gym.beamforming.null_space import make_reflector, normalise, reflect, squared
+from noma_gym.beamforming.roles import NULLED, write_roles
 
 # Nulls are applied in a fixed order, without pivoting. One that is nearly implied by the others is left
 # out: that can only raise the bound, and it keeps rounding well inside the margin.
@@ -37,12 +38,11 @@ def _weakest_pair(
 
 @entry_kernel
 def bound_all_groups(
-    channels: np.ndarray, noise: np.ndarray, members: np.ndarray, protected: int, reached: np.ndarray
+    channels: np.ndarray, noise: np.ndarray, occupied: np.ndarray, backhaul: np.ndarray, members: np.ndarray
 ) -> np.ndarray:
     """(2^n,) gain bounds for the subsets of the GBSs `members` (n,); bit i stands for members[i].
 
-    A group is nulled at the other members, and at the `protected` GBSs that none of its own reach by
-    backhaul. `protected` and reached[n] are masks over all N GBSs.
+    The other members count as decoders of other streams. `backhaul` is (N, N), or empty.
     """
     n_gbs, n_antennas = channels.shape
     # levels[r] holds the channels after r nulls. Consecutive sets share most nulls, and so most levels.
@@ -50,19 +50,19 @@ def bound_all_groups(
     energies, strengths = np.empty((n_gbs + 1, n_gbs)), np.empty(n_gbs)
     reflectors = np.empty((n_antennas, n_antennas), np.complex128)
     group, rank_before = np.empty(n_gbs, np.int64), np.empty(n_gbs, np.int64)
-    bounds = np.empty(1 << len(members))
+    labels, roles, bounds = np.empty(n_gbs, np.int64), np.empty(n_gbs, np.int8), np.empty(1 << len(members))
     normalise(channels, noise, levels[0], strengths)
     for n in range(n_gbs):
-        energies[0, n] = 1.0 if strengths[n] > 0.0 else 0.0
+        energies[0, n], labels[n] = 1.0 if strengths[n] > 0.0 else 0.0, 0
     bounds[0], previous, rank = 0.0, -1, 0
     for subset in range(1, len(bounds)):
-        size, nulls, spared = 0, 0, 0
+        size = nulls = 0
         for i in range(len(members)):
-            if subset >> i & 1:
-                group[size], spared, size = members[i], spared | reached[members[i]], size + 1
-            else:
-                nulls |= 1 << members[i]
-        nulls |= protected & ~spared
+            is_in = subset >> i & 1
+            labels[members[i]], group[size], size = 2 - is_in, members[i], size + is_in
+        write_roles(occupied, backhaul, labels, ZERO + 1, roles)
+        for n in range(n_gbs):
+            nulls |= (roles[n] == NULLED) << n
         first = n_gbs - 1
         if previous >= 0:
             while first > 0 and not (nulls ^ previous) >> first & 1:

@@ -1,6 +1,7 @@
 """`NomaUavBuild-v0`: an assignment built one GBS at a time. See docs/env-build.md."""
 
-from noma_gym.envs.builder.env import NomaUavBuildEnv, NomaUavBuildVectorEnv, play_episode
-from noma_gym.envs.builder.features import split_observation
+from noma_gym.envs.builder.episodes import BuildEpisodes
+from noma_gym.envs.builder.game import NomaUavBuildEnv, NomaUavBuildVectorEnv, play_episode
+from noma_gym.envs.builder.observation import split_observation
 
-__all__ = ["NomaUavBuildEnv", "NomaUavBuildVectorEnv", "play_episode", "split_observation"]
+__all__ = ["BuildEpisodes", "NomaUavBuildEnv", "NomaUavBuildVectorEnv", "play_episode", "split_observation"]

@@ -1,94 +1,165 @@
-"""Steps and observes a batch of assignments under construction. Environments and agents both use it."""
+"""Steps and observes a batch of assignments under construction. The game adds only the final reward."""
 
-from dataclasses import replace
-from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from noma_gym._threads import run_chunks
-from noma_gym.beamforming.roles import links_of
+from noma_gym.beamforming.counting import record_solver_calls
+from noma_gym.beamforming.group_gains import solve_roles
+from noma_gym.beamforming.roles import links_of, stream_roles
 from noma_gym.beamforming.water_filling import sum_rates, water_levels
-from noma_gym.envs.builder.features import observation_size, write_look_ahead, write_state
-from noma_gym.envs.builder.look_ahead import look_ahead
-from noma_gym.envs.builder.projections import start_tables
-from noma_gym.envs.builder.rules import apply_actions, review
-from noma_gym.envs.builder.state import BuildState
+from noma_gym.envs.builder.board import apply_actions, empty_board, review
+from noma_gym.envs.builder.look_ahead import complete_groups, empty_outlook, find_sequels
+from noma_gym.envs.builder.observation import Water, observation_size, write_look_ahead, write_state
+from noma_gym.envs.builder.projections import empty_projections, start_tables
 from noma_gym.instance import InstanceBatch
 
+# Gains on the way come from local search alone: real beams reach them, and no step can take long.
+_TOLERANCE, _MAX_NODES = 0.05, 0
 
-class BuildEpisodes(BuildState):
-    """Methods take the `rows` to work on, which must be distinct."""
+
+class BuildEpisodes:
+    """The moves of `NomaUavBuild-v0` on B given draws, for agents that try many episodes side by side.
+
+    Methods take the `rows` to work on, (Q,) distinct indices. Read the attributes, but never write to them.
+
+    Args:
+        batch: the draws, one for each episode.
+        look_ahead: as for the environment. Every group that it evaluates counts as a solver call.
+
+    Attributes:
+        labels: (B, N) the assignments so far.
+        rates: (B,) in bit/s/Hz, what beams from local search reach with them.
+        masks: (B, N + 1) bool, the actions that make sense.
+        done: (B,) bool.
+        next_gains: (B, N) with look-ahead, the open stream's gain for each watt if each free GBS joined.
+    """
 
     def __init__(self, batch: InstanceBatch, look_ahead: bool, n_threads: int = 1) -> None:
-        super().__init__(batch, n_threads)
-        self.looks_ahead = look_ahead
-        self.restart(np.arange(len(batch)), batch)
+        count, n_gbs = size = len(batch), batch.n_gbs
+        self._looks_ahead, self._n_threads = look_ahead, n_threads
+        self._board, self._projections = empty_board(*size), empty_projections(*size)
+        self._outlook, self.next_gains = empty_outlook(*size), np.zeros(size)
+        self._water = Water(
+            np.zeros(count), np.zeros(count), np.zeros((count, min(n_gbs, batch.n_antennas) + 2))
+        )
+        self.labels, self.masks, self.done = self._board.labels, self._board.masks, self._board.done
+        self.rates = np.zeros(count)
+        self.restart(np.arange(count), batch)
 
-    def restart(self, rows: np.ndarray, batch: InstanceBatch) -> None:
-        """Begin `rows` anew. `batch` holds all B instances, with the other rows as they were."""
-        self.batch, self._all_occupied = batch, bool(batch.occupied.all())
-        start_tables(rows, batch.channels, batch.noise, self.strengths, self.cosines, self.tables, self.swept)
-        self.live[rows] = self.strengths[rows] > 0
-        self.labels[rows] = self.gains[rows] = self.rates[rows] = self.done[rows] = 0
-        self.stream[rows], self.levels[rows] = 1, batch.power[rows]
-        self._review(rows)
-
-    def step(self, rows: np.ndarray, actions: np.ndarray) -> None:
-        """Play `actions` (Q,), C-ordered int64 from 0 to N, in episodes that are not done."""
+    def step(self, rows: ArrayLike, actions: ArrayLike) -> None:
+        """Play `actions` (Q,), each from 0 to N, in episodes that are not done."""
+        rows, actions = self._checked(rows), np.array(actions, np.int64)
+        if actions.shape != rows.shape or (actions < 0).any() or self.done[rows].any():
+            raise ValueError(
+                "each of rows must be an episode that is not done, and have an action from 0 to N"
+            )
         added = np.empty(len(rows), bool)
-        apply_actions(rows, actions, self.masks, self.labels, self.stream, self.done, added)
+        apply_actions(self._board, rows, actions, added)
         if added.any():
             self._update_gains(rows[added], actions[added])
         if len(closed := rows[~added]):
-            power = self.batch.power[closed]
-            rates, levels = water_levels(self.gains[closed], power)
-            self.levels[closed] = np.where(rates > 0, levels, power)
+            power = self._water.power[closed]
+            rates, levels = water_levels(self._water.gains[closed], power)
+            self._water.levels[closed] = np.where(rates > 0, levels, power)
         self._review(rows)
 
-    def observe(self, rows: np.ndarray) -> np.ndarray:
-        """(Q, size) float32."""
-        batch, out = self.batch, np.zeros((len(rows), observation_size(self.batch.n_gbs)), np.float32)
-        rules = self.labels, self.stream, batch.occupied, self.nulled, self.missing, batch.n_antennas
-        geometry = self.strengths, self.cosines, self.tables, self.swept
-        gains = self.levels, self.gains[rows, self.stream[rows] - 1]
-        work = partial(write_state, rows, *rules, *geometry, batch.power, *gains, out)
-        run_chunks(work, len(rows), self.n_threads)
-        if self.looks_ahead:
-            ahead = self.partners, self.prospects, self.rate_changes, self.sequels, self.plans
-            write_look_ahead(rows, *ahead, *gains, out)
+    def observe(self, rows: ArrayLike) -> np.ndarray:
+        """(Q, size) float32, the environment's observations."""
+        chosen, batch = self._checked(rows), self._batch
+        out = np.zeros((len(chosen), observation_size(batch.n_gbs)), np.float32)
+
+        def work(start: int, stop: int) -> None:
+            part = chosen[start:stop], out[start:stop]
+            write_state(self._board, self._projections, self._water, batch.occupied, batch.n_antennas, *part)
+            if self._looks_ahead:
+                write_look_ahead(self._outlook, self._water, self._board.stream, *part)
+
+        run_chunks(work, len(chosen), self._n_threads)
         return out
+
+    def restart(self, rows: ArrayLike, batch: InstanceBatch) -> None:
+        """Begin `rows` anew. `batch` holds all B instances, with the other rows as they were."""
+        if batch.noise.shape != self.labels.shape:
+            raise ValueError(f"batch must have (B, N) = {self.labels.shape}, got {batch.noise.shape}")
+        rows, board, water = self._checked(rows), self._board, self._water
+        self._batch, self._all_occupied = batch, bool(batch.occupied.all())
+        start_tables(self._projections, rows, batch.channels, batch.noise)
+        board.live[rows], board.stream[rows] = self._projections.strengths[rows] > 0, 1
+        board.labels[rows] = board.done[rows] = water.gains[rows] = self.rates[rows] = 0
+        water.power[rows] = water.levels[rows] = batch.power[rows]
+        self._review(rows)
 
     def actions_towards(self, targets: np.ndarray) -> np.ndarray:
         """(B,) the next actions on the way to the assignments `targets` (B, N), labels from 0 to N."""
-        targets, (count, n_gbs) = targets * self.live, targets.shape
+        targets, (count, n_gbs) = targets * self._board.live, targets.shape
         used = np.zeros((count, n_gbs + 1), bool)
         np.put_along_axis(used, targets, True, axis=1)
         used[:, 0] = False
         gapless = np.take_along_axis(used.cumsum(axis=1), targets, axis=1)
-        wanted = (gapless == self.stream[:, None]) & self.masks[:, :-1]
+        wanted = (gapless == self._board.stream[:, None]) & self.masks[:, :-1]
         return np.where(wanted.any(axis=1), wanted.argmax(axis=1), n_gbs)
 
+    def _checked(self, rows: Any) -> np.ndarray:
+        return np.arange(len(self.done))[rows].ravel()  # kernels check no index
+
     def _update_gains(self, rows: np.ndarray, joined: np.ndarray) -> None:
+        board, gains = self._board, self._water.gains
         if not self._all_occupied:  # an available GBS that starts to decode costs the other streams a null
-            n_streams = int(self.stream[rows].max())
-            self.gains[rows, :n_streams] = self.stream_gains(rows, self.labels[rows], n_streams)
+            n_streams = int(board.stream[rows].max())
+            gains[rows, :n_streams] = self._stream_gains(rows, self.labels[rows], n_streams)
         else:
-            feasible = self.missing[rows] <= 1
+            feasible = board.missing[rows] <= 1
             rows, joined = rows[feasible], joined[feasible]
             if len(rows) == 0:
                 return
-            gains = self.next_gains[rows, joined] if self.looks_ahead else self.gains_with(rows, joined)
-            self.gains[rows, self.stream[rows] - 1] = gains
-        self.rates[rows] = sum_rates(self.gains[rows], self.batch.power[rows])
+            found = self.next_gains[rows, joined] if self._looks_ahead else self._gains_with(rows, joined)
+            gains[rows, board.stream[rows] - 1] = found
+        self.rates[rows] = sum_rates(gains[rows], self._water.power[rows])
 
     def _review(self, rows: np.ndarray) -> None:
-        batch = self.batch
-        given = self.labels, self.stream, self.live, batch.occupied, links_of(batch), batch.n_antennas
-        review(rows, *given, self.nulled, self.missing, self.masks, self.done)
-        if self.looks_ahead:
-            look_ahead(self, rows)
+        review(self._board, rows, self._batch.occupied, links_of(self._batch), self._batch.n_antennas)
+        if self._looks_ahead:
+            self._look_ahead(rows)
 
+    def _look_ahead(self, rows: np.ndarray) -> None:
+        board, outlook, water, batch = self._board, self._outlook, self._water, self._batch
+        outlook.prospects[rows] = -1.0
+        self.next_gains[rows] = outlook.partners[rows] = outlook.sequels[rows] = 0
+        short = board.missing[rows] > 1
+        if len(lacking := rows[short]):
+            record_solver_calls(complete_groups(board, self._projections, outlook, lacking))
+        record_solver_calls(find_sequels(board, self._projections, outlook, rows, batch.n_antennas))
 
-def bare_rows(batch: InstanceBatch, rows: np.ndarray) -> InstanceBatch:
-    """A copy of `rows`, which may repeat, with only what an episode needs."""
-    return replace(batch, geometry=None, user_power=None).take(rows)
+        queries, candidates = board.masks[rows, :-1].nonzero()
+        owners = rows[queries]
+        # Without backhaul a GBS removes one null at most, so two short there is nothing to solve.
+        solvable = ~short[queries] | (batch.backhaul is not None)
+        if solvable.any():
+            chosen = owners[solvable], candidates[solvable]
+            self.next_gains[chosen] = self._gains_with(*chosen)
+        found = self.next_gains[owners, candidates]
+        found = np.where(found > 0, found, np.maximum(outlook.prospects[owners, candidates], 0))
+        outlook.prospects[owners, candidates] = found
+
+        gains, power = water.gains[owners], water.power[owners]
+        gains[np.arange(len(owners)), board.stream[owners] - 1] = found
+        outlook.rate_changes[owners, candidates] = sum_rates(gains, power) - self.rates[owners]
+        gains[:, -1] = outlook.sequels[owners, candidates]
+        outlook.plans[owners, candidates] = sum_rates(gains, power)
+        gains = water.gains[rows]
+        gains[:, -1] = outlook.sequels[rows, -1]
+        outlook.plans[rows, -1] = sum_rates(gains, water.power[rows])
+
+    def _gains_with(self, rows: np.ndarray, candidates: np.ndarray) -> np.ndarray:
+        """(Q,) the open streams' gains if `candidates` (Q,) belong to them."""
+        labels = self.labels[rows]
+        open_first = np.where(labels == self._board.stream[rows, None], 1, 2 * (labels > 0))
+        open_first[np.arange(len(rows)), candidates] = 1
+        return self._stream_gains(rows, open_first, 1)[:, 0]
+
+    def _stream_gains(self, rows: np.ndarray, labels: np.ndarray, n_streams: int) -> np.ndarray:
+        roles = stream_roles(self._batch, rows, labels, n_streams)
+        return solve_roles(self._batch, rows, roles, _TOLERANCE, _MAX_NODES, self._n_threads).found

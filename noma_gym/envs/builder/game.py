@@ -1,18 +1,30 @@
-"""The options, draws, rewards and `info` of `NomaUavBuild-v0`."""
+"""The options, rewards and `info` of `NomaUavBuild-v0`, and a way for any baseline to play it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import ArrayLike
 
 from noma_gym._validation import check_labels, numeric_array, require, true_or_false, whole_number
-from noma_gym.beamforming.exact import solve_labels
-from noma_gym.beamforming.gains import TOLERANCE, check_accuracy
 from noma_gym.beamforming.solution import Solution, SolutionBatch
-from noma_gym.envs.builder.episodes import BuildEpisodes, bare_rows
-from noma_gym.envs.builder.features import BOUND, observation_size
-from noma_gym.envs.game import Game, Played, Values, check_option_names, check_pairs, solution_values
+from noma_gym.envs.builder.episodes import BuildEpisodes
+from noma_gym.envs.builder.observation import BOUND, observation_size
+from noma_gym.envs.core.game import (
+    Game,
+    Played,
+    Values,
+    blank_solution,
+    check_pairs,
+    overwritten,
+    solution_values,
+)
+from noma_gym.envs.core.single import SingleEnv
+from noma_gym.envs.core.vector import NativeVectorEnv
+from noma_gym.envs.one_shot.game import OneShotGame
 from noma_gym.instance import Instance, InstanceBatch
 from noma_gym.scenarios import make_scenario
 
@@ -20,41 +32,27 @@ from noma_gym.scenarios import make_scenario
 class BuildGame(Game):
     """Its episodes end at different times."""
 
-    def __init__(
-        self,
-        n_threads: int,
-        /,
-        *,
-        look_ahead: bool = False,
-        reward: str = "dense",
-        tolerance: float = TOLERANCE,
-        max_nodes: int | None = None,
-        **options: Any,
-    ) -> None:
-        check_option_names(options, ("look_ahead", "reward"))
+    suites = OneShotGame.suites
+
+    def __init__(self, *, look_ahead: bool = False, reward: str = "dense", **options: Any) -> None:
         if reward not in ("dense", "sparse"):
             raise ValueError(f"reward must be 'dense' or 'sparse', got {reward!r}")
         self._look_ahead, self._dense = true_or_false("look_ahead", look_ahead), reward == "dense"
-        self._accuracy, self.n_threads = check_accuracy(tolerance, max_nodes), n_threads
         self.scenario = make_scenario(**options)
-        self._n_gbs = self.scenario.n_gbs
+        self._n_gbs, self._n_streams = self.scenario.n_gbs, min(self.scenario.n_gbs, self.scenario.n_antennas)
         self.observation_space = spaces.Box(-BOUND, BOUND, (observation_size(self._n_gbs),), np.float32)
         self.action_space = spaces.Discrete(self._n_gbs + 1)
 
     def check_capacity(self, n_episodes: int) -> None:
         check_pairs(self.scenario, n_episodes, 96)
 
-    def start(self, keys: np.ndarray) -> None:
-        self.start_on(self.scenario.draw(keys, self.n_threads), "a draw")
-
-    def start_on(self, batch: InstanceBatch, name: str) -> None:
-        self.check_size(batch, name)
-        self.episodes = BuildEpisodes(batch, self._look_ahead, self.n_threads)
+    def begin(self, batch: InstanceBatch) -> None:
+        self.batch, self.episodes = batch, BuildEpisodes(batch, self._look_ahead, self.n_threads)
         self.done = self.episodes.done
 
     def restart(self, rows: np.ndarray, keys: np.ndarray) -> None:
-        fresh = self.scenario.draw(keys, self.n_threads)
-        self.episodes.restart(rows, _overwritten(self.episodes.batch, rows, fresh))
+        self.batch = overwritten(self.batch, rows, self.draw(keys))
+        self.episodes.restart(rows, self.batch)
 
     def check_actions(self, name: str, actions: Any, leading: tuple[int, ...]) -> np.ndarray:
         if not leading:
@@ -93,38 +91,56 @@ class BuildGame(Game):
             values["look_ahead_gains"] = self.episodes.next_gains[rows]
         return values
 
-    def instances(self, rows: np.ndarray) -> InstanceBatch:
-        return self.episodes.batch.take(rows)
+    def masks(self) -> np.ndarray:
+        return self.episodes.masks.copy()
+
+    def blank_report(self) -> dict[str, Any]:
+        return {"assignment": np.zeros(self._n_gbs, np.int64)} | blank_solution(self._n_streams)
+
+    def decision(self) -> np.ndarray | None:
+        return self.episodes.labels[0].copy() if self.done[0] else None
 
     def scene(self) -> tuple[Instance, Solution | None, None]:
         started = self.episodes.labels[0].any()
-        return self.episodes.batch[0], self._solve(np.zeros(1, np.int64))[0] if started else None, None
+        return self.batch[0], self._solve(np.zeros(1, np.int64))[0] if started else None, None
 
     def _solve(self, rows: np.ndarray) -> SolutionBatch:
-        batch, labels = bare_rows(self.episodes.batch, rows), self.episodes.labels[rows]
-        return solve_labels(
-            batch, labels, min(self._n_gbs, batch.n_antennas), *self._accuracy, self.n_threads
-        )
+        batch = replace(self.batch, geometry=None, user_power=None).take(rows)
+        return self.solve(batch, self.episodes.labels[rows], self._n_streams)
 
 
 def _report(solved: SolutionBatch) -> Values:
     return {"assignment": solved.assignment} | solution_values(solved)
 
 
-def _overwritten(old: Any, rows: np.ndarray, new: Any) -> Any:
-    """A batch or its geometry. A user's generator may give an optional field to some draws only."""
-    changes: dict[str, Any] = {}
-    for name, fresh in vars(new).items():
-        kept = getattr(old, name)
-        if name == "antennas_wavelengths" or (kept is None and fresh is None):
-            continue
-        if name == "backhaul":
-            changes[name] = np.zeros((len(old), *fresh.shape[1:]), bool) if kept is None else kept
-            changes[name][rows] = False if fresh is None else fresh
-        elif kept is None or fresh is None:
-            changes[name] = None
-        elif name == "geometry":
-            _overwritten(kept, rows, fresh)
-        else:
-            kept[rows] = fresh
-    return replace(old, **changes) if changes else old
+class NomaUavBuildEnv(SingleEnv):
+    """Action n < N adds GBS n to the open stream. Action N closes it, or ends the episode if it is empty."""
+
+    game_type = BuildGame
+
+    def action_towards(self, assignment: ArrayLike) -> int:
+        """The next action of an episode that builds `assignment` (N,)."""
+        return self._running.actions_towards("assignment", assignment, ()).item()
+
+
+class NomaUavBuildVectorEnv(NativeVectorEnv):
+    """The natively batched form of `NomaUavBuild-v0`."""
+
+    game_type = BuildGame
+
+    def action_towards(self, assignments: ArrayLike) -> np.ndarray:
+        """(B,) the next actions of episodes that build `assignments` (B, N)."""
+        return self._running.actions_towards("assignments", assignments, (self.num_envs,))
+
+
+def play_episode(env: gym.Env, policy: Callable[[Instance], ArrayLike], **reset_arguments: Any) -> float:
+    """Reset `env`, build the assignment that any one-shot `policy` chooses, and return the summed reward."""
+    core = env.unwrapped
+    if not isinstance(core, NomaUavBuildEnv):
+        raise TypeError(f"env must be a single NomaUavBuild-v0, got {type(core).__name__}")
+    env.reset(**reset_arguments)
+    assignment, total, over = policy(core.instance), 0.0, False
+    while not over:
+        _, reward, terminated, truncated, _ = env.step(core.action_towards(assignment))
+        total, over = total + float(reward), terminated or truncated
+    return total

@@ -7,6 +7,7 @@ nulls leak, so a table still tells groups apart while their true gains are all 0
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,22 @@ from noma_gym.beamforming.null_space import normalise, squared
 # The open stream's nulls, nearly exact and leaky; and the nulls that any later stream must have.
 SHARP, LEAKY, LATER = range(3)
 RIDGES = (1e-4, 5e-2, 1e-4)
+
+
+class Projections(NamedTuple):
+    """Of B episodes."""
+
+    strengths: np.ndarray  # (B, N)
+    cosines: np.ndarray  # (B, N, N) float32, between the channels
+    tables: np.ndarray  # (B, 3, N, N), one for each of RIDGES
+    swept: np.ndarray  # (B, 3, N) bool, the nulls that each table has at present
+
+
+def empty_projections(count: int, n_gbs: int) -> Projections:
+    each, cosines = (count, len(RIDGES), n_gbs), np.zeros((count, n_gbs, n_gbs), np.float32)
+    return Projections(
+        np.zeros((count, n_gbs)), cosines, np.zeros((*each, n_gbs), complex), np.zeros(each, bool)
+    )
 
 
 @kernel
@@ -43,16 +60,9 @@ def set_nulls(table: np.ndarray, swept: np.ndarray, nulled: np.ndarray) -> None:
 
 
 @entry_kernel
-def start_tables(
-    rows: np.ndarray,
-    channels: np.ndarray,
-    noise: np.ndarray,
-    strengths: np.ndarray,
-    cosines: np.ndarray,
-    tables: np.ndarray,
-    swept: np.ndarray,
-) -> None:
-    """Fill `strengths` (B, N), `cosines` (B, N, N) and `tables` (B, 3, N, N), with no nulls, for `rows`."""
+def start_tables(projections: Projections, rows: np.ndarray, channels: np.ndarray, noise: np.ndarray) -> None:
+    """Fill `projections` for `rows`, with no nulls."""
+    strengths, cosines, tables, swept = projections
     _, n_gbs, n_antennas = channels.shape
     units = np.empty((n_gbs, n_antennas), np.complex128)
     for row in rows:

@@ -4,20 +4,20 @@ import itertools
 import math
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
-from noma_gym._validation import nearest_name, true_or_false, whole_number
-from noma_gym.experiments.comparing import MAX_EPISODES
-from noma_gym.experiments.tables import FORMAT_VERSION
-from noma_gym.files.toml import read_toml
-from noma_gym.scenarios import ScenarioConfig
-from noma_gym.scenarios.flight.config import FlightConfig
+from noma_gym._validation import suggestion, true_or_false, whole_number
+from noma_gym.envs.core.suites import MAX_EPISODES
+from noma_gym.envs.registry import declared_options
+from noma_gym.experiments.suites import SWITCHES
+from noma_gym.files.own.results import FORMAT_VERSION
+from noma_gym.files.own.toml import read_toml
 from noma_gym.scenarios.keys import MAX_SEED
 
 MAX_POINTS = 10_000
-_KEYS = ("format_version", "policies", "seeds", "episodes", "episodes_per_part", "optimum", "flight")
-_OPTIONS = [declared.name for config in (ScenarioConfig, FlightConfig) for declared in fields(config)]
+_KEYS = ("format_version", "policies", "seeds", "episodes", "episodes_per_part", "optimum", *SWITCHES)
+_OPTIONS = list(declared_options())
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class SweepConfig:
     episodes: int | None
     episodes_per_part: int | None
     optimum: bool
-    flight: bool
+    switches: dict[str, bool]
 
     def varied(self) -> list[str]:
         """The options in which the points differ."""
@@ -59,9 +59,9 @@ def _checked(table: dict[str, Any]) -> SweepConfig:
         for name in ("episodes", "episodes_per_part")
     )
     optimum = true_or_false("optimum", table.get("optimum", True))
-    flight = true_or_false("flight", table.get("flight", False))
+    switches = {name: true_or_false(name, table.get(name, False)) for name in SWITCHES}
     points = _points(table.get("scenario", {}), table.get("grid", {}))
-    return SweepConfig(points, policies, seeds, episodes, per_part, optimum, flight)
+    return SweepConfig(points, policies, seeds, episodes, per_part, optimum, switches)
 
 
 def _points(scenarios: Any, grid: Any) -> list[dict[str, Any]]:
@@ -93,8 +93,7 @@ def _refuse_unknown(
             continue
         if name in elsewhere[0]:
             raise ValueError(f"key {name!r}{where} belongs {elsewhere[1]}")
-        nearest = nearest_name(name, valid)
-        raise ValueError(f"unknown key {name!r}{where}; the nearest valid one is {nearest!r}")
+        raise ValueError(f"unknown key {name!r}{where}{suggestion(name, valid)}")
 
 
 def _distinct(name: str, values: Any) -> list[Any]:

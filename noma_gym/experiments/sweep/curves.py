@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from noma_gym._validation import nearest_name
+from noma_gym._validation import suggestion
 from noma_gym.experiments.sweep.results import SUMMARY
 from noma_gym.experiments.sweep.store import read_manifest
 
@@ -29,10 +29,7 @@ def read_curves(folder: Path, x: str | None, y: str) -> tuple[Any, str, str]:
     figures = [name for name in table if name not in varied and pd.api.types.is_numeric_dtype(table[name])]
     for axis, name, valid in (("x", x, [*varied, "scenario"]), ("y", y, figures)):
         if name not in valid:
-            nearest = nearest_name(name, valid)
-            raise ValueError(
-                f"this sweep has no {name!r} for the {axis} axis; the nearest one is {nearest!r}"
-            )
+            raise ValueError(f"this sweep has no {name!r} for the {axis} axis{suggestion(name, valid)}")
     curves = curve_columns(table, y).assign(
         x=table[x], curve=table["policy"], panel=_panels(table, x, varied)
     )

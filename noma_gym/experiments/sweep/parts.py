@@ -5,14 +5,14 @@ import logging
 import sys
 from dataclasses import asdict, dataclass
 from functools import lru_cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from noma_gym.experiments.playing import PolicyError, describe_error, run_policy, run_reference
+from noma_gym import __version__
+from noma_gym.envs.core.scoring import Scoring
 from noma_gym.experiments.policies import find_policy
-from noma_gym.experiments.task import Task
-from noma_gym.experiments.tasks import make_task
+from noma_gym.experiments.runs import PolicyError, describe_error, run_policy, run_reference
+from noma_gym.experiments.suites import make_scoring
 from noma_gym.scenarios.keys import evaluation_keys
 
 Answer = list[dict[str, Any]] | str  # the outcomes, or why there are none
@@ -24,7 +24,6 @@ class Part:
 
     name: str
     options_json: str
-    flight: bool
     policy: str | None
     seed: int
     start: int
@@ -36,15 +35,15 @@ class Part:
 
 def play_part(part: Part) -> Answer:
     """Runs on a worker. An error comes back as text, which needs none of the worker's modules to read."""
-    if (here := version("noma-gym")) != part.noma_gym_version:
-        return f"a worker has noma-gym {here}, but the sweep has {part.noma_gym_version}"
+    if __version__ != part.noma_gym_version:
+        return f"a worker has noma-gym {__version__}, but the sweep has {part.noma_gym_version}"
     try:
-        task = _task(part.options_json, part.flight, part.folder, part.inputs_digest)
+        scoring = _scoring(part.options_json, part.folder, part.inputs_digest)
         keys = evaluation_keys(part.seed, part.stop)[part.start :]
         if part.policy is None:
-            run = run_reference(task, task.optimum, keys)
+            run = run_reference(scoring, scoring.optimum, keys)
         else:
-            run = run_policy(task, part.policy, find_policy(part.policy, task, Path(part.folder)), keys)
+            run = run_policy(scoring, part.policy, find_policy(part.policy, scoring, Path(part.folder)), keys)
     except PolicyError as error:
         return str(error)
     except Exception as error:
@@ -52,18 +51,18 @@ def play_part(part: Part) -> Answer:
     return [asdict(outcome) for outcome in run.outcomes]
 
 
-def task_in(folder: str, options: dict[str, Any], flight: bool) -> Task:
-    """The task, whose generator may be a module in `folder`."""
+def scoring_in(folder: str, options: dict[str, Any]) -> Scoring:
+    """The scenario's generator may be a module in `folder`."""
     if folder not in sys.path:
         sys.path.append(folder)
-    return make_task(options, flight=flight)
+    return make_scoring(options)
 
 
 @lru_cache(maxsize=2)  # parts arrive scenario by scenario, and a site list can be large
-def _task(options_json: str, flight: bool, folder: str, inputs_digest: str) -> Task:
+def _scoring(options_json: str, folder: str, inputs_digest: str) -> Scoring:
     logger, quiet = logging.getLogger("noma_gym"), logging.NullHandler()
     logger.addHandler(quiet)  # the sweep has shown the scenario's notes already
     try:
-        return task_in(folder, json.loads(options_json), flight)
+        return scoring_in(folder, json.loads(options_json))
     finally:
         logger.removeHandler(quiet)

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from noma_gym.experiments.playing import Run
-from noma_gym.experiments.records import TIME_COLUMN, episode_rows
-from noma_gym.experiments.summary import summarise
+from noma_gym.experiments.report import TIME_COLUMN, episode_rows
+from noma_gym.experiments.runs import Run
+from noma_gym.experiments.statistics import summarise
 from noma_gym.experiments.sweep.parts import Part
 from noma_gym.experiments.sweep.planning import BASELINE, Point
 from noma_gym.experiments.sweep.store import Store
-from noma_gym.experiments.tables import write_csv
+from noma_gym.files.own.results import write_csv
 
 SUMMARY = "summary.csv"
 Row = dict[str, Any]

@@ -7,13 +7,13 @@ from typing import Any
 
 from noma_gym._threads import thread_count
 from noma_gym._validation import whole_number
+from noma_gym.experiments.runs import Progress
 from noma_gym.experiments.sweep.cluster import play_on_cluster
 from noma_gym.experiments.sweep.config import read_config
 from noma_gym.experiments.sweep.local import play_locally
 from noma_gym.experiments.sweep.planning import plan_sweep
 from noma_gym.experiments.sweep.results import write_results
 from noma_gym.experiments.sweep.store import Store
-from noma_gym.experiments.task import Progress
 
 MAX_WORKERS = 1024
 

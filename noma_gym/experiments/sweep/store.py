@@ -4,11 +4,11 @@ import json
 from pathlib import Path
 from typing import Any
 
-from noma_gym.experiments.playing import Run
+from noma_gym.envs.core.scoring import Outcome
+from noma_gym.experiments.runs import Run
 from noma_gym.experiments.sweep.parts import Part
-from noma_gym.experiments.tables import FORMAT_VERSION
-from noma_gym.experiments.task import Outcome
-from noma_gym.files.atomic import replacing
+from noma_gym.files.own.atomic import replacing
+from noma_gym.files.own.results import FORMAT_VERSION
 
 MANIFEST = "sweep.json"
 
@@ -58,7 +58,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 
 def _differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
-    changed = [name for name in new if old.get(name) != new[name]]
+    changed = [name for name in new if old.get(name, False) != new[name]]
     words = {"noma_gym_version": "the version of noma-gym", "inputs_digest": "the content of an input file"}
     return [words.get(name, name) for name in changed if name != "varied"]
 

@@ -1,0 +1,73 @@
+"""Wrappers that list the GBSs from strongest to weakest, which plain networks learn from far faster."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import VectorEnv, VectorWrapper
+
+from noma_gym.envs.core.game import LabellingGame
+
+
+class RankByStrength(gym.Wrapper, gym.utils.RecordConstructorArgs):
+    """Entry k of the action and block k of the observation belong to the k-th strongest GBS.
+
+    `info` keeps the instance's order, and `order` (N,) holds the GBS at each rank.
+    """
+
+    order: np.ndarray
+
+    def __init__(self, env: gym.Env) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self.order = np.arange(_game_of(env, env.observation_space, env.action_space).scenario.n_gbs)
+        self._core: Any = env.unwrapped
+
+    def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[np.ndarray, dict]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return self._ranked(observation), info
+
+    def step(self, action: Any) -> tuple[Any, ...]:  # type: ignore[override]
+        by_rank = self._core.game.check_actions("action", action, ())
+        observation, *rest = self.env.step(by_rank[self.order.argsort()])
+        return self._ranked(observation), *rest
+
+    def _ranked(self, observation: np.ndarray) -> np.ndarray:
+        (ranked,), (self.order,) = self._core.game.observer.ranked(observation[None])
+        return ranked
+
+
+class VectorRankByStrength(VectorWrapper):
+    """`RankByStrength` for a native vector environment. `order` is (B, N)."""
+
+    def __init__(self, env: VectorEnv) -> None:
+        super().__init__(env)
+        n_gbs = _game_of(env, env.single_observation_space, env.single_action_space).scenario.n_gbs
+        self.order = np.tile(np.arange(n_gbs), (env.num_envs, 1))
+        self._core: Any = env.unwrapped
+
+    def reset(self, *, seed: Any = None, options: dict | None = None) -> tuple[np.ndarray, dict]:
+        observations, info = self.env.reset(seed=seed, options=options)
+        ranked, self.order = self._core.game.observer.ranked(observations)
+        return ranked, info
+
+    def step(self, actions: Any) -> tuple[Any, ...]:  # type: ignore[override]
+        by_rank = self._core.game.check_actions("actions", actions, (self.num_envs,))
+        observations, *rest, info = self.env.step(np.take_along_axis(by_rank, self.order.argsort(), axis=1))
+        ranked, self.order = self._core.game.observer.ranked(observations)
+        if "final_obs" in info:
+            last, _ = self._core.game.observer.ranked(np.stack(info["final_obs"][info["_final_obs"]]))
+            info["final_obs"][info["_final_obs"]] = np.fromiter(last, object, len(last))
+        return ranked, *rest, info
+
+
+def _game_of(env: gym.Env | VectorEnv, *spaces: gym.Space) -> LabellingGame:
+    game = getattr(env.unwrapped, "game", None)
+    if not isinstance(game, LabellingGame):
+        kind = type(env.unwrapped).__name__
+        raise TypeError(f"env must be NomaUav-v0 or NomaUavFlight-v0, native if batched, got {kind}")
+    if spaces != (game.observation_space, game.action_space):
+        raise ValueError(
+            "env must give its own observations and actions: rank before any wrapper that changes them"
+        )
+    return game

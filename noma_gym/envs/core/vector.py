@@ -1,0 +1,172 @@
+"""A game as a natively batched Gymnasium `VectorEnv`."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
+
+from noma_gym._threads import thread_count
+from noma_gym._validation import whole_number
+from noma_gym.envs.core.game import Game, Values
+from noma_gym.envs.core.old_gymnasium import mend_episode_statistics
+from noma_gym.envs.core.shell import Shell
+from noma_gym.instance import InstanceBatch, stack_instances
+from noma_gym.scenarios.keys import training_keys
+
+
+class NativeVectorEnv(Shell, VectorEnv):
+    """`num_envs` episodes, each of which restarts when it ends. The thread count changes no result."""
+
+    metadata: dict[str, Any] = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        n_threads: int | None = None,
+        render_mode: None = None,
+        **options: Any,
+    ) -> None:
+        if render_mode is not None:
+            raise ValueError("render_mode needs the single environment, or vectorization_mode='sync'")
+        if autoreset_mode not in (*AutoresetMode, *(mode.value for mode in AutoresetMode)):
+            raise ValueError(
+                f"autoreset_mode must be 'NextStep', 'SameStep' or 'Disabled', got {autoreset_mode!r}"
+            )
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        if self.autoreset_mode is AutoresetMode.SAME_STEP:
+            mend_episode_statistics(NativeVectorEnv)
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
+        self.num_envs = whole_number("num_envs", num_envs, 1)
+        super().__init__(self.num_envs, thread_count(n_threads), options)
+        self.single_observation_space = self.game.observation_space
+        self.single_action_space = self.game.action_space
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._own_generators: dict[int, np.random.Generator] = {}  # of the rows seeded from a list
+
+    @property
+    def instances(self) -> InstanceBatch:
+        """A copy of the draws on which the next actions are chosen."""
+        return self._running.instances(self._rows)
+
+    def action_masks(self) -> np.ndarray:
+        """(B, choices) bool: which actions make sense."""
+        return self._running.masks()
+
+    def reset(self, *, seed: Any = None, options: dict | None = None) -> tuple[np.ndarray, dict]:
+        """Begin every episode anew.
+
+        Args:
+            seed: one for the whole batch, or a list. A row with its own seed plays what a single environment
+                would, and None in the list leaves a row as it is.
+            options: may hold `instances` to play, a (B,) bool `reset_mask` of the only rows to reset, and
+                options to change from now on.
+        """
+        changes = self._changes(options or {}, "instances", "reset_mask")
+        given, rows = (options or {}).get("instances"), self._masked_rows((options or {}).get("reset_mask"))
+        if given is not None:
+            given = given if isinstance(given, InstanceBatch) else stack_instances(given)
+            if len(given) != self.num_envs:
+                raise ValueError(f"instances must hold num_envs = {self.num_envs} draws, got {len(given)}")
+        if len(rows) < self.num_envs and (changes or given is not None):
+            raise ValueError(
+                f"{', '.join(changes) or 'instances'} would change every row, so leave out reset_mask"
+            )
+        if seed is not None:
+            self._seed(seed, rows)
+        if len(rows) < self.num_envs:
+            self._running.restart(rows, self._keys(rows))
+        else:
+            self._start(changes, given, "instances")
+        return self.game.observe(self._rows), self._described(self._rows)
+
+    def step(self, actions: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict]:
+        game: Game = self._running
+        chosen = game.check_actions("actions", actions, (self.num_envs,))
+        restarting, playing = np.flatnonzero(game.done), np.flatnonzero(~game.done)
+        if len(restarting) and self.autoreset_mode is AutoresetMode.DISABLED:
+            raise ResetNeeded(
+                f"episode {restarting[0]} has ended: reset it with options={{'reset_mask': ...}}"
+            )
+        rewards, terminated, info = np.zeros(self.num_envs), np.zeros(self.num_envs, bool), {}
+        if len(playing):
+            played = game.step(playing, chosen[playing] if len(restarting) else chosen)
+            rewards[playing], ended = played.rewards, playing[game.done[playing]]
+            terminated[ended] = True
+            info = self._scattered(played.report, ended if played.only_ended else playing)
+            if len(ended) and self.autoreset_mode is AutoresetMode.SAME_STEP:
+                restarting, last = ended, np.full(self.num_envs, None)
+                last[ended] = np.fromiter(game.observe(ended), object, len(ended))
+                info = {"final_obs": last, "final_info": self._described(ended) | info}
+                info |= {"_final_obs": terminated.copy(), "_final_info": terminated.copy()}
+        if len(restarting):
+            game.restart(restarting, self._keys(restarting))
+        truncated = np.zeros(self.num_envs, bool)
+        return game.observe(self._rows), rewards, terminated, truncated, self._described(self._rows) | info
+
+    def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
+        """For each episode, what a single environment's attribute or method of this name would give."""
+        if name == "instance":
+            return tuple(map(self._running.instance, range(self.num_envs)))
+        found = getattr(self, f"single_{name}" if name in ("observation_space", "action_space") else name)
+        result = found(*arguments, **keywords) if callable(found) else found
+        return tuple(result) if isinstance(result, np.ndarray) else (result,) * self.num_envs
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """The same as `call(name)`."""
+        return self.call(name)
+
+    def _masked_rows(self, mask: Any) -> np.ndarray:
+        if mask is None:
+            return self._rows
+        mask = np.asarray(mask)
+        if mask.dtype != bool or mask.shape != (self.num_envs,) or not mask.any():
+            raise ValueError(
+                f"reset_mask must be ({self.num_envs},) bool with at least one True, got {mask!r}"
+            )
+        return np.flatnonzero(mask)
+
+    def _seed(self, seed: Any, rows: np.ndarray) -> None:
+        if isinstance(seed, list | tuple) or np.ndim(seed):
+            if len(seed) != self.num_envs:
+                raise ValueError(f"seed must be one number or a list of {self.num_envs}, got {len(seed)}")
+            seeds = {
+                row: whole_number("seed", seed[row], 0) for row in rows.tolist() if seed[row] is not None
+            }
+            self._own_generators |= {row: seeding.np_random(own)[0] for row, own in seeds.items()}
+            seed = next(iter(seeds.values()), None)
+        else:
+            super().reset(seed=seed)
+            for row in rows.tolist() if self._own_generators else ():
+                self._own_generators.pop(row, None)
+        if seed is not None and self._playlist is not None:
+            self._playlist.seek(rows, seed)
+
+    def _keys(self, rows: np.ndarray) -> np.ndarray:
+        keys = super()._keys(rows)
+        for at, row in enumerate(rows.tolist() if self._own_generators and self._playlist is None else ()):
+            if row in self._own_generators:
+                keys[at] = training_keys(self._own_generators[row], 1)[0]
+        return keys
+
+    def _described(self, rows: np.ndarray) -> dict[str, Any]:
+        return self._scattered(self.game.describe(rows), rows)
+
+    def _scattered(self, values: Values, rows: np.ndarray) -> dict[str, Any]:
+        """Gymnasium's batched `info`: zeros outside `rows`, and under _name the mask of those rows."""
+        info, present = {}, np.zeros(self.num_envs, bool)
+        present[rows] = True
+        for name, value in values.items():
+            if len(rows) == self.num_envs:
+                info[name] = value.copy()
+            else:
+                info[name] = np.zeros((self.num_envs, *value.shape[1:]), value.dtype)
+                info[name][rows] = value
+            info[f"_{name}"] = present.copy()
+        return info

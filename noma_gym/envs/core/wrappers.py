@@ -1,0 +1,140 @@
+"""Wrappers for libraries that want the mask inside the observation, or a continuous action.
+
+They read masks from `info["action_mask"]`. An environment that gives none allows every action.
+"""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+
+from noma_gym._validation import numeric_array, require
+
+_RLLIB_KEYS = "observations", "action_mask"
+
+
+class _Masks:
+    """The latest masks: `leading` axes, then a flag for each choice in the action space."""
+
+    def __init__(self, space: spaces.Space, leading: tuple[int, ...]) -> None:
+        if not isinstance(space, spaces.Discrete | spaces.MultiDiscrete):
+            raise TypeError(
+                f"env must have Discrete or MultiDiscrete actions, got {space}: apply BoxAction last"
+            )
+        self._space, self.size = space, spaces.flatdim(space)
+        self.flags = np.ones((*leading, self.size), np.int8)
+
+    def update(self, info: dict[str, Any]) -> None:
+        if "action_mask" in info:  # after a partial reset, only some rows of a batch are filled
+            filled = np.asarray(info.get("_action_mask", True))[..., None]
+            self.flags = np.where(filled, info["action_mask"], self.flags)
+
+    def best(self, name: str, scores: Any) -> np.ndarray:
+        """The allowed action with the highest score; for a MultiDiscrete, in each of its parts."""
+        array = numeric_array(name, scores)
+        if array.shape != self.flags.shape:
+            raise ValueError(f"{name} must have shape {self.flags.shape}, got shape {array.shape}")
+        require(name, array, np.isfinite(array), "finite")
+        allowed = np.where(self.flags, array, -np.inf)
+        if isinstance(self._space, spaces.Discrete):
+            return allowed.argmax(axis=-1)
+        parts = np.split(allowed, self._space.nvec.cumsum()[:-1], axis=-1)
+        return np.stack([part.argmax(axis=-1) for part in parts], axis=-1)
+
+
+class _MaskReader:
+    """A wrapper, single or batched, that follows the masks."""
+
+    env: Any
+    _masks: _Masks
+
+    def reset(self, *, seed: Any = None, options: dict | None = None) -> tuple[Any, dict]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        self._masks.update(info)
+        return self._shown(observation, info), info
+
+    def step(self, action: Any) -> Any:
+        observation, *rest, info = self.env.step(self._played(action))
+        self._masks.update(info)
+        return self._shown(observation, info), *rest, info
+
+    def _shown(self, observation: Any, info: dict[str, Any]) -> Any:
+        return observation
+
+    def _played(self, action: Any) -> Any:
+        return action
+
+
+class MaskInObservation(_MaskReader, gym.Wrapper, gym.utils.RecordConstructorArgs):
+    """The observation becomes a dict of itself and an int8 mask, which is 1 for each action that makes sense.
+
+    Args:
+        keys: the names of the two. The default is RLlib's, and Tianshou wants ("obs", "mask").
+    """
+
+    def __init__(self, env: gym.Env, keys: tuple[str, str] = _RLLIB_KEYS) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, keys=keys)
+        super().__init__(env)
+        self._keys, self._masks = keys, _Masks(env.action_space, ())
+        self.observation_space = _dict_space(keys, env.observation_space, self._masks)
+
+    def _shown(self, observation: Any, info: dict[str, Any]) -> Any:
+        return dict(zip(self._keys, (observation, self._masks.flags.copy()), strict=True))
+
+
+class VectorMaskInObservation(_MaskReader, VectorWrapper):
+    """`MaskInObservation` for any vector environment."""
+
+    def __init__(self, env: VectorEnv, keys: tuple[str, str] = _RLLIB_KEYS) -> None:
+        super().__init__(env)
+        self._keys, self._masks = keys, _Masks(env.single_action_space, (env.num_envs,))
+        self.single_observation_space = _dict_space(keys, env.single_observation_space, self._masks)
+        self.observation_space = batch_space(self.single_observation_space, env.num_envs)
+
+    def _shown(self, observation: Any, info: dict[str, Any]) -> Any:
+        for row in np.flatnonzero(info.get("_final_obs", False)):
+            last = (
+                info["final_obs"][row],
+                info["final_info"].get("action_mask", self._masks.flags)[row].copy(),
+            )
+            info["final_obs"][row] = dict(zip(self._keys, last, strict=True))
+        return dict(zip(self._keys, (observation, self._masks.flags.copy()), strict=True))
+
+
+class BoxAction(_MaskReader, gym.Wrapper, gym.utils.RecordConstructorArgs):
+    """The action becomes a score from -1 to 1 for each choice, as SAC, TD3 and DDPG need.
+
+    The allowed choice with the highest score is played, and the first of them on a tie. Where each GBS gets
+    a label from 0 to J, the scores are (N * (J + 1),): those of the first GBS, then those of the second.
+    """
+
+    def __init__(self, env: gym.Env) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self._masks = _Masks(env.action_space, ())
+        self.action_space = spaces.Box(-1, 1, (self._masks.size,), np.float32)
+
+    def _played(self, action: Any) -> Any:
+        return self._masks.best("action", action)
+
+
+class VectorBoxAction(_MaskReader, VectorWrapper):
+    """`BoxAction` for any vector environment."""
+
+    def __init__(self, env: VectorEnv) -> None:
+        super().__init__(env)
+        self._masks = _Masks(env.single_action_space, (env.num_envs,))
+        self.single_action_space = spaces.Box(-1, 1, (self._masks.size,), np.float32)
+        self.action_space = batch_space(self.single_action_space, env.num_envs)
+
+    def _played(self, action: Any) -> Any:
+        return self._masks.best("actions", action)
+
+
+def _dict_space(keys: Any, observations: spaces.Space, masks: _Masks) -> spaces.Dict:
+    if isinstance(keys, str) or len(keys) != 2 or keys[0] == keys[1]:
+        raise ValueError(f"keys must be two names, the observation's and the mask's, got {keys!r}")
+    return spaces.Dict({keys[0]: observations, keys[1]: spaces.Box(0, 1, (masks.size,), np.int8)})

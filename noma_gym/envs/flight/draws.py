@@ -1,0 +1,135 @@
+"""A flight scenario turns keys into whole flights, with the physics of a single draw."""
+
+import logging
+import math
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from noma_gym.envs.flight import processes
+from noma_gym.envs.flight.config import FlightConfig
+from noma_gym.envs.flight.slots import Flight
+from noma_gym.envs.flight.tracks import RandomRoutes, Routes, load_route
+from noma_gym.geometry import Geometry
+from noma_gym.instance import InstanceBatch
+from noma_gym.scenarios.config import ScenarioConfig
+from noma_gym.scenarios.options import refuse_unknown
+from noma_gym.scenarios.scenario import Scenario, make_scenario
+from noma_gym.scenarios.uav_array import Links
+
+MAX_BYTES = 2**32
+_COPIES = 3  # while new flights are drawn: those, their temporaries and the old ones
+
+
+class FlightScenario:
+    """A distribution of flights, all of `n_slots` slots. It never changes, so copies share it."""
+
+    def __init__(self, scenario: Scenario, config: FlightConfig) -> None:
+        if scenario.network is None:
+            raise ValueError("a flight needs positions, so it takes sites but not channels or a generator")
+        self.scenario, self.config, self._network = scenario, config, scenario.network
+        self.n_gbs, self.n_antennas = scenario.n_gbs, scenario.n_antennas
+        self.max_streams = scenario.max_streams
+        self._routes: Routes = RandomRoutes(self._network, config)
+        notes: list[str] = []
+        if config.route is not None:
+            self._routes, notes = load_route(self._network, config)
+        if idle := config.idle_options(scenario.config):
+            notes.append(f"These options have no effect on this flight: {', '.join(idle)}.")
+        for note in notes:
+            logging.getLogger("noma_gym").warning(note)
+        self.notes = (*scenario.notes, *notes)
+        travel_m = self._routes.travel_m
+        self.n_slots = len(travel_m)
+        self._travelled_m = travel_m.cumsum() - travel_m
+        self._correlation = np.full(self.n_slots, config.scatter_correlation)
+        if config.doppler:
+            self._correlation = processes.doppler_correlation(travel_m, scenario.config.carrier_ghz)
+        self.check_memory(1)
+
+    def check_memory(self, n_flights: int) -> None:
+        """Raise if so many flights are too large to hold at once."""
+        per_gbs = 16 * self.n_antennas + 64 + self.n_gbs * self.scenario.config.cooperation
+        needed = (
+            _COPIES * n_flights * self.n_slots * self.n_gbs * per_gbs * (2 - self.config.perfect_knowledge)
+        )
+        if needed > MAX_BYTES:
+            raise ValueError(
+                f"{n_flights} flight(s) of {self.n_slots} slots would take {needed / 2**30:.1f} GiB, over "
+                f"the limit of {MAX_BYTES >> 30} GiB: use fewer slots, environments, GBSs or antennas"
+            )
+
+    def draw(self, key: int) -> Flight:
+        """The flight that `key` names."""
+        return self.draw_joined(np.array([key], np.uint64))
+
+    def draw_joined(self, keys: np.ndarray) -> Flight:
+        """The flights of (B,) uint64 keys, end to end: row b * T + t is slot t of flight b."""
+        network, config, n_slots = self._network, self.config, self.n_slots
+        uav_keys, user_keys, fading_keys = network.part_keys(keys)
+        uav_m, heading_rad, moves, cells, sites_m = self._routes.tracks(uav_keys)
+        uav_m, heading_rad, gbs_m = _rows(uav_m), _rows(heading_rad), np.repeat(sites_m, n_slots, axis=0)
+
+        chance = -math.expm1(-config.slot_s / config.user_stay_s) if config.user_stay_s else 1.0
+        users_m = _rows(processes.changing_users(network.layout, user_keys, cells, sites_m, n_slots, chance))
+        occupied = network.occupied(user_keys, cells)
+        backhaul = network.backhaul(cells, sites_m, occupied)
+        occupied = np.repeat(occupied, n_slots, axis=0)
+        noise, user_power = network.noise(gbs_m, users_m, occupied)
+
+        los = shadow = None
+        if network.propagation.random:
+            span_m = config.shadowing_span_m
+            los, shadow = map(_rows, processes.link_variates(fading_keys, cells, self._travelled_m, span_m))
+        los_gain, scattered_gain = network.propagation.links(uav_m, gbs_m, los, shadow)
+        scatter = _rows(processes.scattering(fading_keys, cells, self._correlation, self.n_antennas))
+        truth = InstanceBatch(
+            network.array.channels(Links(uav_m, heading_rad, gbs_m, los_gain, scattered_gain), scatter),
+            noise,
+            np.full(len(uav_m), network.power_w),
+            occupied,
+            None if backhaul is None else np.repeat(backhaul, n_slots, axis=0),
+            user_power,
+            Geometry(uav_m, heading_rad, gbs_m, users_m, network.array.positions_wavelengths),
+        )
+        estimates = (
+            None
+            if config.perfect_knowledge
+            else self._estimate(truth, los_gain + scattered_gain, keys, cells)
+        )
+        costs = config.handover_cost_bps_hz, config.user_loss_weight
+        return Flight(truth, estimates, _rows(moves), self.max_streams, *costs)
+
+    def _estimate(
+        self, truth: InstanceBatch, mean_gain: np.ndarray, keys: np.ndarray, cells: np.ndarray
+    ) -> InstanceBatch:
+        """What reaches the UAV: each report is measured with error, then delayed. Positions are current."""
+        config, channels = self.config, truth.channels
+        if config.estimation_error_db is not None:
+            errors = _rows(
+                processes.slot_normals(keys, processes.ESTIMATION, cells, self.n_slots, self.n_antennas)
+            )
+            errors *= np.sqrt(mean_gain * 10 ** (config.estimation_error_db / 10))[..., None]
+            channels = np.add(channels, errors, out=errors)
+        rows = np.arange(len(truth))
+        measured = rows - np.minimum(rows % self.n_slots, config.feedback_delay_slots)
+        reports = replace(truth, channels=channels, geometry=None).take(measured)
+        return replace(reports, geometry=truth.geometry)
+
+    def __deepcopy__(self, memo: dict) -> "FlightScenario":
+        return self
+
+
+def make_flight_scenario(**options: Any) -> FlightScenario:
+    """The flight scenario with these fields of `ScenarioConfig` and `FlightConfig`."""
+    own = [declared.name for declared in fields(FlightConfig)]
+    refuse_unknown(options, own + [declared.name for declared in fields(ScenarioConfig)])
+    config = FlightConfig(**{name: value for name, value in options.items() if name in own})
+    scenario = make_scenario(**{name: value for name, value in options.items() if name not in own})
+    return FlightScenario(scenario, config)
+
+
+def _rows(array: np.ndarray) -> np.ndarray:
+    """(B, T, ...) as (B * T, ...)."""
+    return array.reshape(-1, *array.shape[2:])

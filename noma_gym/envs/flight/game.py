@@ -1,0 +1,175 @@
+"""The rules and the suites of `NomaUavFlight-v0`."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from noma_gym.beamforming.solution import Solution, SolutionBatch
+from noma_gym.envs.core.game import (
+    LabellingGame,
+    MisfitError,
+    Played,
+    blank_solution,
+    overwritten,
+    solution_values,
+)
+from noma_gym.envs.core.observer import Observer
+from noma_gym.envs.core.single import SingleEnv
+from noma_gym.envs.core.suites import Suite, rounded_batch
+from noma_gym.envs.core.vector import NativeVectorEnv
+from noma_gym.envs.flight.config import FlightConfig
+from noma_gym.envs.flight.draws import make_flight_scenario
+from noma_gym.envs.flight.handover import UNASSIGNED, count_handovers
+from noma_gym.envs.flight.observation import N_SHARED, N_WHEREABOUTS, Course, write_course
+from noma_gym.envs.flight.slots import Flight, Slot, play_slots
+from noma_gym.instance import Instance, InstanceBatch
+from noma_gym.scenarios import ScenarioConfig
+
+
+class FlightGame(LabellingGame):
+    """Flights are drawn whole at the start, since no action changes a channel, and lie end to end."""
+
+    configs = ScenarioConfig, FlightConfig
+    suites = (Suite("flight-v1", "flight-v1", 100),)
+    default_episodes = 10
+
+    def __init__(self, *, observation: str = "features", **options: Any) -> None:
+        self.source = make_flight_scenario(**options)
+        scenario = self.source.scenario
+        extras = N_WHEREABOUTS + scenario.max_streams + 1
+        super().__init__(scenario, Observer(scenario, observation, extras, N_SHARED))
+
+    def check_capacity(self, n_episodes: int) -> None:
+        self.source.check_memory(n_episodes)
+
+    def draw(self, keys: np.ndarray) -> Flight:
+        flights = self.source.draw_joined(keys)
+        return _with_batches(flights, rounded_batch) if self.rounded else flights
+
+    def begin(self, flights: Flight, n_slots: int | None = None) -> None:
+        self.flights, self.batch, self.n_slots = flights, flights.truth, n_slots or self.source.n_slots
+        # Copying a slot's positions at every step would be wasted.
+        self._bare = _with_batches(flights, lambda batch: replace(batch, geometry=None))
+        count, place = len(flights) // self.n_slots, flights.truth.geometry
+        assert place is not None
+        self.done, self._solved = np.zeros(count, bool), None
+        self._slots = self.n_slots * np.arange(count)  # the row to be played next; after the end, the last
+        progress = np.full((count, self.scenario.n_gbs), UNASSIGNED), np.zeros(count, np.int64)
+        self._course = Course(place.uav_m, place.heading_rad, place.gbs_m, flights.moves, *progress)
+
+    def restart(self, rows: np.ndarray, keys: np.ndarray) -> None:
+        if len(rows) == len(self.done):
+            return self.start(keys)
+        fresh, slots = self.draw(keys), (self.n_slots * rows[:, None] + np.arange(self.n_slots)).ravel()
+        overwritten(self.flights.truth, slots, fresh.truth)
+        overwritten(self.flights.known, slots, fresh.known)
+        self.flights.moves[slots], self._slots[rows], self.done[rows] = (
+            fresh.moves,
+            self.n_slots * rows,
+            False,
+        )
+        self._course.previous[rows], self._course.n_played[rows] = UNASSIGNED, 0
+
+    def check_fit(self, given: Instance | InstanceBatch, name: str) -> None:
+        if not isinstance(given, Slot):
+            raise MisfitError(
+                f"a flight takes no {name}: give sites and a route when making the environment. A model "
+                "trained on it plays flights only: add --flight, or flight=True in Python"
+            )
+        super().check_fit(given, name)
+        if given.n_streams != self.max_streams:
+            raise MisfitError(f"{name} has labels up to {given.n_streams}, not {self.max_streams}")
+
+    def start_on(self, given: Any, name: str) -> None:
+        """A slot takes its own flight up from there."""
+        self.check_fit(given, name)
+        self.begin(given._flight, len(given._flight))
+        self._slots[0] = self._course.n_played[0] = given.index
+        self._course.previous[0] = UNASSIGNED if given.previous is None else given.previous
+
+    def step(self, rows: np.ndarray, actions: np.ndarray) -> Played:
+        if self.done[rows[0]]:
+            raise ResetNeeded("call reset: the flight has ended")
+        course, at = self._course, slice(None) if len(rows) == len(self.done) else rows
+        handovers = count_handovers(course.previous[at], actions)
+        played = play_slots(
+            self._bare.take(self._slots[at]), actions, handovers, self.accuracy, self.n_threads
+        )
+        course.previous[at], self._solved = actions, played.solutions
+        course.n_played[at] += 1
+        self.done = course.n_played == self.n_slots
+        self._slots[at] += ~self.done[at]
+        report = solution_values(played.solutions) | {"handovers": handovers}
+        if played.interference_w is not None and played.user_rate_losses is not None:
+            delivered = {"sum_rate": played.sum_rates, "rates": played.rates}
+            report |= delivered
+            report |= {"interference_w": played.interference_w, "user_rate_losses": played.user_rate_losses}
+            report["expected_sum_rate"] = played.solutions.sum_rate
+            self._solved = SolutionBatch(**vars(played.solutions) | delivered)  # for pictures
+        return Played(played.rewards, report)
+
+    def observe(self, rows: np.ndarray) -> np.ndarray:
+        slots = self._slots if len(rows) == len(self.done) else self._slots[rows]
+        out = self.observer.observe(self.flights.known, slots, self.n_threads)
+        write_course(self._course, rows, slots, self.max_streams, self.observer.gbs_width, out)
+        return out
+
+    def blank_report(self) -> dict[str, Any]:
+        report = blank_solution(self.max_streams) | {"handovers": 0}
+        if self.flights.estimates is not None:
+            report |= {name: np.zeros(self.scenario.n_gbs) for name in ("interference_w", "user_rate_losses")}
+            report["expected_sum_rate"] = 0.0
+        return report
+
+    def instances(self, rows: np.ndarray) -> InstanceBatch:
+        return self.flights.known.take(self._slots[rows])
+
+    def instance(self, row: int) -> Slot:
+        flight, previous = (
+            self.flights if len(self.done) == 1 else self.flight(row),
+            self._course.previous[row],
+        )
+        return Slot(
+            flight, self._slots.item(row) % self.n_slots, None if previous[0] == UNASSIGNED else previous
+        )
+
+    def flight(self, row: int) -> Flight:
+        return self.flights.take(row * self.n_slots + np.arange(self.n_slots))
+
+    def follows(self, before: Any, decision: np.ndarray, instance: Any) -> bool:
+        is_next = isinstance(instance, Slot) and instance.index == before.index + 1
+        return is_next and instance._flight is before._flight and np.array_equal(instance.previous, decision)
+
+    def scene(self) -> tuple[Instance, Solution | None, np.ndarray]:
+        solution = None if self._solved is None else self._solved[0]
+        return self.batch[max(self._course.n_played.item(0) - 1, 0)], solution, self._course.uav_m
+
+
+def _with_batches(flights: Flight, change: Any) -> Flight:
+    estimates = None if flights.estimates is None else change(flights.estimates)
+    return replace(flights, truth=change(flights.truth), estimates=estimates)
+
+
+class NomaUavFlightEnv(SingleEnv):
+    """The action labels each GBS, and the reward is the slot's best sum rate less the cost of handovers."""
+
+    metadata = SingleEnv.metadata | {"render_fps": 10}
+    game_type = FlightGame
+
+    @property
+    def flight(self) -> Flight:
+        """A copy of the whole flight, its future included, for the oracle."""
+        return self._running.flight(0)
+
+
+class NomaUavFlightVectorEnv(NativeVectorEnv):
+    """The natively batched form of `NomaUavFlight-v0`."""
+
+    game_type = FlightGame
+
+    def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
+        if name == "flight":
+            return tuple(map(self._running.flight, range(self.num_envs)))
+        return super().call(name, *arguments, **keywords)

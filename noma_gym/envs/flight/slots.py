@@ -1,0 +1,146 @@
+"""A whole flight, the one slot of it that a policy may see, and what an assignment earns there."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from noma_gym._validation import check_labels
+from noma_gym.beamforming.group_gains import TOLERANCE, check_accuracy
+from noma_gym.beamforming.roles import NULLED, stream_roles
+from noma_gym.beamforming.solution import SolutionBatch
+from noma_gym.beamforming.solve import solve_labels
+from noma_gym.envs.flight.handover import count_handovers
+from noma_gym.instance import Instance, InstanceBatch
+
+EAST, NORTH, UP, TURN = range(4)  # the columns of `Flight.moves`
+
+
+class Slot(Instance):
+    """What the UAV knows in one slot. It is an `Instance`, so any one-shot policy can fly.
+
+    `Slot(flight, index, previous)` makes any slot of a flight.
+
+    Attributes:
+        index: how many slots came before this one.
+        previous: (N,) the last slot's labels, or None in the first slot.
+        slots_left: how many slots follow this one.
+        step_m: (3,) how far the UAV moves east, north and up before the next slot.
+        turn_rad: how far it turns meanwhile, anticlockwise.
+        n_streams: the highest label allowed.
+        handover_cost_bps_hz: the charge for each GBS that changes role.
+    """
+
+    __slots__ = (
+        "_flight",
+        "handover_cost_bps_hz",
+        "index",
+        "n_streams",
+        "previous",
+        "slots_left",
+        "step_m",
+        "turn_rad",
+    )
+
+    def __init__(self, flight: "Flight", index: int, previous: ArrayLike | None) -> None:
+        self._flight, self.index = flight, range(len(flight))[index]
+        self._batch, n_gbs = flight.known.take([index]), flight.truth.n_gbs
+        self.previous = None if previous is None else check_labels("previous", previous, (n_gbs,), n_gbs)
+        self.slots_left = len(flight) - 1 - self.index
+        self.step_m, self.turn_rad = flight.moves[index, :TURN].copy(), flight.moves.item(index, TURN)
+        self.n_streams, self.handover_cost_bps_hz = flight.n_streams, flight.handover_cost_bps_hz
+
+    def handovers(self, assignments: ArrayLike) -> np.ndarray:
+        """(Q,) the handovers that each of `assignments` (Q, N) would be charged; none in the first slot."""
+        labels = check_labels(
+            "assignments", assignments, (*np.shape(assignments)[:1], self.n_gbs), self.n_gbs
+        )
+        if self.previous is None:
+            return np.zeros(len(labels), np.int64)
+        return count_handovers(self.previous[None], labels)
+
+
+@dataclass(frozen=True, eq=False)
+class Flight:
+    """Every slot of a flight, drawn in advance: nothing in it depends on the actions."""
+
+    truth: InstanceBatch  # T slots
+    estimates: InstanceBatch | None  # what the UAV believes; None if it knows the truth
+    moves: np.ndarray  # (T, 4) what follows each slot: metres east, north and up, and radians of turn
+    n_streams: int
+    handover_cost_bps_hz: float
+    user_loss_weight: float = 0.0
+
+    @property
+    def known(self) -> InstanceBatch:
+        """The slots on which assignments are chosen and beams designed."""
+        return self.truth if self.estimates is None else self.estimates
+
+    def take(self, rows: np.ndarray) -> "Flight":
+        """A copy of the given slots."""
+        estimates = None if self.estimates is None else self.estimates.take(rows)
+        return replace(self, truth=self.truth.take(rows), estimates=estimates, moves=self.moves[rows])
+
+    def rewards(
+        self, assignments: ArrayLike, *, tolerance: float = TOLERANCE, max_nodes: int | None = None
+    ) -> np.ndarray:
+        """(T,) in bit/s/Hz, what `assignments` (T, N) earn before handovers. The keywords are `solve`'s."""
+        labels = check_labels("assignments", assignments, self.truth.noise.shape, self.n_streams)
+        return play_slots(self, labels, np.zeros(len(self)), check_accuracy(tolerance, max_nodes)).rewards
+
+    def __len__(self) -> int:
+        return len(self.moves)
+
+
+def as_slot(instance: Instance, policy: str) -> Slot:
+    """The instance, which must come from a flight."""
+    if not isinstance(instance, Slot):
+        raise TypeError(f"{policy} plays flights only: use NomaUavFlight-v0, or --flight in a command")
+    return instance
+
+
+class PlayedSlots(NamedTuple):
+    """B slots, played. The last two fields are None with perfect channel knowledge."""
+
+    rewards: np.ndarray  # (B,)
+    sum_rates: np.ndarray  # (B,) on the true channels
+    rates: np.ndarray  # (B, J) on the true channels
+    solutions: SolutionBatch  # the beams, with the rates that the UAV expects of them
+    interference_w: np.ndarray | None = None  # (B, N) what is left at each GBS after cancellation
+    user_rate_losses: np.ndarray | None = None  # (B, N) bit/s/Hz
+
+
+def play_slots(
+    slots: Flight,
+    labels: np.ndarray,
+    handovers: np.ndarray,
+    accuracy: tuple[float, int | None],
+    n_threads: int = 1,
+) -> PlayedSlots:
+    """Play checked `labels` (B, N) on B slots, charging for `handovers` (B,)."""
+    solutions = solve_labels(slots.known, labels, slots.n_streams, *accuracy, n_threads)
+    charges = slots.handover_cost_bps_hz * handovers
+    if slots.estimates is None:
+        return PlayedSlots(solutions.sum_rate - charges, solutions.sum_rate, solutions.rates, solutions)
+    rates, interference_w, losses = _judge(slots.truth, labels, solutions.beamformers)
+    sum_rates = rates.sum(axis=1)
+    rewards = sum_rates - charges - slots.user_loss_weight * losses.sum(axis=1)
+    return PlayedSlots(rewards, sum_rates, rates, solutions, interference_w, losses)
+
+
+def _judge(truth: InstanceBatch, labels: np.ndarray, beams: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The stream rates, interference and users' losses that `beams` (B, J, M) give on the true channels."""
+    n_streams = beams.shape[1]
+    received = np.abs(beams @ truth.channels.conj().swapaxes(1, 2)) ** 2  # (B, J, N)
+    decodes = labels[:, None] == np.arange(1, n_streams + 1)[:, None]
+    # An idle, available GBS needs no null, but it cancels nothing either.
+    idle = (labels == 0) & ~truth.occupied
+    uncancelled = (stream_roles(truth, np.arange(len(labels)), labels, n_streams) == NULLED) | idle[:, None]
+    interference_w = (received * uncancelled).sum(axis=1)
+    sinr = np.where(decodes, received / (truth.noise + interference_w)[:, None], np.inf).min(axis=2)
+    rates = np.log1p(np.where(decodes.any(axis=2), sinr, 0)) / np.log(2)
+    user_w = np.zeros_like(truth.noise) if truth.user_power is None else truth.user_power
+    background_w = truth.noise - user_w
+    losses = np.log1p(user_w / background_w) - np.log1p(user_w / (background_w + interference_w))
+    return rates, interference_w, losses / np.log(2)

@@ -1,0 +1,151 @@
+"""Users' own channels, from .npy, .npz and .mat files."""
+
+import os
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from noma_gym._validation import MAX_ANTENNAS, MAX_GBS
+from noma_gym.files.arrays.opening import open_arrays
+from noma_gym.files.arrays.variables import Contents, Variable
+from noma_gym.files.channels import axes
+from noma_gym.files.errors import listed, quoted
+from noma_gym.files.options import ChannelOptions
+from noma_gym.files.own import stored
+from noma_gym.files.source import Source
+from noma_gym.geometry import Geometry
+from noma_gym.instance import InstanceBatch
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelFile:
+    """The fields of an `InstanceBatch`, None where the file does not give them."""
+
+    channels: np.ndarray
+    noise: np.ndarray | None = None
+    power: np.ndarray | None = None
+    occupied: np.ndarray | None = None
+    backhaul: np.ndarray | None = None
+    user_power: np.ndarray | None = None
+    geometry: Geometry | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def read_channels(path: str | os.PathLike, n_gbs: int, n_antennas: int, **options: Any) -> ChannelFile:
+    """`options` are the fields of `ChannelOptions`. N and M serve only to tell the axes apart."""
+    source = Source(path, "channels", ChannelOptions(**options))
+    with open_arrays(path) as contents:
+        if stored.stored_kind(contents) is None:
+            found = _from_arrays(source, contents, (n_gbs, n_antennas))
+        else:
+            found = _from_saved(source, stored.read_instances(source.path, contents))
+    if source["conjugate"]:
+        np.conjugate(found.channels, out=found.channels)
+    return replace(found, notes=source.notes)
+
+
+def _subsets(source: Source, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    return axes.subset(source, "gbs", shape[1], MAX_GBS), axes.subset(
+        source, "antennas", shape[2], MAX_ANTENNAS
+    )
+
+
+def _from_saved(source: Source, batch: InstanceBatch) -> ChannelFile:
+    for option in ("variable", "axes", "noise_variable"):
+        if source[option] is not None:
+            source.note(f"these are saved instances, so {source.name(option)} is not used.")
+    gbs, antennas = _subsets(source, batch.channels.shape)
+    per_gbs: dict[str, Any] = {
+        name: getattr(batch, name).take(gbs, 1)
+        for name in ("noise", "occupied", "user_power")
+        if getattr(batch, name) is not None
+    }
+    place = batch.geometry
+    return ChannelFile(
+        batch.channels.take(gbs, 1).take(antennas, 2),
+        power=batch.power,
+        backhaul=None if batch.backhaul is None else batch.backhaul.take(gbs, 1).take(gbs, 2),
+        geometry=place
+        and replace(
+            place,
+            gbs_m=place.gbs_m.take(gbs, 1),
+            users_m=place.users_m.take(gbs, 1),
+            antennas_wavelengths=place.antennas_wavelengths[antennas],
+        ),
+        **per_gbs,
+    )
+
+
+def _from_arrays(source: Source, contents: Contents, sizes: tuple[int, int]) -> ChannelFile:
+    variable = _named(source, contents, "variable") or _only_candidate(source, contents)
+    if 0 in variable.shape:
+        raise source.error(f"{variable} is empty")
+    roles = axes.axis_roles(source, variable, sizes, contents.drops_last_axes)
+    shape = axes.arranged_shape(variable.shape, roles)
+    gbs, antennas = _subsets(source, shape)
+    chosen = axes.arrange(variable.load(), roles)[:, gbs[:, None], antennas]
+    channels = np.ascontiguousarray(chosen, np.complex128)
+    finite = np.isfinite(channels)
+    if not finite.all():
+        draw, n, m = np.unravel_index(finite.argmin(), finite.shape)
+        raise source.error(
+            f"{variable} is not finite at draw {draw}, GBS {gbs[n]}, antenna {antennas[m]} (counted from 0): "
+            "store 0 for a dead link, or leave it out with channels_gbs or channels_antennas"
+        )
+    if not np.iscomplexobj(chosen):
+        source.note(f"{variable} is real; it is read as amplitudes, not as powers or dB.")
+    gbs_first = next((role for role in roles if role in ("draw", "gbs")), None) == "gbs"
+    noise = _noise(source, contents, shape[:2], gbs_first)
+    return ChannelFile(channels, None if noise is None else noise.take(gbs, 1))
+
+
+def _named(source: Source, contents: Contents, option: str) -> Variable | None:
+    name = source[option]
+    if name is None or name in contents.variables:
+        return contents.variables.get(name)
+    if name in contents.unusable:
+        raise source.error(f"{quoted(name)} {contents.unusable[name]}")
+    known = listed(contents.variables.values()) or "no arrays of numbers"
+    raise source.error(f"{source.name(option)} is {quoted(name)}, but the file holds {known}")
+
+
+def _only_candidate(source: Source, contents: Contents) -> Variable:
+    """The only complex array or, if there is none, the only array beside the noise."""
+    arrays = [v for v in contents.variables.values() if v.name not in ("noise", source["noise_variable"])]
+    arrays = [variable for variable in arrays if max(variable.shape, default=1) > 1] or arrays
+    complex_arrays = [variable for variable in arrays if variable.is_complex]
+    reasons = listed((f"{quoted(name)} {reason}" for name, reason in contents.unusable.items()), 2)
+    if not arrays:
+        raise source.error(reasons or "it holds no arrays of numbers")
+    if len(complex_arrays or arrays) > 1 or (reasons and not complex_arrays):
+        others = f" ({reasons})" if reasons and not complex_arrays else ""
+        raise source.error(
+            f"choose the channels with channels_variable; it holds {listed(complex_arrays or arrays)}{others}"
+        )
+    return (complex_arrays or arrays)[0]
+
+
+def _noise(source: Source, contents: Contents, shape: tuple[int, ...], gbs_first: bool) -> np.ndarray | None:
+    """(B, N) in W, from the array that the option names or else from one called noise."""
+    named = _named(source, contents, "noise_variable")
+    variable = named or contents.variables.get("noise")
+    if variable is None:
+        return None
+    noise = variable.load().squeeze()
+    if noise.ndim == 2 and gbs_first:
+        noise = noise.T
+    if shape[1] == 1 and noise.ndim == 1:
+        noise = noise[:, None]
+    if noise.shape != shape[2 - noise.ndim :] or variable.is_complex:
+        fault = f"must be real, with one value, {shape[1]} (a GBS each) or {shape[0]} draws of those"
+    elif not (np.isfinite(noise) & (noise > 0)).all():
+        fault = f"must be in W and above 0, but ranges from {noise.min():g} to {noise.max():g}"
+    else:
+        if not named:
+            source.note(f"{variable} is read as the noise in W.")
+        return np.broadcast_to(noise, shape).astype(np.float64)
+    if named:
+        raise source.error(f"the noise {variable} {fault}")
+    source.note(f"{variable} is not used, since the noise {fault}.")
+    return None

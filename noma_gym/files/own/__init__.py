@@ -1,0 +1,1 @@
+"""The project's own formats: saved instances, result tables and TOML configs."""

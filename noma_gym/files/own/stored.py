@@ -1,0 +1,145 @@
+"""Saving instances and solutions to .npz or .mat, and loading them back.
+
+A file holds plain arrays, named as the fields are, and one more whose name is the kind of thing stored
+and whose value is the format's version.
+"""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from noma_gym.beamforming.solution import Solution, SolutionBatch
+from noma_gym.files.arrays.opening import open_arrays
+from noma_gym.files.arrays.variables import MAX_VALUES, Contents
+from noma_gym.files.errors import file_error, listed
+from noma_gym.files.own.atomic import replacing
+from noma_gym.geometry import Geometry
+from noma_gym.instance import Instance, InstanceBatch, batch_from_arrays
+
+VERSION = 1
+Storable = Instance | InstanceBatch | Solution | SolutionBatch
+
+_KINDS = {
+    "noma_gym_instance": Instance,
+    "noma_gym_instances": InstanceBatch,
+    "noma_gym_solution": Solution,
+    "noma_gym_solutions": SolutionBatch,
+}
+# The axes of each array: B draws (in a batch only), N GBSs, M antennas, J streams.
+_INSTANCE = {"channels": "BNM", "noise": "BN", "power": "B", "occupied": "BN"}
+_OPTIONAL = {"backhaul": "BNN", "user_power": "BN"}
+_GEOMETRY = {
+    "uav_m": "B3",
+    "heading_rad": "B",
+    "gbs_m": "BN3",
+    "users_m": "BN2",
+    "antennas_wavelengths": "M3",
+}
+_SOLUTION = {
+    "beamformers": "BJM",
+    "assignment": "BN",
+    **dict.fromkeys(("gains", "gain_bounds", "powers", "rates", "infeasible"), "BJ"),
+    **dict.fromkeys(("sum_rate", "upper_bound", "certified"), "B"),
+}
+_TYPES = {
+    "channels": complex,
+    "beamformers": complex,
+    "assignment": np.int64,
+    "infeasible": bool,
+    "certified": bool,
+}
+
+
+def save(path: str | os.PathLike, item: Storable) -> None:
+    """Write an instance, a solution or a batch of either. The path's ending, .npz or .mat, picks the format.
+
+    An earlier file at `path` is replaced only once the new one is complete.
+    """
+    kind = next((name for name, cls in _KINDS.items() if isinstance(item, cls)), None)
+    if kind is None:
+        raise TypeError(
+            f"item must be an Instance, a Solution or a batch of either, got {type(item).__name__}"
+        )
+    ending = os.path.splitext(path)[1].lower()
+    if ending not in (".npz", ".mat"):
+        raise file_error(path, "the name must end in .npz or .mat")
+    if isinstance(item, Solution | SolutionBatch):
+        values = {name: getattr(item, name) for name in _SOLUTION}
+    else:
+        values = {name: getattr(item, name) for name in _INSTANCE | _OPTIONAL}
+        values |= {name: getattr(item.geometry, name, None) for name in _GEOMETRY}
+    arrays: dict[str, Any] = {name: np.asarray(value) for name, value in values.items() if value is not None}
+    if max(array.size for array in arrays.values()) > MAX_VALUES:
+        raise file_error(path, f"an array may have {MAX_VALUES:,} values at most: save the batch in parts")
+    arrays[kind] = np.array(VERSION)
+    with replacing(path) as file:
+        if ending == ".npz":
+            np.savez(file, **arrays)
+        else:
+            import scipy.io  # slow to import
+
+            scipy.io.savemat(file, arrays)
+
+
+def load(path: str | os.PathLike) -> Any:
+    """The `Instance`, `InstanceBatch`, `Solution` or `SolutionBatch` that `save` wrote to `path`."""
+    path = os.fspath(path)
+    with open_arrays(path) as contents:
+        kind = stored_kind(contents)
+        if kind is None:
+            held = listed(contents.variables.values()) or "no arrays of numbers"
+            raise file_error(path, f"noma_gym.save did not write this file, which holds {held}")
+        cls = _KINDS[kind]
+        batch: Any
+        if cls in (Instance, InstanceBatch):
+            batch = read_instances(path, contents)
+        else:
+            batch = SolutionBatch(**_read_arrays(path, contents, _SOLUTION))
+    return batch if isinstance(batch, cls) else batch[0]
+
+
+def stored_kind(contents: Contents) -> str | None:
+    return next((kind for kind in _KINDS if kind in contents.variables), None)
+
+
+def read_instances(path: str, contents: Contents) -> InstanceBatch:
+    if stored_kind(contents) in ("noma_gym_solution", "noma_gym_solutions"):
+        raise file_error(path, "this is a saved solution, which holds no channels")
+    layout = _INSTANCE | {name: axes for name, axes in _OPTIONAL.items() if name in contents.variables}
+    arrays = _read_arrays(path, contents, layout | (_GEOMETRY if "gbs_m" in contents.variables else {}))
+    places = {name: arrays.pop(name) for name in _GEOMETRY if name in arrays}
+    try:
+        batch = batch_from_arrays(**arrays)
+    except ValueError as error:
+        raise file_error(path, str(error)) from None
+    return replace(batch, geometry=Geometry(**places) if places else None)
+
+
+def _read_arrays(path: str, contents: Contents, layout: dict[str, str]) -> dict[str, Any]:
+    """The arrays of `layout`, each with its batch axis. MATLAB adds and drops axes of length 1."""
+    kind = str(stored_kind(contents))
+    version = contents.variables[kind].load().ravel().tolist()
+    if version != [VERSION]:
+        raise file_error(
+            path,
+            f"its format has version {listed(version)}, but this noma_gym reads {VERSION}: upgrade noma-gym",
+        )
+    sizes = {"2": 2, "3": 3} | ({} if kind.endswith("s") else {"B": 1})
+    arrays: dict[str, Any] = {}
+    for name, axes in layout.items():
+        if name not in contents.variables:
+            raise file_error(path, f"its array {name!r} is missing")
+        variable, dtype = contents.variables[name], _TYPES.get(name, float)
+        stored_axes = axes if kind.endswith("s") else axes.removeprefix("B")
+        lengths = variable.shape[-1:] if len(stored_axes) == 1 else (*variable.shape, 1, 1)
+        sizes = dict(zip(stored_axes, lengths, strict=False)) | sizes
+        shape = tuple(sizes[axis] for axis in axes)
+        same = [n for n in shape if n != 1] == [n for n in variable.shape if n != 1]
+        if not (same or (0 in shape and 0 in variable.shape)) or (
+            variable.is_complex and dtype is not complex
+        ):
+            raise file_error(path, f"its array {variable} does not fit the others")
+        arrays[name] = variable.load().reshape(shape).astype(dtype, order="C", copy=False)
+    return arrays

@@ -1,0 +1,153 @@
+"""Lists of base station sites."""
+
+import math
+import os
+import unicodedata
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from noma_gym.files.errors import quoted
+from noma_gym.files.options import SiteOptions
+from noma_gym.files.projection import Projection, stretch
+from noma_gym.files.source import Source
+from noma_gym.files.tables import geojson, headers, numbers
+from noma_gym.files.tables.documents import open_document
+from noma_gym.files.tables.pairs import split_pair
+from noma_gym.files.tables.points import Points, other_heights, read_heights, read_points, table_cells
+from noma_gym.files.tables.table import Table
+
+MAX_HEIGHT_M = 10_000
+_NOTED_STRETCH, _REFUSED_STRETCH = 0.01, 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class SiteList:
+    positions_m: np.ndarray  # (S, 2) east and north, in the file's order
+    heights_m: np.ndarray  # (S,) above ground, NaN where the file gives none
+    names: np.ndarray | None  # (S,) of str
+    projection: Projection | None  # None if the file is in metres
+    notes: list[str]  # every row that was merged or left out, and every guess
+
+
+def read_sites(path: str | os.PathLike, **options: Any) -> SiteList:
+    """The sites in a CSV, TSV, xlsx or GeoJSON file. `options` are the fields of `SiteOptions`."""
+    source = Source(path, "sites", SiteOptions(**options))
+    points = _read_points(source)
+    heights_m = _heights(points)
+    kept = _distinct(points, heights_m)
+    projection = None
+    if points.in_degrees:
+        projection = _given_centre(source) or Projection.around(points.positions[kept])
+        kept = _on_the_map(points, kept, projection)
+    elif source["centre"] is not None or source["within_km"] is not None:
+        raise source.error(
+            "sites_centre and sites_within_km need latitudes and longitudes, but it has x and y"
+        )
+    missing = kept[np.isnan(heights_m[kept])]
+    if 0 < len(missing) < len(kept):
+        source.note(f"no height in {points.cells.count(missing)}, so gbs_height_m applies there.")
+    positions = points.positions[kept]
+    positions_m = positions if projection is None else projection.to_metres(*positions.T)
+    return SiteList(positions_m, heights_m[kept], _names(points, kept), projection, source.notes)
+
+
+def _read_points(source: Source) -> Points:
+    document, roles = open_document(source, "a site list in CSV, TSV, xlsx or GeoJSON"), ("height", "name")
+    if isinstance(document, Table):
+        cells, coordinates = table_cells(document, roles)
+    elif document.get("fileType") == "Plan":
+        raise source.error("this is a QGroundControl plan, not a site list: give it as the route")
+    else:
+        cells, coordinates = geojson.point_cells(source, document, roles), geojson.COORDINATES
+    del document  # the largest thing in memory
+    return read_points(cells, coordinates, gaps_are_normal=False)
+
+
+def _heights(points: Points) -> np.ndarray:
+    cells, column = points.cells, points.column("height")
+    absent = np.full(len(cells.rows), np.nan)
+    if column is None:
+        return absent
+    header = cells.header[column]
+    if cells.source["height_column"] is None and headers.datum(header) not in (headers.GROUND, headers.PLAIN):
+        if not cells.is_blank(column):
+            cells.source.note(
+                f"column {quoted(header)} may be above sea level, so it is not used; "
+                "name it as sites_height_column if it is the antenna's height above ground."
+            )
+        return absent
+    heights_m = read_heights(cells, column)
+    outside = (heights_m < 0) | (heights_m > MAX_HEIGHT_M)
+    cells.reject(outside, column, f"is not a height from 0 to {MAX_HEIGHT_M:,} m", other_heights(cells))
+    return heights_m
+
+
+def _distinct(points: Points, heights_m: np.ndarray) -> np.ndarray:
+    """The indices of the rows to keep. The first row at a position gets the greatest height given for it."""
+    cells, policy = points.cells, points.cells.source["same_position"]
+    good = np.flatnonzero(cells.good)
+    rounded = points.positions[good].round(7 if points.in_degrees else 2)  # about a centimetre
+    _, firsts, group = np.unique(rounded[:, 0] + 1j * rounded[:, 1], return_index=True, return_inverse=True)
+    leaders = good[firsts[group]]
+    repeats = good[leaders != good]
+    if not len(repeats):
+        return good
+    if policy == "error":
+        repeat, first = (cells.place(rows[0], None) for rows in (repeats, leaders[leaders != good]))
+        raise cells.source.error(
+            f"{repeat} has the position of {first}: set sites_same_position to merge or keep"
+        )
+    if policy == "keep":
+        cells.source.note(f"kept {cells.count(repeats)} at the position of an earlier one, as co-sited GBSs.")
+        return good
+    np.fmax.at(heights_m, leaders, heights_m[good])
+    cells.source.note(
+        f"merged {cells.count(repeats)} into an earlier one at the same position, which leaves "
+        f"{len(firsts):,} sites; sites_same_position changes this."
+    )
+    return good[np.sort(firsts)]
+
+
+def _given_centre(source: Source) -> Projection | None:
+    if source["centre"] is None:
+        return None
+    halves = zip(split_pair(source["centre"])[:2], ("ns", "ew"), strict=True)
+    lat, lon = (numbers.parse_angles([text], hemispheres)[0] for text, hemispheres in halves)
+    if not (abs(lat) <= 90 and -180 <= lon <= 360):
+        raise source.error(f"sites_centre must be a latitude and a longitude, got {quoted(source['centre'])}")
+    return Projection(float(lat), float(lon))
+
+
+def _on_the_map(points: Points, kept: np.ndarray, projection: Projection) -> np.ndarray:
+    """Those of `kept` within the asked range. No flat map holds a whole globe, so say what the rest costs."""
+    cells, source = points.cells, points.cells.source
+    distances_m = projection.distances_m(points.positions[kept])
+    centre = f"the map's centre ({projection.lat_deg:.4f}, {projection.lon_deg:.4f})"
+    reach_km = min(source["within_km"] or math.inf, 20_000)  # the antipode itself is at infinity
+    near = distances_m <= 1000 * reach_km
+    if not near.any():
+        nearest_km = distances_m.min() / 1000
+        raise source.error(f"no site is within sites_within_km of {centre}; one is at {nearest_km:,.1f} km")
+    last = np.where(near, distances_m, -1).argmax()
+    excess = stretch(distances_m[last])
+    farthest = (
+        f"{cells.place(kept[last], None)} is {distances_m[last] / 1000:,.0f} km from {centre}, where lengths "
+        f"come out {excess:.0%} too long; sites_centre and sites_within_km pick a region"
+    )
+    if excess > _REFUSED_STRETCH and source["centre"] is None and source["within_km"] is None:
+        raise source.error(farthest)
+    if not near.all():
+        source.note(f"left out {cells.count(kept[~near])}, over {reach_km:,g} km from {centre}.")
+    if excess > _NOTED_STRETCH:
+        source.note(f"{farthest}.")
+    return kept[near]
+
+
+def _names(points: Points, kept: np.ndarray) -> np.ndarray | None:
+    column = points.column("name")
+    if column is None:
+        return None
+    texts = points.cells.columns[column][:]
+    return np.array([" ".join(unicodedata.normalize("NFC", texts[i]).split()) for i in kept.tolist()], object)

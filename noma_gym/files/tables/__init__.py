@@ -1,0 +1,1 @@
+"""Rows with positions, from delimited text, workbooks and GeoJSON. Sites and routes share these."""

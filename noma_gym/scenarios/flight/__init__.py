@@ -1,1 +1,0 @@
-"""Whole flights: routes, drifting channels, handovers and what a slot earns."""

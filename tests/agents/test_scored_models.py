@@ -1,0 +1,105 @@
+"""Stable-Baselines3 models get from `as_policy` what the library's own evaluation gives them on a suite."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from sb3_contrib import MaskablePPO, RecurrentPPO
+from sb3_contrib.common.maskable.evaluation import evaluate_policy as evaluate_masked
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
+
+from noma_agents.vec_env import NativeVecEnv, make_vec_env
+from noma_gym.envs.wrappers import (
+    BoxAction,
+    MaskInObservation,
+    RankByStrength,
+    VectorBoxAction,
+    VectorMaskInObservation,
+    VectorRankByStrength,
+)
+from noma_gym.experiments import as_policy, compare
+
+BATCHED = {
+    RankByStrength: VectorRankByStrength,
+    BoxAction: VectorBoxAction,
+    MaskInObservation: VectorMaskInObservation,
+}
+ON_POLICY = {"n_steps": 16, "batch_size": 32, "n_epochs": 1, "seed": 0}
+OFF_POLICY = {"buffer_size": 64, "learning_starts": 24, "batch_size": 8, "seed": 0}
+
+
+def envs_of(name, wrappers, **options):
+    envs = gym.make_vec(name, 2, autoreset_mode="SameStep", **options)
+    for wrapper in wrappers:
+        envs = BATCHED[wrapper](envs)
+    return VecMonitor(NativeVecEnv(envs))
+
+
+def scores(policy, suite, episodes):
+    return compare({"mine": policy}, suite=suite, episodes=episodes, optimum=False).runs["mine"].rates
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "network", "name", "wrappers"),
+    [
+        (PPO, "MlpPolicy", "NomaUav-v0", [RankByStrength]),
+        (PPO, "MlpPolicy", "NomaUavFlight-v0", [RankByStrength]),
+        (RecurrentPPO, "MlpLstmPolicy", "NomaUavFlight-v0", []),
+        (MaskablePPO, "MlpPolicy", "NomaUavBuild-v0", []),
+        (MaskablePPO, "MultiInputPolicy", "NomaUav-v0", [MaskInObservation]),
+        (SAC, "MlpPolicy", "NomaUav-v0", [RankByStrength, BoxAction]),
+        (SAC, "MlpPolicy", "NomaUavBuild-v0", [BoxAction]),
+        (SAC, "MlpPolicy", "NomaUavFlight-v0", [BoxAction]),
+    ],
+)
+def test_both_ways_give_one_figure(algorithm, network, name, wrappers, tmp_path):
+    suite, episodes, n_slots = ("flight", 4, 100) if "Flight" in name else ("paper", 20, 1)
+    settings = OFF_POLICY if algorithm is SAC else ON_POLICY
+    algorithm(network, envs_of(name, wrappers, suite=suite, split="train"), **settings).learn(32).save(
+        tmp_path / "model"
+    )
+    model, evaluate = (
+        algorithm.load(tmp_path / "model"),
+        evaluate_masked if algorithm is MaskablePPO else evaluate_policy,
+    )
+    mean, spread = evaluate(model, envs_of(name, wrappers, suite=suite, episodes=episodes), episodes)
+    rates = scores(as_policy(model, name, wrappers), suite, episodes)
+    assert spread > 0
+    assert [rates.mean(), rates.std()] == pytest.approx([mean / n_slots, spread / n_slots], abs=1e-5)
+
+
+def test_statistics_come_from_the_model_an_object_or_a_file(tmp_path):
+    model = PPO("MlpPolicy", VecNormalize(make_vec_env(n_envs=8)), **ON_POLICY).learn(128)
+    model.get_vec_normalize_env().save(tmp_path / "statistics.pkl")
+    model.save(tmp_path / "model")
+    frozen = VecNormalize.load(
+        tmp_path / "statistics.pkl", make_vec_env(n_envs=2, suite="paper", episodes=20)
+    )
+    frozen.training, loaded = False, PPO.load(tmp_path / "model")
+    mean, _ = evaluate_policy(loaded, frozen, 20)
+    for act, statistics in [(model, None), (loaded.predict, frozen), (loaded, tmp_path / "statistics.pkl")]:
+        policy = as_policy(act, "NomaUav-v0", vec_normalize=statistics)
+        assert scores(policy, "paper", 20).mean() == pytest.approx(mean, abs=1e-5)
+    assert abs(scores(as_policy(loaded, "NomaUav-v0"), "paper", 20).mean() - mean) > 0.01
+
+
+def test_a_model_that_does_not_fit_or_is_not_wrapped_is_named(caplog):
+    model = PPO("MlpPolicy", make_vec_env(n_envs=2, ranked=True), **ON_POLICY)
+    for bare in (model, [model], {"mine": model.policy}, model.predict, lambda x: model.predict(x)[0]):
+        with pytest.raises((TypeError, ValueError), match="as_policy"):
+            compare(bare, episodes=1)
+    for name, options in [
+        ("NomaUavFlight-v0", {}),
+        ("NomaUav-v0", {"n_antennas": 7}),
+        ("NomaUav-v0", {"wrappers": BoxAction}),
+    ]:
+        with pytest.raises(ValueError, match="spaces do not fit"):
+            as_policy(model, name, **options)
+    with pytest.raises(ValueError, match="spaces do not fit"):
+        compare(as_policy(model, "NomaUav-v0", ranked=True), suite="medium")
+    assert "ranks the GBSs" not in caplog.text
+    rates = (
+        compare(as_policy(model, "NomaUav-v0"), episodes=3, n_antennas=5).runs["PPO"].rates
+    )  # equal spaces
+    assert np.isfinite(rates).all() and "ranks the GBSs" in caplog.text

@@ -1,0 +1,117 @@
+"""The environments under other RL libraries. `make libraries` installs those and runs this."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+
+from noma_gym.envs.wrappers import BoxAction, MaskInObservation
+from noma_gym.experiments import as_policy, compare
+
+OPTIONS = {"NomaUav-v0": {}, "NomaUavBuild-v0": {}, "NomaUavFlight-v0": {"n_slots": 3}}
+each_id = pytest.mark.parametrize("name", OPTIONS)
+
+
+@each_id
+def test_torchrl_makes_an_environment_from_its_id(name):
+    from torchrl.envs import GymEnv, check_env_specs
+
+    env = GymEnv(f"noma_gym:{name}", categorical_action_encoding=True, **OPTIONS[name])
+    check_env_specs(env)
+    env.set_seed(0)
+    assert env.rollout(30)["next", "terminated"][-1]
+    assert GymEnv(name).rollout(1)["next", "reward"].shape == (1, 1)
+
+
+@each_id
+@pytest.mark.parametrize("mode", ["SameStep", "Disabled"])
+def test_torchrl_wraps_the_native_vector_environment(name, mode):
+    from torchrl.envs import GymWrapper
+
+    envs = GymWrapper(
+        gym.make_vec(name, 4, autoreset_mode=mode, **OPTIONS[name]), categorical_action_encoding=True
+    )
+    envs.set_seed(0)
+    steps = envs.rollout(24, break_when_any_done=False)
+    ended = steps["next", "done"][:, :-1, 0]
+    same = (steps["observation"][:, 1:] == steps["next", "observation"][:, :-1]).all(dim=-1)
+    assert ended.any(dim=1).all() and (same == ~ended).all()
+    assert steps["next", "reward"].any()
+
+
+@each_id
+@pytest.mark.parametrize("options", [None, {"minari_autoseed": False}])
+def test_minari_records_infos(name, options, tmp_path, monkeypatch):
+    import minari
+
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    env, last_rates = minari.DataCollector(gym.make(name, **OPTIONS[name]), record_infos=True), []
+    for _ in range(3):
+        env.reset(options=options)
+        while not (step := env.step(env.action_space.sample()))[2]:
+            pass
+        last_rates.append(step[4]["sum_rate"])
+    dataset = env.create_dataset("noma/random-v0")
+    assert [episode.infos["sum_rate"][-1] for episode in dataset.iterate_episodes()] == last_rates
+    assert dataset.recover_environment().observation_space == env.observation_space
+
+
+def test_tianshou_keeps_to_the_masks_and_is_scored():
+    from tianshou.algorithm.modelfree.dqn import DiscreteQLearningPolicy
+    from tianshou.data import Batch, Collector, VectorReplayBuffer
+    from tianshou.env import DummyVectorEnv
+    from tianshou.utils.net.common import Net
+
+    def masked(env):
+        return MaskInObservation(env, keys=("obs", "mask"))
+
+    env = masked(gym.make("NomaUavBuild-v0"))
+    network = Net(state_shape=env.observation_space["obs"].shape, action_shape=9, hidden_sizes=[16])
+    policy, buffer = (
+        DiscreteQLearningPolicy(model=network, action_space=env.action_space),
+        VectorReplayBuffer(400, 1),
+    )
+    envs = DummyVectorEnv([lambda: masked(gym.make("NomaUavBuild-v0", suite="paper"))])
+    returns = Collector(policy, envs, buffer).collect(n_episode=10, reset_before_collect=True).returns
+    steps = buffer.sample(0)[0]
+    assert steps.obs.mask[np.arange(len(steps)), steps.act].all()
+    mine = as_policy(lambda x: policy(Batch(obs=Batch([x]), info={})).act[0], "NomaUavBuild-v0", [masked])
+    assert compare({"mine": mine}, suite="paper", episodes=10).runs["mine"].rates == pytest.approx(returns)
+
+
+@each_id
+def test_tianshou_collects_with_box_actions(name):
+    from tianshou.algorithm.modelfree.ddpg import ContinuousDeterministicPolicy
+    from tianshou.data import Collector
+    from tianshou.env import DummyVectorEnv
+    from tianshou.utils.net.common import Net
+    from tianshou.utils.net.continuous import ContinuousActorDeterministic
+
+    env = BoxAction(gym.make(name, **OPTIONS[name]))
+    body = Net(state_shape=env.observation_space.shape, hidden_sizes=[16])
+    actor = ContinuousActorDeterministic(preprocess_net=body, action_shape=env.action_space.shape)
+    policy = ContinuousDeterministicPolicy(actor=actor, action_space=env.action_space)
+    result = Collector(policy, DummyVectorEnv([lambda: env])).collect(n_episode=4, reset_before_collect=True)
+    assert len(result.returns) == 4 and np.isfinite(result.returns).all()
+
+
+def test_rllib_keeps_to_the_masks():
+    """A runner needs no Ray cluster, so nothing listens on the network."""
+    from ray.rllib.algorithms.ppo import PPOConfig
+    from ray.rllib.core.rl_module.rl_module import RLModuleSpec
+    from ray.rllib.env.single_agent_env_runner import SingleAgentEnvRunner
+    from ray.rllib.examples.rl_modules.classes.action_masking_rlm import ActionMaskingTorchRLModule
+
+    class Masked(MaskInObservation):
+        def __init__(self, config=None):
+            super().__init__(gym.make("NomaUavBuild-v0"))
+
+    torch.manual_seed(0)
+    config = (
+        PPOConfig().environment(Masked).rl_module(rl_module_spec=RLModuleSpec(ActionMaskingTorchRLModule))
+    )
+    episodes = SingleAgentEnvRunner(config=config).sample(num_episodes=10)
+    for episode in episodes:
+        masks = [observation["action_mask"] for observation in episode.get_observations()]
+        assert all(mask[action] for mask, action in zip(masks, episode.get_actions(), strict=False))
+    assert len(episodes) == 10 and min(episode.get_return() for episode in episodes) > 0
