@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 FLOORS := $(VENV)-floors
 LIBRARIES := $(VENV)-libraries
 FLOOR_TESTS := tests/test_dependencies.py tests/release tests/files tests/envs/test_vector.py \
-	-k "not compare_gives and not stored_sweep"
+	-k "not (compare_gives or stored_sweep or noma_agents)"
 
 .PHONY: run test lint floors libraries
 

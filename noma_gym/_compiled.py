@@ -2,6 +2,9 @@
 
 An `entry_kernel` is called from Python, may allocate, and is cached on disk. A `kernel` is called only by
 other kernels and may not allocate, which spares it reference counting.
+
+Kernels take related arrays as one named tuple. numba needs 3 microseconds to type one that comes from Python,
+so hot paths pass a plain tuple of its fields, and the entry kernel's first line gives them their names back.
 """
 
 import hashlib

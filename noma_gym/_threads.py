@@ -20,8 +20,7 @@ def thread_count(n_threads: int | None) -> int:
 
 def run_chunks(work: Callable[[int, int], object], n_items: int, n_threads: int, min_chunk: int = 32) -> None:
     """Call `work(start, stop)` on slices that cover range(n_items), on up to `n_threads` threads."""
-    n_chunks = min(n_threads * _CHUNKS_PER_THREAD, n_items // min_chunk)
-    if n_threads == 1 or n_chunks < 2:
+    if n_threads == 1 or (n_chunks := min(n_threads * _CHUNKS_PER_THREAD, n_items // min_chunk)) < 2:
         work(0, n_items)
         return
     pending = iter(range(n_chunks))

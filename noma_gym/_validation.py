@@ -82,8 +82,11 @@ def check_labels(name: str, value: Any, shape: tuple[int, ...], highest: int, ad
         raise ValueError(f"{name} must have shape {shape}, one label for each GBS, got shape {array.shape}")
     if array.dtype.kind != "f":
         labels = array.astype(np.int64, order="C")
-        # Negative labels wrap to huge ones, so this hot path needs one pass.
-        if labels.size == 0 or np.maximum.reduce(labels.view(np.uint64), axis=None) <= highest:
+        # This is a hot path. Python is quicker on a few labels, and in numpy negative ones wrap to huge ones.
+        if labels.size > 16:
+            if labels.view(np.uint64).max() <= highest:
+                return labels
+        elif not (values := sorted(labels.ravel().tolist())) or 0 <= values[0] <= values[-1] <= highest:
             return labels
     valid = (array >= 0) & (array <= highest) & (array == np.round(array))
     require(name, array, valid, f"whole labels from 0 to {highest}", advice * bool((array > highest).any()))

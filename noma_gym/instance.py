@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from noma_gym._instance_checks import checked_arrays
 from noma_gym.geometry import Geometry
 
+ONLY_ROW = np.zeros(1, np.int64)  # the rows of a batch of one; never write to it
+
 
 class Instance:
     """One draw of the network. It copies its arguments and cannot be changed.
@@ -119,8 +121,10 @@ class InstanceBatch:
     def take(self, rows: ArrayLike) -> "InstanceBatch":
         """A copy of the given rows."""
         index = np.asarray(rows)
-        taken: dict[str, Any] = {name: a if a is None else a[index] for name, a in vars(self).items()}
-        return InstanceBatch(**taken)
+        if index.dtype.kind != "i" or index.ndim != 1:  # such as a mask
+            index = np.arange(len(self))[index]
+        taken: list[Any] = [a if a is None else a.take(index, 0) for a in vars(self).values()]
+        return InstanceBatch(*taken)
 
     def __len__(self) -> int:
         return len(self.channels)
@@ -173,6 +177,8 @@ def stack_instances(instances: Iterable[Instance]) -> InstanceBatch:
     shapes = {part.channels.shape[1:] for part in parts}
     if len(shapes) != 1:
         raise ValueError(f"instances must be one or more of the same size (N, M), got sizes {sorted(shapes)}")
+    if len(parts) == 1:
+        return parts[0].take(ONLY_ROW)
 
     def joined(items: list[Any], name: str) -> Any:
         arrays = [getattr(item, name) for item in items]

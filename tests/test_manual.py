@@ -24,7 +24,8 @@ def test_its_python_blocks_run(page, tmp_path):
     done = subprocess.run([sys.executable, "-c", code_of(page)], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     if page.name == "README.md":
-        assert float(re.search(r"([\d.]+) x the heuristic", done.stdout)[1]) >= 1.05
+        rates = dict(re.findall(r"^(PPO|heuristic|optimal) +([\d.]+) ±", done.stdout, re.M))
+        assert 1.05 * float(rates["heuristic"]) <= float(rates["PPO"]) <= float(rates["optimal"])
 
 
 @each_page

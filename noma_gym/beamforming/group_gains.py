@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from noma_gym._threads import run_chunks
 from noma_gym._validation import numeric_array, real_number, require, whole_number
 from noma_gym.beamforming.counting import record_solver_calls
-from noma_gym.beamforming.multicast import DEFAULT_BUDGET, Gains, Queries, stream_gains
+from noma_gym.beamforming.multicast import DEFAULT_BUDGET, Gains, stream_gains
 from noma_gym.beamforming.relaxation import relaxation_bound
 from noma_gym.beamforming.roles import stream_roles
 from noma_gym.instance import Instance, InstanceBatch, as_batch
@@ -37,11 +37,11 @@ def solve_roles(
 ) -> Gains:
     """The gains of the streams `roles` (Q, J, N), as in `Queries`. Fills the zeroed `beams` if given."""
     budget, shape = DEFAULT_BUDGET if max_nodes is None else max_nodes, roles.shape[:2]
-    queries = Queries(batch.channels, batch.noise, rows, roles, floors, tolerance, budget)
+    queries = batch.channels, batch.noise, rows, roles, floors, tolerance, budget
     gains = Gains(np.empty(shape), np.empty(shape), beams)
 
     def work(start: int, stop: int) -> None:
-        if not stream_gains(queries, gains, start, stop):
+        if not stream_gains(queries, tuple(gains), start, stop):
             return
         # A depth-first search that is cut short leaves a weak bound, and the relaxation's is far better.
         found, bounds = gains.found[start:stop], gains.bounds[start:stop]

@@ -81,10 +81,10 @@ def quick_gain(problem: Problem, scratch: Scratch, n_users: int, n_dims: int) ->
 
 
 @entry_kernel
-def stream_gains(queries: Queries, gains: Gains, start: int, stop: int) -> int:
+def stream_gains(queries: tuple, gains: tuple, start: int, stop: int) -> int:
     """Fill `gains` for the queries from `start` to `stop`. Returns how many streams ran out of nodes."""
-    channels, noise, rows, roles, floors, tolerance, max_nodes = queries
-    found, bounds, beams = gains
+    channels, noise, rows, roles, floors, tolerance, max_nodes = Queries(*queries)
+    found, bounds, beams = Gains(*gains)
     _, n_gbs, n_antennas = channels.shape
     problem, scratch = workspace(n_gbs, n_antennas)
     best = scratch.best

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from noma_gym._compiled import entry_kernel, kernel
 from noma_gym._validation import check_labels
-from noma_gym.instance import Instance, InstanceBatch, as_batch
+from noma_gym.instance import ONLY_ROW, Instance, InstanceBatch, as_batch
 
 IGNORED, DECODES, NULLED = 0, 1, 2
 
@@ -28,7 +28,7 @@ def nulled_gbs(instance: Instance, assignment: ArrayLike) -> np.ndarray:
     """(J, N) bool: where each stream must be nulled."""
     batch = as_batch(instance)
     labels = check_labels("assignment", assignment, (batch.n_gbs,), batch.n_gbs)
-    return stream_roles(batch, np.zeros(1, np.int64), labels[None], int(labels.max()))[0] == NULLED
+    return stream_roles(batch, ONLY_ROW, labels[None], int(labels.max()))[0] == NULLED
 
 
 @kernel

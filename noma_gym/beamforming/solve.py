@@ -16,7 +16,7 @@ from noma_gym.beamforming.multicast import Gains
 from noma_gym.beamforming.roles import nulled_gbs, stream_roles
 from noma_gym.beamforming.solution import Solution, SolutionBatch
 from noma_gym.beamforming.water_filling import pour
-from noma_gym.instance import Instance, InstanceBatch, as_batch, stack_instances
+from noma_gym.instance import ONLY_ROW, Instance, InstanceBatch, as_batch, stack_instances
 
 
 def solve(
@@ -95,7 +95,7 @@ def solve_labels(
     n_threads: int = 1,
 ) -> SolutionBatch:
     """`solve_batch` without its checks: `labels` (B, N) must be C-ordered int64 in 0..n_streams."""
-    rows = np.arange(len(labels))
+    rows = ONLY_ROW if len(labels) == 1 else np.arange(len(labels))
     roles = stream_roles(batch, rows, labels, n_streams)
     beams = np.zeros((len(labels), n_streams, batch.n_antennas), np.complex128)
     gains = solve_roles(batch, rows, roles, tolerance, max_nodes, n_threads, beams=beams)
@@ -117,15 +117,14 @@ def _with_powers(batch: InstanceBatch, labels: np.ndarray, gains: Gains, toleran
     """Shares out the power, and scales the unit beams in place."""
     count, _ = shape = gains.found.shape
     by_stream, by_row = (np.empty(shape), np.empty(shape)), (np.empty(count), np.empty(count))
-    out = _Allocation(*by_stream, *by_row, np.empty(count, bool), np.zeros(shape, bool))
-    _allocate(batch.power, labels, gains, tolerance, out)
+    out = *by_stream, *by_row, np.empty(count, bool), np.zeros(shape, bool)
+    _allocate(batch.power, labels, tuple(gains), tolerance, out)
     return SolutionBatch(labels, gains.beams, gains.found, gains.bounds, *out)
 
 
 @entry_kernel
-def _allocate(
-    power: np.ndarray, labels: np.ndarray, gains: Gains, tolerance: float, out: _Allocation
-) -> None:
+def _allocate(power: np.ndarray, labels: np.ndarray, solved: tuple, tolerance: float, empty: tuple) -> None:
+    gains, out = Gains(*solved), _Allocation(*empty)
     for row in range(len(labels)):
         found, bounds, powers = gains.found[row], gains.bounds[row], out.powers[row]
         upper_bound = pour(bounds, power[row], powers)

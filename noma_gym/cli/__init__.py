@@ -26,5 +26,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
         pass
 
     for command in (compare, paper, cooperation, leaderboard, sweep, plot):
-        app.command()(command)
+        app.command(short_help=command.__doc__)(command)
     run(app, (sys.argv[1:] if arguments is None else arguments) or ["--help"])

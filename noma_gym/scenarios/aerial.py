@@ -77,7 +77,7 @@ class AerialModel:
         if los_uniforms is None or shadow_normals is None:
             raise ValueError(f"propagation {self._name!r} needs los_uniforms and shadow_normals")
         los, scattered = np.empty(gbs_m.shape[:2]), np.empty(gbs_m.shape[:2])
-        _fill_links(uav_m, gbs_m, los_uniforms, shadow_normals, los, scattered, self._settings)
+        _fill_links(uav_m, gbs_m, los_uniforms, shadow_normals, los, scattered, tuple(self._settings))
         return los, scattered
 
 
@@ -129,9 +129,9 @@ def _fill_links(
     shadow_normals: np.ndarray,
     los: np.ndarray,
     scattered: np.ndarray,
-    settings: _Settings,
+    settings: tuple,
 ) -> None:
-    code, carrier_ghz, factor, shadowing, n_elements, downtilt = settings
+    code, carrier_ghz, factor, shadowing, n_elements, downtilt = _Settings(*settings)
     for b in range(los.shape[0]):
         height = uav[b, 2]
         for n in range(los.shape[1]):

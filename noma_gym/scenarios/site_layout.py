@@ -32,7 +32,7 @@ class SiteLayout:
         """With `widen`, the radius grows to the median distance between a site and the next."""
         self.sites_m, self.projection = np.array(sites_m, np.float64, order="C"), projection
         self._n_gbs, self._user_gap_m = n_gbs, user_gap_m
-        self._tree = build_tree(self.sites_m[:, :2])
+        self._tree = tuple(build_tree(self.sites_m[:, :2]))
         self.cell_radius_m = max(radius_m, self._spacing_m()) if widen else radius_m
         self._tiles = _covering_tiles(self.sites_m, self.cell_radius_m)
 
@@ -83,9 +83,9 @@ def _covering_tiles(sites_m: np.ndarray, side_m: float) -> np.ndarray:
 
 @entry_kernel
 def _fill_points(
-    tree: SiteTree, keys: np.ndarray, tiles: np.ndarray, reach: float, height: float, points: np.ndarray
+    nodes: tuple, keys: np.ndarray, tiles: np.ndarray, reach: float, height: float, points: np.ndarray
 ) -> None:
-    stack = np.empty(STACK_SIZE, np.int64)
+    tree, stack = SiteTree(*nodes), np.empty(STACK_SIZE, np.int64)
     rank, row = np.empty(1), np.empty(1, np.int64)
     for b in range(len(keys)):
         state = seeded(keys[b], POSITION, 0)
@@ -101,15 +101,15 @@ def _fill_points(
 
 
 @entry_kernel
-def _fill_nearest(tree: SiteTree, points: np.ndarray, cells: np.ndarray) -> None:
-    stack, ranks = np.empty(STACK_SIZE, np.int64), np.empty(cells.shape[1])
+def _fill_nearest(nodes: tuple, points: np.ndarray, cells: np.ndarray) -> None:
+    tree, stack, ranks = SiteTree(*nodes), np.empty(STACK_SIZE, np.int64), np.empty(cells.shape[1])
     for b in range(len(points)):
         find_nearest(tree, stack, points[b, 0], points[b, 1], ranks, cells[b])
 
 
 @entry_kernel
 def _fill_users(
-    tree: SiteTree,
+    nodes: tuple,
     corners: np.ndarray,
     reach: float,
     gbs: np.ndarray,
@@ -118,7 +118,7 @@ def _fill_users(
     gap: float,
     users: np.ndarray,
 ) -> bool:
-    stack = np.empty(STACK_SIZE, np.int64)
+    tree, stack = SiteTree(*nodes), np.empty(STACK_SIZE, np.int64)
     for b in range(gbs.shape[0]):
         for n in range(gbs.shape[1]):
             count = find_cell(tree, stack, gbs[b, n, 0], gbs[b, n, 1], reach, corners)
@@ -131,9 +131,9 @@ def _fill_users(
 
 @entry_kernel
 def _fill_neighbours(
-    tree: SiteTree, corners: np.ndarray, reach: float, gbs: np.ndarray, touching: np.ndarray
+    nodes: tuple, corners: np.ndarray, reach: float, gbs: np.ndarray, touching: np.ndarray
 ) -> bool:
-    stack = np.empty(STACK_SIZE, np.int64)
+    tree, stack = SiteTree(*nodes), np.empty(STACK_SIZE, np.int64)
     for b in range(gbs.shape[0]):
         for n in range(gbs.shape[1]):
             count = find_cell(tree, stack, gbs[b, n, 0], gbs[b, n, 1], reach, corners)

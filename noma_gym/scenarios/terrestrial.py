@@ -1,5 +1,6 @@
 """What the terrestrial users and thermal noise put into each GBS."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,7 @@ class TerrestrialUplink:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Q_n + sigma_n^2 and Q_n, each (B, N) in W, from GBSs (B, N, 3), users (B, N, 2) and flags."""
         noise, user_power = np.empty(occupied.shape), np.empty(occupied.shape)
-        _fill_noise(gbs_m, users_m, occupied, noise, user_power, self._law)
+        _fill_noise(gbs_m, users_m, occupied, noise, user_power, tuple(self._law))
         return noise, user_power
 
 
@@ -45,9 +46,9 @@ def _fill_noise(
     occupied: np.ndarray,
     noise: np.ndarray,
     user_power: np.ndarray,
-    law: _Law,
+    fields: tuple,
 ) -> None:
-    n_draws, n_gbs = noise.shape
+    law, (n_draws, n_gbs) = _Law(*fields), noise.shape
     for b in range(n_draws):
         for n in range(n_gbs):
             own, others = 0.0, law.thermal_w
@@ -55,7 +56,7 @@ def _fill_noise(
                 if occupied[b, user] and (law.inter_cell or user == n):
                     east, north = users[b, user, 0] - gbs[b, n, 0], users[b, user, 1] - gbs[b, n, 1]
                     square = max(east * east + north * north, law.least_square_m2)
-                    received = law.watts_at_1m * np.exp2(law.exponent * np.log2(square))  # faster than pow
+                    received = law.watts_at_1m * np.exp2(law.exponent * math.log2(square))  # faster than pow
                     if user == n:
                         own = received
                     else:

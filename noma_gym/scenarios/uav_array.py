@@ -26,12 +26,14 @@ class UavArray:
         self.positions_wavelengths = positions_wavelengths
         # A grid has only two different steps from an antenna to the next, so a link needs only two sines.
         steps = np.diff(positions_wavelengths, axis=0)
-        _, first, kinds = np.unique(steps.round(12) + 0.0, axis=0, return_index=True, return_inverse=True)
-        self._steps_rad, self._step_kinds = 2 * math.pi * steps[first], kinds.ravel().astype(np.int64)
+        alike = steps.round(12).tolist()
+        first = sorted({alike.index(step) for step in alike})
+        self._steps_rad = 2 * math.pi * steps[first]
+        self._step_kinds = np.array([first.index(alike.index(step)) for step in alike], np.int64)
 
     def channels(self, links: Links, scattering: np.ndarray) -> np.ndarray:
         """sqrt(los_gain) * steering vector + sqrt(scattered_gain) * `scattering` (B, N, M), in its place."""
-        _fill_channels(links, self._steps_rad, self._step_kinds, scattering)
+        _fill_channels(tuple(links), self._steps_rad, self._step_kinds, scattering)
         return scattering
 
 
@@ -64,7 +66,10 @@ def steering_vectors(
 
 
 @entry_kernel
-def _fill_channels(links: Links, steps_rad: np.ndarray, step_kinds: np.ndarray, channels: np.ndarray) -> None:
+def _fill_channels(
+    fields: tuple, steps_rad: np.ndarray, step_kinds: np.ndarray, channels: np.ndarray
+) -> None:
+    links = Links(*fields)
     uav, gbs, phasors = links.uav_m, links.gbs_m, np.empty(len(steps_rad), np.complex128)
     for b in range(channels.shape[0]):
         cosine, sine = math.cos(links.heading_rad[b]), math.sin(links.heading_rad[b])
@@ -78,7 +83,7 @@ def _fill_channels(links: Links, steps_rad: np.ndarray, step_kinds: np.ndarray, 
                 phasors[k] = complex(math.cos(angle), math.sin(angle))
             los, spread = complex(math.sqrt(links.los_gain[b, n]), 0.0), math.sqrt(links.scattered_gain[b, n])
             for m in range(channels.shape[2]):
-                if m:
-                    los *= phasors[step_kinds[m - 1]]
                 scattered = channels[b, n, m]
                 channels[b, n, m] = los + complex(spread * scattered.real, spread * scattered.imag)
+                if m < len(step_kinds):
+                    los *= phasors[np.uint64(step_kinds[m])]

@@ -112,6 +112,6 @@ def test_rllib_keeps_to_the_masks():
     )
     episodes = SingleAgentEnvRunner(config=config).sample(num_episodes=10)
     for episode in episodes:
-        masks = [observation["action_mask"] for observation in episode.get_observations()]
+        masks = episode.get_observations()["action_mask"]
         assert all(mask[action] for mask, action in zip(masks, episode.get_actions(), strict=False))
     assert len(episodes) == 10 and min(episode.get_return() for episode in episodes) > 0

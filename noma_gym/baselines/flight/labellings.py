@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from noma_gym.beamforming.group_gains import TOLERANCE, group_gains
+from noma_gym.beamforming.group_gains import group_gains
 from noma_gym.beamforming.water_filling import sum_rates
 from noma_gym.instance import InstanceBatch
 
@@ -20,16 +20,18 @@ class Labellings:
     groups: np.ndarray  # (Q, N) bool, each query's decoders
     decoders: np.ndarray  # (Q, N) bool, those and the other streams' decoders that bear on its gain
 
-    def rates(
-        self, batch: InstanceBatch, row: int, tolerance: float = TOLERANCE, max_nodes: int | None = None
+    def gains(
+        self, batch: InstanceBatch, row: int, tolerance: float, max_nodes: int | None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """(K,) achieved sum rates on instance `row`, and (K,) bounds on them."""
+        """(Q,) the gains that beams reach on instance `row`, and (Q,) bounds on them."""
         rows = np.full(len(self.groups), row)
-        solved = group_gains(
+        return group_gains(
             batch, rows, self.groups, decoders=self.decoders, tolerance=tolerance, max_nodes=max_nodes
         )
-        rates, bounds = (sum_rates(np.append(gains, 0)[self.streams], batch.power[row]) for gains in solved)
-        return rates, bounds
+
+    def rates(self, gains: np.ndarray, power: float) -> np.ndarray:
+        """(K,) the sum rates that `gains` (Q,) give."""
+        return sum_rates(np.append(gains, 0)[self.streams], power)
 
 
 def labellings_of(batch: InstanceBatch, n_streams: int) -> Labellings:

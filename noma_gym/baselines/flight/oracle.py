@@ -59,7 +59,9 @@ def find_flight_optimum(
     values, ceiling = np.empty((len(flight), len(table.labels))), np.zeros(len(table.labels))
     arrival = np.zeros(len(table.labels))
     for slot in range(len(flight)):
-        rates, bounds = table.rates(slots, slot, tolerance, max_nodes)
+        rates, bounds = (
+            table.rates(x, slots.power[slot]) for x in table.gains(slots, slot, tolerance, max_nodes)
+        )
         values[slot] = arrival + rates
         arrival = _best_arrival(values[slot], table, cost)
         ceiling = _best_arrival(ceiling + bounds, table, cost)

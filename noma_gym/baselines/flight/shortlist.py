@@ -33,9 +33,8 @@ def shortlist(slot: Slot, cost_share: float, size: int) -> Shortlist:
     batch, charge = as_batch(slot), real_number("cost_share", cost_share, 0) * slot.handover_cost_bps_hz
     if (slot.n_streams + 1) ** slot.n_gbs <= _MAX_LISTED and slot.n_gbs <= 10:
         table = labellings_of(batch, slot.n_streams)
-        found = Shortlist(
-            table.labels, table.rates(batch, 0, TOLERANCE, MAX_NODES)[0], slot.handovers(table.labels)
-        )
+        rates = table.rates(table.gains(batch, 0, TOLERANCE, MAX_NODES)[0], slot.power)
+        found = Shortlist(table.labels, rates, slot.handovers(table.labels))
     else:
         fresh, scorer = local_search(slot), Scorer(slot)
         starts = [fresh] if slot.previous is None else [fresh, slot.previous]

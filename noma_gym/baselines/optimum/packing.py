@@ -44,9 +44,9 @@ def _gain_worth_less(worth: float, level: float) -> float:
 
 
 @entry_kernel
-def rate_prospects(table: SetTable) -> None:
+def rate_prospects(table: tuple) -> None:
     """Fill `within` and `prospects`. Sets that cannot beat the rate `to_beat` get bound and prospect 0."""
-    bounds, within, prospects, level, power, to_beat = table
+    bounds, within, prospects, level, power, to_beat = SetTable(*table)
     within[0], top = power / level, 1
     while top < len(bounds):
         for rest in range(top):
@@ -71,14 +71,14 @@ def rate_prospects(table: SetTable) -> None:
 
 @entry_kernel
 def best_packings(
-    table: SetTable, order: np.ndarray, max_steps: int, packings: np.ndarray, floors: np.ndarray
+    table: tuple, order: np.ndarray, max_steps: int, packings: np.ndarray, floors: np.ndarray
 ) -> tuple[float, bool]:
     """Fill the zeroed `packings` (L, J) with those whose bounds give the highest rates above `to_beat`.
 
     `order` lists the sets by falling prospect. floors (L, J) gets the gain below which each of their sets
     is of no more use. Returns a rate that no packing beats, and whether `max_steps` was enough.
     """
-    bounds, within, prospects, level, power, to_beat = table
+    bounds, within, prospects, level, power, to_beat = SetTable(*table)
     n_kept, most_sets = packings.shape
     rates, gains, powers = np.empty(n_kept), np.empty(most_sets), np.empty(most_sets)
     worths, position = np.empty(most_sets + 1), np.empty(most_sets + 1, np.int64)

@@ -77,7 +77,7 @@ class Search:
         for _ in range(_MAX_ROUNDS):
             to_beat = self.rate * (1 + self._tolerance)
             level = self.level or power + 1 / max(bounds.max(), 1e-300)
-            table = SetTable(bounds, within, prospects, level, power, to_beat)
+            table = tuple(SetTable(bounds, within, prospects, level, power, to_beat))
             rate_prospects(table)
             alive = prospects.nonzero()[0]
             if not len(alive):

@@ -50,34 +50,30 @@ def bound_all_groups(
     energies, strengths = np.empty((n_gbs + 1, n_gbs)), np.empty(n_gbs)
     reflectors = np.empty((n_antennas, n_antennas), np.complex128)
     group, rank_before = np.empty(n_gbs, np.int64), np.empty(n_gbs, np.int64)
-    labels, roles, bounds = np.empty(n_gbs, np.int64), np.empty(n_gbs, np.int8), np.empty(1 << len(members))
+    labels, bounds = np.empty(n_gbs, np.int64), np.empty(1 << len(members))
+    roles, previous = np.empty(n_gbs, np.int8), np.empty(n_gbs, np.int8)
     normalise(channels, noise, levels[0], strengths)
     for n in range(n_gbs):
         energies[0, n], labels[n] = 1.0 if strengths[n] > 0.0 else 0.0, 0
-    bounds[0], previous, rank = 0.0, -1, 0
+    bounds[0], rank_before[-1] = 0.0, 0
     for subset in range(1, len(bounds)):
-        size = nulls = 0
+        size = 0
         for i in range(len(members)):
             is_in = subset >> i & 1
             labels[members[i]], group[size], size = 2 - is_in, members[i], size + is_in
         write_roles(occupied, backhaul, labels, ZERO + 1, roles)
-        for n in range(n_gbs):
-            nulls |= (roles[n] == NULLED) << n
         first = n_gbs - 1
-        if previous >= 0:
-            while first > 0 and not (nulls ^ previous) >> first & 1:
-                first -= 1
-            rank = rank_before[first]
+        while subset > 1 and first > 0 and roles[first] == previous[first]:
+            first -= 1
+        rank = rank_before[first]
         for n in range(first, -1, -1):
-            rank_before[n] = rank
-            if nulls >> n & 1 and energies[rank, n] > _NEARLY_IMPLIED:
+            rank_before[n], previous[n] = rank, roles[n]
+            if roles[n] == NULLED and energies[rank, n] > _NEARLY_IMPLIED:
                 make_reflector(levels[rank], n, rank, reflectors)
+                before, after = levels[rank], levels[rank + 1]
                 for row in range(n_gbs):
-                    if row < n or not nulls >> row & 1:
-                        energies[rank + 1, row] = reflect(
-                            levels[rank], levels[rank + 1], row, rank, reflectors
-                        )
+                    if row < n or roles[row] != NULLED:
+                        energies[rank + 1, row] = reflect(before, after, row, rank, reflectors)
                 rank += 1
         bounds[subset] = _MARGIN * _weakest_pair(levels[rank], energies[rank], rank, strengths, group, size)
-        previous = nulls
     return bounds

@@ -20,6 +20,14 @@ class Board(NamedTuple):
     done: np.ndarray  # (B,) bool
 
 
+class Water(NamedTuple):
+    """What the streams of B episodes make of their power."""
+
+    power: np.ndarray  # (B,) the budget in W
+    levels: np.ndarray  # (B,) the closed streams' water level in W; the budget before any
+    gains: np.ndarray  # (B, J) by stream. The last column never belongs to one that has decoders.
+
+
 def empty_board(count: int, n_gbs: int) -> Board:
     labels, (stream, missing) = (
         np.zeros((count, n_gbs), np.int64),
@@ -30,9 +38,9 @@ def empty_board(count: int, n_gbs: int) -> Board:
 
 
 @entry_kernel
-def apply_actions(board: Board, rows: np.ndarray, actions: np.ndarray, added: np.ndarray) -> None:
+def apply_actions(board: tuple, rows: np.ndarray, actions: np.ndarray, added: np.ndarray) -> None:
     """Play `actions` (Q,) in the episodes `rows` (Q,). One that is masked out counts as closing."""
-    labels, stream, masks, done = board.labels, board.stream, board.masks, board.done
+    labels, stream, _, _, _, masks, done = Board(*board)
     n_gbs = labels.shape[1]
     for q in range(len(rows)):
         row, action = rows[q], actions[q]
@@ -49,13 +57,13 @@ def apply_actions(board: Board, rows: np.ndarray, actions: np.ndarray, added: np
 
 @entry_kernel
 def review(
-    board: Board, rows: np.ndarray, occupied: np.ndarray, backhaul: np.ndarray, n_antennas: int
+    board: tuple, rows: np.ndarray, occupied: np.ndarray, backhaul: np.ndarray, n_antennas: int
 ) -> None:
     """Work out what the open stream of each of `rows` must null, and so which actions make sense.
 
     `backhaul` comes from `links_of`.
     """
-    labels, stream, live, nulled, missing, masks, done = board
+    labels, stream, live, nulled, missing, masks, done = Board(*board)
     n_gbs = labels.shape[1]
     roles = np.empty(n_gbs, np.int8)
     for row in rows:

@@ -10,9 +10,9 @@ from noma_gym.beamforming.counting import record_solver_calls
 from noma_gym.beamforming.group_gains import solve_roles
 from noma_gym.beamforming.roles import links_of, stream_roles
 from noma_gym.beamforming.water_filling import sum_rates, water_levels
-from noma_gym.envs.builder.board import apply_actions, empty_board, review
-from noma_gym.envs.builder.look_ahead import complete_groups, empty_outlook, find_sequels
-from noma_gym.envs.builder.observation import Water, observation_size, write_look_ahead, write_state
+from noma_gym.envs.builder.board import Water, apply_actions, empty_board, review
+from noma_gym.envs.builder.look_ahead import complete_groups, empty_outlook, find_sequels, rate_actions
+from noma_gym.envs.builder.observation import observation_size, write_look_ahead, write_state
 from noma_gym.envs.builder.projections import empty_projections, start_tables
 from noma_gym.instance import InstanceBatch
 
@@ -46,19 +46,22 @@ class BuildEpisodes:
             np.zeros(count), np.zeros(count), np.zeros((count, min(n_gbs, batch.n_antennas) + 2))
         )
         self.labels, self.masks, self.done = self._board.labels, self._board.masks, self._board.done
-        self.rates = np.zeros(count)
+        self.rates, self._state = (
+            np.zeros(count),
+            (tuple(self._board), tuple(self._projections), tuple(self._outlook)),
+        )
         self.restart(np.arange(count), batch)
 
     def step(self, rows: ArrayLike, actions: ArrayLike) -> None:
         """Play `actions` (Q,), each from 0 to N, in episodes that are not done."""
         rows, actions = self._checked(rows), np.array(actions, np.int64)
-        if actions.shape != rows.shape or (actions < 0).any() or self.done[rows].any():
+        if actions.shape != rows.shape or np.count_nonzero((actions < 0) | self.done[rows]):
             raise ValueError(
                 "each of rows must be an episode that is not done, and have an action from 0 to N"
             )
         added = np.empty(len(rows), bool)
-        apply_actions(self._board, rows, actions, added)
-        if added.any():
+        apply_actions(tuple(self._board), rows, actions, added)
+        if np.count_nonzero(added):
             self._update_gains(rows[added], actions[added])
         if len(closed := rows[~added]):
             power = self._water.power[closed]
@@ -73,9 +76,9 @@ class BuildEpisodes:
 
         def work(start: int, stop: int) -> None:
             part = chosen[start:stop], out[start:stop]
-            write_state(self._board, self._projections, self._water, batch.occupied, batch.n_antennas, *part)
+            write_state(self._state, tuple(self._water), batch.occupied, batch.n_antennas, *part)
             if self._looks_ahead:
-                write_look_ahead(self._outlook, self._water, self._board.stream, *part)
+                write_look_ahead(tuple(self._outlook), tuple(self._water), self._board.stream, *part)
 
         run_chunks(work, len(chosen), self._n_threads)
         return out
@@ -86,7 +89,7 @@ class BuildEpisodes:
             raise ValueError(f"batch must have (B, N) = {self.labels.shape}, got {batch.noise.shape}")
         rows, board, water = self._checked(rows), self._board, self._water
         self._batch, self._all_occupied = batch, bool(batch.occupied.all())
-        start_tables(self._projections, rows, batch.channels, batch.noise)
+        start_tables(tuple(self._projections), rows, batch.channels, batch.noise)
         board.live[rows], board.stream[rows] = self._projections.strengths[rows] > 0, 1
         board.labels[rows] = board.done[rows] = water.gains[rows] = self.rates[rows] = 0
         water.power[rows] = water.levels[rows] = batch.power[rows]
@@ -120,38 +123,26 @@ class BuildEpisodes:
         self.rates[rows] = sum_rates(gains[rows], self._water.power[rows])
 
     def _review(self, rows: np.ndarray) -> None:
-        review(self._board, rows, self._batch.occupied, links_of(self._batch), self._batch.n_antennas)
+        review(tuple(self._board), rows, self._batch.occupied, links_of(self._batch), self._batch.n_antennas)
         if self._looks_ahead:
             self._look_ahead(rows)
 
     def _look_ahead(self, rows: np.ndarray) -> None:
-        board, outlook, water, batch = self._board, self._outlook, self._water, self._batch
+        board, outlook, batch = self._board, self._outlook, self._batch
         outlook.prospects[rows] = -1.0
         self.next_gains[rows] = outlook.partners[rows] = outlook.sequels[rows] = 0
         short = board.missing[rows] > 1
         if len(lacking := rows[short]):
-            record_solver_calls(complete_groups(board, self._projections, outlook, lacking))
-        record_solver_calls(find_sequels(board, self._projections, outlook, rows, batch.n_antennas))
+            record_solver_calls(complete_groups(self._state, lacking))
+        record_solver_calls(find_sequels(self._state, rows, batch.n_antennas))
 
         queries, candidates = board.masks[rows, :-1].nonzero()
-        owners = rows[queries]
         # Without backhaul a GBS removes one null at most, so two short there is nothing to solve.
         solvable = ~short[queries] | (batch.backhaul is not None)
-        if solvable.any():
-            chosen = owners[solvable], candidates[solvable]
+        if np.count_nonzero(solvable):
+            chosen = rows[queries[solvable]], candidates[solvable]
             self.next_gains[chosen] = self._gains_with(*chosen)
-        found = self.next_gains[owners, candidates]
-        found = np.where(found > 0, found, np.maximum(outlook.prospects[owners, candidates], 0))
-        outlook.prospects[owners, candidates] = found
-
-        gains, power = water.gains[owners], water.power[owners]
-        gains[np.arange(len(owners)), board.stream[owners] - 1] = found
-        outlook.rate_changes[owners, candidates] = sum_rates(gains, power) - self.rates[owners]
-        gains[:, -1] = outlook.sequels[owners, candidates]
-        outlook.plans[owners, candidates] = sum_rates(gains, power)
-        gains = water.gains[rows]
-        gains[:, -1] = outlook.sequels[rows, -1]
-        outlook.plans[rows, -1] = sum_rates(gains, water.power[rows])
+        rate_actions(self._state, tuple(self._water), self.next_gains, self.rates, rows)
 
     def _gains_with(self, rows: np.ndarray, candidates: np.ndarray) -> np.ndarray:
         """(Q,) the open streams' gains if `candidates` (Q,) belong to them."""

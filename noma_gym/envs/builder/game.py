@@ -25,7 +25,7 @@ from noma_gym.envs.core.game import (
 from noma_gym.envs.core.single import SingleEnv
 from noma_gym.envs.core.vector import NativeVectorEnv
 from noma_gym.envs.one_shot.game import OneShotGame
-from noma_gym.instance import Instance, InstanceBatch
+from noma_gym.instance import ONLY_ROW, Instance, InstanceBatch
 from noma_gym.scenarios import make_scenario
 
 
@@ -102,7 +102,7 @@ class BuildGame(Game):
 
     def scene(self) -> tuple[Instance, Solution | None, None]:
         started = self.episodes.labels[0].any()
-        return self.batch[0], self._solve(np.zeros(1, np.int64))[0] if started else None, None
+        return self.batch[0], self._solve(ONLY_ROW)[0] if started else None, None
 
     def _solve(self, rows: np.ndarray) -> SolutionBatch:
         batch = replace(self.batch, geometry=None, user_power=None).take(rows)

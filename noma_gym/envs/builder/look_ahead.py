@@ -1,7 +1,7 @@
 """What each action would lead to, and a quick greedy choice of the rest where one GBS leaves a gain at 0.
 
-The smallest feasible group has only one beam, so the table of projections gives its gain. Both entry
-kernels return how many groups' gains they evaluated.
+The smallest feasible group has only one beam, so the table of projections gives its gain. The kernels
+that complete groups return how many groups' gains they evaluated.
 """
 
 from typing import NamedTuple
@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym._compiled import allocating_kernel, entry_kernel, kernel
-from noma_gym.envs.builder.board import Board
+from noma_gym.beamforming.water_filling import pour
+from noma_gym.envs.builder.board import Board, Water
 from noma_gym.envs.builder.projections import RIDGES, SHARP, Projections, reach_with, set_nulls
 
 _SEQUEL_STARTS = 3
@@ -28,6 +29,12 @@ class Outlook(NamedTuple):
 def empty_outlook(count: int, n_gbs: int) -> Outlook:
     by_action = (np.zeros((count, size)) for size in (n_gbs, n_gbs + 1, n_gbs + 1))
     return Outlook(np.zeros((count, n_gbs, n_gbs), bool), np.full((count, n_gbs), -1.0), *by_action)
+
+
+@allocating_kernel
+def named(state: tuple) -> tuple[Board, Projections, Outlook]:
+    board, projections, outlook = state
+    return Board(*board), Projections(*projections), Outlook(*outlook)
 
 
 class _Trial(NamedTuple):
@@ -77,8 +84,9 @@ def _complete(
 
 
 @entry_kernel
-def complete_groups(board: Board, projections: Projections, outlook: Outlook, rows: np.ndarray) -> int:
+def complete_groups(state: tuple, rows: np.ndarray) -> int:
     """Complete the open stream after each candidate, which sets its `partners` and `prospects`."""
+    board, projections, outlook = named(state)
     n_gbs, n_evaluated = board.labels.shape[1], 0
     trial = _new_trial(n_gbs)
     for row in rows:
@@ -110,13 +118,12 @@ def _take_strongest(untried: np.ndarray, strengths: np.ndarray) -> int:
 
 
 @entry_kernel
-def find_sequels(
-    board: Board, projections: Projections, outlook: Outlook, rows: np.ndarray, n_antennas: int
-) -> int:
+def find_sequels(state: tuple, rows: np.ndarray, n_antennas: int) -> int:
     """Set `sequels` where an action and its partners leave GBSs for just one more stream.
 
     That stream is nulled at every other GBS. With more GBSs left, one greedy group says little about them.
     """
+    board, projections, outlook = named(state)
     live, masks, strengths, sequels = board.live, board.masks, projections.strengths, outlook.sequels
     n_gbs, n_evaluated = live.shape[1], 0
     all_nulled, trial = _new_trial(n_gbs), _new_trial(n_gbs)
@@ -141,3 +148,25 @@ def find_sequels(
                 gain, count = _complete(trial, free, strengths[row], 1, smallest - 1)
                 sequels[row, action], n_evaluated = max(sequels[row, action], gain), n_evaluated + count
     return n_evaluated
+
+
+@entry_kernel
+def rate_actions(
+    state: tuple, water: tuple, next_gains: np.ndarray, rates: np.ndarray, rows: np.ndarray
+) -> None:
+    """Set `rate_changes` and `plans`. A gain that was solved, in `next_gains`, replaces its completion's."""
+    (board, _, outlook), (power, _, gains) = named(state), Water(*water)
+    n_gbs, trial, powers = board.labels.shape[1], np.empty(gains.shape[1]), np.empty(gains.shape[1])
+    for row in rows:
+        for action in range(n_gbs + 1):
+            if action < n_gbs and not board.masks[row, action]:
+                continue
+            for j in range(len(trial)):
+                trial[j] = gains[row, j]
+            if action < n_gbs:
+                gain = next_gains[row, action]
+                gain = gain if gain > 0.0 else max(outlook.prospects[row, action], 0.0)
+                trial[board.stream[row] - 1] = outlook.prospects[row, action] = gain
+                outlook.rate_changes[row, action] = pour(trial, power[row], powers) - rates[row]
+            trial[-1] = outlook.sequels[row, action]
+            outlook.plans[row, action] = pour(trial, power[row], powers)

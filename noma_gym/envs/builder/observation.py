@@ -5,17 +5,16 @@ by the closed streams' water level, so that above 1 always means that a stream w
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from noma_gym._compiled import entry_kernel, kernel
-from noma_gym.envs.builder.board import Board
-from noma_gym.envs.builder.look_ahead import Outlook
+from noma_gym.envs.builder.board import Water
+from noma_gym.envs.builder.look_ahead import Outlook, named
 from noma_gym.envs.builder.projections import (
     LATER,
     RIDGES,
-    Projections,
     reach_with,
     set_nulls,
     write_couplings,
@@ -35,14 +34,6 @@ BOUND = 4.0
 
 _LOG_SCALE = 0.25
 _SILENT = 1e-6  # the least gain that the features tell from 0
-
-
-class Water(NamedTuple):
-    """What the streams of B episodes make of their power."""
-
-    power: np.ndarray  # (B,) the budget in W
-    levels: np.ndarray  # (B,) the closed streams' water level in W; the budget before any
-    gains: np.ndarray  # (B, J) by stream. The last column never belongs to one that has decoders.
 
 
 def observation_size(n_gbs: int) -> int:
@@ -107,17 +98,12 @@ def _write_stream(
 
 @entry_kernel
 def write_state(
-    board: Board,
-    projections: Projections,
-    water: Water,
-    occupied: np.ndarray,
-    n_antennas: int,
-    rows: np.ndarray,
-    out: np.ndarray,
+    state: tuple, water: tuple, occupied: np.ndarray, n_antennas: int, rows: np.ndarray, out: np.ndarray
 ) -> None:
     """Fill the zeroed `out` (Q, size) for `rows` (Q,)."""
+    board, projections, _ = named(state)
     labels, stream, nulled, missing = board.labels, board.stream, board.nulled, board.missing
-    (strengths, cosines, tables, swept), (power, levels, gains) = projections, water
+    (strengths, cosines, tables, swept), (power, levels, gains) = projections, Water(*water)
     n_gbs = labels.shape[1]
     members, decodes, scales = np.empty(n_gbs, np.int64), np.empty(n_gbs, np.bool_), np.empty(n_gbs)
     pairs_start = N_STREAM_FEATURES + n_gbs * N_GBS_FEATURES
@@ -167,17 +153,18 @@ def _plan_lead(rate: float, best: float) -> float:
 
 @entry_kernel
 def write_look_ahead(
-    outlook: Outlook, water: Water, stream: np.ndarray, rows: np.ndarray, out: np.ndarray
+    outlook: tuple, water: tuple, stream: np.ndarray, rows: np.ndarray, out: np.ndarray
 ) -> None:
     """Add the look-ahead's features to `out`, after `write_state`."""
-    partners, prospects, rate_changes, sequels, plans = outlook
+    partners, prospects, rate_changes, sequels, plans = Outlook(*outlook)
+    _, levels, gains = Water(*water)
     n_gbs = prospects.shape[1]
     pairs_start = N_STREAM_FEATURES + n_gbs * N_GBS_FEATURES
     for q in range(len(rows)):
         row = rows[q]
         gbs = out[q, N_STREAM_FEATURES:pairs_start].reshape((n_gbs, N_GBS_FEATURES))
         pairs = out[q, pairs_start:].reshape((n_gbs, N_PAIR_FEATURES, n_gbs))
-        level, gain, best = water.levels[row], water.gains[row, stream[row] - 1], plans[row, n_gbs]
+        level, gain, best = levels[row], gains[row, stream[row] - 1], plans[row, n_gbs]
         for n in range(n_gbs):
             if prospects[row, n] >= 0.0:
                 best = max(best, plans[row, n])

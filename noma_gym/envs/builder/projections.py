@@ -60,9 +60,9 @@ def set_nulls(table: np.ndarray, swept: np.ndarray, nulled: np.ndarray) -> None:
 
 
 @entry_kernel
-def start_tables(projections: Projections, rows: np.ndarray, channels: np.ndarray, noise: np.ndarray) -> None:
+def start_tables(projections: tuple, rows: np.ndarray, channels: np.ndarray, noise: np.ndarray) -> None:
     """Fill `projections` for `rows`, with no nulls."""
-    strengths, cosines, tables, swept = projections
+    strengths, cosines, tables, swept = Projections(*projections)
     _, n_gbs, n_antennas = channels.shape
     units = np.empty((n_gbs, n_antennas), np.complex128)
     for row in rows:

@@ -80,10 +80,10 @@ def _times(value: complex, scale: float) -> complex:
 
 @entry_kernel
 def write_features(
-    draws: Draws, columns: Columns, rows: np.ndarray, out: np.ndarray, start: int, stop: int
+    draws: tuple, columns: tuple, rows: np.ndarray, out: np.ndarray, start: int, stop: int
 ) -> None:
     """Fill the leading columns of each GBS and each pair in out[start:stop], for the draws `rows`."""
-    (channels, noise, power, occupied), (raw, gbs_width, pair_width) = draws, columns
+    (channels, noise, power, occupied), (raw, gbs_width, pair_width) = Draws(*draws), Columns(*columns)
     _, n_gbs, n_antennas = channels.shape
     work = np.empty((3, n_gbs, n_antennas), np.complex128)
     factor = np.empty((n_antennas, n_antennas), np.complex128)

@@ -206,7 +206,12 @@ def check_pairs(scenario: Scenario, n_episodes: int, bytes_for_each_pair: int) -
 
 def solution_values(solved: SolutionBatch) -> Values:
     """What `info` says of the beams."""
-    return {name: getattr(solved, name) for name in ("sum_rate", "rates", "certified", "infeasible")}
+    return {
+        "sum_rate": solved.sum_rate,
+        "rates": solved.rates,
+        "certified": solved.certified,
+        "infeasible": solved.infeasible,
+    }
 
 
 def blank_solution(n_streams: int) -> dict[str, Any]:

@@ -35,8 +35,8 @@ class Observer:
     def observe(self, batch: InstanceBatch, rows: np.ndarray, n_threads: int) -> np.ndarray:
         """(Q, size) for the draws `rows`. The game's own columns are left for it to fill."""
         out = np.empty((len(rows), self._size), np.float32)
-        draws = features.Draws(batch.channels, batch.noise, batch.power, batch.occupied)
-        work = partial(features.write_features, draws, self._columns, rows, out)
+        draws = batch.channels, batch.noise, batch.power, batch.occupied
+        work = partial(features.write_features, draws, tuple(self._columns), rows, out)
         run_chunks(work, len(rows), n_threads, _MIN_CHUNK)
         if self._shows_links:
             self.split(out)[1][..., -1] = self._links(batch, rows)

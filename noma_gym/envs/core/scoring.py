@@ -10,6 +10,7 @@ import numpy as np
 
 from noma_gym import baselines
 from noma_gym.envs.core.game import Game, Values
+from noma_gym.instance import ONLY_ROW
 from noma_gym.scenarios.options import refuse_unknown
 
 Policy = Callable[..., Any]  # Instance -> (N,) labels, with an optional keyword `rng`
@@ -23,7 +24,6 @@ BASELINES: dict[str, Policy] = {
     "annealing": baselines.annealing,
     "optimal": baselines.optimal,
 }
-_ONLY_ROW = np.zeros(1, np.int64)
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Scoring(ABC):
         steps = []
         while not episode.done[0]:
             action = episode.check_actions("its assignment", policy(episode.instance(0)), ())
-            steps.append(episode.step(_ONLY_ROW, action[None]))
+            steps.append(episode.step(ONLY_ROW, action[None]))
         report = {name: np.concatenate([step.report[name] for step in steps]) for name in steps[0].report}
         rate = np.concatenate([step.rewards for step in steps]).mean()
         return Outcome(float(rate), bool(report["certified"].all()), extras=self.figures(report))

@@ -89,7 +89,7 @@ class NativeVectorEnv(Shell, VectorEnv):
     def step(self, actions: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict]:
         game: Game = self._running
         chosen = game.check_actions("actions", actions, (self.num_envs,))
-        restarting, playing = np.flatnonzero(game.done), np.flatnonzero(~game.done)
+        (restarting,), (playing,) = game.done.nonzero(), (~game.done).nonzero()
         if len(restarting) and self.autoreset_mode is AutoresetMode.DISABLED:
             raise ResetNeeded(
                 f"episode {restarting[0]} has ended: reset it with options={{'reset_mask': ...}}"

@@ -113,7 +113,7 @@ class FlightGame(LabellingGame):
     def observe(self, rows: np.ndarray) -> np.ndarray:
         slots = self._slots if len(rows) == len(self.done) else self._slots[rows]
         out = self.observer.observe(self.flights.known, slots, self.n_threads)
-        write_course(self._course, rows, slots, self.max_streams, self.observer.gbs_width, out)
+        write_course(tuple(self._course), rows, slots, self.max_streams, self.observer.gbs_width, out)
         return out
 
     def blank_report(self) -> dict[str, Any]:

@@ -34,10 +34,10 @@ def _squashed(value: float) -> float:
 
 @entry_kernel
 def write_course(
-    course: Course, flights: np.ndarray, rows: np.ndarray, n_streams: int, gbs_width: int, out: np.ndarray
+    course: tuple, flights: np.ndarray, rows: np.ndarray, n_streams: int, gbs_width: int, out: np.ndarray
 ) -> None:
     """Fill the game's own columns of `out` (Q, size) for `flights` (Q,), whose slots are at `rows` (Q,)."""
-    uav_m, heading_rad, gbs_m, moves, previous, n_played = course
+    uav_m, heading_rad, gbs_m, moves, previous, n_played = Course(*course)
     for q in range(len(rows)):
         row, flight = rows[q], flights[q]
         cosine, sine = math.cos(heading_rad[row]), math.sin(heading_rad[row])

@@ -83,8 +83,12 @@ class OneShotGame(LabellingGame):
 
     def observe(self, rows: np.ndarray) -> np.ndarray:
         if self._observations is None:
-            self._observations = self.observer.observe(self.batch, np.arange(len(self.done)), self.n_threads)
-        return self._observations.copy() if len(rows) == len(self.done) else self._observations[rows]
+            every = rows if len(rows) == len(self.done) else np.arange(len(self.done))
+            self._observations = self.observer.observe(self.batch, every, self.n_threads)
+        if self._solved is None or len(rows) < len(self.done):
+            return self._observations.take(rows, 0)
+        last, self._observations = self._observations, None  # seldom wanted again, so spare the copy
+        return last
 
     def blank_report(self) -> dict[str, Any]:
         regret = {"regret": 0.0, "regret_at_most": 0.0, "optimum_certified": False} if self._regret else {}
