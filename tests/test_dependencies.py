@@ -17,7 +17,8 @@ def test_cvxpy_agrees_with_the_closed_form(method):
 def test_the_command_line_helps_refuses_prints_and_draws(cli, folder):  # noqa: F811
     assert "--doppler" in cli("compare --help-all").out
     assert "'--episodes'" in cli("compare --episode 2").error
-    assert "heuristic" in cli("compare --episodes 2 --policy heuristic --layout map.png").out
+    result = cli("compare --episodes 2 --policy heuristic --layout map.png")
+    assert "heuristic" in result.out and "" not in result.err.splitlines()
     assert (folder / "map.png").read_bytes().startswith(b"\x89PNG")
 
 

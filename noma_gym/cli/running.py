@@ -92,9 +92,12 @@ def check_output_file(flag: str, path: Path | None, *inputs: object) -> None:
 def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     """Yields `progress(label, done, total)`. The bar shows only on a terminal, and leaves nothing behind."""
     console = Console(stderr=True)
+    if not console.is_terminal:  # a disabled bar still prints an empty line in older versions of rich
+        yield lambda text, done, total: None
+        return
     label = TextColumn("{task.description}", markup=False)
     columns = label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+    with Progress(*columns, console=console, transient=True) as bar:
         task = bar.add_task("starting", total=None)
         yield lambda text, done, total: bar.update(task, description=text, completed=done, total=total)
 
