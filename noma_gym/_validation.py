@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
@@ -43,7 +44,11 @@ def suggestion(name: object, valid: Iterable[str]) -> str:
     names, typed = {other.lstrip("-"): other for other in valid}, str(name).lstrip("-")
     longer = [other for other in names if other.startswith((f"{typed}_", f"{typed}-"))]  # as without a unit
     if close := difflib.get_close_matches(typed, longer or names, n=1, cutoff=0 if longer else 0.75):
-        return f"; the nearest valid one is {names[close[0]]!r}"
+        # A word that both have, as in route_speed and route_sheet, says nothing about the rest.
+        words = [re.split("[-_]", text) for text in (typed, close[0])]
+        rest = ["".join(word for word in own if word not in other) for own, other in (words, words[::-1])]
+        if not all(rest) or difflib.SequenceMatcher(None, rest[0], rest[1]).ratio() > 0.6:
+            return f"; the nearest valid one is {names[close[0]]!r}"
     return f"; the valid ones are {', '.join(names.values())}" if len(names) <= 12 else ""
 
 

@@ -13,7 +13,9 @@ from noma_gym.experiments.suites import SUITES, find_suite
 
 def leaderboard(
     page: Annotated[Path | None, typer.Option(help="A Markdown page whose tables to rewrite.")] = None,
-    suite: Annotated[list[str] | None, typer.Option(help="A suite to play; all by default.")] = None,
+    suite: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A suite to play; all by default.")
+    ] = None,
     policy: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="A policy to add, where its spaces fit.")
     ] = None,

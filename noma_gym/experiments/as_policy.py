@@ -1,5 +1,6 @@
 """Makes a policy of a trained model, by letting it play its own environment on each instance."""
 
+import hashlib
 import inspect
 import logging
 import os
@@ -27,6 +28,7 @@ Wrapper = Callable[[gym.Env], gym.Env]
 
 _log = logging.getLogger("noma_gym")
 _SPACES = "observation_space", "action_space"
+_NOT_OBSERVED = {"reward", "regret", "tolerance", "max_nodes"}
 _STATING_A_SIZE = {"n_gbs", "n_antennas", "max_streams", "suite", "channels", "generator"}
 
 
@@ -64,7 +66,12 @@ def as_policy(
     if name not in known:
         raise ValueError(f"unknown env_id {env_id!r}{suggestion(name, known)}")
     layers: list[Any] = [RankByStrength] if true_or_false("ranked", ranked) else []
-    layers += [wrappers] if callable(wrappers) else list(wrappers)
+    layers += wrappers if isinstance(wrappers, Iterable) else [] if wrappers is None else [wrappers]
+    for layer in layers:
+        if not callable(layer) or (isinstance(layer, type) and issubclass(layer, gym.vector.VectorWrapper)):
+            raise TypeError(
+                f"wrappers must be classes or functions that wrap a single environment, got {layer}"
+            )
     model = _Model(act, vec_normalize, true_or_false("deterministic", deterministic))
     return _ModelPolicy(model, name, layers, options)
 
@@ -77,7 +84,7 @@ class _Model:
         self._act, self._deterministic = getattr(self.owner, "predict", act), deterministic
         if not callable(self._act):
             raise TypeError(f"act must be a function or a model with predict(), got {type(act).__name__}")
-        self._names = set(parameter_names(self._act)[1:])
+        self._names = set(parameter_names(self._act)[1:]) - set(getattr(self._act, "keywords", ()))
         if isinstance(vec_normalize, str | os.PathLike):
             with open(vec_normalize, "rb") as file:
                 vec_normalize = pickle.load(file)
@@ -108,7 +115,7 @@ class _Model:
             raise ValueError("act takes a state, so it must return (action, state)")
         return answer, None
 
-    def check(self, env: gym.Env) -> None:
+    def check(self, env: Any) -> None:
         """Raise unless the spaces that the model and its statistics declare are those of `env`."""
         for holder, whose in ((self.owner, "model's"), (self._statistics, "VecNormalize's")):
             for kind in _SPACES:
@@ -118,10 +125,22 @@ class _Model:
                         f"{getattr(env, kind)}. Give as_policy the id, wrappers and options of its training"
                     )
         with suppress(AttributeError, EOFError, OSError):  # a model may have no environment, or a closed one
-            if self.owner.get_env().has_attr("order") and not env.has_wrapper_attr("order"):
-                _log.warning(
-                    "The model's own environment ranks the GBSs, but as_policy was not given RankByStrength."
-                )
+            own, core = self.owner.get_env(), env.unwrapped
+            then = own.get_attr("options", 0)[0] | {"ranked": own.has_attr("order")}
+            now = core.options | {"ranked": env.has_wrapper_attr("order")}
+            for name in then.keys() & {"ranked", *core.game.own_option_names()} - _NOT_OBSERVED:
+                if then[name] != now.get(name):
+                    _log.warning(
+                        f"The model's own environment has {name}={then[name]!r}: tell as_policy too."
+                    )
+
+    def digest(self) -> str | None:
+        """Of the weights, if they are those of a torch module."""
+        network = getattr(self.owner, "policy", self.owner)
+        if not hasattr(network, "state_dict"):
+            return None
+        weights = [x.cpu().numpy().tobytes() for x in network.state_dict().values() if hasattr(x, "cpu")]
+        return hashlib.sha256(b"".join(weights)).hexdigest()[:16]
 
 
 class _Recorder(gym.Wrapper):
@@ -135,7 +154,7 @@ class _Recorder(gym.Wrapper):
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[Any, dict]:
         self.decisions.clear()
-        return self.env.reset(options={"instance": self.given})
+        return self.env.reset(seed=seed, options={"instance": self.given})
 
     def step(self, action: Any) -> Any:
         watch = Stopwatch()
@@ -153,16 +172,15 @@ class _Episode:
         self._recorder = _Recorder(gym.make(env_id, disable_env_checker=True, **options))
         self.env: gym.Env = self._recorder
         for wrapper in wrappers:
-            if isinstance(wrapper, type) and issubclass(wrapper, gym.vector.VectorWrapper):
-                raise TypeError(
-                    f"wrappers must be for single environments, but {wrapper.__name__} is batched"
-                )
             self.env = wrapper(self.env)
-            if isinstance(self.env, gym.wrappers.NormalizeObservation) and self.env.update_running_mean:
+        layer = self.env
+        while isinstance(layer, gym.Wrapper):
+            if isinstance(layer, gym.wrappers.NormalizeObservation) and layer.update_running_mean:
                 raise ValueError(
                     "NormalizeObservation would learn its statistics anew: pass a function that applies it, "
                     "sets obs_rms to the trained one, and sets update_running_mean to False"
                 )
+            layer = layer.env
         self.game = self._recorder.core.game
         self._last: tuple[Instance, np.ndarray] | None = None
 
@@ -170,7 +188,7 @@ class _Episode:
         last, self._last = self._last, None  # after an error, the next call starts afresh
         if last is None or not self.game.follows(*last, instance):
             self._recorder.given, self._state, self._first, self._over = instance, None, True, False
-            self._observation, _ = self.env.reset()
+            self._observation, _ = self.env.reset(seed=int(rng.integers(2**32)))  # a wrapper may draw
         while not self._recorder.decisions:
             if self._over:
                 raise ValueError("its wrappers ended the episode before the assignment was made")
@@ -178,7 +196,7 @@ class _Episode:
             try:
                 self._observation, _, terminated, truncated, _ = self.env.step(action)
             except ValueError as error:
-                raise ValueError(
+                raise MisfitError(
                     f"its action does not fit the space {self.env.action_space}: {error}"
                 ) from error
             self._first, self._over = False, terminated or truncated
@@ -194,6 +212,7 @@ class _ModelPolicy:
         self._model, self.env_id, self._wrappers, self._options = model, env_id, wrappers, options
         self._trained = _Episode(env_id, wrappers, options)
         model.check(self._trained.env)
+        self.weights_digest = model.digest  # a sweep must not resume with a model that was trained anew
         self._episodes: dict[tuple, _Episode] = {}
 
     def __call__(self, instance: Instance, *, rng: np.random.Generator | None = None) -> np.ndarray:

@@ -132,9 +132,9 @@ def plan_comparison(
 
 
 def count_episodes(scoring: Scoring, episodes: int | None, n_seeds: int = 1) -> int:
-    """The count to play for each seed. By default it stops short of repeating a channel file's draws."""
+    """The count to play for each seed."""
     stored = scoring.game.scenario.n_evaluation_draws
-    count = min(scoring.game.default_episodes, stored or MAX_EPISODES) if episodes is None else episodes
+    count = scoring.game.n_compared if episodes is None else episodes
     if stored is not None and count * n_seeds > stored:
         _log.warning(
             f"{count * n_seeds} episodes repeat the {stored} test draws of the channel file, "

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from noma_gym._validation import suggestion
+from noma_gym.envs.core.game import MisfitError
 from noma_gym.envs.core.scoring import BASELINES, Policy, Scoring
 from noma_gym.experiments.runs import WRAP_IT, PolicyError, describe_error
 from noma_gym.experiments.suites import SCORINGS
@@ -49,7 +50,8 @@ def find_policy(name: str, scoring: Scoring, folder: Path | None = None) -> Poli
         return built_in[plain]
     for task, other in SCORINGS.items():
         if plain in (*other.policies, other.optimum_name):
-            raise PolicyError(f"policy {name!r} plays {task}s only: add --{task}, or {task}=True in Python")
+            advice = f"add --{task}, or {task}=True in Python"
+            raise PolicyError(f"policy {name!r} plays {task}s only: {advice}") from MisfitError(task)
     installed = installed_policies()
     if plain in installed:
         return _loaded(name, installed[plain].load)

@@ -1,13 +1,16 @@
 """Stable-Baselines3 models get from `as_policy` what the library's own evaluation gives them on a suite."""
 
+import sys
+
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.wrappers import FlattenObservation, FrameStackObservation
 from sb3_contrib import MaskablePPO, RecurrentPPO
 from sb3_contrib.common.maskable.evaluation import evaluate_policy as evaluate_masked
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.evaluation import evaluate_policy
-from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env import VecFrameStack, VecMonitor, VecNormalize
 
 from noma_agents.vec_env import NativeVecEnv, make_vec_env
 from noma_gym.envs.wrappers import (
@@ -19,6 +22,7 @@ from noma_gym.envs.wrappers import (
     VectorRankByStrength,
 )
 from noma_gym.experiments import as_policy, compare
+from support.experiments import cli, folder  # noqa: F401
 
 BATCHED = {
     RankByStrength: VectorRankByStrength,
@@ -84,6 +88,30 @@ def test_statistics_come_from_the_model_an_object_or_a_file(tmp_path):
     assert abs(scores(as_policy(loaded, "NomaUav-v0"), "paper", 20).mean() - mean) > 0.01
 
 
+def test_the_documented_stack_of_frames_is_sb3s():
+    def stacked(env):
+        return FlattenObservation(FrameStackObservation(env, 4, padding_type="zero"))
+
+    envs = VecFrameStack(make_vec_env("NomaUavFlight-v0", 1, split="test", n_slots=6, episodes=3), 4)
+    model = PPO("MlpPolicy", envs, **ON_POLICY | {"batch_size": 16})
+    rates = compare(as_policy(model, "NomaUavFlight-v0", [stacked]), n_slots=6, episodes=3).runs["PPO"].rates
+    assert rates.mean() == pytest.approx(evaluate_policy(model, envs, 3)[0] / 6, abs=1e-5)
+
+
+def test_a_sweep_does_not_resume_with_other_weights(cli, folder):  # noqa: F811
+    (folder / "my_models.py").write_text(
+        "from stable_baselines3 import PPO\nfrom noma_gym.experiments import as_policy\n"
+        "ppo = as_policy(PPO.load('ppo.zip'), 'NomaUav-v0')"
+    )
+    (folder / "s.toml").write_text("policies = ['my_models:ppo']\noptimum = false\nepisodes = 2")
+    results = []
+    for seed in (0, 0, 1):
+        PPO("MlpPolicy", "NomaUav-v0", seed=seed).save("ppo.zip")
+        sys.modules.pop("my_models", None)
+        results.append(cli("sweep s.toml --workers 1"))
+    assert "2 kept" in results[1].out and "the weights of a model" in results[2].error
+
+
 def test_a_model_that_does_not_fit_or_is_not_wrapped_is_named(caplog):
     model = PPO("MlpPolicy", make_vec_env(n_envs=2, ranked=True), **ON_POLICY)
     for bare in (model, [model], {"mine": model.policy}, model.predict, lambda x: model.predict(x)[0]):
@@ -98,8 +126,8 @@ def test_a_model_that_does_not_fit_or_is_not_wrapped_is_named(caplog):
             as_policy(model, name, **options)
     with pytest.raises(ValueError, match="spaces do not fit"):
         compare(as_policy(model, "NomaUav-v0", ranked=True), suite="medium")
-    assert "ranks the GBSs" not in caplog.text
+    assert "ranked=True" not in caplog.text
     rates = (
         compare(as_policy(model, "NomaUav-v0"), episodes=3, n_antennas=5).runs["PPO"].rates
     )  # equal spaces
-    assert np.isfinite(rates).all() and "ranks the GBSs" in caplog.text
+    assert np.isfinite(rates).all() and "ranked=True" in caplog.text

@@ -150,6 +150,7 @@ def test_the_version_is_the_same_everywhere(cli):
         ("--power 3", "--power-dbm"),
         ("--verbose", None),
         ("--foo", None),
+        ("--route-speed 3", None),
         ("--policy ppo", None),
         ("--policy my_model", None),
         ("--suite paris", None),

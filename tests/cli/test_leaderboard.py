@@ -44,9 +44,14 @@ def test_a_model_is_added_to_the_suites_that_it_fits(cli, folder, monkeypatch):
     result = cli("leaderboard --suite paper --suite flight --policy my_models:flying")
     single, flown = result.out.split("## flight-v1")
     rows = dict(line.split(" | ")[:2] for line in flown.splitlines() if line.startswith("| "))
-    assert rows["| my_models:flying"] == rows["| heuristic"] and "my_models:flying" not in single
+    assert rows[r"| my\_models:flying"] == rows["| heuristic"] and "flying" not in single
     assert "plays flights only" in result.err
     assert "fits none of these suites" in cli("leaderboard --suite paper --policy my_models:flying").err
+
+
+def test_a_function_or_a_baseline_is_left_out_where_it_cannot_play(cli):
+    result = cli("leaderboard --suite medium --policy my_models:ranked --policy hysteresis")
+    assert result.err.count("note: Left out") == 2 and "fits none of these suites" in result.err
 
 
 def test_a_page_with_a_lone_marker_is_left_as_it_is(cli, folder):

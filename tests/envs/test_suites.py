@@ -66,6 +66,35 @@ def test_seeds_count_from_the_first():
     check_env(env.unwrapped, skip_render_check=True)
 
 
+def test_a_batch_neither_repeats_nor_skips_episodes():
+    expected = first_noises(gym.make("NomaUav-v0", suite="paper"), 12)
+    envs = gym.make_vec("NomaUav-v0", 2, suite="paper", autoreset_mode="SameStep")
+    seen = [envs.reset(seed=seed) and envs.instances.noise[:, 0] for seed in (10, 12, [14, 15], None)]
+    for _ in range(2):  # TorchRL resets again after an automatic reset
+        envs.step([HALVES] * 2)
+        seen.append(envs.reset() and envs.instances.noise[:, 0])
+    assert np.ravel(seen).tolist() == expected
+
+
+def test_environments_that_do_not_share_the_episodes_get_a_note(caplog):
+    for env in [gym.make("NomaUav-v0", suite="paper", power_dbm=33.0, n_gbs=8) for _ in range(2)]:
+        first_noises(env, 2)
+    assert not caplog.text
+    envs = gym.make_vec("NomaUav-v0", 2, "sync", suite="paper")
+    envs.reset(), envs.reset()
+    assert "side by side" in caplog.text
+
+
+def test_a_channel_file_has_as_many_test_episodes_as_in_compare(tmp_path):
+    np.save(tmp_path / "h.npy", np.random.default_rng(0).normal(size=(20, 8, 6, 2)) @ [1, 1j])
+    options = {"channels": tmp_path / "h.npy", "channels_snr_db": 10, "channels_test_share": 0.25}
+    assert (
+        gym.make("NomaUav-v0", split="test", **options).unwrapped.n_episodes
+        == len(heuristic_rates(**options))
+        == 5
+    )
+
+
 def test_training_and_validation_have_the_suites_scenario_but_none_of_its_draws():
     envs = {
         split: gym.make("NomaUav-v0", suite="large", split=split) for split in ("train", "validation", "test")

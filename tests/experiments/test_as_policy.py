@@ -1,7 +1,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.wrappers import FrameStackObservation, NormalizeObservation, TimeLimit
+from gymnasium.wrappers import FrameStackObservation, NormalizeObservation, TimeLimit, TransformAction
 
 from noma_gym import baselines, count_solver_calls
 from noma_gym.envs.builder import split_observation
@@ -90,6 +90,13 @@ def test_a_wrapper_may_hold_an_action_for_several_slots():
     assert runs["halves"].rates.tolist() == runs["every_second"].rates.tolist()
 
 
+def test_a_wrapper_that_draws_repeats():
+    policy = as_policy(
+        halves, "NomaUav-v0", [lambda env: TransformAction(env, lambda x: env.np_random.permutation(x), None)]
+    )
+    assert len({tuple(played(policy, episodes=4).runs["mine"].rates) for _ in range(2)}) == 1
+
+
 def test_a_state_is_carried_through_an_episode_and_then_reset():
     seen = []
 
@@ -130,9 +137,14 @@ def test_a_function_that_states_no_size_plays_any(caplog):
         ((halves, "NomaUav-v0"), {"n_gbs": 8}, {"occupied_share": 0.5}, "spaces do not fit"),
         ((halves, "NomaUav-v0"), {}, {"suite": "medium"}, "does not fit the space"),
         ((halves, "NomaUavFlight-v0"), {}, {}, "plays flights only"),
-        ((halves, "NomaUav-v1"), {}, {}, "nearest valid one is 'NomaUav-v0'"),
-        ((halves, "NomaUav-v0", [VectorRankByStrength]), {}, {}, "is batched"),
-        ((halves, "NomaUav-v0", [NormalizeObservation]), {}, {}, "statistics anew"),
+        ((halves, "NomaUav-v1"), {}, {}, "unknown env_id .* NomaUav-v0"),
+        ((halves, "NomaUav-v0", [VectorRankByStrength]), {}, {}, "wrap a single environment"),
+        (
+            (halves, "NomaUav-v0", [lambda env: TimeLimit(NormalizeObservation(env), 9)]),
+            {},
+            {},
+            "statistics anew",
+        ),
         ((strongest_free, "NomaUavBuild-v0", [lambda env: TimeLimit(env, 2)]), {}, {}, "ended the episode"),
         (("model.zip", "NomaUav-v0"), {}, {}, "act must be"),
     ],

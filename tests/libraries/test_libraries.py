@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import torch
 
-from noma_gym.envs.wrappers import BoxAction, MaskInObservation
+from noma_gym.envs.wrappers import BoxAction, MaskInObservation, VectorBoxAction, VectorRankByStrength
 from noma_gym.experiments import as_policy, compare
 
 OPTIONS = {"NomaUav-v0": {}, "NomaUavBuild-v0": {}, "NomaUavFlight-v0": {"n_slots": 3}}
@@ -37,6 +37,20 @@ def test_torchrl_wraps_the_native_vector_environment(name, mode):
     same = (steps["observation"][:, 1:] == steps["next", "observation"][:, :-1]).all(dim=-1)
     assert ended.any(dim=1).all() and (same == ~ended).all()
     assert steps["next", "reward"].any()
+
+
+@pytest.mark.parametrize("mode", ["SameStep", "Disabled"])
+def test_torchrl_gets_a_suites_score_through_our_wrappers(mode):
+    from torchrl.envs import GymWrapper
+
+    envs = gym.make_vec("NomaUav-v0", 100, suite="paper", autoreset_mode=mode)
+    halves = torch.eye(3)[[1, 1, 1, 1, 2, 2, 2, 2]].flatten().repeat(100, 1)
+    wrapped = GymWrapper(VectorBoxAction(VectorRankByStrength(envs)))
+    steps = wrapped.rollout(
+        10, lambda step: step.set("action", halves), break_when_any_done=False, trust_policy=True
+    )
+    expected = compare("heuristic", suite="paper", optimum=False).heuristic.rates
+    assert np.sort(steps["next", "reward"].flatten()) == pytest.approx(np.sort(expected), abs=1e-5)
 
 
 @each_id

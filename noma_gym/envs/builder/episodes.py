@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noma_gym._threads import run_chunks
+from noma_gym._validation import check_labels
 from noma_gym.beamforming.counting import record_solver_calls
 from noma_gym.beamforming.group_gains import solve_roles
 from noma_gym.beamforming.roles import links_of, stream_roles
@@ -54,11 +55,10 @@ class BuildEpisodes:
 
     def step(self, rows: ArrayLike, actions: ArrayLike) -> None:
         """Play `actions` (Q,), each from 0 to N, in episodes that are not done."""
-        rows, actions = self._checked(rows), np.array(actions, np.int64)
-        if actions.shape != rows.shape or np.count_nonzero((actions < 0) | self.done[rows]):
-            raise ValueError(
-                "each of rows must be an episode that is not done, and have an action from 0 to N"
-            )
+        rows = self._checked(rows)
+        actions = check_labels("actions", actions, rows.shape, self._batch.n_gbs)
+        if np.count_nonzero(self.done[rows]) or len(set(rows.tolist())) < len(rows):
+            raise ValueError("rows must be distinct episodes that are not done")
         added = np.empty(len(rows), bool)
         apply_actions(tuple(self._board), rows, actions, added)
         if np.count_nonzero(added):

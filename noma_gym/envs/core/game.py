@@ -49,7 +49,7 @@ class Game(ABC):
 
     configs: ClassVar[tuple[type, ...]] = (ScenarioConfig,)
     suites: ClassVar[tuple[Suite, ...]] = ()
-    default_episodes: ClassVar[int] = 200  # of a comparison
+    default_episodes: ClassVar[int] = 200
 
     scenario: Scenario
     observation_space: spaces.Box
@@ -90,6 +90,11 @@ class Game(ABC):
     def scenario_option_names(cls) -> list[str]:
         """The options that set the episodes."""
         return [declared.name for config in cls.configs for declared in fields(config)]
+
+    @property
+    def n_compared(self) -> int:
+        """The episodes of a comparison, by default. It stops short of repeating a channel file's draws."""
+        return min(self.default_episodes, self.scenario.n_evaluation_draws or self.default_episodes)
 
     @abstractmethod
     def check_capacity(self, n_episodes: int) -> None:

@@ -4,9 +4,10 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector import VectorEnv
 
 from noma_gym.envs.core.game import LabellingGame
+from noma_gym.envs.core.wrappers import VectorLayer
 
 
 class RankByStrength(gym.Wrapper, gym.utils.RecordConstructorArgs):
@@ -37,7 +38,7 @@ class RankByStrength(gym.Wrapper, gym.utils.RecordConstructorArgs):
         return ranked
 
 
-class VectorRankByStrength(VectorWrapper):
+class VectorRankByStrength(VectorLayer):
     """`RankByStrength` for a native vector environment. `order` is (B, N)."""
 
     def __init__(self, env: VectorEnv) -> None:
@@ -61,12 +62,12 @@ class VectorRankByStrength(VectorWrapper):
         return ranked, *rest, info
 
 
-def _game_of(env: gym.Env | VectorEnv, *spaces: gym.Space) -> LabellingGame:
+def _game_of(env: gym.Env | VectorEnv, observations: gym.Space, actions: gym.Space) -> LabellingGame:
     game = getattr(env.unwrapped, "game", None)
     if not isinstance(game, LabellingGame):
         kind = type(env.unwrapped).__name__
         raise TypeError(f"env must be NomaUav-v0 or NomaUavFlight-v0, native if batched, got {kind}")
-    if spaces != (game.observation_space, game.action_space):
+    if observations != game.observation_space or actions.shape != game.action_space.shape:
         raise ValueError(
             "env must give its own observations and actions: rank before any wrapper that changes them"
         )

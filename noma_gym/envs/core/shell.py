@@ -1,6 +1,7 @@
 """What the single and the vector environment have in common: their options, and which episodes they play."""
 
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any, ClassVar
 
 import numpy as np
@@ -19,8 +20,15 @@ class _NoEpisodeError(ResetNeeded, AttributeError):
     """An AttributeError too, so that `hasattr(env, "instance")` is False before a reset."""
 
 
+def _is_same(first: Any, second: Any) -> bool:
+    return np.array_equal(first, second)  # an option may be a list or an array
+
+
 class Shell:
-    """Holds `game`, which has `n_rows` episodes. `_running` is that game once it has started."""
+    """Holds `game`, which has `n_rows` episodes and was made with `options`.
+
+    `_running` is that game once it has started.
+    """
 
     game_type: ClassVar[type[Game]]
     np_random: Any
@@ -34,13 +42,13 @@ class Shell:
         if split == "train" and episodes is not None:
             raise ValueError("episodes needs a suite or split='validation', since training draws never end")
         self._tested = suite if split == "test" else None
-        self._options = ({} if suite is None else suite.options) | options
-        self.game = self._made(self._options, n_rows, n_threads)
+        self.options = ({} if suite is None else suite.options) | options
+        self.game = self._made(self.options, n_rows, n_threads)
         self._rows, self._started, self._playlist = np.arange(n_rows), False, None
         if self._tested is not None:
             self._playlist = Playlist(self._tested.keys(episodes), n_rows)
         elif split != "train":
-            default = self.game.default_episodes if suite is None else suite.episodes
+            default = self.game.n_compared if suite is None else suite.episodes
             count = default if episodes is None else whole_number("episodes", episodes, 1, MAX_EPISODES)
             self._playlist = Playlist(
                 evaluation_keys(0, count) if split == "test" else validation_keys(count), n_rows
@@ -70,10 +78,11 @@ class Shell:
 
     def _made(self, options: dict[str, Any], n_rows: int, n_threads: int) -> Game:
         if (suite := self._tested) is not None:
-            names = set(self.game_type.scenario_option_names()) & set(options)
-            if extra := sorted(
-                name for name in names if repr(options[name]) != repr(suite.options.get(name))
-            ):
+            fixed = {
+                f.name: f.default for config in self.game_type.configs for f in fields(config)
+            } | suite.options
+            names = fixed.keys() & options.keys()
+            if extra := sorted(name for name in names if not _is_same(options[name], fixed[name])):
                 raise ValueError(
                     f"a suite fixes its scenario, so leave out {', '.join(extra)} or use split='train'"
                 )
@@ -88,12 +97,12 @@ class Shell:
         return {
             name: value
             for name, value in options.items()
-            if name not in (*others, "minari_autoseed") and repr(value) != repr(self._options.get(name, ...))
+            if name not in (*others, "minari_autoseed") and not _is_same(value, self.options.get(name, ...))
         }
 
     def _start(self, changes: dict[str, Any], given: Any, name: str) -> None:
         """Begin every episode, on the draws `given` or else on the next ones. An error changes nothing."""
-        game, options = self.game, self._options
+        game, options = self.game, self.options
         if changes:
             if fixed := sorted(_FIXED & set(changes)):
                 raise ValueError(
@@ -110,7 +119,7 @@ class Shell:
             game.start(self._keys(self._rows))
         else:
             game.start_on(given, name)
-        self.game, self._options, self._started = game, options, True
+        self.game, self.options, self._started = game, options, True
 
     def _keys(self, rows: np.ndarray) -> np.ndarray:
         return (

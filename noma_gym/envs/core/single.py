@@ -41,7 +41,7 @@ class SingleEnv(Shell, gym.Env):
             as_batch(given)
         super().reset(seed=seed)
         if seed is not None and self._playlist is not None:
-            self._playlist.seek(self._rows, seed)
+            self._playlist.seek({0: seed})
         self._start(changes, given, "instance")
         return self._shown({})
 

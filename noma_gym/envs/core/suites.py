@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from noma_gym.scenarios.keys import suite_keys
 
 MAX_EPISODES = 100_000
 BITS = 16
+
+_log = logging.getLogger("noma_gym")
 
 
 @dataclass(frozen=True)
@@ -50,23 +52,44 @@ def _by_name(suites: Iterable[Suite]) -> Mapping[str, Suite]:
 class Playlist:
     """Deals out `keys` again and again. Of B rows, row b gets the episodes b, b + B, b + 2B and so on."""
 
+    _last_dealers: ClassVar[dict[tuple[int, int], object]] = {}  # by list, to notice copies that take turns
+
     def __init__(self, keys: np.ndarray, n_rows: int) -> None:
-        self.keys, self._turns = keys, np.zeros(n_rows, np.int64)
+        self.keys, self._next = keys, np.arange(n_rows)
         self._first_seed: int | None = None
+        self._token, self._has_dealt, self._has_warned = object(), False, False
         if len(keys) % n_rows:
-            logging.getLogger("noma_gym").warning(
+            _log.warning(
                 f"{n_rows} environments cannot share {len(keys)} episodes evenly, so an evaluation may "
                 f"repeat some and miss others. Choose a number that divides {len(keys)}."
             )
 
-    def seek(self, rows: np.ndarray, seed: int) -> None:
-        """Seeds count from the first one given, so a loop that seeds each reset anew still plays in order."""
-        self._first_seed = seed if self._first_seed is None else self._first_seed
-        self._turns[rows] = (seed - self._first_seed) % len(self.keys)
+    def seek(self, seeds: Mapping[int, int]) -> None:
+        """Seeds, by row, count from the first one given. So a loop that seeds each reset plays in order."""
+        for row, seed in seeds.items():
+            self._first_seed = seed - row if self._first_seed is None else self._first_seed
+            self._next[row] = (seed - self._first_seed) % len(self.keys)
 
     def deal(self, rows: np.ndarray) -> np.ndarray:
-        self._turns[rows] += 1
-        return self.keys[((self._turns[rows] - 1) * len(self._turns) + rows) % len(self.keys)]
+        name = self.keys.item(0), len(self.keys)
+        if (
+            self._has_dealt
+            and self._last_dealers.get(name, self._token) is not self._token
+            and not self._has_warned
+        ):
+            self._has_warned = True
+            _log.warning(
+                "Several environments play the same episodes side by side. To share the episodes out, "
+                "use one native vector environment, from gym.make_vec or noma_agents.vec_env.make_vec_env."
+            )
+        self._last_dealers[name], self._has_dealt = self._token, True
+        keys = self.keys[self._next[rows] % len(self.keys)]
+        self._next[rows] += len(self._next)
+        return keys
+
+    def take_back(self, rows: np.ndarray) -> None:
+        """Deal these rows' last episodes once more."""
+        self._next[rows] -= len(self._next)
 
 
 def rounded_batch(batch: InstanceBatch) -> InstanceBatch:

@@ -49,6 +49,7 @@ class NativeVectorEnv(Shell, VectorEnv):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._own_generators: dict[int, np.random.Generator] = {}  # of the rows seeded from a list
+        self._restarted = self._rows[:0]  # by the last step
 
     @property
     def instances(self) -> InstanceBatch:
@@ -78,6 +79,9 @@ class NativeVectorEnv(Shell, VectorEnv):
             raise ValueError(
                 f"{', '.join(changes) or 'instances'} would change every row, so leave out reset_mask"
             )
+        if self._playlist is not None:  # a reset straight after an automatic one must not skip an episode
+            self._playlist.take_back(np.intersect1d(rows, self._restarted))
+            self._restarted = np.setdiff1d(self._restarted, rows)
         if seed is not None:
             self._seed(seed, rows)
         if len(rows) < self.num_envs:
@@ -107,7 +111,7 @@ class NativeVectorEnv(Shell, VectorEnv):
                 info |= {"_final_obs": terminated.copy(), "_final_info": terminated.copy()}
         if len(restarting):
             game.restart(restarting, self._keys(restarting))
-        truncated = np.zeros(self.num_envs, bool)
+        truncated, self._restarted = np.zeros(self.num_envs, bool), restarting
         return game.observe(self._rows), rewards, terminated, truncated, self._described(self._rows) | info
 
     def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
@@ -140,13 +144,13 @@ class NativeVectorEnv(Shell, VectorEnv):
                 row: whole_number("seed", seed[row], 0) for row in rows.tolist() if seed[row] is not None
             }
             self._own_generators |= {row: seeding.np_random(own)[0] for row, own in seeds.items()}
-            seed = next(iter(seeds.values()), None)
         else:
             super().reset(seed=seed)
             for row in rows.tolist() if self._own_generators else ():
                 self._own_generators.pop(row, None)
-        if seed is not None and self._playlist is not None:
-            self._playlist.seek(rows, seed)
+            seeds = {row: seed + row for row in rows.tolist()} if self._playlist is not None else {}
+        if self._playlist is not None:
+            self._playlist.seek(seeds)
 
     def _keys(self, rows: np.ndarray) -> np.ndarray:
         keys = super()._keys(rows)

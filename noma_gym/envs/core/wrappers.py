@@ -8,7 +8,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
-from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from noma_gym._validation import numeric_array, require
@@ -43,6 +43,14 @@ class _Masks:
             return allowed.argmax(axis=-1)
         parts = np.split(allowed, self._space.nvec.cumsum()[:-1], axis=-1)
         return np.stack([part.argmax(axis=-1) for part in parts], axis=-1)
+
+
+class VectorLayer(VectorWrapper):
+    """A vector wrapper that shows its `autoreset_mode` as an attribute, where TorchRL looks for it."""
+
+    @property
+    def autoreset_mode(self) -> AutoresetMode:
+        return self.metadata["autoreset_mode"]
 
 
 class _MaskReader:
@@ -85,7 +93,7 @@ class MaskInObservation(_MaskReader, gym.Wrapper, gym.utils.RecordConstructorArg
         return dict(zip(self._keys, (observation, self._masks.flags.copy()), strict=True))
 
 
-class VectorMaskInObservation(_MaskReader, VectorWrapper):
+class VectorMaskInObservation(_MaskReader, VectorLayer):
     """`MaskInObservation` for any vector environment."""
 
     def __init__(self, env: VectorEnv, keys: tuple[str, str] = _RLLIB_KEYS) -> None:
@@ -121,7 +129,7 @@ class BoxAction(_MaskReader, gym.Wrapper, gym.utils.RecordConstructorArgs):
         return self._masks.best("action", action)
 
 
-class VectorBoxAction(_MaskReader, VectorWrapper):
+class VectorBoxAction(_MaskReader, VectorLayer):
     """`BoxAction` for any vector environment."""
 
     def __init__(self, env: VectorEnv) -> None:

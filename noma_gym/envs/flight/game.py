@@ -75,8 +75,8 @@ class FlightGame(LabellingGame):
     def check_fit(self, given: Instance | InstanceBatch, name: str) -> None:
         if not isinstance(given, Slot):
             raise MisfitError(
-                f"a flight takes no {name}: give sites and a route when making the environment. A model "
-                "trained on it plays flights only: add --flight, or flight=True in Python"
+                "a flight takes no single draw as its instance. A model trained on it plays flights only: "
+                "add --flight, or flight=True in Python. For your own flights, give sites and a route"
             )
         super().check_fit(given, name)
         if given.n_streams != self.max_streams:

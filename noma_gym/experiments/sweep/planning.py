@@ -42,9 +42,11 @@ def plan_sweep(config: SweepConfig, folder: Path) -> tuple[dict[str, Any], list[
     files += [folder / name for name in config.policies or () if name]
     digest = digest_of(path for path in dict.fromkeys(files) if path.exists())
     varied, points, n_parts = config.varied(), [], 0
+    weights: dict[str, str] = {}
     for index, point in enumerate(options):
         scoring = scoring_in(str(folder), point | config.switches)
         policies = choose_policies(config.policies, scoring, config.optimum, folder)
+        weights |= {name: x for name, p in policies.items() if (x := getattr(p, "weights_digest", str)())}
         rows = {name: None if policy is None else name for name, policy in policies.items()}
         optimum = [None] if needs_optimum(scoring, policies, config.optimum) else []
         players = list(dict.fromkeys([BASELINE, *rows.values(), *optimum]))
@@ -65,6 +67,6 @@ def plan_sweep(config: SweepConfig, folder: Path) -> tuple[dict[str, Any], list[
         values = {name: config.points[index].get(name, scoring.options.get(name)) for name in varied}
         points.append(Point({"scenario": index} | values, episodes, rows, parts))
     settings = {("scenarios" if name == "points" else name): value for name, value in vars(config).items()}
-    settings |= settings.pop("switches")
+    settings |= settings.pop("switches") | ({"weights": weights} if weights else {})
     stamp = {"format_version": FORMAT_VERSION, "noma_gym_version": __version__, "inputs_digest": digest}
     return stamp | settings | {"varied": varied}, points

@@ -60,6 +60,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 def _differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     changed = [name for name in new if old.get(name, False) != new[name]]
     words = {"noma_gym_version": "the version of noma-gym", "inputs_digest": "the content of an input file"}
+    words["weights"] = "the weights of a model"
     return [words.get(name, name) for name in changed if name != "varied"]
 
 
