@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
-import openpyxl
 from common import in_fresh_process, peak_megabytes
 
 N_ROWS = 1_000_000
@@ -50,6 +49,8 @@ def write_geojson(path: Path) -> None:
 
 def write_xlsx(path: Path) -> None:
     """Rows are spliced into a one-row workbook, since openpyxl would take a minute to write them."""
+    import openpyxl  # here, or the measured process would hold it too
+
     book, seed = openpyxl.Workbook(), path.with_suffix(".seed")
     book.active.append(["id", "lat", "lon", "height"])
     book.save(seed)
