@@ -150,7 +150,7 @@ def choose_policies(
     if policies is None:
         shown = optimum and scoring.optimum_refusal is None
         policies = [*scoring.default_policies, *[scoring.optimum_name] * shown]
-    elif isinstance(policies, str | os.PathLike) or not isinstance(policies, Iterable):
+    elif isinstance(policies, str | os.PathLike) or callable(policies) or not isinstance(policies, Iterable):
         policies = [policies]
     named = list(policies.items()) if isinstance(policies, Mapping) else [(_label(p), p) for p in policies]
     if not named:

@@ -107,6 +107,16 @@ def test_one_episode_of_any_shape_gives_valid_json(options):
     assert "100.0" in str(comparison)
 
 
+def test_a_callable_that_can_also_be_iterated_is_one_policy():
+    class Committee(list):
+        def __call__(self, instance):
+            return self[0](instance)
+
+    comparison = compare(Committee([baselines.heuristic, baselines.greedy]), episodes=2, optimum=False)
+    assert list(comparison.runs) == ["Committee"]
+    assert comparison.runs["Committee"].rates.tolist() == comparison.heuristic.rates.tolist()
+
+
 def test_two_policies_of_one_name_are_refused():
     with pytest.raises(ValueError, match="same name"):
         compare([lambda instance: [1] * 8, lambda instance: [0] * 8])
