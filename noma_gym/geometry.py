@@ -20,7 +20,7 @@ class Geometry:
     antennas_wavelengths: np.ndarray  # (M, 3): forward, left and up of the UAV
 
     def take(self, rows: np.ndarray, axis: int = 0) -> "Geometry":
-        """A copy of the given rows of a batch."""
+        """`self[rows]` with an array's `take`, which is quicker, so that a batch treats all fields alike."""
         moving = self.uav_m, self.heading_rad, self.gbs_m, self.users_m
         uav_m, heading_rad, gbs_m, users_m = (array.take(rows, axis) for array in moving)
         return Geometry(uav_m, heading_rad, gbs_m, users_m, self.antennas_wavelengths)

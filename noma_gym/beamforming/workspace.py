@@ -42,6 +42,7 @@ def workspace(n_gbs: int, n_antennas: int) -> tuple[Problem, Scratch]:
     lines = np.empty((4, n_gbs + 2), np.complex128)
     reals, planes = np.empty((3, n_gbs), np.float64), np.empty((n_gbs, 4), np.float64)
     small = np.empty((most_active + 1, most_active), np.float64)
+    # Two axes, as in `open_nodes`, so that each type of allocation is compiled once.
     arcs, active = np.empty((1, n_gbs), ARC)[0], np.empty((1, most_active), CONSTRAINT)[0]
     return (
         Problem(by_gbs[2], square[2], reals[2], arcs, active, small[0], small[1:], lines[2], lines[3]),

@@ -13,19 +13,17 @@ from rich.table import Table
 
 from noma_gym.cli.flags import config_flags
 from noma_gym.cli.running import check_output_file, progress_bar, say, wants_tracebacks
+from noma_gym.envs.registry import option_configs
 from noma_gym.experiments.compare import Plan, plan_comparison
 from noma_gym.experiments.policies import list_policies
 from noma_gym.experiments.report import print_report
-from noma_gym.experiments.suites import SCORINGS, SWITCHES
+from noma_gym.experiments.suites import SWITCHES
 from noma_gym.files.options import option
 
 _SWITCHES = [
     (name, bool | None, option(None, f"Play {name}s; any {name} flag implies it.")) for name in SWITCHES
 ]
-_CONFIGS = [
-    make_dataclass("Task", _SWITCHES),
-    *dict.fromkeys(c for s in SCORINGS.values() for c in s.game_type.configs),
-]
+_CONFIGS = [make_dataclass("Task", _SWITCHES), *option_configs()]
 
 
 @config_flags(options=_CONFIGS, common=(*SWITCHES, "n_gbs", "n_antennas", "power_dbm", "sites"))

@@ -1,7 +1,6 @@
 """The tasks. Everything that lists them, from Gymnasium's ids to the command line's flags, starts here."""
 
 import pkgutil
-from dataclasses import Field, fields
 from typing import TYPE_CHECKING, NamedTuple
 
 import gymnasium
@@ -47,7 +46,6 @@ def scoring_types() -> dict[str, type["Scoring"]]:
     return {scoring.name: scoring for scoring in found}
 
 
-def declared_options() -> dict[str, Field]:
-    """The options, of any task, that comparisons and sweeps take."""
-    configs = [config for scoring in scoring_types().values() for config in scoring.game_type.configs]
-    return {declared.name: declared for config in configs for declared in fields(config)}
+def option_configs() -> list[type]:
+    """The dataclasses of options, of any task, that comparisons and sweeps take."""
+    return list(dict.fromkeys(config for x in scoring_types().values() for config in x.game_type.configs))

@@ -76,6 +76,11 @@ def as_policy(
     return _ModelPolicy(model, name, layers, options)
 
 
+def weights_digest(policy: Policy | None) -> str | None:
+    """Tells a model that was trained anew. None unless `policy` is from `as_policy` and has torch weights."""
+    return policy._model.digest() if isinstance(policy, _ModelPolicy) else None
+
+
 class _Model:
     """One way to call a function or a model."""
 
@@ -212,7 +217,6 @@ class _ModelPolicy:
         self._model, self.env_id, self._wrappers, self._options = model, env_id, wrappers, options
         self._trained = _Episode(env_id, wrappers, options)
         model.check(self._trained.env)
-        self.weights_digest = model.digest  # a sweep must not resume with a model that was trained anew
         self._episodes: dict[tuple, _Episode] = {}
 
     def __call__(self, instance: Instance, *, rng: np.random.Generator | None = None) -> np.ndarray:

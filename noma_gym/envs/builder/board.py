@@ -29,12 +29,15 @@ class Water(NamedTuple):
 
 
 def empty_board(count: int, n_gbs: int) -> Board:
-    labels, (stream, missing) = (
-        np.zeros((count, n_gbs), np.int64),
-        (np.zeros(count, np.int64) for _ in range(2)),
+    return Board(
+        labels=np.zeros((count, n_gbs), np.int64),
+        stream=np.zeros(count, np.int64),
+        live=np.zeros((count, n_gbs), bool),
+        nulled=np.zeros((count, n_gbs), bool),
+        missing=np.zeros(count, np.int64),
+        masks=np.zeros((count, n_gbs + 1), bool),
+        done=np.zeros(count, bool),
     )
-    live, nulled, masks = (np.zeros((count, size), bool) for size in (n_gbs, n_gbs, n_gbs + 1))
-    return Board(labels, stream, live, nulled, missing, masks, np.zeros(count, bool))
 
 
 @entry_kernel

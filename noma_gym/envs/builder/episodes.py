@@ -47,10 +47,8 @@ class BuildEpisodes:
             np.zeros(count), np.zeros(count), np.zeros((count, min(n_gbs, batch.n_antennas) + 2))
         )
         self.labels, self.masks, self.done = self._board.labels, self._board.masks, self._board.done
-        self.rates, self._state = (
-            np.zeros(count),
-            (tuple(self._board), tuple(self._projections), tuple(self._outlook)),
-        )
+        self.rates = np.zeros(count)
+        self._state = tuple(self._board), tuple(self._projections), tuple(self._outlook)
         self.restart(np.arange(count), batch)
 
     def step(self, rows: ArrayLike, actions: ArrayLike) -> None:
@@ -59,6 +57,10 @@ class BuildEpisodes:
         actions = check_labels("actions", actions, rows.shape, self._batch.n_gbs)
         if np.count_nonzero(self.done[rows]) or len(set(rows.tolist())) < len(rows):
             raise ValueError("rows must be distinct episodes that are not done")
+        self._advance(rows, actions)
+
+    def _advance(self, rows: np.ndarray, actions: np.ndarray) -> None:
+        """`step` for the game, which has checked its arguments already."""
         added = np.empty(len(rows), bool)
         apply_actions(tuple(self._board), rows, actions, added)
         if np.count_nonzero(added):

@@ -74,7 +74,7 @@ class BuildGame(Game):
         if self.done[rows[0]]:  # a single environment, stepped past its end
             return Played(np.zeros(1), _report(self._solve(rows)))
         paid = episodes.rates[rows] * self._dense
-        episodes.step(rows, actions)
+        episodes._advance(rows, actions)
         due, ended = episodes.rates[rows] * self._dense, self.done[rows]
         if not ended.any():
             return Played(due - paid, {})

@@ -38,7 +38,7 @@ class SingleEnv(Shell, gym.Env):
             (self._changes(options, "instance"), options.get("instance")) if options else ({}, None)
         )
         if given is not None:
-            as_batch(given)
+            as_batch(given)  # refuses anything but an Instance
         super().reset(seed=seed)
         if seed is not None and self._playlist is not None:
             self._playlist.seek({0: seed})

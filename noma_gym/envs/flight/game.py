@@ -64,12 +64,10 @@ class FlightGame(LabellingGame):
             return self.start(keys)
         fresh, slots = self.draw(keys), (self.n_slots * rows[:, None] + np.arange(self.n_slots)).ravel()
         overwritten(self.flights.truth, slots, fresh.truth)
-        overwritten(self.flights.known, slots, fresh.known)
-        self.flights.moves[slots], self._slots[rows], self.done[rows] = (
-            fresh.moves,
-            self.n_slots * rows,
-            False,
-        )
+        if self.flights.estimates is not None:
+            overwritten(self.flights.estimates, slots, fresh.estimates)
+        self.flights.moves[slots] = fresh.moves
+        self._slots[rows], self.done[rows] = self.n_slots * rows, False
         self._course.previous[rows], self._course.n_played[rows] = UNASSIGNED, 0
 
     def check_fit(self, given: Instance | InstanceBatch, name: str) -> None:
@@ -127,13 +125,9 @@ class FlightGame(LabellingGame):
         return self.flights.known.take(self._slots[rows])
 
     def instance(self, row: int) -> Slot:
-        flight, previous = (
-            self.flights if len(self.done) == 1 else self.flight(row),
-            self._course.previous[row],
-        )
-        return Slot(
-            flight, self._slots.item(row) % self.n_slots, None if previous[0] == UNASSIGNED else previous
-        )
+        flight = self.flights if len(self.done) == 1 else self.flight(row)
+        index, previous = self._slots.item(row) % self.n_slots, self._course.previous[row]
+        return Slot(flight, index, None if previous[0] == UNASSIGNED else previous)
 
     def flight(self, row: int) -> Flight:
         return self.flights.take(row * self.n_slots + np.arange(self.n_slots))

@@ -4,12 +4,12 @@ import itertools
 import math
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from noma_gym._validation import suggestion, true_or_false, whole_number
 from noma_gym.envs.core.suites import MAX_EPISODES
-from noma_gym.envs.registry import declared_options
+from noma_gym.envs.registry import option_configs
 from noma_gym.experiments.suites import SWITCHES
 from noma_gym.files.own.results import FORMAT_VERSION
 from noma_gym.files.own.toml import read_toml
@@ -17,7 +17,7 @@ from noma_gym.scenarios.keys import MAX_SEED
 
 MAX_POINTS = 10_000
 _KEYS = ("format_version", "policies", "seeds", "episodes", "episodes_per_part", "optimum", *SWITCHES)
-_OPTIONS = list(declared_options())
+_OPTIONS = [declared.name for config in option_configs() for declared in fields(config)]
 
 
 @dataclass(frozen=True)

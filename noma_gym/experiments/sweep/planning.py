@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from noma_gym import __version__
+from noma_gym.experiments.as_policy import weights_digest
 from noma_gym.experiments.compare import choose_policies, count_episodes, needs_optimum
 from noma_gym.experiments.sweep.config import SweepConfig
 from noma_gym.experiments.sweep.parts import Part, scoring_in
@@ -46,7 +47,7 @@ def plan_sweep(config: SweepConfig, folder: Path) -> tuple[dict[str, Any], list[
     for index, point in enumerate(options):
         scoring = scoring_in(str(folder), point | config.switches)
         policies = choose_policies(config.policies, scoring, config.optimum, folder)
-        weights |= {name: x for name, p in policies.items() if (x := getattr(p, "weights_digest", str)())}
+        weights |= {name: x for name, p in policies.items() if (x := weights_digest(p))}
         rows = {name: None if policy is None else name for name, policy in policies.items()}
         optimum = [None] if needs_optimum(scoring, policies, config.optimum) else []
         players = list(dict.fromkeys([BASELINE, *rows.values(), *optimum]))
