@@ -26,6 +26,7 @@ class BuildTask:
     """A `Task`. The rollouts are its own, and the update is MaskablePPO's."""
 
     defaults: ClassVar[dict[str, Any]] = {}
+    unused: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, options: dict[str, Any], config: TrainConfig) -> None:
         env = NomaUavBuildEnv(look_ahead=True, **options)

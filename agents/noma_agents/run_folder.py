@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -76,10 +76,23 @@ def write_checkpoint(folder: Path, state: Checkpoint) -> None:
 
 @contextmanager
 def claimed(folder: Path) -> Iterator[None]:
-    """Makes the folder and keeps other runs out. The system drops the lock however the process ends."""
+    """Makes the folder and keeps other runs out. A run that wrote nothing leaves no folder behind."""
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"--out must name a folder, but {folder} is a file")
+    made = [path for path in (folder, *folder.parents) if not path.exists()]
     folder.mkdir(parents=True, exist_ok=True)
+    with _locked(folder):
+        try:
+            yield
+        finally:
+            with suppress(OSError):  # only empty ones go, as after a refusal
+                for path in made:
+                    path.rmdir()
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """The system drops the lock however the process ends."""
     if sys.platform == "win32":
         yield
         return

@@ -17,6 +17,7 @@ class Task(Protocol):
     """All that it carries from round to round is in `network` and `optimizer`, so a run resumes exactly."""
 
     defaults: ClassVar[dict[str, Any]]  # its own, for fields of TrainConfig
+    unused: ClassVar[tuple[str, ...]]  # the fields of `TrainConfig` that it does not read
     network: "torch.nn.Module"
     optimizer: "torch.optim.Optimizer"
 

@@ -1,5 +1,6 @@
 """The training loop: rounds, validation, checkpoints and resuming, for any `Task`."""
 
+import logging
 import time
 from collections.abc import Callable
 from dataclasses import asdict, replace
@@ -29,7 +30,9 @@ def train(folder: Path, given: Recipe, report: Report) -> Checkpoint:
             _refuse_changes(folder, state.recipe, given)
         recipe, config = state.recipe, TrainConfig(**state.recipe.training)
         torch.manual_seed(config.seed)
-        task = find_task(recipe.kind)(recipe.options, config)
+        task = find_task(recipe.kind)(recipe.options | given.options, config)  # equal values, but now given
+        if idle := [name for name in given.training if name in task.unused]:
+            logging.getLogger("noma_gym").warning(f"These options have no effect here: {', '.join(idle)}.")
         if state.inputs_digest not in (None, digest := recipe.inputs_digest()):
             raise ValueError(
                 f"an input file of the run in {folder} has changed: restore it, or choose another --out"

@@ -13,7 +13,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run `noma-gym` with these arguments, or the process's."""
     # Imported here, so that `noma-train` can share `flags` and `running` without loading these commands.
     from noma_gym.cli.compare import compare
+    from noma_gym.cli.compile import compile
     from noma_gym.cli.cooperation import cooperation
+    from noma_gym.cli.inspect import inspect
     from noma_gym.cli.leaderboard import leaderboard
     from noma_gym.cli.paper import paper
     from noma_gym.cli.plot import plot
@@ -25,6 +27,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
     def options(version: Version = False) -> None:
         pass
 
-    for command in (compare, paper, cooperation, leaderboard, sweep, plot):
+    for command in (compare, inspect, paper, cooperation, leaderboard, sweep, plot, compile):
         app.command(short_help=command.__doc__)(command)
     run(app, (sys.argv[1:] if arguments is None else arguments) or ["--help"])

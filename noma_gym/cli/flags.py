@@ -11,7 +11,7 @@ import typer
 
 _PANELS = {"sites": "Site list", "channels": "Channel file", "route": "Route"}
 # A bare word, not a part of a path or of something quoted.
-_WORD_WITH_UNDERSCORE = re.compile(r"""(?<![\w/\\.'"-])[a-z]+(?:_[a-z0-9]+)+(?![\w/\\'"=-]|\.\w)""")
+_WORD_WITH_UNDERSCORE = re.compile(r"""(?<![\w/\\.'"-])[a-z]+(?:_[a-z0-9]+)+(?![\w/\\'"-]|\.\w)""")
 _option_names: set[str] = set()  # of the command that is running
 
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY

@@ -14,6 +14,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from noma_gym import __version__
+from noma_gym._console import tolerate_any_text
 from noma_gym._validation import suggestion
 from noma_gym.cli.flags import forget_flags, with_flag_names
 
@@ -44,8 +45,11 @@ def new_app(help_text: str) -> typer.Typer:
 
 def run(app: typer.Typer, arguments: Sequence[str] | None = None) -> None:
     """Run the app. It returns on success; otherwise it exits, with 2 for bad usage and 130 for Ctrl-C."""
-    logger, handler = logging.getLogger("noma_gym"), _Notes(logging.WARNING)
+    logger, handler = logging.getLogger("noma_gym"), _Notes(logging.INFO)
+    level = logger.level
     logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    tolerate_any_text(sys.stdout, sys.stderr)
     try:
         status = app(args=arguments, standalone_mode=False)
     except typer.TyperException as error:
@@ -61,6 +65,7 @@ def run(app: typer.Typer, arguments: Sequence[str] | None = None) -> None:
         status = 1
     finally:
         logger.removeHandler(handler)
+        logger.setLevel(level)
         forget_flags()
     if status:
         sys.exit(status)
@@ -118,7 +123,7 @@ def _reason(error: BaseException) -> str:
 
 
 class _Notes(logging.Handler):
-    """Shows each distinct warning once, however many scenarios repeat it."""
+    """Shows each warning, and what was read from each file, once however many scenarios repeat it."""
 
     def __init__(self, level: int) -> None:
         super().__init__(level)
@@ -127,4 +132,4 @@ class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if (message := record.getMessage()) not in self._said:
             self._said.add(message)
-            say("note", message)
+            say("note" if record.levelno > logging.INFO else "read", message)

@@ -13,6 +13,7 @@ import numpy as np
 from rich.console import Console
 
 from noma_gym import __version__
+from noma_gym._console import for_console
 from noma_gym._validation import whole_number
 from noma_gym.baselines import heuristic
 from noma_gym.envs.core.scoring import Policy, Scoring
@@ -23,7 +24,7 @@ from noma_gym.experiments.runs import PolicyError, Progress, Run, run_policy, ru
 from noma_gym.experiments.statistics import summarise
 from noma_gym.experiments.suites import SWITCHES, find_suite, make_scoring, suite_scoring
 from noma_gym.files.own.results import FORMAT_VERSION, write_csv
-from noma_gym.scenarios.keys import evaluation_keys
+from noma_gym.scenarios.keys import dealt_keys, evaluation_keys
 
 Policies = Iterable[str | os.PathLike | Policy] | Mapping[str, str | os.PathLike | Policy]
 _log = logging.getLogger("noma_gym")
@@ -65,7 +66,7 @@ class Comparison:
     def __repr__(self) -> str:
         text = io.StringIO()
         print_report(self.summary(), Console(file=text, width=80, force_jupyter=False, color_system=None))
-        return text.getvalue()
+        return for_console(text.getvalue())
 
 
 def compare(
@@ -108,7 +109,7 @@ def plan_comparison(
         episodes = whole_number("episodes", episodes, 1, MAX_EPISODES)
     if suite is None:
         scoring = make_scoring(options)
-        keys = evaluation_keys(seed, count_episodes(scoring, episodes))
+        keys = seed_keys(scoring, seed, count_episodes(scoring, episodes))
     else:
         fixed = find_suite(suite)
         scoring, keys, suite = suite_scoring(fixed), fixed.keys(episodes), fixed.name
@@ -135,12 +136,23 @@ def count_episodes(scoring: Scoring, episodes: int | None, n_seeds: int = 1) -> 
     """The count to play for each seed."""
     stored = scoring.game.scenario.n_evaluation_draws
     count = scoring.game.n_compared if episodes is None else episodes
+    if episodes is None and stored is not None:
+        count = min(count, max(1, stored // n_seeds))
     if stored is not None and count * n_seeds > stored:
         _log.warning(
             f"{count * n_seeds} episodes repeat the {stored} test draws of the channel file, "
             "so the intervals are too narrow for channels outside it."
         )
     return count
+
+
+def seed_keys(scoring: Scoring, seed: int, count: int) -> np.ndarray:
+    """(count,) the keys that a seed stands for. Those of a channel file are dealt out, and so not shared."""
+    return (
+        evaluation_keys(seed, count)
+        if scoring.game.scenario.n_evaluation_draws is None
+        else dealt_keys(seed, count)
+    )
 
 
 def choose_policies(

@@ -6,11 +6,10 @@ from typing import Any
 from noma_gym._validation import whole_number
 from noma_gym.envs.core.suites import MAX_EPISODES
 from noma_gym.envs.one_shot.scoring import OneShotScoring
-from noma_gym.experiments.compare import count_episodes
+from noma_gym.experiments.compare import count_episodes, seed_keys
 from noma_gym.experiments.runs import Progress, run_reference
 from noma_gym.experiments.statistics import summarise_reference
 from noma_gym.files.own.results import FORMAT_VERSION
-from noma_gym.scenarios.keys import evaluation_keys
 
 SCHEMES = ("zero forcing", "NOMA", "cooperation", "joint decoding")
 _MOST_STEPS = 12
@@ -23,7 +22,7 @@ def compare_schemes(
     if episodes is not None:
         episodes = whole_number("episodes", episodes, 1, MAX_EPISODES)
     first = OneShotScoring({**options, "cooperation": True})
-    keys, n_gbs = evaluation_keys(seed, count_episodes(first, episodes)), first.game.scenario.n_gbs
+    keys, n_gbs = seed_keys(first, seed, count_episodes(first, episodes)), first.game.scenario.n_gbs
     n_steps = min(n_gbs, _MOST_STEPS)
     counts = [round(step * n_gbs / n_steps) for step in range(n_steps + 1)]
     rows: list[dict[str, Any]] = []

@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from noma_gym._console import for_console
 from noma_gym.experiments.runs import Run
 from noma_gym.experiments.statistics import bracket
 
@@ -31,11 +32,12 @@ def print_report(summary: Figures, console: Console) -> None:
         f"Rate: {summary['rate_meaning']}, in bit/s/Hz, ± a 95% interval; comparisons are paired. "
         "Time and solver calls are for each decision."
     )
-    console.print(Text(legend, style="dim"), *map(Text, caveats(summary)), sep="\n")
+    console.print(Text(for_console(legend), style="dim"), *map(Text, caveats(summary)), sep="\n")
 
 
 def text_table(rows: list[list[str]], width: int) -> Table:
     """A header and rows of plain text. To fit the width, the gaps shrink and then the first column folds."""
+    rows = [[*map(for_console, row)] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     roomy = sum(widths) + 2 * (len(widths) - 1) <= width
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, int(roomy)))

@@ -1,4 +1,4 @@
-"""The one error that the readers raise."""
+"""The errors that the readers raise, and how they quote a user's text."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -10,9 +10,20 @@ class FileError(ValueError):
     """A file that cannot be used. The message is one line and starts with the file's path."""
 
 
-def file_error(path: str | os.PathLike, problem: str) -> FileError:
-    line = f"{os.fspath(path)}: {problem}"
-    return FileError("".join(letter if letter.isprintable() else " " for letter in line))
+class NeedsDegreesError(FileError):
+    """An option speaks of latitudes and longitudes, and the file is in metres."""
+
+
+class NeedsGroundError(FileError):
+    """A route's altitudes are above sea level, and the ground's is not known."""
+
+
+def file_error(path: str | os.PathLike, problem: str, kind: type[FileError] = FileError) -> FileError:
+    return kind(printable(f"{os.fspath(path)}: {problem}"))
+
+
+def printable(line: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in line)
 
 
 @contextmanager

@@ -23,11 +23,17 @@ def _shared(name: str) -> Any:
     """A field that site lists and routes both have."""
     return {
         "order": option(None, "Order of two coordinates in one column.", choices=("lat-lon", "lon-lat")),
-        "height_unit": option(None, "Unit of the heights; the header's, or m.", choices=("m", "ft")),
+        "angle_unit": option(
+            None, "Unit of coordinates; e7 is degrees times 10^7.", choices=("deg", "rad", "e6", "e7")
+        ),
+        "height_unit": option(
+            None, "Unit of the heights; the header's, or m.", choices=("m", "ft", "cm", "mm")
+        ),
+        "keep": option(None, "Keep only the rows with these values, as in 'operator=Alpha, radio=LTE'."),
         "encoding": option(None, "Text encoding, such as cp1251; detected if unset."),
         "delimiter": option(None, "One character, 'tab' or 'space'; detected if unset."),
         "decimal": option(None, "Decimal mark; detected if unset.", choices=("point", "comma")),
-        "sheet": option(None, "Name of the workbook's sheet."),
+        "sheet": option(None, "Name of the workbook's sheet, or of the file in a zip archive."),
         "header_row": option(None, "Row of the header, or 0 for none; detected if unset.", 0, 1000),
         "bad_rows": option("error", "Stop at a bad row, or skip and report it.", choices=("error", "skip")),
     }[name]
@@ -43,6 +49,8 @@ class SiteOptions:
     sites_height_column: str | None = _column("antenna heights above ground, or 'none'")
     sites_name_column: str | None = _column("names")
     sites_order: str | None = _shared("order")
+    sites_keep: str | None = _shared("keep")
+    sites_angle_unit: str | None = _shared("angle_unit")
     sites_height_unit: str | None = _shared("height_unit")
     sites_encoding: str | None = _shared("encoding")
     sites_delimiter: str | None = _shared("delimiter")
@@ -67,6 +75,11 @@ class RouteOptions:
     route_height_column: str | None = _column("heights, or 'none'")
     route_time_column: str | None = _column("times, or 'none'")
     route_order: str | None = _shared("order")
+    route_keep: str | None = _shared("keep")
+    route_axes: str | None = option(
+        None, "x, y and z are east, north and up, or north, east and down.", choices=("enu", "ned")
+    )
+    route_angle_unit: str | None = _shared("angle_unit")
     route_height_unit: str | None = _shared("height_unit")
     route_encoding: str | None = _shared("encoding")
     route_delimiter: str | None = _shared("delimiter")
@@ -85,7 +98,9 @@ class RouteOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class ChannelOptions:
-    channels_variable: str | None = option(None, "Name of the array of channels, such as H or result.coeff.")
+    channels_variable: str | None = option(
+        None, "Name of the array of channels, such as H, run.coeff or H{2}."
+    )
     channels_axes: str | None = option(
         None, "Each axis as draw, gbs, antenna or path (summed), such as gbs,antenna,path,draw."
     )

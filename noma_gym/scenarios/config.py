@@ -5,13 +5,13 @@ from dataclasses import dataclass, fields
 from noma_gym._validation import DEFAULT_SIZES, MAX_ANTENNAS, MAX_GBS
 from noma_gym.files.options import ChannelOptions, SiteOptions
 from noma_gym.scenarios.keys import MAX_SEED
-from noma_gym.scenarios.options import checked, option
+from noma_gym.scenarios.options import RemembersGiven, checked, option
 
 _FAR_M = 1e8
 
 
 @dataclass(frozen=True, kw_only=True)
-class ScenarioConfig(ChannelOptions, SiteOptions):
+class ScenarioConfig(ChannelOptions, SiteOptions, RemembersGiven):
     """The defaults are the paper's scenario. None leaves a value to the model, or to chance."""
 
     n_gbs: int = option(DEFAULT_SIZES[0], "Ground base stations (GBSs) that the UAV sees, N.", 1, MAX_GBS)

@@ -27,8 +27,14 @@ def validation_keys(n: int) -> np.ndarray:
 
 
 def evaluation_keys(seed: int, n: int) -> np.ndarray:
-    """(n,) the keys of a comparison. Different seeds share none."""
+    """(n,) the keys of a comparison. Seeds share none, but on a channel file two keys may name one draw."""
     return _series(EVALUATION, whole_number("seed", seed, 0, MAX_SEED), n)
+
+
+def dealt_keys(seed: int, n: int) -> np.ndarray:
+    """(n,) the seed's own stretch of series 0, which walks through a channel file's draws without repeats."""
+    first = whole_number("seed", seed, 0, MAX_SEED) * n % (2**_SERIES_SHIFT - n + 1)
+    return _series(EVALUATION, 0, n) + np.uint64(first)
 
 
 def suite_keys(name: str, n: int) -> np.ndarray:

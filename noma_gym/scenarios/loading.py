@@ -3,18 +3,21 @@
 The readers are imported on use, because their libraries are slow to load.
 """
 
+import logging
 from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
-from noma_gym.files.errors import FileError
+from noma_gym.files.errors import NeedsDegreesError
 from noma_gym.files.options import ChannelOptions, SiteOptions
 from noma_gym.instance import batch_from_arrays
 from noma_gym.scenarios.channel_set import ChannelSet
 from noma_gym.scenarios.config import ScenarioConfig, watts
 from noma_gym.scenarios.placement import NEEDS_DEGREES
 from noma_gym.scenarios.site_layout import SiteLayout
+
+_log = logging.getLogger("noma_gym")
 
 
 def load_site_layout(
@@ -29,10 +32,11 @@ def load_site_layout(
         options["sites_centre"] = f"{config.uav_lat_deg:.9f}, {config.uav_lon_deg:.9f}"
     try:
         sites = read_sites(str(config.sites), **options)
-    except FileError as error:
-        if options["sites_centre"] != config.sites_centre and "need latitudes" in str(error):
+    except NeedsDegreesError:
+        if options["sites_centre"] != config.sites_centre:
             raise ValueError(NEEDS_DEGREES) from None  # the reader would blame an option that was not given
         raise
+    _log.info(sites.summary)
     if len(sites.positions_m) < config.n_gbs:
         raise ValueError(
             f"n_gbs is {config.n_gbs}, but {config.sites} has only {len(sites.positions_m)} distinct sites"
@@ -53,7 +57,9 @@ def load_channel_set(config: ScenarioConfig) -> ChannelSet:
     from noma_gym.files.channels import read_channels
 
     options = _reader_options(config, ChannelOptions)
-    file = read_channels(str(config.channels), config.n_gbs, config.n_antennas, **options)
+    sizes = {name: getattr(config, name) for name in ("n_gbs", "n_antennas") if name in config.given()}
+    file = read_channels(str(config.channels), **sizes, **options)
+    _log.info(file.summary)
     notes = list(file.notes)
     noise = _noise_w(config, file.channels, file.noise, notes)
     if file.power is not None and not np.allclose(file.power, config.power_w, atol=0):

@@ -3,9 +3,10 @@
 import math
 import os
 from collections.abc import Iterable
-from dataclasses import Field
+from dataclasses import Field, fields
+from functools import partial
 from numbers import Real
-from typing import Any, get_args
+from typing import Any, Self, get_args
 
 import numpy as np
 
@@ -13,6 +14,28 @@ from noma_gym._validation import real_number, suggestion, true_or_false, whole_n
 from noma_gym.files.options import PATH_OPTIONS, option
 
 __all__ = ["checked", "option", "refuse_unknown"]
+
+
+class RemembersGiven:
+    """A base for frozen dataclasses of options, which tells one that was given from one that was left out."""
+
+    __slots__ = ("_passed",)  # not in `vars()`, which users turn back into keyword arguments
+    _passed: frozenset[str]
+
+    def __new__(cls, **options: Any) -> Self:
+        config = super().__new__(cls)
+        object.__setattr__(config, "_passed", frozenset(name for name, x in options.items() if x is not None))
+        if len(options) == len(fields(cls)):  # type: ignore[arg-type]
+            object.__setattr__(config, "_passed", frozenset())  # a copy, as by `replace`, passes them all
+        return config
+
+    def given(self) -> list[str]:
+        """The options that the user set, even if to their defaults."""
+        declared: Any = fields(self)  # type: ignore[arg-type]
+        return [x.name for x in declared if x.name in self._passed or getattr(self, x.name) != x.default]
+
+    def __reduce__(self) -> tuple:
+        return partial(type(self), **{name: getattr(self, name) for name in self.given()}), ()
 
 
 def checked(declared: Field, value: Any) -> Any:

@@ -1,7 +1,5 @@
 """Finds options that were set but play no part, so that a sweep over one does not pass for a result."""
 
-from dataclasses import fields
-
 from noma_gym.scenarios.config import ScenarioConfig
 
 _FOR_ANY_SOURCE = {"n_gbs", "n_antennas", "power_dbm", "occupied_share", "cooperation", "max_streams"}
@@ -9,9 +7,8 @@ _THERMAL = {"bandwidth_mhz", "noise_density_dbm_per_hz"}
 
 
 def idle_options(config: ScenarioConfig) -> list[str]:
-    """The options that differ from their defaults and have no effect, given the others."""
-    changed = [field.name for field in fields(config) if getattr(config, field.name) != field.default]
-    return [name for name in changed if not _matters(name, config)]
+    """The options that were given and have no effect, in view of the others."""
+    return [name for name in config.given() if not _matters(name, config)]
 
 
 def _matters(name: str, config: ScenarioConfig) -> bool:

@@ -43,7 +43,8 @@ class Scenario:
         self.n_evaluation_draws = source.n_evaluation_draws if isinstance(source, ChannelSet) else None
         self.n_gbs, self.n_antennas = source.n_gbs, source.n_antennas
         _check_size(config, self.n_gbs, self.n_antennas)
-        self.config = replace(config, n_gbs=self.n_gbs, n_antennas=self.n_antennas)
+        given = {name: getattr(config, name) for name in config.given()}
+        self.config = ScenarioConfig(**given | {"n_gbs": self.n_gbs, "n_antennas": self.n_antennas})
         self._n_occupied = count_occupied(self.n_gbs, config.occupied_share)
         self.max_streams = most_streams(self.n_gbs, self.n_antennas, self._n_occupied, config.cooperation)
         if not isinstance(source, Network) and source.has_available_gbs:
@@ -92,9 +93,10 @@ def _source(config: ScenarioConfig) -> Network | ChannelSet | GeneratedInstances
 def _check_size(config: ScenarioConfig, n_gbs: int, n_antennas: int) -> None:
     """A file or a generator overrides the default size, but not one that was asked for."""
     for name, size in (("n_gbs", n_gbs), ("n_antennas", n_antennas)):
-        if getattr(config, name) not in (size, getattr(ScenarioConfig, name)):
+        if name in config.given() and getattr(config, name) != size:
             source = "file" if config.channels else "generator"
-            advice = f", and choose a subset with channels_{name[2:]}" if config.channels else ""
+            has_more = config.channels and size > getattr(config, name)
+            advice = f", or choose a subset with channels_{name[2:]}" if has_more else ""
             raise ValueError(
                 f"{name} is {getattr(config, name)}, but the {source} gives (N, M) = "
                 f"({n_gbs}, {n_antennas}); leave {name} out{advice}"

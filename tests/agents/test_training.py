@@ -122,6 +122,7 @@ def test_a_run_is_never_mixed_with_another_or_overwritten(tmp_path, capsys):
 def test_a_bad_config_is_named_in_one_line(tmp_path, capsys, text, message):
     (tmp_path / "run.toml").write_text(text)
     assert message in error_of("--config run.toml", capsys)
+    assert not (tmp_path / "runs").exists()
 
 
 def test_stock_maskable_ppo_trains_the_policy_and_numpy_plays_it_alike_at_another_size():

@@ -204,3 +204,8 @@ def test_flights_without_an_oracle_say_why(cli):
     assert result.json["optimum"] is None
     assert "perfect channel knowledge" in result.err
     assert "perfect channel knowledge" in cli(f"{line} --policy oracle").error
+
+
+def test_an_option_with_its_value_is_spelled_as_a_flag(cli, folder):
+    np.save(folder / "h.npy", np.ones((4, 8, 6), complex))
+    assert "--channels-test-share=1 " in cli("compare --channels h.npy --channels-test-share 1").error

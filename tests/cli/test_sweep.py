@@ -3,12 +3,17 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, contextmanager
+from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from noma_gym.experiments import compare
+from noma_gym.experiments.sweep import running as sweep_running
 from noma_gym.experiments.sweep.curves import read_curves
+from noma_gym.scenarios import make_scenario
+from noma_gym.scenarios.keys import evaluation_keys
 from support.experiments import PROGRAM, USER_POLICIES
 
 CONFIG = """
@@ -39,8 +44,8 @@ def reference(tmp_path_factory):
 
 
 @contextmanager
-def running(*command):
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+def running(*command, **streams):
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **streams) as process:
         try:
             yield process
         finally:
@@ -153,6 +158,88 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_files(folder, reference, m
         (folder / "gate").unlink()
         assert sweep.wait(120) == 0
     assert_same_results(folder / "grid-results", reference)
+
+
+def write_sweep(home, labels):
+    """A policy, a module that it uses and a generator, under the same names in every folder."""
+    home.mkdir(exist_ok=True)
+    (home / "helper.py").write_text(f"LABELS = {labels}\n")
+    (home / "mine.py").write_text(
+        "import helper, noma_gym\n"
+        "def p(instance): return helper.LABELS\n"
+        f"def draw(rng, config): return noma_gym.Instance([[1, 0], [0, 1]], 1, {len(home.name)})\n"
+    )
+    (home / "s.toml").write_text('policies = ["mine:p"]\nepisodes = 1\n[scenario]\ngenerator = "mine:draw"')
+    return home / "s.toml"
+
+
+def test_a_cluster_plays_each_sweep_s_own_modules_and_says_when_it_has_no_workers(cli, folder, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setenv("DASK_TEMPORARY_DIRECTORY", str(folder))
+    with ExitStack() as stack:
+        address = stack.enter_context(running(sys.executable, "-c", SCHEDULER)).stdout.readline().strip()
+        worker = stack.enter_context(running(sys.executable, "-c", WORKER, address))
+        assert worker.stdout.readline().startswith("tcp://127.0.0.1:")
+
+        def rate(name, labels):
+            result = cli("sweep --scheduler", address, write_sweep(folder / name, labels))
+            return result.status or pd.read_csv(folder / name / "s-results" / "summary.csv").mean_rate.item()
+
+        # Two orthogonal GBSs share the power, which is the length of the folder's name.
+        assert rate("ab", [1, 2]) == pytest.approx(2 * np.log2(1 + 2 / 2))
+        assert rate("abcdef", [1, 1]) == pytest.approx(np.log2(1 + 6 / 2))
+        assert rate("mend", "'not yet written'") == 1
+        assert rate("mend", [1, 2]) == pytest.approx(2 * np.log2(1 + 4 / 2))
+
+        (folder / "grid.toml").write_text(CONFIG)
+        (folder / "gate").touch()
+        command = *PROGRAM, "sweep", "grid.toml", "--scheduler", address
+        sweep = stack.enter_context(running(*command, stderr=subprocess.PIPE))
+        waiting_workers(folder, 1)
+        worker.kill()
+        assert any("no workers left" in line for line in sweep.stderr)
+
+
+def test_kept_parts_of_changed_code_are_pointed_out(cli, folder):
+    config = write_sweep(folder / "ab", [1, 2])
+    assert "has changed" not in cli("sweep --workers 1", config).err
+    (folder / "ab" / "mine.py").write_text((folder / "ab" / "mine.py").read_text() + "# mended\n")
+    assert "has changed since the kept parts of" in cli("sweep --workers 1", config).err
+
+
+def test_seeds_share_no_draws_of_a_channel_file(cli, folder, monkeypatch):
+    np.save(folder / "h.npy", np.arange(1, 151).reshape(150, 1, 1) + 0j)
+    options = {"channels": "h.npy", "channels_axes": "draw,gbs,antenna", "channels_noise_dbm": 30}
+    table = "".join(f"{name} = {json.dumps(value)}\n" for name, value in options.items())
+    (folder / "s.toml").write_text(f'policies = ["heuristic"]\nseeds = [7, 0, 42]\n[scenario]\n{table}')
+    assert "too narrow" not in cli("sweep s.toml --workers 1").err
+    rates = pd.read_csv("s-results/episodes.csv", converters={"rate": float}).rate
+    assert len(rates) == rates.nunique() == 150
+    by_seed = [compare("heuristic", episodes=50, seed=seed, **options).heuristic.rates for seed in (7, 8, 9)]
+    assert np.concatenate(by_seed).tolist() == rates.tolist()
+
+    # A folder of release 0.1.0 goes on with the draws that it began with, or its policies would be unpaired.
+    manifest = json.loads((folder / "s-results" / "sweep.json").read_text())
+    del manifest["deals_channel_draws"]
+    (folder / "old").mkdir()
+    (folder / "old" / "sweep.json").write_text(json.dumps(manifest))
+    assert "seeds share draws" in cli("sweep s.toml --workers 1 --out old").err
+    rates = pd.read_csv("old/episodes.csv", converters={"rate": float}).query("seed == 7").rate
+    draws = make_scenario(**options).draw(evaluation_keys(7, 150))
+    assert rates.tolist() == pytest.approx(np.log2(1 + draws.power * np.abs(draws.channels.ravel()) ** 2))
+
+
+def test_windows_gets_no_more_workers_than_it_can_wait_on(cli, folder, monkeypatch):
+    counts = []
+    monkeypatch.setattr(sweep_running, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(sweep_running, "play_locally", lambda parts, n: (x for x in counts.append(n) or ()))
+    (folder / "grid.toml").write_text(CONFIG)
+    assert "61 workers" in cli("sweep grid.toml --workers 128").err and counts == [61]
+
+
+def test_a_config_in_a_windows_code_page(cli, folder):
+    (folder / "grid.toml").write_text("episodes = 1\n# Größe\n", encoding="cp1252")
+    assert "line 2 is not UTF-8, which TOML must be: save it as UTF-8" in cli("sweep grid.toml").error
 
 
 def test_policies_that_raise_or_crash_lose_no_other_results(cli, folder):

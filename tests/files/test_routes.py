@@ -194,6 +194,73 @@ def test_jumps(tmp_path, repeats, laps):
     assert_route(read_route(path, MAP), [A, B] * laps, 40)
 
 
+def test_a_landing_ends_the_mission_unless_a_take_off_follows(tmp_path):
+    start = item(22, HOME, 50), item(21, A)
+    assert_route(
+        read_route(plan(tmp_path, *start, item(93), item(22, altitude=30), item(16, B, 30)), MAP),
+        [HOME, A, A, B],
+        [50, 50, 30, 30],
+    )
+    route = read_route(plan(tmp_path, *start, item(189), item(16, B, 30), item(22, altitude=30)), MAP)
+    assert_route(route, [HOME, A], 50)
+    assert_mentions(route.notes, "not flown (item 4, item 5)")
+
+
+def test_a_return_goes_to_a_home_that_the_mission_has_moved(tmp_path):
+    path = plan(tmp_path, item(16, A, 40), item(179, B, 100, frame=0), item(20, frame=2))
+    assert_route(read_route(path, MAP), [A, B], 40)
+
+
+@pytest.mark.parametrize(("angle", "side"), [(180, -1), (-180, 1), (90, -1), (300, -1)])
+def test_an_arc_has_its_length_and_its_side(tmp_path, angle, side):
+    points = read_route(
+        plan(tmp_path, item(16, HOME, 40), item(36, A, 60, first=(angle, 0))), MAP
+    ).waypoints_m
+    chord, turn = np.linalg.norm(points[-1, :2]), np.radians(abs(angle))
+    length = np.linalg.norm(np.diff(points[:, :2], axis=0), axis=1).sum()
+    assert length == pytest.approx(chord * turn / 2 / np.sin(turn / 2), rel=1e-3)
+    assert (side * points[1:-1, 0] > 0).all()  # going north and turning clockwise, it swings to the west
+    assert points[len(points) // 2, 2] == pytest.approx(50)
+
+
+def test_commands_that_are_not_followed_are_named(tmp_path):
+    items = (
+        item(16, A, 40),
+        item(31000, HOME, 40),
+        item(195, HOME),
+        item(203, (1, 0)),
+        item(178),
+        item(16, B, 40),
+    )
+    route = read_route(plan(tmp_path, *items), MAP)
+    assert_route(route, [A, B], 40)
+    assert len(route.notes) == 2
+    assert_mentions(route.notes, "command 31000", "(item 2)", "speed_m_s", "(item 5)")
+
+
+def test_an_old_survey_that_follows_the_terrain(tmp_path):
+    inner = {"FollowTerrain": True, "CameraCalc": {"DistanceToSurface": 35}}
+    inner["Items"] = [item(16, A, 400, frame=0), item(16, B, 460, frame=0)]
+    assert_route(
+        read_route(plan(tmp_path, {"type": "ComplexItem", "TransectStyleComplexItem": inner}), MAP),
+        [A, B],
+        35,
+    )
+
+
+def test_waypoint_files(tmp_path):
+    rows = [(0, 16, 0, 0, *HOME, 100), (3, 16, 0, 0, *A, 40), (0, 16, 0, 0, *B, 150), (2, 177, 1, 1, 0, 0, 0)]
+    lines = ["{} 0 {} {} {} {} 0 nan {} {} {} 1".format(i, *row) for i, row in enumerate(rows)]
+    text = "\n".join(["QGC WPL 110", "# two laps", *lines])
+    for saved in (
+        text,
+        text.replace(".", ","),
+        text.replace(" ", ",").replace("QGC,WPL,110", "QGC WPL 110,,,"),
+    ):
+        assert_route(read_route(write(tmp_path, saved), MAP), [A, B, A, B], [40, 50, 40, 50])
+    assert_mentions(refusal(read_route, write(tmp_path, text[:-5])), "row 6", "12 numbers")
+
+
 def test_too_many_jumps_are_refused(tmp_path):
     path = plan(tmp_path, item(16, A, 40, doJumpId=7), item(177, frame=2, first=(7, 10**9)))
     assert_mentions(refusal(read_route, path), "limit")

@@ -187,7 +187,7 @@ def test_a_bad_row_is_named_and_skipped_only_on_request(tmp_path, row, phrases):
     ("text", "phrases"),
     [
         ("lat,Latitude,lon\n1,2,3\n", ["1 ('lat'), 2 ('Latitude')", "sites_lat_column"]),
-        ("lat_deg,lat_min,lat_sec,lon_deg\n48,52,30,2\n", ["lat_sec", "sites_lat_column"]),
+        ("lat_deg,lat_min,lat_sec,lon_deg\n48,52,30,2\n", ["'lat_sec'", "only one coordinate"]),
         ("X,Y\n2.3601,48.8752\n2.3375,48.86\n", ["look like degrees", "sites_lon_column", "sites_x_column"]),
         ("lat,lon\n144.97,-37.81\n144.95,-37.82\n", ["row 2", "swapped"]),
         ("lat,lon\n5411932,448251\n", ["row 2", "sites_x_column"]),

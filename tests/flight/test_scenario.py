@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+import scipy.special
 
 from noma_gym.envs.flight.draws import make_flight_scenario
+from noma_gym.envs.flight.processes import clarke_scattering
 from noma_gym.scenarios import make_scenario
 from noma_gym.scenarios.keys import validation_keys
 
@@ -76,6 +78,27 @@ def test_doppler_gives_clarkes_correlation(phase, bessel):
     doppler_hz = 30 * 3.5e9 / 299_792_458
     values = scattering(doppler=True, speed_m_s=30, carrier_ghz=3.5, slot_s=phase / (2 * np.pi * doppler_hz))
     assert correlation(values, 1) == pytest.approx(bessel, abs=0.02)
+
+
+def test_doppler_follows_clarke_at_every_lag():
+    values = scattering(doppler=True, slot_s=2e-4)
+    lags = np.array([1, 5, 12, 20, 31])
+    clarke = scipy.special.j0(2 * np.pi * 15 * 2e9 / 299_792_458 * 2e-4 * lags)
+    assert clarke[3] == pytest.approx(-0.06, abs=0.01)
+    assert [correlation(values, lag) for lag in lags] == pytest.approx(clarke, abs=0.04)
+    assert (np.abs(values) ** 2).mean() == pytest.approx(1, abs=0.04)
+    assert (np.abs(values) ** 2 < 0.1).mean() == pytest.approx(1 - np.exp(-0.1), abs=0.01)  # Rayleigh fades
+
+
+def test_doppler_holds_over_a_long_flight_and_keeps_links_apart():
+    keys, cells, travelled_m = np.array([3], np.uint64), np.arange(8)[None], np.arange(5000) * 0.03
+    values = clarke_scattering(keys, cells, travelled_m, 2.0, 6)[0].reshape(5000, -1)
+    for lag in (1, 3, 50, 4100):
+        measured = (values[lag:] * values[:-lag].conj()).mean().real
+        assert measured == pytest.approx(
+            scipy.special.j0(2 * np.pi * 0.03 * lag / 0.1499), abs=0.04 + 0.1 * (lag > 99)
+        )
+    assert np.abs(np.corrcoef(values.T) - np.eye(48)).mean() < 0.08
 
 
 def test_users_stay_in_their_cells_for_a_while_and_set_the_noise():
@@ -154,5 +177,6 @@ def test_a_channel_file_is_refused_as_it_has_no_positions(tmp_path):
 
 
 def test_options_without_effect_are_pointed_out():
+    assert "scatter_correlation" in make_flight_scenario(doppler=True, scatter_correlation=0.98).notes[0]
     notes = make_flight_scenario(doppler=True, scatter_correlation=0.5, user_loss_weight=1).notes
     assert notes == ("These options have no effect on this flight: scatter_correlation, user_loss_weight.",)

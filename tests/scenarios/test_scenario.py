@@ -2,13 +2,14 @@ import copy
 import dataclasses
 import pickle
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from noma_gym import Instance
-from noma_gym.scenarios import ScenarioConfig, make_scenario
+from noma_gym.scenarios import Scenario, ScenarioConfig, make_scenario
 from noma_gym.scenarios.keys import evaluation_keys, suite_keys
 
 RICH = {"propagation": "umi-av", "uav_array": "planar", "occupied_share": 0.5, "cooperation": True}
@@ -135,3 +136,29 @@ def test_the_manual_lists_every_option_with_its_default_and_help():
         accepted = ", ".join(field.metadata.get("choices", ())) or limits
         expected.append((field.name, shown(field.default), accepted, field.metadata["help"]))
     assert sorted(rows) == sorted(expected)
+
+
+def small_generator(rng, config):
+    return Instance(rng.normal(size=(4, 3)), noise=1, power=config.power_w)
+
+
+def test_a_value_that_equals_its_default_is_still_given(tmp_path):
+    np.save(tmp_path / "h.npy", np.ones((5, 4, 3), complex))
+    for source in (
+        {"generator": small_generator},
+        {"channels": tmp_path / "h.npy", "channels_axes": "draw,gbs,antenna"},
+    ):
+        assert make_scenario(**source).n_gbs == Scenario(replace(ScenarioConfig(), **source)).n_gbs == 4
+        for name, default in (("n_gbs", 8), ("n_antennas", 6)):
+            config = pickle.loads(pickle.dumps(ScenarioConfig(**source, **{name: default})))
+            with pytest.raises(ValueError, match=rf"{name} is {default}, but .* gives \(N, M\) = \(4, 3\)"):
+                Scenario(config)
+    assert make_scenario(shadowing=True).notes == ("These options have no effect here: shadowing.",)
+    assert make_scenario(**vars(ScenarioConfig())).notes == ()
+
+
+def test_given_sizes_tell_a_file_s_axes_apart_even_if_they_are_the_defaults(tmp_path):
+    np.save(path := tmp_path / "h.npy", np.ones((6, 8, 5), complex))
+    assert make_scenario(channels=path, n_gbs=8, n_antennas=6).n_evaluation_draws == 5
+    with pytest.raises(ValueError, match="channels_axes"):
+        make_scenario(channels=path)

@@ -66,7 +66,9 @@ class Result:
     @property
     def error(self):
         """The one line of a refusal."""
-        lines = [line for line in self.err.splitlines() if not line.startswith("noma_gym: compiling")]
+        lines = [
+            line for line in self.err.splitlines() if not line.startswith(("noma_gym: compiling", "read: "))
+        ]
         assert self.status != 0
         assert len(lines) == 1, self.err
         assert lines[0].startswith("error: ")

@@ -10,6 +10,7 @@ import pytest
 from noma_gym.files.errors import FileError
 
 SAMPLES = Path(__file__).parents[3] / "shared" / "samples"
+CASES = Path(__file__).parents[1] / "files" / "cases"  # invented, after the form of public files
 
 
 def sample(name):
@@ -36,6 +37,20 @@ def refusal(read, *arguments, **options):
 def assert_mentions(text, *phrases):
     whole = text if isinstance(text, str) else " ".join(text)
     assert [phrase for phrase in phrases if phrase not in whole] == [], whole
+
+
+def in_degrees(found):
+    """(P, 2) the latitudes and longitudes of a site list or a route."""
+    metres = found.positions_m if hasattr(found, "positions_m") else found.waypoints_m[:, :2]
+    return np.column_stack(found.projection.to_degrees(metres))
+
+
+def assert_places(found, places, heights=None):
+    np.testing.assert_allclose(in_degrees(found), places, atol=1e-7, rtol=0)
+    if heights is not None:
+        np.testing.assert_allclose(
+            found.heights_m if hasattr(found, "heights_m") else found.waypoints_m[:, 2], heights, atol=1e-6
+        )
 
 
 def feature(kind, coordinates, **properties):

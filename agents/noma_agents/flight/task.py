@@ -30,6 +30,7 @@ class FlightTraining:
         "validation_draws": 20,
         "validate_every": 20,
     }
+    unused: ClassVar[tuple[str, ...]] = _BUILD_ONLY
 
     def __init__(self, options: dict[str, Any], config: TrainConfig) -> None:
         if idle := [name for name in _BUILD_ONLY if getattr(config, name) != getattr(TrainConfig, name)]:

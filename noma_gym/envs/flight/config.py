@@ -4,13 +4,13 @@ from dataclasses import dataclass, fields
 
 from noma_gym.files.options import RouteOptions
 from noma_gym.scenarios.config import ScenarioConfig
-from noma_gym.scenarios.options import checked, option
+from noma_gym.scenarios.options import RemembersGiven, checked, option
 
 MAX_SLOTS = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)
-class FlightConfig(RouteOptions):
+class FlightConfig(RouteOptions, RemembersGiven):
     """Keyword arguments and flags are made from these fields, as from those of `ScenarioConfig`."""
 
     route: str | None = option(None, "Waypoint table, flight log, GeoJSON line or .plan; random if unset.")
@@ -22,7 +22,7 @@ class FlightConfig(RouteOptions):
     scatter_correlation: float = option(
         0.98, "Correlation of the scattering from one slot to the next.", -1, 1
     )
-    doppler: bool = option(False, "Take that correlation from the speed, carrier and slot length instead.")
+    doppler: bool = option(False, "Fade by Clarke's model instead, from the speed and the carrier.")
     user_stay_s: float = option(30.0, "Mean time for which a cell keeps its terrestrial user.", 0, 1e12)
     shadowing_span_m: float = option(
         25.0, "Travel over which a 3GPP link keeps shadowing and LoS.", 0.01, 1e9
@@ -48,7 +48,7 @@ class FlightConfig(RouteOptions):
         return self.estimation_error_db is None and self.feedback_delay_slots == 0
 
     def idle_options(self, scenario: ScenarioConfig) -> list[str]:
-        """The options, of either kind, that differ from their defaults and have no effect on the flight."""
+        """The options, of either kind, that were given and have no effect on the flight."""
         random_route = self.route is None
         matters = {
             "turn_rate_deg_s": random_route,
@@ -58,5 +58,4 @@ class FlightConfig(RouteOptions):
             **{declared.name: not random_route for declared in fields(RouteOptions)},
             **dict.fromkeys(("uav_x_m", "uav_y_m", "uav_heading_deg", "fixed_uav"), random_route),
         }
-        changed = [f.name for c in (scenario, self) for f in fields(c) if getattr(c, f.name) != f.default]
-        return [name for name in changed if not matters.get(name, True)]
+        return [name for name in [*scenario.given(), *self.given()] if not matters.get(name, True)]

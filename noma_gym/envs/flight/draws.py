@@ -43,9 +43,6 @@ class FlightScenario:
         travel_m = self._routes.travel_m
         self.n_slots = len(travel_m)
         self._travelled_m = travel_m.cumsum() - travel_m
-        self._correlation = np.full(self.n_slots, config.scatter_correlation)
-        if config.doppler:
-            self._correlation = processes.doppler_correlation(travel_m, scenario.config.carrier_ghz)
         self.check_memory(1)
 
     def check_memory(self, n_flights: int) -> None:
@@ -83,7 +80,7 @@ class FlightScenario:
             span_m = config.shadowing_span_m
             los, shadow = map(_rows, processes.link_variates(fading_keys, cells, self._travelled_m, span_m))
         los_gain, scattered_gain = network.propagation.links(uav_m, gbs_m, los, shadow)
-        scatter = _rows(processes.scattering(fading_keys, cells, self._correlation, self.n_antennas))
+        scatter = _rows(self._scattering(fading_keys, cells))
         truth = InstanceBatch(
             network.array.channels(Links(uav_m, heading_rad, gbs_m, los_gain, scattered_gain), scatter),
             noise,
@@ -100,6 +97,14 @@ class FlightScenario:
         )
         costs = config.handover_cost_bps_hz, config.user_loss_weight
         return Flight(truth, estimates, _rows(moves), self.max_streams, *costs)
+
+    def _scattering(self, keys: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """(B, T, N, M) CN(0, 1)."""
+        if self.config.doppler:
+            carrier_ghz = self.scenario.config.carrier_ghz
+            return processes.clarke_scattering(keys, cells, self._travelled_m, carrier_ghz, self.n_antennas)
+        correlation = np.full(self.n_slots, self.config.scatter_correlation)
+        return processes.scattering(keys, cells, correlation, self.n_antennas)
 
     def _estimate(
         self, truth: InstanceBatch, mean_gain: np.ndarray, keys: np.ndarray, cells: np.ndarray

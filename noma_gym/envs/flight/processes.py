@@ -9,9 +9,11 @@ from noma_gym.scenarios import random
 from noma_gym.scenarios.layout import Layout
 
 # Streams of random numbers, after those of a single draw.
-TURNS, USER_CHANGES, NEW_USERS, SPAN_OFFSETS, SPANS, ESTIMATION = range(16, 22)
+TURNS, USER_CHANGES, NEW_USERS, SPAN_OFFSETS, SPANS, ESTIMATION, ARRIVALS = range(16, 23)
 
 _LIGHT_M_S = 299_792_458.0
+_N_WAVES = 256
+_SLOTS_AT_ONCE = 4096  # bounds the memory of a long flight's phases
 
 
 @entry_kernel
@@ -28,11 +30,27 @@ def correlate(noise: np.ndarray, correlation: np.ndarray) -> None:
                 noise[b, t, k] = kept * noise[b, t - 1, k] + fresh * noise[b, t, k]
 
 
-def doppler_correlation(travel_m: np.ndarray, carrier_ghz: float) -> np.ndarray:
-    """Clarke's J0(2 pi f_d T): the correlation of scattering between points `travel_m` apart."""
-    from scipy.special import j0  # slow to import, and off by default
+def clarke_scattering(
+    keys: np.ndarray, cells: np.ndarray, travelled_m: np.ndarray, carrier_ghz: float, n_antennas: int
+) -> np.ndarray:
+    """(B, T, N, M) CN(0, 1), with the correlation J0(2 pi d / wavelength) after a travel of d.
 
-    return j0(2 * math.pi * travel_m * carrier_ghz * 1e9 / _LIGHT_M_S)
+    Each value is a sum of waves with Gaussian amplitudes, from directions that are evenly spaced round the
+    UAV and turned by a random angle. Their mean of exp(j x cos(direction)) is J0(x) for every x.
+    """
+    turns = random.uniforms(keys, ARRIVALS, np.zeros((len(keys), 1), np.int64), 1).ravel()
+    travelled_rad = 2 * math.pi * travelled_m * carrier_ghz * 1e9 / _LIGHT_M_S
+    values = np.empty((len(keys), len(travelled_m), cells.shape[1] * n_antennas), np.complex128)
+    for b, turn in enumerate(turns):
+        cosines = np.cos(2 * math.pi * (np.arange(_N_WAVES) + turn) / _N_WAVES)
+        amplitudes = random.complex_normals(
+            keys[b : b + 1], random.SCATTERING, cells[b : b + 1], n_antennas * _N_WAVES
+        )
+        amplitudes = amplitudes.reshape(-1, _N_WAVES).T / math.sqrt(_N_WAVES)
+        for start in range(0, len(travelled_m), _SLOTS_AT_ONCE):
+            slots = slice(start, start + _SLOTS_AT_ONCE)
+            values[b, slots] = np.exp(1j * np.outer(travelled_rad[slots], cosines)) @ amplitudes
+    return values.reshape(*values.shape[:2], -1, n_antennas)
 
 
 def slot_normals(keys: np.ndarray, stream: int, cells: np.ndarray, n_slots: int, size: int) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Where the UAV is in each slot, on a random route or on the user's own, and which GBSs it passes."""
 
+import logging
 import math
 from typing import NamedTuple, Protocol
 
@@ -113,6 +114,7 @@ def load_route(network: Network, config: FlightConfig) -> tuple[GivenRoute, list
     options = {name: value for name, value in vars(config).items() if name.startswith("route_")}
     projection = network.layout.projection
     route = read_route(str(config.route), projection, **options)
+    logging.getLogger("noma_gym").info(route.summary)
     notes, waypoints_m = list(route.notes), route.waypoints_m.copy()
     if network.config.sites is not None and projection is None and route.projection is not None:
         raise ValueError(f"{config.route} is in degrees, but the sites are in metres: give both the same way")
@@ -120,13 +122,13 @@ def load_route(network: Network, config: FlightConfig) -> tuple[GivenRoute, list
         notes.append("The route's metres count from the centre of the site list; sites_centre sets that.")
     if np.isnan(waypoints_m[:, 2]).all():
         waypoints_m[:, 2] = network.config.uav_height_m
-    elif network.config.uav_height_m != type(network.config).uav_height_m:
+    elif "uav_height_m" in network.config.given():
         notes.append("The route has heights of its own, so uav_height_m has no effect.")
-    network.propagation.check_heights(
-        waypoints_m[:, 2], "the route's height (route_min_height_m lifts take-off and landing)"
-    )
+    network.propagation.check_heights(waypoints_m[:, 2].max(), "the route's greatest height")
+    lowest = "the route's least height (route_min_height_m lifts take-off and landing)"
+    network.propagation.check_heights(waypoints_m[:, 2].min(), lowest)
     given = GivenRoute(network, config, waypoints_m, route.times_s)
-    if route.times_s is not None and config.speed_m_s != FlightConfig.speed_m_s:
+    if route.times_s is not None and "speed_m_s" in config.given():
         notes.append("The route has times of its own, so speed_m_s has no effect.")
     return given, notes + _range_notes(network, given)
 

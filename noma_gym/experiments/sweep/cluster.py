@@ -2,13 +2,16 @@
 
 import itertools
 import logging
+import queue
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from noma_gym.experiments.sweep.parts import Answer, Part, play_part
 
 _IN_FLIGHT = 4096  # keeps a large sweep from flooding the scheduler
+_PATIENCE_S = 2.0
+_log = logging.getLogger("noma_gym")
 
 
 def play_on_cluster(parts: Sequence[Part], address: str) -> Generator[tuple[Part, Answer], None, None]:
@@ -22,21 +25,22 @@ def play_on_cluster(parts: Sequence[Part], address: str) -> Generator[tuple[Part
     except (OSError, ValueError) as error:
         raise ConnectionError(f"no Dask scheduler answers at {address!r}: {error}") from None
     with _without_client_tracebacks(), client:
-        if not client.nthreads():
-            logging.getLogger("noma_gym").warning("The scheduler has no workers yet; waiting for some.")
-        waiting, finished = iter(parts), distributed.as_completed(loop=client.loop)
+        waiting, finished = iter(parts), queue.SimpleQueue[Any]()
         submitted: dict[Any, Part] = {}
 
         def submit(count: int) -> None:
             for part in itertools.islice(waiting, count):
                 future = client.submit(play_part, part, pure=False)
                 submitted[future] = part
-                finished.add(future)
+                future.add_done_callback(finished.put)
 
+        if not (has_workers := bool(client.nthreads())):
+            _log.warning("The scheduler has no workers yet; waiting for some.")
         submit(_IN_FLIGHT)
-        for future in finished:
+        for n_left in range(len(parts), 0, -1):
             try:
-                answer = future.result()
+                future = _next_finished(client, finished, has_workers, n_left)
+                has_workers, answer = True, future.result()
             except distributed.KilledWorker:
                 answer = "its worker process died, on every attempt"
             except Exception as error:  # play_part raises nothing, so the fault is the cluster's
@@ -46,6 +50,20 @@ def play_on_cluster(parts: Sequence[Part], address: str) -> Generator[tuple[Part
                 ) from None
             yield submitted.pop(future), answer
             submit(1)
+
+
+def _next_finished(client: Any, finished: queue.SimpleQueue, had_workers: bool, n_left: int) -> Any:
+    """Waits for as long as it takes, since a batch system may yet start more workers, but says so."""
+    while True:
+        with suppress(queue.Empty):
+            return finished.get(timeout=_PATIENCE_S)
+        has_workers = bool(client.nthreads())
+        if had_workers and not has_workers:
+            _log.warning(
+                f"The scheduler has no workers left, and {n_left:,} parts are still to play; waiting for "
+                "more. Start some, or stop with Ctrl-C and resume later with the same command."
+            )
+        had_workers = has_workers
 
 
 @contextmanager

@@ -2,7 +2,6 @@
 
 import json
 import logging
-import sys
 from dataclasses import asdict, dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -13,7 +12,7 @@ from noma_gym.envs.core.scoring import Scoring
 from noma_gym.experiments.policies import find_policy
 from noma_gym.experiments.runs import PolicyError, describe_error, run_policy, run_reference
 from noma_gym.experiments.suites import make_scoring
-from noma_gym.scenarios.keys import evaluation_keys
+from noma_gym.experiments.sweep.user_code import UserCode, importing
 
 Answer = list[dict[str, Any]] | str  # the outcomes, or why there are none
 
@@ -28,8 +27,9 @@ class Part:
     seed: int
     start: int
     stop: int
-    folder: str  # where the sweep's modules and trained runs are
-    inputs_digest: str  # workers outlive a sweep, and must not reuse a file that has changed since
+    first_key: int
+    code: UserCode
+    source_digest: str | None  # of the user's policy and generator
     noma_gym_version: str
 
 
@@ -38,12 +38,14 @@ def play_part(part: Part) -> Answer:
     if __version__ != part.noma_gym_version:
         return f"a worker has noma-gym {__version__}, but the sweep has {part.noma_gym_version}"
     try:
-        scoring = _scoring(part.options_json, part.folder, part.inputs_digest)
-        keys = evaluation_keys(part.seed, part.stop)[part.start :]
-        if part.policy is None:
-            run = run_reference(scoring, scoring.optimum, keys)
-        else:
-            run = run_policy(scoring, part.policy, find_policy(part.policy, scoring, Path(part.folder)), keys)
+        with importing(part.code):
+            scoring = _scoring(part.options_json, part.code)
+            keys = range(part.first_key, part.first_key + part.stop - part.start)
+            if part.policy is None:
+                run = run_reference(scoring, scoring.optimum, keys)
+            else:
+                policy = find_policy(part.policy, scoring, Path(part.code.folder))
+                run = run_policy(scoring, part.policy, policy, keys)
     except PolicyError as error:
         return str(error)
     except Exception as error:
@@ -51,18 +53,12 @@ def play_part(part: Part) -> Answer:
     return [asdict(outcome) for outcome in run.outcomes]
 
 
-def scoring_in(folder: str, options: dict[str, Any]) -> Scoring:
-    """The scenario's generator may be a module in `folder`."""
-    if folder not in sys.path:
-        sys.path.append(folder)
-    return make_scoring(options)
-
-
 @lru_cache(maxsize=2)  # parts arrive scenario by scenario, and a site list can be large
-def _scoring(options_json: str, folder: str, inputs_digest: str) -> Scoring:
+def _scoring(options_json: str, code: UserCode) -> Scoring:
+    """`code` is part of the key, since another run may find other files under the same names."""
     logger, quiet = logging.getLogger("noma_gym"), logging.NullHandler()
     logger.addHandler(quiet)  # the sweep has shown the scenario's notes already
     try:
-        return scoring_in(folder, json.loads(options_json))
+        return make_scoring(json.loads(options_json))
     finally:
         logger.removeHandler(quiet)

@@ -32,7 +32,17 @@ class Store:
         (folder / "parts").mkdir(exist_ok=True)
 
     def save(self, part: Part, outcomes: list[dict[str, Any]]) -> None:
-        _write_json(self._path(part), {"format_version": FORMAT_VERSION, "outcomes": outcomes})
+        source = {} if part.source_digest is None else {"source_digest": part.source_digest}
+        _write_json(self._path(part), {"format_version": FORMAT_VERSION, "outcomes": outcomes} | source)
+
+    def is_from_other_code(self, part: Part) -> bool:
+        """Whether the file of a finished part's policy or generator has changed since."""
+        if part.source_digest is None:
+            return False
+        return json.loads(self._path(part).read_bytes()).get("source_digest") not in (
+            None,
+            part.source_digest,
+        )
 
     def load(self, part: Part) -> Run | None:
         """None if the part is still to play. A damaged file counts as missing."""

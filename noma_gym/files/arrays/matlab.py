@@ -12,34 +12,31 @@ from typing import Any
 import numpy as np
 import scipy.io
 
-from noma_gym.files.arrays.variables import MAX_VALUES, Contents, Variable
+from noma_gym.files.arrays.nesting import NOT_NUMERIC, Container, Node, Numbers, contents_of
+from noma_gym.files.arrays.variables import MAX_VALUES, Contents
 from noma_gym.files.content import MB
 from noma_gym.files.errors import file_error
 
 NUMERIC = {"double", "single", "logical", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64))}
-NOT_NUMERIC = "is a MATLAB {}, not an array of numbers; from a QuaDRiGa channel object, save its coeff"
-UNEVEN = "has parts of different shapes or types: join them into one array"
 _COMPRESSED, _COMPLEX_FLAG = 15, 0x800
 _CLASSES = {1: "cell", 2: "struct", 3: "object", 4: "char", 5: "sparse", 16: "function", 17: "object"}
 _MAX_BYTES = 16 * MAX_VALUES + MB
 
 
 def matlab_contents(path: str) -> Contents:
-    found = Contents({}, {}, drops_last_axes=True)
+    roots: dict[str, Node] = {}
     spare_bytes = _MAX_BYTES
     for name, kind, shape, is_complex, n_bytes in _headers(path):
         if kind is None:
-            found.variables[name] = Variable(path, name, shape, is_complex, partial(_load, path, name))
+            roots[name] = Numbers(shape, is_complex, partial(_load, path, name))
         elif kind not in ("struct", "cell"):
-            found.unusable[name] = NOT_NUMERIC.format(kind)
+            roots[name] = NOT_NUMERIC.format(kind)
         elif n_bytes > spare_bytes:  # only loading it shows what is inside
-            found.unusable[name] = (
-                f"takes {n_bytes / MB:,.0f} MB, past the limit of {_MAX_BYTES / MB:,.0f} MB"
-            )
+            roots[name] = f"takes {n_bytes / MB:,.0f} MB, past the limit of {_MAX_BYTES / MB:,.0f} MB"
         else:
             spare_bytes -= n_bytes
-            _add_nested(found, path, name, [_load(path, name)], ())
-    return found
+            roots[name] = _node(_load(path, name))
+    return contents_of(path, roots, drops_last_axes=True)
 
 
 def _headers(path: str) -> Iterator[tuple[str, str | None, tuple[int, ...], bool, int]]:
@@ -85,18 +82,12 @@ def _load(path: str, name: str) -> np.ndarray:
         return scipy.io.loadmat(file, variable_names=[name])[name]
 
 
-def _add_nested(found: Contents, path: str, name: str, parts: list[Any], leading: tuple[int, ...]) -> None:
-    """`parts` are what `name` refers to in each element of its containers, of shape `leading`."""
-    first = parts[0] if parts else None
-    if not all(type(part) is np.ndarray and part.dtype.kind in "biufcOV" for part in parts) or first is None:
-        found.unusable[name] = NOT_NUMERIC.format("value of another kind")
-    elif len({(part.shape, part.dtype.names, part.dtype.hasobject) for part in parts}) > 1:
-        found.unusable[name] = UNEVEN
-    elif first.dtype.hasobject:
-        inner = leading + tuple(length for length in first.shape if length != 1)
-        for field in first.dtype.names or [None]:
-            items = [item for part in parts for item in (part[field] if field else part).flat]
-            _add_nested(found, path, f"{name}.{field}" if field else name, items, inner)
-    else:
-        shape, is_complex = leading + first.shape, any(map(np.iscomplexobj, parts))
-        found.variables[name] = Variable(path, name, shape, is_complex, lambda: np.reshape(parts, shape))
+def _node(value: Any) -> Node:
+    if type(value) is not np.ndarray or value.dtype.kind not in "biufcOV":
+        return NOT_NUMERIC.format("value of another kind")
+    if not value.dtype.hasobject:
+        return Numbers(value.shape, np.iscomplexobj(value), lambda: value)
+    fields = value.dtype.names or ("",)
+    return Container(
+        value.shape, fields, lambda field: [*map(_node, (value[field] if field else value).flat)]
+    )

@@ -36,3 +36,4 @@ class Contents:
     variables: dict[str, Variable]
     unusable: dict[str, str]
     drops_last_axes: bool  # MATLAB leaves out trailing axes of length 1
+    element: Callable[[str], "Contents"] | None = None  # what a name with indices, such as H{2}, holds

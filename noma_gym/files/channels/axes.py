@@ -23,16 +23,17 @@ _ROLES = {
 }
 _HOW = (
     "set channels_axes to a word for each axis, from draw, gbs, antenna (the UAV's), path (summed) and "
-    "re-im, as in draw,gbs,antenna, or gbs,antenna,path,draw for QuaDRiGa with the UAV as its transmitter"
+    "re-im, as in draw,gbs,antenna, or gbs,antenna,path,draw after QuaDRiGa's combine_tx_rx with the UAV as "
+    "the transmitter"
 )
 
 
 def axis_roles(
-    source: Source, variable: Variable, sizes: tuple[int, int], drops_last_axes: bool
+    source: Source, variable: Variable, sizes: tuple[int | None, int | None], drops_last_axes: bool
 ) -> list[str]:
-    """A role for each axis. Without the option, only the scenario's `sizes` (N, M) can tell them apart."""
+    """A role for each axis. Without the option, only `sizes` (N, M), where given, can tell them apart."""
     if source["axes"] is None:
-        return _evident_roles(source, variable, *sizes)
+        return _evident_roles(source, variable, sizes)
     words = re.findall(r"[\w-]+", source["axes"].lower())
     for word in words:
         if word not in _ROLES:
@@ -52,8 +53,8 @@ def axis_roles(
     return roles
 
 
-def _evident_roles(source: Source, variable: Variable, n_gbs: int, n_antennas: int) -> list[str]:
-    shape = variable.shape
+def _evident_roles(source: Source, variable: Variable, sizes: tuple[int | None, int | None]) -> list[str]:
+    shape, n_gbs, n_antennas = variable.shape, sizes[0] or DEFAULT_SIZES[0], sizes[1] or DEFAULT_SIZES[1]
     roles = ["draw"] * len(shape)
     for role, size in (("gbs", n_gbs), ("antenna", n_antennas)):
         if size > 1 and shape.count(size) == 1:
@@ -66,7 +67,7 @@ def _evident_roles(source: Source, variable: Variable, n_gbs: int, n_antennas: i
     doubtful = may_be_paths or (not usual and (source["gbs"] or source["antennas"]))
     # Sizes that the user never gave are no ground for transposing the file.
     transposed = "gbsantenna" not in "".join(long_axes) and min(n_gbs, n_antennas) > 1
-    doubtful = doubtful or (transposed and (n_gbs, n_antennas) == DEFAULT_SIZES)
+    doubtful = doubtful or (transposed and sizes == (None, None))
     if not fits or doubtful or long_axes.count("draw") > 1:
         raise source.error(
             f"the axes of {variable} are ambiguous with n_gbs {n_gbs} and n_antennas {n_antennas}: {_HOW}"

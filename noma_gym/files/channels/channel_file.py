@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from noma_gym._validation import MAX_ANTENNAS, MAX_GBS
+from noma_gym.files import content
 from noma_gym.files.arrays.opening import open_arrays
 from noma_gym.files.arrays.variables import Contents, Variable
 from noma_gym.files.channels import axes
-from noma_gym.files.errors import listed, quoted
+from noma_gym.files.errors import listed, parsing, quoted
 from noma_gym.files.options import ChannelOptions
 from noma_gym.files.own import stored
 from noma_gym.files.source import Source
+from noma_gym.files.summary import Summary
 from noma_gym.geometry import Geometry
 from noma_gym.instance import InstanceBatch
 
@@ -30,19 +32,42 @@ class ChannelFile:
     user_power: np.ndarray | None = None
     geometry: Geometry | None = None
     notes: list[str] = field(default_factory=list)
+    summary: Summary | None = None  # what was understood
 
 
-def read_channels(path: str | os.PathLike, n_gbs: int, n_antennas: int, **options: Any) -> ChannelFile:
-    """`options` are the fields of `ChannelOptions`. N and M serve only to tell the axes apart."""
+def read_channels(
+    path: str | os.PathLike, n_gbs: int | None = None, n_antennas: int | None = None, **options: Any
+) -> ChannelFile:
+    """`options` are the fields of `ChannelOptions`. N and M, if given, serve only to tell the axes apart."""
     source = Source(path, "channels", ChannelOptions(**options))
     with open_arrays(path) as contents:
         if stored.stored_kind(contents) is None:
+            source.format = content.file_kind(path).replace(content.ZIP, "a .npz file")
             found = _from_arrays(source, contents, (n_gbs, n_antennas))
         else:
+            source.format = "saved instances"
             found = _from_saved(source, stored.read_instances(source.path, contents))
     if source["conjugate"]:
         np.conjugate(found.channels, out=found.channels)
-    return replace(found, notes=source.notes)
+    return replace(found, notes=source.notes, summary=source.summary("channels", _facts(found)))
+
+
+def mean_gains_db(channels: np.ndarray) -> np.ndarray:
+    """(N, M) the power gain of (B, N, M) channels, averaged over the draws."""
+    with np.errstate(all="ignore"):
+        return 10 * np.log10(
+            sum(np.einsum("bnm,bnm->nm", x, x) for x in (channels.real, channels.imag)) / len(channels)
+        )
+
+
+def _facts(found: ChannelFile) -> dict[str, str]:
+    gains_db = mean_gains_db(found.channels)
+    return {
+        "size": "N = {1}, M = {2}".format(*found.channels.shape),
+        "draws": f"{len(found.channels):,}",
+        "mean gains": f"{gains_db.min():.0f} to {gains_db.max():.0f} dB",
+        "noise": "none" if found.noise is None else f"{found.noise.min():.3g} to {found.noise.max():.3g} W",
+    }
 
 
 def _subsets(source: Source, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
@@ -77,12 +102,18 @@ def _from_saved(source: Source, batch: InstanceBatch) -> ChannelFile:
     )
 
 
-def _from_arrays(source: Source, contents: Contents, sizes: tuple[int, int]) -> ChannelFile:
+def _from_arrays(source: Source, contents: Contents, sizes: tuple[int | None, int | None]) -> ChannelFile:
     variable = _named(source, contents, "variable") or _only_candidate(source, contents)
     if 0 in variable.shape:
         raise source.error(f"{variable} is empty")
     roles = axes.axis_roles(source, variable, sizes, contents.drops_last_axes)
+    source.facts |= {"array": str(variable), "axes": ",".join(roles)}
     shape = axes.arranged_shape(variable.shape, roles)
+    if variable.name.endswith("coeff") and "gbs" in roles[:2] and len(roles) <= 4:
+        source.note(
+            "QuaDRiGa's coeff has the antennas of one link on its first two axes, so they are GBSs only "
+            "if the links were joined with combine_tx_rx."
+        )
     gbs, antennas = _subsets(source, shape)
     chosen = axes.arrange(variable.load(), roles)[:, gbs[:, None], antennas]
     channels = np.ascontiguousarray(chosen, np.complex128)
@@ -104,9 +135,14 @@ def _named(source: Source, contents: Contents, option: str) -> Variable | None:
     name = source[option]
     if name is None or name in contents.variables:
         return contents.variables.get(name)
-    if name in contents.unusable:
-        raise source.error(f"{quoted(name)} {contents.unusable[name]}")
-    known = listed(contents.variables.values()) or "no arrays of numbers"
+    with parsing(source.path, "file"):
+        found = contents if name in contents.unusable or not contents.element else contents.element(name)
+    if name in found.variables:
+        return found.variables[name]
+    if name in found.unusable:
+        raise source.error(f"{quoted(name)} {found.unusable[name]}")
+    shown = found if found.variables else contents
+    known = listed([*shown.variables.values(), *map(quoted, shown.unusable)]) or "no arrays of numbers"
     raise source.error(f"{source.name(option)} is {quoted(name)}, but the file holds {known}")
 
 

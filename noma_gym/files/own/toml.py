@@ -21,7 +21,10 @@ def read_toml(path: str | os.PathLike) -> dict[str, Any]:
     encoding = "utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"  # as Windows saves
     try:
         return tomllib.loads(data.decode(encoding))
-    except (UnicodeDecodeError, tomllib.TOMLDecodeError, RecursionError) as error:
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise file_error(path, f"line {line} is not UTF-8, which TOML must be: save it as UTF-8") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise file_error(path, f"not a TOML file: {error}") from None
 
 

@@ -1,4 +1,4 @@
-"""Routes: waypoint tables, flight logs, GeoJSON lines and QGroundControl plans."""
+"""Routes: waypoint tables, flight logs, lines on a map and missions."""
 
 import os
 from dataclasses import dataclass
@@ -6,19 +6,31 @@ from typing import Any
 
 import numpy as np
 
-from noma_gym.files.errors import quoted
+from noma_gym.files.errors import NeedsGroundError, quoted
 from noma_gym.files.options import RouteOptions
 from noma_gym.files.projection import Projection
 from noma_gym.files.routes.plan import plan_points
 from noma_gym.files.routes.times import read_times
 from noma_gym.files.source import Source
-from noma_gym.files.tables import geojson, headers
-from noma_gym.files.tables.documents import open_document
-from noma_gym.files.tables.points import Points, other_heights, read_heights, read_points, table_cells
+from noma_gym.files.summary import Summary, extent_text, heights_text, length_text
+from noma_gym.files.tables import geojson, headers, numbers, roles
+from noma_gym.files.tables.cells import Cells
+from noma_gym.files.tables.documents import is_plan, open_document
+from noma_gym.files.tables.points import (
+    Points,
+    other_heights,
+    other_unit,
+    read_heights,
+    read_points,
+    table_cells,
+)
 from noma_gym.files.tables.table import Table
 
 MAX_HEIGHT_M = 100_000
 _DRIFT_M = 10.0  # how far below the ground a barometer's drift may put a landed UAV
+_NOTED_HEIGHT_M = 5000.0
+_ORIGIN = ("ref_lat", "ref_lon")  # of PX4's local position
+_LIFT = "set route_min_height_m to lift it"
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,15 +39,16 @@ class Route:
     times_s: np.ndarray | None  # (W,) rising from 0
     projection: Projection | None  # None if the file is in metres
     notes: list[str]
+    summary: Summary | None = None  # what was understood
 
 
 def read_route(path: str | os.PathLike, projection: Projection | None = None, **options: Any) -> Route:
     """`options` are the fields of `RouteOptions`. With no `projection`, the map centres on the route."""
     source = Source(path, "route", RouteOptions(**options))
-    document = open_document(source, "a route in CSV, TSV, xlsx, GeoJSON or a QGroundControl plan")
+    document = open_document(source, "a route in CSV, TSV, xlsx, GeoJSON, KML, GPX or a mission")
     if isinstance(document, Table):
-        cells, coordinates = table_cells(document, ("height", "time"))
-    elif document.get("fileType") == "Plan":
+        cells, coordinates = table_cells(document, ("height", "time"), _ORIGIN), None
+    elif is_plan(document):
         return _from_plan(source, plan_points(source, document), projection)
     else:
         cells, coordinates = geojson.line_cells(source, document), geojson.COORDINATES
@@ -44,14 +57,15 @@ def read_route(path: str | os.PathLike, projection: Projection | None = None, **
 
 def _from_plan(source: Source, points: np.ndarray, projection: Projection | None) -> Route:
     _check_count(source, len(points))
-    if points[:, 2].min() < -_DRIFT_M:
-        depth = -points[:, 2].min()
+    if source.ignores("height"):
+        points[:, 2] = np.nan
+    elif points[:, 2].min() < -_DRIFT_M and source["min_height_m"] is None:
         raise source.error(
-            f"it goes {depth:g} m below the ground, which is taken as flat: see route_ground_elevation_m"
+            f"it goes {-points[:, 2].min():g} m below the ground, which is taken as flat: {_LIFT} or, if its "
+            "altitudes are above sea level, lower route_ground_elevation_m"
         )
     projection = projection or Projection.around(points[:, :2])
-    heights_m = np.full(len(points), np.nan) if source["height_column"] == "none" else points[:, 2]
-    return _finished(source, projection.to_metres(*points.T[:2]), heights_m, None, projection)
+    return _finished(source, projection.to_metres(*points.T[:2]), points[:, 2], None, projection)
 
 
 def _from_points(points: Points, projection: Projection | None) -> Route:
@@ -60,51 +74,85 @@ def _from_points(points: Points, projection: Projection | None) -> Route:
     if points.in_degrees:
         projection = projection or Projection.around(points.positions[cells.good])
         positions_m = projection.to_metres(*points.positions.T)
-    times_s, column = None, points.column("time")
-    if column is not None and not cells.is_blank(column):
+    elif projection is not None and (origin := _origin(cells)) is not None:
+        positions_m = projection.to_metres(*origin.to_degrees(positions_m))
+        cells.source.note(
+            f"its metres count from {origin.lat_deg:.5f}, {origin.lon_deg:.5f}, as the log says."
+        )
+    else:
+        projection = None
+    times_s, column = None, roles.choose(cells, "time")
+    if column is not None:
         times_s = read_times(cells, column, positions_m)
         repeated = np.zeros(len(times_s), bool)
         repeated[np.flatnonzero(cells.good)[1:]] = np.diff(times_s[cells.good]) == 0
         cells.drop(repeated, "with the same time as the one before")
         times_s = times_s[cells.good] - times_s[cells.good][0]
-    used = projection if points.in_degrees else None
-    return _finished(cells.source, positions_m[cells.good], heights_m[cells.good], times_s, used)
+    return _finished(cells.source, positions_m[cells.good], heights_m[cells.good], times_s, projection)
+
+
+def _origin(cells: Cells) -> Projection | None:
+    """Where a log in metres says that its origin lies."""
+    columns = [column for name in _ORIGIN for column in cells.columns.called(name)]
+    if len(columns) != 2:
+        return None
+    places = np.column_stack([numbers.parse_column(cells.texts[c], numbers.parse_number) for c in columns])
+    known = places[(np.abs(places) <= [90, 180]).all(axis=1) & places.any(axis=1)]
+    return Projection(*known[0].tolist()) if len(known) else None
 
 
 def _heights(points: Points) -> np.ndarray:
-    cells, source, column = points.cells, points.cells.source, points.column("height")
-    if column is None or cells.is_blank(column):
+    cells, source, column = points.cells, points.cells.source, roles.choose(points.cells, "height")
+    if column is None:
         if source["height_column"] is None:
             source.note("found no heights, so uav_height_m applies; route_height_column names a column.")
         return np.full(len(cells.rows), np.nan)
-    heights_m = read_heights(cells, column) - _ground_m(source, cells.header[column], points.in_degrees)
+    meaning, header = cells.columns.meanings[column], quoted(cells.header[column])
+    is_down = source["axes"] == "ned" or "down" in headers.bag(meaning)
+    heights_m = read_heights(cells, column, "down" if is_down else "height") * (-1 if is_down else 1) + 0.0
     cells.reject(np.isnan(heights_m), column, "is not a height", other_heights(cells))
-    cells.reject(
-        heights_m < -_DRIFT_M, column, "is below the ground", "correct it or route_ground_elevation_m"
-    )
-    cells.reject(heights_m > MAX_HEIGHT_M, column, f"is above {MAX_HEIGHT_M:,} m", other_heights(cells))
+    low, high = heights_m[cells.good].min(), heights_m[cells.good].max()
+    if (
+        source["axes"] is None
+        and source["ground_elevation_m"] is None
+        and not is_down
+        and -low > max(1, 3 * high)
+    ):
+        raise source.error(
+            f"column {header} runs from {low:g} to {high:g} m, so it seems to point down: set route_axes to "
+            "ned if x, y and z are north, east and down, or to enu if they are east, north and up"
+        )
+    ground_m = 0.0 if is_down else _ground_m(source, meaning, header, points.in_degrees)
+    heights_m -= ground_m
+    if ground_m:
+        remedy = "correct it, lower route_ground_elevation_m"
+        cells.reject(heights_m < -_DRIFT_M, column, "is below the ground", remedy)
+    elif source["min_height_m"] is None:  # a UAV that starts on a hill can fly below its take-off point
+        cells.reject(heights_m < -_DRIFT_M, column, "is below the ground", f"correct it, {_LIFT}")
+    cells.reject(heights_m > MAX_HEIGHT_M, column, f"is above {MAX_HEIGHT_M:,} m", other_unit(cells))
+    if high - ground_m > _NOTED_HEIGHT_M and not (source["height_unit"] or headers.length_unit(meaning)):
+        source.note(f"column {header} is read in m, and reaches {high:,.0f}; route_height_unit changes this.")
     return heights_m
 
 
-def _ground_m(source: Source, header: str, in_degrees: bool) -> float:
+def _ground_m(source: Source, meaning: str, header: str, in_degrees: bool) -> float:
     """What to take off a column's values. Only a header that says so is trusted to be above ground."""
-    datum, ground_m = headers.datum(header), source["ground_elevation_m"]
+    datum, ground_m = headers.datum(meaning), source["ground_elevation_m"]
     if datum == headers.GROUND:
         if ground_m:
-            source.note(f"column {quoted(header)} is above ground, so route_ground_elevation_m is not used.")
+            source.note(f"column {header} is above ground, so route_ground_elevation_m is not used.")
         return 0.0
     if ground_m is not None:
         return ground_m
     if datum in (headers.SEA, headers.UNCLEAR):
         raise source.error(
-            f"{quoted(header)} {'is' if datum == headers.SEA else 'may be'} above sea level: set "
+            f"{header} {'is' if datum == headers.SEA else 'may be'} above sea level: set "
             "route_ground_elevation_m to the ground's altitude (0 if these are heights above ground), "
-            "or route_height_column to another column or none"
+            "or route_height_column to another column or none",
+            NeedsGroundError,
         )
     if in_degrees:
-        source.note(
-            f"took column {quoted(header)} as above ground; if it is not, set route_ground_elevation_m."
-        )
+        source.note(f"took column {header} as above ground; if it is not, set route_ground_elevation_m.")
     return 0.0
 
 
@@ -124,7 +172,14 @@ def _finished(
     if times_s is None:  # with no clock, staying in place takes no time
         waypoints_m = waypoints_m[np.append(True, np.nan_to_num(np.diff(waypoints_m, axis=0)).any(axis=1))]
     _check_count(source, len(waypoints_m))
-    return Route(waypoints_m, times_s, projection, source.notes)
+    facts = {
+        "points": f"{len(waypoints_m):,}",
+        "extent": extent_text(waypoints_m[:, :2], projection),
+        "heights": heights_text(waypoints_m[:, 2]),
+        "length": length_text(np.hypot(*np.diff(waypoints_m[:, :2], axis=0).T).sum()) + " over the ground",
+        "duration": "not in the file" if times_s is None else f"{round(times_s[-1], 2):,g} s",
+    }
+    return Route(waypoints_m, times_s, projection, source.notes, source.summary("a route", facts))
 
 
 def _check_count(source: Source, count: int) -> None:

@@ -13,20 +13,21 @@ from noma_gym.files.tables.cells import Cells
 
 _SECONDS = {"day": 86_400.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?) ?([ap]m)?z?")
+_SPELLED = re.compile(r"(?:(\d+)h ?)?(\d+)m ?(\d\d?(?:\.\d+)?)s")
 _DAY_S = _SECONDS["day"]
 _TOP_SPEEDS_M_S = 0.1, 1000.0  # outside these, the times are hardly in seconds
 
 
 def read_times(cells: Cells, column: int, positions_m: np.ndarray) -> np.ndarray:
     """(R,) in seconds from any origin, from numbers, times of day or dates that never go back."""
-    texts, source = cells.columns[column], cells.source
+    texts, source = cells.texts[column], cells.source
     remedy = f"correct it, set {source.name('time_column')} to another column or none"
     unit = source["time_unit"] or headers.time_unit(cells.header[column])
     probes = [numbers.tidy(texts[index]) for index in np.flatnonzero(cells.good)[:9]]
     counted = sum(numbers.parse_number(probe) < math.inf for probe in probes) >= len(probes) / 2
     if counted:
         times = cells.with_thousands(column, numbers.parse_column(texts, numbers.parse_number))
-    elif sum(bool(_CLOCK.fullmatch(probe)) for probe in probes) >= len(probes) / 2:
+    elif sum(bool(_clock(probe)) for probe in probes) >= len(probes) / 2:
         times = _clock_seconds(cells, column, unit)
     else:
         times = _date_seconds(texts)
@@ -34,29 +35,40 @@ def read_times(cells: Cells, column: int, positions_m: np.ndarray) -> np.ndarray
     known = np.where(cells.good, times, -np.inf)
     cells.reject(known < np.maximum.accumulate(known), column, "is earlier than a row before it", remedy)
     if counted:
-        times *= _SECONDS[unit or _evident_unit(cells, column, times[cells.good], positions_m[cells.good])]
+        unit = unit or _evident_unit(cells, column, times[cells.good], positions_m[cells.good])
+        times = (times - times[cells.good][0]) * _SECONDS[unit]
+    cells.use("time", [column], unit if counted and unit else "")
     return times
 
 
 def _evident_unit(cells: Cells, column: int, times: np.ndarray, positions_m: np.ndarray) -> str:
-    """Seconds, or the unit of a Unix time, provided that it gives a believable speed."""
+    """The dialect's unit, that of a Unix time, or seconds, provided that it gives a believable speed."""
+    steps, steps_m = np.diff(times), np.linalg.norm(np.diff(positions_m, axis=0), axis=1)
+    moving = (steps > 0) & (steps_m > 0)
+    pace = np.percentile(steps_m[moving] / steps[moving], 90) if moving.any() else None
+    usual = headers.time_unit(cells.columns.meanings[column])
+    if usual and (pace or 0) / _SECONDS[usual] < _TOP_SPEEDS_M_S[1]:  # a log may be of a hover, however slow
+        return usual
     unit = next((unit for unit in ("ms", "us", "ns") if 1e9 <= times[0] * _SECONDS[unit] < 4e9), "s")
-    steps_s, steps_m = np.diff(times) * _SECONDS[unit], np.linalg.norm(np.diff(positions_m, axis=0), axis=1)
-    moving = (steps_s > 0) & (steps_m > 0)
-    if moving.any():
-        speed = np.percentile(steps_m[moving] / steps_s[moving], 90)
-        if not _TOP_SPEEDS_M_S[0] < speed < _TOP_SPEEDS_M_S[1]:
-            raise cells.source.error(
-                f"column {quoted(cells.header[column])} has no unit, and in {unit} the UAV would fly at "
-                f"{speed:.2g} m/s: set {cells.source.name('time_unit')}"
-            )
+    if pace and not _TOP_SPEEDS_M_S[0] < pace / _SECONDS[unit] < _TOP_SPEEDS_M_S[1]:
+        raise cells.source.error(
+            f"column {quoted(cells.header[column])} has no unit, and in {unit} the UAV would fly at "
+            f"{pace / _SECONDS[unit]:.2g} m/s: set {cells.source.name('time_unit')}"
+        )
     return unit
+
+
+def _clock(text: str) -> re.Match | None:
+    """Such as 14:03:09, 2:03:09.5 pm or, as DJI writes it, 3m 9.5s."""
+    if spelled := _SPELLED.fullmatch(text):
+        text = f"{spelled[1] or 0}:{spelled[2]}:{float(spelled[3]):06.3f}"
+    return _CLOCK.fullmatch(text)
 
 
 def _clock_seconds(cells: Cells, column: int, unit: str | None) -> np.ndarray:
     seconds = np.full(len(cells.rows), np.nan)
-    for index, text in enumerate(cells.columns[column]):
-        clock = _CLOCK.fullmatch(numbers.tidy(text))
+    for index, text in enumerate(cells.texts[column]):
+        clock = _clock(numbers.tidy(text))
         if not clock:
             continue
         hours, minutes, last, half = clock.groups()

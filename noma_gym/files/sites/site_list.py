@@ -8,17 +8,26 @@ from typing import Any
 
 import numpy as np
 
-from noma_gym.files.errors import quoted
+from noma_gym.files.errors import NeedsDegreesError, quoted
 from noma_gym.files.options import SiteOptions
 from noma_gym.files.projection import Projection, stretch
 from noma_gym.files.source import Source
-from noma_gym.files.tables import geojson, headers, numbers
-from noma_gym.files.tables.documents import open_document
+from noma_gym.files.summary import Summary, extent_text, heights_text
+from noma_gym.files.tables import geojson, numbers, roles
+from noma_gym.files.tables.documents import is_plan, open_document
 from noma_gym.files.tables.pairs import split_pair
-from noma_gym.files.tables.points import Points, other_heights, read_heights, read_points, table_cells
+from noma_gym.files.tables.points import (
+    Points,
+    other_heights,
+    other_unit,
+    read_heights,
+    read_points,
+    table_cells,
+)
 from noma_gym.files.tables.table import Table
 
 MAX_HEIGHT_M = 10_000
+EXPECTED = "a site list in CSV, TSV, xlsx, GeoJSON, KML or GPX"
 _NOTED_STRETCH, _REFUSED_STRETCH = 0.01, 0.1
 
 
@@ -29,10 +38,11 @@ class SiteList:
     names: np.ndarray | None  # (S,) of str
     projection: Projection | None  # None if the file is in metres
     notes: list[str]  # every row that was merged or left out, and every guess
+    summary: Summary | None = None  # what was understood
 
 
 def read_sites(path: str | os.PathLike, **options: Any) -> SiteList:
-    """The sites in a CSV, TSV, xlsx or GeoJSON file. `options` are the fields of `SiteOptions`."""
+    """The sites in a table or a map. `options` are the fields of `SiteOptions`."""
     source = Source(path, "sites", SiteOptions(**options))
     points = _read_points(source)
     heights_m = _heights(points)
@@ -43,44 +53,45 @@ def read_sites(path: str | os.PathLike, **options: Any) -> SiteList:
         kept = _on_the_map(points, kept, projection)
     elif source["centre"] is not None or source["within_km"] is not None:
         raise source.error(
-            "sites_centre and sites_within_km need latitudes and longitudes, but it has x and y"
+            "sites_centre and sites_within_km need latitudes and longitudes, but it has x and y",
+            NeedsDegreesError,
         )
     missing = kept[np.isnan(heights_m[kept])]
     if 0 < len(missing) < len(kept):
         source.note(f"no height in {points.cells.count(missing)}, so gbs_height_m applies there.")
     positions = points.positions[kept]
     positions_m = positions if projection is None else projection.to_metres(*positions.T)
-    return SiteList(positions_m, heights_m[kept], _names(points, kept), projection, source.notes)
+    names = _names(points, kept)
+    facts = {"sites": f"{len(kept):,}", "extent": extent_text(positions_m, projection)}
+    summary = source.summary("a site list", facts | {"heights": heights_text(heights_m[kept])})
+    return SiteList(positions_m, heights_m[kept], names, projection, source.notes, summary)
 
 
 def _read_points(source: Source) -> Points:
-    document, roles = open_document(source, "a site list in CSV, TSV, xlsx or GeoJSON"), ("height", "name")
+    document, wanted = open_document(source, EXPECTED), ("height", "name")
     if isinstance(document, Table):
-        cells, coordinates = table_cells(document, roles)
-    elif document.get("fileType") == "Plan":
-        raise source.error("this is a QGroundControl plan, not a site list: give it as the route")
+        cells, coordinates = table_cells(document, wanted), None
+    elif is_plan(document):
+        raise source.error(f"this is {source.format}, not a site list: give it as the route")
     else:
-        cells, coordinates = geojson.point_cells(source, document, roles), geojson.COORDINATES
+        cells, coordinates = geojson.point_cells(source, document, wanted), geojson.COORDINATES
     del document  # the largest thing in memory
-    return read_points(cells, coordinates, gaps_are_normal=False)
+    points = read_points(cells, coordinates, gaps_are_normal=False)
+    if cells.columns.dialect is not None and cells.columns.dialect.is_route:
+        source.note(
+            f"this looks like {source.format}, and not like a site list; it may be meant as the route."
+        )
+    return points
 
 
 def _heights(points: Points) -> np.ndarray:
-    cells, column = points.cells, points.column("height")
-    absent = np.full(len(cells.rows), np.nan)
+    cells, column = points.cells, roles.choose(points.cells, "height")
     if column is None:
-        return absent
-    header = cells.header[column]
-    if cells.source["height_column"] is None and headers.datum(header) not in (headers.GROUND, headers.PLAIN):
-        if not cells.is_blank(column):
-            cells.source.note(
-                f"column {quoted(header)} may be above sea level, so it is not used; "
-                "name it as sites_height_column if it is the antenna's height above ground."
-            )
-        return absent
+        return np.full(len(cells.rows), np.nan)
     heights_m = read_heights(cells, column)
-    outside = (heights_m < 0) | (heights_m > MAX_HEIGHT_M)
-    cells.reject(outside, column, f"is not a height from 0 to {MAX_HEIGHT_M:,} m", other_heights(cells))
+    problem = f"is not a height from 0 to {MAX_HEIGHT_M:,} m"
+    cells.reject(heights_m < 0, column, problem, other_heights(cells))
+    cells.reject(heights_m > MAX_HEIGHT_M, column, problem, other_unit(cells))
     return heights_m
 
 
@@ -146,8 +157,15 @@ def _on_the_map(points: Points, kept: np.ndarray, projection: Projection) -> np.
 
 
 def _names(points: Points, kept: np.ndarray) -> np.ndarray | None:
-    column = points.column("name")
+    column = roles.choose(points.cells, "name")
     if column is None:
         return None
-    texts = points.cells.columns[column][:]
-    return np.array([" ".join(unicodedata.normalize("NFC", texts[i]).split()) for i in kept.tolist()], object)
+    points.cells.use("name", [column])
+    texts = points.cells.texts[column][:]
+    names = texts if len(kept) == len(texts) else [texts[index] for index in kept.tolist()]
+    joined = "|".join(names)  # most lists need no tidying, which one look at all the names shows
+    if not joined.isprintable() or any(gap in f"|{joined}|" for gap in ("  ", "| ", " |")):
+        names = [" ".join(name.split()) for name in names]
+    if not unicodedata.is_normalized("NFC", joined):
+        names = [unicodedata.normalize("NFC", name) for name in names]
+    return np.array(names, object)

@@ -1,1 +1,1 @@
-"""Rows with positions, from delimited text, workbooks and GeoJSON. Sites and routes share these."""
+"""Rows with positions, from text, workbooks and maps. Sites and routes share these."""

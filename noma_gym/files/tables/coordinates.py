@@ -1,120 +1,88 @@
-"""Which columns of a table hold positions, and the positions in them."""
+"""The positions in a table's columns, and the checks on them."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from noma_gym.files.errors import quoted
-from noma_gym.files.source import Source
-from noma_gym.files.tables import headers, numbers
+from noma_gym.files.tables import angles, headers, numbers
+from noma_gym.files.tables.angles import Axis
 from noma_gym.files.tables.cells import Cells
 from noma_gym.files.tables.pairs import split_pair
 
 DEGREES, PAIR, METRES = ("lat", "lon"), ("position",), ("x", "y")
 MAX_OFFSET_M = 1e8
+_WORDS = {"lat": "latitude", "lon": "longitude", "position": "position", "x": "east", "y": "north"}
 
 
 class Coordinates(NamedTuple):
-    roles: tuple[str, ...]  # DEGREES, PAIR or METRES
-    columns: list[int]
+    """One way to read a table's positions."""
+
+    axes: tuple[Axis, ...]
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        """DEGREES, PAIR or METRES."""
+        return tuple(axis.role for axis in self.axes)
+
+    @property
+    def columns(self) -> list[int]:
+        return [column for axis in self.axes for column in axis.columns]
 
 
-def _forms(source: Source) -> list[tuple[str, ...]]:
-    forms = [DEGREES, PAIR, METRES]
-    named = [form for form in forms if any(source[f"{role}_column"] is not None for role in form)]
-    if len(named) > 1:
-        first, second = (source.name(f"{form[0]}_column") for form in named[:2])
-        raise source.error(f"give {first} or {second}, not both")
-    return named or forms
+def parse_coordinates(cells: Cells, coordinates: Coordinates) -> np.ndarray:
+    """(R, 2) latitude and longitude, or east and north in metres. Nothing is checked."""
+    if coordinates.roles == PAIR:
+        return (
+            _pairs(cells, coordinates.columns[0])
+            * angles.DEGREES_IN[angles.unit_of(cells, coordinates.axes[0])]
+        )
+    if coordinates.roles == DEGREES:
+        return np.column_stack([angles.read_degrees(cells, axis) for axis in coordinates.axes])
+    return np.column_stack([cells.lengths_m(axis.column, _unit(cells, axis)) for axis in coordinates.axes])
 
 
-def _best_form(source: Source, header: list[str], sample: list[list[str]]) -> tuple[float, Coordinates]:
-    """A score of 1 or more means that the header names the columns and some rows bear it out."""
-    best = 0.0, Coordinates(DEGREES, [])
-    aligned = [row for row in sample if not "".join(row[len(header) :]).strip()]
-    for form in _forms(source):
-        found = [headers.candidates(source, header, role) for role in form]
-        if form == PAIR and source["position_column"] is None:
-            found = [_pair_columns(header, aligned)]
-        columns = [options[0] for options in found if options]
-        if len(set(columns)) == len(form):
-            n_good = sum(all(_holds(form, row[column]) for column in columns) for row in aligned)
-            if n_good:  # on a tie, `lat;lon` is two columns and not one
-                return 1 + n_good / len(sample) + len(form) / 100, Coordinates(form, columns)
-            if not best[0]:
-                best = 0.5, Coordinates(form, columns)
-    return best
+def are_scaled(points: np.ndarray) -> bool:
+    """Whether (R, 2) angles are whole numbers that only a division by 10^7 brings within range."""
+    known = np.abs(points[np.isfinite(points).all(axis=1)])
+    return bool(len(known) and known.max() > 360 and (known % 1 == 0).all() and (known <= [9e8, 36e8]).all())
 
 
-def _pair_columns(header: list[str], sample: list[list[str]]) -> list[int]:
-    """Best first. Only the cells can tell, since a column called location may as well hold addresses."""
-    ranks = [headers.RANKS["position"](cell) for cell in header]
-    by_rank = sorted(np.flatnonzero(ranks).tolist(), key=lambda column: -ranks[column])
-    if not sample:
-        return [column for column in by_rank if headers.pair_order(header[column]) and len(header) > 1]
-    return [column for column in by_rank if any(_holds(PAIR, row[column]) for row in sample)]
-
-
-def _holds(form: tuple[str, ...], cell: str) -> bool:
-    if form == PAIR:
-        return all(_holds(DEGREES, part) for part in split_pair(cell)[:2])
-    text = numbers.tidy(cell)
-    readings = (
-        numbers.parse_length(text, "m"),
-        numbers.parse_degrees(text, "ns"),
-        numbers.parse_degrees(text, "ew"),
-    )
-    return bool(np.isfinite(readings).any())
-
-
-def judge_header(source: Source, header: list[str], sample: list[list[str]]) -> float:
-    return _best_form(source, header, sample)[0]
-
-
-def find_coordinates(source: Source, header: list[str], sample: list[list[str]]) -> Coordinates:
-    coordinates = _best_form(source, header, sample)[1]
-    if coordinates.roles != PAIR:
-        for role in coordinates.roles:
-            headers.find_column(source, header, role)  # refuses two equally good columns
-    return coordinates
-
-
-def read_coordinates(cells: Cells, coordinates: Coordinates, gaps_are_normal: bool) -> np.ndarray:
-    """(R, 2) latitude and longitude, or x and y in metres. A flight log has gaps where it has no fix."""
-    columns, (first, last) = coordinates.columns, (coordinates.columns[0], coordinates.columns[-1])
-    if coordinates.roles == METRES:
-        units = [headers.length_unit(cells.header[column]) or "m" for column in columns]
-        points = np.column_stack([cells.lengths_m(c, unit) for c, unit in zip(columns, units, strict=True)])
-    elif coordinates.roles == PAIR:
-        points = _pairs(cells, first)
-    else:
-        points = _degrees(cells.columns[first], cells.columns[last])
+def check_coordinates(
+    cells: Cells, coordinates: Coordinates, points: np.ndarray, gaps_are_normal: bool
+) -> None:
+    """Reject the rows of (R, 2) `points` that are no position. A flight log has gaps where it has no fix."""
+    for axis in coordinates.axes:
+        unit = _unit(cells, axis)
+        cells.use(_WORDS[axis.role], axis.columns, "" if unit in ("deg", "m") else unit)
     if gaps_are_normal:
         cells.drop(np.isnan(points).all(axis=1), "with no position")
-    for values, column, role in zip(points.T, (first, last), coordinates.roles * 2, strict=False):
-        kind = "a pair of coordinates" if role == "position" else "a number"
-        remedy = f"correct it, choose another {cells.source.name(f'{role}_column')}"
-        cells.reject(~np.isfinite(values), column, f"is not {kind}", remedy)
+    for values, axis in zip(points.T, coordinates.axes * 2, strict=False):
+        angles.reject_bad_parts(cells, axis)
+        kind = "a pair of coordinates" if axis.role == "position" else "a number"
+        other = f", choose another {cells.source.name(f'{axis.role}_column')}" if cells.noun == "row" else ""
+        cells.reject(~np.isfinite(values), axis.column, f"is not {kind}", f"correct it{other}")
     if coordinates.roles == METRES:
-        _check_metres(cells, columns, points)
+        _check_metres(cells, coordinates.columns, points)
     else:
         _check_degrees(cells, coordinates, points, gaps_are_normal)
-    return points
 
 
-def _degrees(latitudes: Sequence[str], longitudes: Sequence[str]) -> np.ndarray:
-    return np.column_stack([numbers.parse_angles(latitudes, "ns"), numbers.parse_angles(longitudes, "ew")])
+def _unit(cells: Cells, axis: Axis) -> str:
+    if axis.role in METRES:
+        return headers.length_unit(cells.columns.meanings[axis.column]) or "m"
+    return angles.unit_of(cells, axis)
 
 
 def _pairs(cells: Cells, column: int) -> np.ndarray:
     firsts, seconds, marked = [], [], []
-    for cell in cells.columns[column]:
+    for cell in cells.texts[column]:
         first, second, says_order = split_pair(cell)
         firsts.append(first)
         seconds.append(second)
         marked.append(says_order)
-    points, bare = _degrees(firsts, seconds), ~np.array(marked)
+    points = np.column_stack([numbers.parse_angles(firsts, "ns"), numbers.parse_angles(seconds, "ew")])
+    bare = ~np.array(marked)
     source, name = cells.source, cells.header[column]
     order = source["order"] or headers.pair_order(name)
     usable = points[bare & np.isfinite(points).all(axis=1)]
@@ -130,16 +98,13 @@ def _pairs(cells: Cells, column: int) -> np.ndarray:
 
 def _check_degrees(cells: Cells, coordinates: Coordinates, points: np.ndarray, gaps_are_normal: bool) -> None:
     """Reject what cannot be a latitude and a longitude, and bring longitudes within 180 degrees."""
-    name, (lat, lon) = cells.source.name, points.T
-    first, last = coordinates.columns[0], coordinates.columns[-1]
-    swap = f"set {name('order')}" if first == last else f"set {name('lat_column')} and {name('lon_column')}"
-    metres = f"set {name('x_column')} and {name('y_column')} if these are metres"
-    swapped = (np.abs(lon) <= 90).all(where=cells.good) and (np.abs(lat) <= 360).all(where=cells.good)
-    remedy = f"{swap} if the two are swapped" if swapped else metres
-    cells.reject(np.abs(lat) > 90, first, "is not a latitude from -90 to 90", f"correct it, {remedy}")
-    cells.reject(
-        (lon < -180) | (lon > 360), last, "is not a longitude from -180 to 360", f"correct it, {metres}"
-    )
+    (lat, lon), first, last = points.T, coordinates.axes[0].column, coordinates.axes[-1].column
+    for bad, column, problem in (
+        (np.abs(lat) > 90, first, "is not a latitude from -90 to 90"),
+        ((lon < -180) | (lon > 360), last, "is not a longitude from -180 to 360"),
+    ):
+        if (bad & cells.good).any():
+            cells.reject(bad, column, problem, _range_remedy(cells, coordinates, points[cells.good]))
     lon[lon > 180] -= 360
     null = (lat == 0) & (lon == 0)
     real = points[cells.good & ~null]
@@ -154,12 +119,40 @@ def _check_degrees(cells: Cells, coordinates: Coordinates, points: np.ndarray, g
         cells.reject(stray, first, "is far from the rest, and fits them with latitude and longitude swapped")
 
 
+def _range_remedy(cells: Cells, coordinates: Coordinates, points: np.ndarray) -> str:
+    """Only what could bring all of (P, 2) `points` within range."""
+    name, sizes = cells.source.name, np.abs(points)
+    has_columns = coordinates.roles == DEGREES and cells.noun == "row"
+    first, last = (quoted(cells.header[axis.column]) for axis in (coordinates.axes * 2)[:2])
+    if (sizes <= [360, 90]).all():
+        columns = f"{name('lat_column')} to {last} and {name('lon_column')} to {first}"
+        order = f"{name('order')} to {_other_order(cells, coordinates)}"
+        return f"if the two are swapped, set {columns if has_columns else order}"
+    if np.median(sizes.max(axis=1)) <= 360:
+        return "correct it"
+    remedies = []
+    if has_columns and sizes.max() <= MAX_OFFSET_M:
+        columns = f"{name('x_column')} to {last} and {name('y_column')} to {first}"
+        remedies.append(f"if these are metres, set {columns}")
+    if are_scaled(points):
+        remedies.append(f"if these are degrees times 10^7 or 10^6, set {name('angle_unit')} to e7 or e6")
+    return "; ".join(remedies) or "convert the positions to degrees of WGS 84"
+
+
+def _other_order(cells: Cells, coordinates: Coordinates) -> str:
+    if coordinates.roles == DEGREES:  # GeoJSON, KML or GPX
+        return "lon-lat" if cells.source["order"] == "lat-lon" else "lat-lon"
+    order = cells.source["order"] or headers.pair_order(cells.header[coordinates.columns[0]])
+    return "lat-lon" if order == "lon-lat" else "lon-lat"
+
+
 def _check_metres(cells: Cells, columns: list[int], points: np.ndarray) -> None:
     for values, column in zip(points.T, columns, strict=True):
         cells.reject(np.abs(values) > MAX_OFFSET_M, column, f"is beyond {MAX_OFFSET_M:g} m")
     source, name, good = cells.source, cells.source.name, points[cells.good]
     x, y = (cells.header[column] for column in columns)
-    if source["x_column"] or source["y_column"] or headers.length_unit(x) or (np.abs(good) > [180, 90]).any():
+    said_so = source["x_column"] or source["y_column"] or headers.length_unit(x)
+    if said_so or cells.columns.meanings[columns[0]] != x or (np.abs(good) > [180, 90]).any():
         return
     if (good != good.round(2)).any() or 0 < np.ptp(good, axis=0).max() < 5:  # GIS tools call degrees X and Y
         raise source.error(

@@ -13,8 +13,7 @@ MAX_ROWS = 5_000_000
 
 def text_table(source: Source, data: bytes, judge: Judge) -> Table:
     """The best reading of delimited UTF-8 text."""
-    if max(data.count(b"\n"), data.count(b"\r")) > MAX_ROWS + 1:
-        raise source.error(f"it has more than the limit of {MAX_ROWS:,} rows")
+    check_row_count(source, data)
 
     def reading(delimiter: str) -> Table:
         def rows() -> Iterator[Row]:
@@ -31,6 +30,11 @@ def text_table(source: Source, data: bytes, judge: Judge) -> Table:
     table = best_table(source, tables)
     table.ends_mid_line = not data.endswith((b"\n", b"\r"))
     return table
+
+
+def check_row_count(source: Source, data: bytes) -> None:
+    if max(data.count(b"\n"), data.count(b"\r")) > MAX_ROWS + 1:
+        raise source.error(f"it has more than the limit of {MAX_ROWS:,} rows")
 
 
 def _delimiters(source: Source, data: bytes) -> str:

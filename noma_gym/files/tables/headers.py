@@ -1,12 +1,9 @@
-"""What a column holds, going by the words of its header."""
+"""What a column may hold, going by the words of its header."""
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import lru_cache
-
-from noma_gym.files.errors import listed, quoted
-from noma_gym.files.source import Source
 
 GROUND, PLAIN, UNCLEAR, SEA = "ground", "plain", "unclear", "sea"  # what a height is measured from
 
@@ -20,25 +17,43 @@ def words(header: str) -> tuple[str, ...]:
     return tuple(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).casefold()))
 
 
+def squeezed(header: str) -> str:
+    """The header with nothing left of its case, accents and punctuation."""
+    return "".join(words(header))
+
+
 def _set(text: str) -> frozenset[str]:
     return frozenset(word for spelling in text.split() for word in words(spelling))
 
 
-_LAT = _set("lat latitude lattitude latitud latitudine breite breitengrad широта 纬度 緯度 위도")
-_LON = _set("lon long lng longitude longtitude longitud longitudine länge längengrad долгота 经度 経度 경도")
+ANGLES = {
+    "lat": _set(
+        "lat latitude lattitude latitud latitudine breite breitengrad szer szerokość широта 纬度 緯度 위도"
+    ),
+    "lon": _set("lon long lng longitude longtitude longitud longitudine länge längengrad dł długość долгота")
+    | _set("经度 経度 경도"),
+}
+DEGREES = _set("d dg deg degree degrees decimal dec dd")
+MINUTES, SECONDS = _set("m mn min mins minute minutes"), _set("s sc sec secs second seconds")
 _PAIR = _set("coordinates coordinate coords coord coordonnees coordenadas koordinaten position location gps")
 _SHAPE = _set("geometry geom wkt shape point geopoint")
-_HEIGHT = _set("height heights ht hgt hauteur höhe hoehe antennenhöhe altura altezza hoogte высота 高度")
+_HEIGHT = _set("height heights ht hgt haut hauteur höhe hoehe antennenhöhe altura altezza hoogte высота 高度")
 _ALTITUDE = _set("alt altitude altitud elevation elev ele")
-_GROUND = _set("agl rel relative relalt takeoff home")
+_ABOVE = _set("agl rel relative above down")
+_HOME = _set("takeoff home")
 _SEA = _set("asl amsl msl sea sealevel abs absolute ellipsoid ellipsoidal hae geoid wgs nn")
+_TERRAIN = _set("ground terrain")
+_ANTENNA = _set("antenna ant antenne antena")
+_STRUCTURE = _set("structure struct stuct building support sup tower mast pole")
 _NOT_OURS = _set("max min error err accuracy acc std sd uncertainty angle tilt mode rate target desired type")
+_NOT_HEIGHTS = _NOT_OURS | _set(
+    "sonar ultrasonic vps poi vel velocity speed setpoint delta reset valid use image"
+)
 _NAME = _set("name nom nombre nome naam label bezeichnung название")
 _ID = _set("id code identifier site station cell")
-_TIME = _set("time timestamp datetime t elapsed flytime flighttime utc zeit temps tiempo heure")
-_SPLIT = _set("sec seconds minutes dir direction hemisphere")
-_FILLER = _set("deg degree degrees decimal dec dd wgs 84 gps site cell bs gbs pos position coord coordinate")
-_TIME_FILLER = _set("osd fly flight gps boot since start stamp date unix epoch offset local")
+_TIME = _set("time timestamp datetime t ts elapsed utc zeit temps tiempo heure")
+_FILLER = DEGREES | _set("wgs 84 gps site cell bs gbs pos position coord coordinate")
+_TIME_FILLER = _set("osd fly flight gps gnss boot since start stamp date unix epoch offset local clock")
 _LENGTH_UNITS = {
     "ft": _set("ft feet foot"),
     "km": _set("km"),
@@ -54,136 +69,171 @@ _TIME_UNITS = {
     "s": _set("s sec secs second seconds"),
 }
 _UNITS = frozenset[str]().union(*_LENGTH_UNITS.values(), *_TIME_UNITS.values())
-_RUN_TOGETHER = re.compile(
-    "(gps|site|cell|antenna|ant|tower|mast)(lat|lon|long|latitude|longitude|height|name|id)"
+_VOCABULARY = frozenset[str]().union(
+    *ANGLES.values(),
+    *(
+        MINUTES,
+        SECONDS,
+        _PAIR,
+        _SHAPE,
+        _HEIGHT,
+        _ALTITUDE,
+        _ABOVE,
+        _HOME,
+        _SEA,
+        _TERRAIN,
+        _ANTENNA,
+        _STRUCTURE,
+    ),
+    *(_NOT_HEIGHTS, _NAME, _ID, _TIME, _FILLER, _TIME_FILLER, _UNITS),
+    _set("tx rx ref origin level baro dir ew rad east easting west north northing south utm"),
 )
 
 
-def _bag(header: str) -> set[str]:
-    parts = (joined.groups() if (joined := _RUN_TOGETHER.fullmatch(w)) else [w] for w in words(header))
-    return {word for part in parts for word in part}
+@lru_cache(4096)
+def _pieces(word: str) -> tuple[str, ...]:
+    """The known words that were run together in one such as `antennaht`; none if a part is unknown."""
+    if word in _VOCABULARY:
+        return (word,)
+    if word in ("latitudee", "longitudee"):  # of latitudeE7, once its case is lost
+        return word[:-1], "e"
+    for cut in range(min(len(word) - 2, 14), 1, -1):  # single letters would split nearly anything
+        if word[:cut] in _VOCABULARY and (rest := _pieces(word[cut:])):
+            return word[:cut], *rest
+    return ()
+
+
+@lru_cache(4096)
+def bag(header: str) -> frozenset[str]:
+    """The header's words, with those that were run together taken apart. Long text is no header."""
+    return frozenset(
+        piece for word in words(header[:100]) if len(header) < 100 for piece in _pieces(word) or [word]
+    )
 
 
 def length_unit(header: str) -> str | None:
-    return next((unit for unit, spellings in _LENGTH_UNITS.items() if spellings & _bag(header)), None)
+    return next((unit for unit, spellings in _LENGTH_UNITS.items() if spellings & bag(header)), None)
 
 
 def time_unit(header: str) -> str | None:
-    return next((unit for unit, spellings in _TIME_UNITS.items() if spellings & _bag(header)), None)
+    return next((unit for unit, spellings in _TIME_UNITS.items() if spellings & bag(header)), None)
+
+
+def angle_unit(header: str) -> str | None:
+    """ "rad", or "e6" or "e7" for degrees times that power of ten."""
+    scaled = re.search("e[67]$", squeezed(header))
+    return scaled[0] if scaled else "rad" if bag(header) & {"rad", "radians"} else None
 
 
 def with_unit(header: str, unit: str) -> str:
     """A header joined to its cell in a row of units."""
-    return f"{header.strip()} ({unit.strip('()[] ')})" if _bag(unit) & (_UNITS | _SEA | _GROUND) else header
+    return (
+        f"{header.strip()} ({unit.strip('()[] ')})"
+        if bag(unit) & (_UNITS | _SEA | _ABOVE | _HOME)
+        else header
+    )
 
 
 def pair_order(header: str) -> str | None:
     """The order that a header such as `lat, lon` gives its two coordinates."""
-    joined = "".join(words(header))
-    if re.search("lat(itude)?(lon|lng)|geopoint2d", joined):  # geo_point_2d is Opendatasoft's
+    if re.search("lat(itude)?(lon|lng)|geopoint2d", squeezed(header)):  # geo_point_2d is Opendatasoft's
         return "lat-lon"
-    return "lon-lat" if re.search("(lon|long|lng|longitude)lat", joined) else None
+    return "lon-lat" if re.search("(lon|long|lng|longitude)lat", squeezed(header)) else None
 
 
 def datum(header: str) -> str | None:
     """What the heights in a column are measured from; None if it holds no heights of antennas."""
-    bag = _bag(header)
-    terrain = bool(bag & {"ground", "terrain"})
-    if bag & _NOT_OURS or not (
-        bag & (_HEIGHT | _ALTITUDE | {"agl", "amsl", "msl", "relalt"}) or _is(bag, "z h")
+    said = bag(header)
+    if said & _NOT_HEIGHTS or not (
+        said & (_HEIGHT | _ALTITUDE | {"agl", "amsl", "msl"}) or _is(said, "z h down")
     ):
         return None
-    if bag & _SEA or (terrain and "above" not in bag):
+    if said & _SEA or (said & _TERRAIN and not said & _ABOVE):
         return SEA
-    if terrain or bag & _GROUND:
+    if said & (_ABOVE - {"above"}) or ("above" in said and said & (_TERRAIN | _HOME)):
         return GROUND
-    return UNCLEAR if bag & (_ALTITUDE | {"gps", "gnss"}) else PLAIN
+    if said & _HOME:  # `height_takeoff` may be a height over that place, but `home_alt` is the place's own
+        return PLAIN if said & _HEIGHT else None
+    return UNCLEAR if said & (_ALTITUDE | {"gps", "gnss"}) else PLAIN
 
 
-def _is(bag: set[str], names: str) -> bool:
+def names_our_height(header: str) -> bool:
+    """Whether the header leaves no doubt that this is the antenna's, or the UAV's, height above ground."""
+    return datum(header) == GROUND or (datum(header) == PLAIN and bool(bag(header) & _ANTENNA))
+
+
+def may_name_another_height(header: str) -> bool:
+    """Such as an altitude above sea level, the height of a building, or a bare letter."""
+    doubtful = datum(header) in (SEA, UNCLEAR) or bag(header) & _STRUCTURE or _is(bag(header), "z h")
+    return bool(doubtful) and not names_our_height(header)
+
+
+def resembles(role: str, header: str) -> bool:
+    """A loose test for a height or a time, which is good enough for a note but not for a choice."""
+    pattern = {"height": "height|hgt|ht$|^alt|alt$|altitud|elev|haut|agl", "time": "time|date|clock|^tick"}[
+        role
+    ]
+    found = any(re.search(pattern, word) and not re.search("(weig|lig|rig)ht$", word) for word in bag(header))
+    return found and not bag(header) & (_NOT_HEIGHTS | {"interval"})
+
+
+def _is(said: frozenset[str], names: str) -> bool:
     """Whether a header is one of `names`, give or take units and filler."""
-    core = bag - _FILLER - _UNITS
+    core = said - _FILLER - _UNITS
     return bool(core) and core <= set(names.split())
 
 
 def _angle(spellings: frozenset[str]) -> Rank:
     def rank(header: str) -> int:
-        bag = _bag(header)
-        if not bag & spellings or pair_order(header) or bag & (_NOT_OURS | {"home"}):
+        said = bag(header)
+        if not said & spellings or pair_order(header) or said & (_NOT_OURS | {"home", "poi"}):
             return 0
-        return 1 if bag - spellings - _FILLER - {"osd", "n", "e", "x", "y"} else 2
+        return 1 if said - spellings - _FILLER - {"osd", "n", "e", "x", "y", "7"} else 2
 
     return rank
 
 
 def _position(header: str) -> int:
-    bag = _bag(header)
-    return 3 if pair_order(header) else 2 if bag & _SHAPE else 1 if bag & _PAIR else 0
+    return 3 if pair_order(header) else 2 if bag(header) & _SHAPE else 1 if bag(header) & _PAIR else 0
 
 
 def _height(header: str) -> int:
     """Heights above ground come before altitudes, and an antenna's before a building's."""
-    bag, level = _bag(header), datum(header)
-    if level is None or (level == SEA and bag & {"ground", "terrain"}):
+    said, level = bag(header), datum(header)
+    if level is None or (level == SEA and said & _TERRAIN):
         return 0
-    bare = not bag - _HEIGHT - _ALTITUDE - _UNITS
-    detail = 3 if bag & {"antenna", "ant", "antenne"} else 2 if bare or bag & {"takeoff", "osd"} else 1
-    return {SEA: 0, UNCLEAR: 4, PLAIN: 8, GROUND: 12}[level] + detail
+    if _is(said, "h"):  # as often the humidity
+        return 1
+    bare = not said - _HEIGHT - _ALTITUDE - _UNITS
+    detail = 3 if said & _ANTENNA else 2 if bare or said & {"takeoff", "osd"} else 1
+    return {SEA: 1, UNCLEAR: 4, PLAIN: 8, GROUND: 12}[level] + detail
 
 
 def _name(header: str) -> int:
-    bag = _bag(header)
-    if bag & _NAME:
-        return 3 if bag <= _NAME | _ID else 1
-    return 2 if bag and bag <= _ID else 0
+    said = bag(header)
+    if said & _NAME:
+        return 3 if said <= _NAME | _ID else 1
+    return 2 if said and said <= _ID else 0
 
 
 def _time(header: str) -> int:
-    bag = _bag(header)
-    if not bag or bag - _TIME - _TIME_FILLER - _UNITS or not (bag & _TIME or bag <= {"seconds", "millis"}):
+    said = bag(header)
+    if (
+        not said
+        or said - _TIME - _TIME_FILLER - _UNITS
+        or not (said & _TIME or said <= {"seconds", "millis"})
+    ):
         return 0
-    return 2 if time_unit(header) else 1
+    return 3 if time_unit(header) else 1 if said == {"t"} else 2  # T is as often the temperature
 
 
 RANKS: dict[str, Rank] = {
-    "lat": _angle(_LAT),
-    "lon": _angle(_LON),
-    "x": lambda header: int(_is(_bag(header) - {"utm", "local"}, "x east easting")),
-    "y": lambda header: int(_is(_bag(header) - {"utm", "local"}, "y north northing")),
+    "lat": _angle(ANGLES["lat"]),
+    "lon": _angle(ANGLES["lon"]),
+    "x": lambda header: int(_is(bag(header) - {"utm", "local"}, "x east easting")),
+    "y": lambda header: int(_is(bag(header) - {"utm", "local"}, "y north northing")),
     "position": _position,
     "height": _height,
     "name": _name,
     "time": _time,
 }
-
-
-def candidates(source: Source, header: Sequence[str], role: str) -> list[int]:
-    """The columns that the option names or, failing an option, those that fit `role` best."""
-    wanted = source[f"{role}_column"]
-    if wanted is None:
-        ranks = [RANKS[role](cell) if len(cell) < 100 else 0 for cell in header]
-        best = max(ranks, default=0)
-        return [index for index, rank in enumerate(ranks) if rank == best > 0]
-    wanted = str(wanted).strip()
-    exact = [index for index, cell in enumerate(header) if wanted in (cell.strip(), cell.partition(" (")[0])]
-    loose = [
-        index for index, cell in enumerate(header) if "".join(words(cell)) == "".join(words(wanted)) != ""
-    ]
-    return exact or loose or [index for index in range(len(header)) if wanted == str(index + 1)]
-
-
-def find_column(source: Source, header: Sequence[str], role: str) -> int | None:
-    """The one column for `role`, if there is any."""
-    option, wanted = source.name(f"{role}_column"), source[f"{role}_column"]
-    if str(wanted).lower() == "none" and wanted is not None:
-        return None
-    found = candidates(source, header, role)
-    if wanted is not None and not found:
-        columns = listed(map(quoted, header), 20)
-        raise source.error(f"{option} is {quoted(wanted)}, but the columns are {columns}")
-    if wanted is None and role in ("lat", "lon"):  # degrees, minutes and seconds in columns of their own
-        found += [i for i, cell in enumerate(header) if RANKS[role](cell) == 1 and _bag(cell) & _SPLIT]
-    if len(set(found)) > 1 and role not in ("name", "time", "position"):  # any of those will do
-        columns = listed(f"{index + 1} ({quoted(header[index])})" for index in sorted(set(found)))
-        raise source.error(f"columns {columns} could each be the {role}: choose one with {option}")
-    return found[0] if found else None

@@ -20,6 +20,7 @@ _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([ ',.])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _WITH_UNIT = re.compile(r"(.*\d) ?(m|ft|km)")
 _SIXTIETHS = re.compile(r"([+-]?)([\d.]+)(?:[°od: ]+([\d.]+)(?:['m: ]+([\d.]+))?)?[°'\" ]*")
+_LETTER_INSIDE = re.compile(r"(\d+)([nsew])(\d\d?'.*)")  # 52n13'47", as in Poland's lists
 _PRIMES = str.maketrans("\u2032\u2019\u201d", "''\"")
 
 
@@ -49,6 +50,10 @@ def tidy(cell: str) -> str:
     return text.strip().lower()
 
 
+def is_empty(cell: str) -> bool:
+    return tidy(cell) in _EMPTY
+
+
 def parse_number(text: str) -> float:
     """A lone comma or point is the decimal mark here; `doubtful_marks` finds where it may not be."""
     grouped = _GROUPED.fullmatch(text)
@@ -68,6 +73,8 @@ def parse_length(text: str, unit: str) -> float:
 
 def parse_degrees(text: str, hemispheres: str) -> float:
     """Such as `37.8 s` or `48°51'30"n`, with `hemispheres` "ns" or "ew"."""
+    if (inner := _LETTER_INSIDE.fullmatch(text)) is not None:
+        text = f"{inner[1]} {inner[3]}{inner[2]}"
     bare = text.strip(hemispheres)
     letter = text.replace(bare, "", 1)
     parts = _SIXTIETHS.fullmatch(bare.strip().translate(_PRIMES).replace(",", "."))

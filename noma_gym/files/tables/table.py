@@ -14,6 +14,7 @@ from noma_gym.files.errors import listed, quoted
 from noma_gym.files.source import Source
 from noma_gym.files.tables import headers
 from noma_gym.files.tables.cells import Cells
+from noma_gym.files.tables.columns import Columns
 from noma_gym.files.tables.typed import as_column, cell_text
 
 _HEADER_SEARCH = 100
@@ -28,13 +29,22 @@ Judge = Callable[[Row, list[Row]], float]  # how well a header and some rows bel
 
 
 class Table:
-    """One way to read a file. Its header is the row that `judge` likes best, and `fit` says how much."""
+    """One way to read a file. Its header is the row that `judge` likes best, and `fit` says how much.
+
+    With `is_typed`, cells may be numbers or dates as well as text.
+    """
 
     def __init__(
-        self, source: Source, rows: Callable[[], Iterator[Row]], judge: Judge, marks_empty_cells: bool = True
+        self,
+        source: Source,
+        rows: Callable[[], Iterator[Row]],
+        judge: Judge,
+        *,
+        marks_empty_cells: bool = True,
+        is_typed: bool = False,
     ) -> None:
         self.source, self._rows, self._marks_empty_cells = source, rows, marks_empty_cells
-        self.ends_mid_line = False
+        self.ends_mid_line, self._is_typed = False, is_typed
         given = source["header_row"]
         self._top: list[Row] = []
         with suppress(csv.Error):  # a wrong delimiter, or else a fault that `take` will report
@@ -57,6 +67,11 @@ class Table:
             header = [str(index + 1) for index in range(max(map(len, sample), default=0) * unnamed)]
         return row, header, [cells + [""] * (len(header) - len(cells)) for cells in sample]
 
+    def columns(self) -> Columns:
+        """The header, with every row below it that has been read so far."""
+        rows = filter(_filled, self._top[self._header_row :])
+        return Columns(self.source, self.header, [row + [""] * (len(self.header) - len(row)) for row in rows])
+
     def first_rows(self) -> list[Row]:
         return list(islice(filter(_filled, self._top), _SAMPLE))
 
@@ -75,9 +90,9 @@ class Table:
             ]
             self.source.note(f"took row {self._header_row} for the columns' units.")
 
-    def take(self, coordinates: Sequence[int], others: Iterable[int | None]) -> Cells:
+    def take(self, columns: Columns, coordinates: Sequence[int], others: Iterable[int]) -> Cells:
         """The given columns of every row that is not empty."""
-        wanted = sorted({*coordinates, *(column for column in others if column is not None)})
+        wanted = sorted({*coordinates, *others})
         pick, width, key = itemgetter(*wanted, wanted[0]), len(self.header), coordinates[0]
         texts: Row = []
         numbers, long, short = array("q"), array("q"), array("q")
@@ -101,8 +116,9 @@ class Table:
             ) from None
         if not numbers:
             raise self.source.error("there are no rows below the header")
-        columns = {column: as_column(texts[place :: len(wanted) + 1]) for place, column in enumerate(wanted)}
-        cells = Cells(self.source, self.header, columns, np.array(numbers))
+        convert = as_column if self._is_typed else lambda cells: cells
+        taken = {column: convert(texts[place :: len(wanted) + 1]) for place, column in enumerate(wanted)}
+        cells = Cells(columns, taken, np.array(numbers))
         problem = f"has more cells than the header's {width}"
         cells.reject(
             np.isin(cells.rows, long), None, problem, "put quotes round cells that hold the delimiter"
@@ -120,7 +136,7 @@ def _check_last_row(cells: Cells, lacks_cells: bool, last_coordinate: int | None
     """A text file carries no length, so a cut shows only as a last row unlike all the others."""
     lacks_digits = False
     if last_coordinate is not None and len(cells.rows) > 20:
-        *others, last = map(len, cells.columns[last_coordinate][-1000:])
+        *others, last = map(len, cells.texts[last_coordinate][-1000:])
         lacks_digits = last < float(np.percentile(others, 2)) - 1
     if lacks_cells or lacks_digits:
         problem = "stops short with no line end, so the file looks truncated"

@@ -24,6 +24,10 @@ def as_utf8(source: Source, data: bytes) -> bytes:
     if encoding is not None:
         data = _decoded(source, data, encoding).encode()
     elif not _is_utf8(source, data):
+        if declared := re.match(
+            rb"\s*<\?xml[^>]*encoding=.((?i:iso|windows|cp|gb|shift|euc|koi)[\w-]+)", data
+        ):
+            return as_utf8(source, _decoded(source, data, declared[1].decode()).encode())
         encoding = _guess(data)
         reading = "its stray bytes are read as cp1252" if encoding == "utf-8" else f"it is read as {encoding}"
         source.note(f"not valid UTF-8, so {reading}; {source.name('encoding')} changes this.")

@@ -1,5 +1,6 @@
 """A table from an .xlsx workbook."""
 
+import io
 import re
 import zipfile
 from collections.abc import Iterator
@@ -15,33 +16,29 @@ from noma_gym.files.tables.table import Judge, Row, Table, best_table
 MAX_CELLS = 30_000_000
 
 
-def workbook_table(source: Source, judge: Judge, expected: str) -> Table:
-    """The sheet that the option names, or the only one with coordinates."""
+def workbook_table(source: Source, data: bytes, judge: Judge, wanted: str | None) -> Table:
+    """The sheet that is `wanted`, or the only one with coordinates."""
     with parsing(source.path, "workbook"):
-        _check_archive(source, expected)
-        with open(source.path, "rb") as file:
-            book = CalamineWorkbook.from_filelike(file)
-        wanted = source["sheet"]
+        _check_archive(source, data)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = [name for name in book.sheet_names if wanted is None or name.lower() == str(wanted).lower()]
         sheets = [book.get_sheet_by_name(name) for name in names]
     if not names:
         known = listed(map(quoted, book.sheet_names))
         raise source.error(f"{source.name('sheet')} is {quoted(wanted)}, but the sheets are {known}")
-    tables = [Table(source, partial(_rows, sheet), judge) for sheet in sheets]
+    tables = [Table(source, partial(_rows, sheet), judge, is_typed=True) for sheet in sheets]
     fitting = [quoted(name) for name, table in zip(names, tables, strict=True) if table.fit >= 1]
     if len(fitting) > 1:
         raise source.error(
             f"sheets {listed(fitting)} each hold coordinates: choose one with {source.name('sheet')}"
         )
-    return best_table(source, tables)
+    table = best_table(source, tables)
+    source.facts["sheet"] = quoted(names[tables.index(table)])
+    return table
 
 
-def _check_archive(source: Source, expected: str) -> None:
-    with zipfile.ZipFile(source.path) as archive:
-        if "xl/workbook.xml" not in archive.namelist():
-            raise source.error(
-                f"this is a zip archive of {listed(map(quoted, archive.namelist()), 3)}, not {expected}"
-            )
+def _check_archive(source: Source, data: bytes) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
         unpacked = sum(member.file_size for member in archive.infolist())
         check_size(source.path, unpacked, MAX_TEXT_BYTES, "the unpacked workbook")
         for name in archive.namelist():

@@ -1,0 +1,48 @@
+"""`noma-gym inspect`."""
+
+from dataclasses import fields, make_dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from noma_gym.cli.flags import config_flags
+from noma_gym.cli.running import check_output_file, say
+from noma_gym.files.options import PATH_OPTIONS, ChannelOptions, RouteOptions, SiteOptions, option
+from noma_gym.scenarios.options import checked
+
+_SIZES = [
+    ("n_gbs", int | None, option(None, "N, to tell the axes of channels apart.", 1, 10**9)),
+    ("n_antennas", int | None, option(None, "M, to tell the axes of channels apart.", 1, 10**9)),
+]
+_CONFIGS = [make_dataclass("Sizes", _SIZES), SiteOptions, RouteOptions, ChannelOptions]
+_DECLARED = {declared.name: declared for config in _CONFIGS for declared in fields(config)}
+
+
+@config_flags(options=_CONFIGS, common=("sites_keep", "route_ground_elevation_m", "channels_axes"))
+def inspect(
+    options: dict[str, Any],
+    file: Annotated[Path, typer.Argument(help="A site list, a route or channels.")],
+    purpose: Annotated[
+        str | None, typer.Option("--as", metavar="KIND", help="sites, route or channels; guessed if unset.")
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw it to a .png, .pdf or .svg.")] = None,
+) -> None:
+    """Show what is understood of a site list, a route or a file of channels."""
+    from noma_gym.files.inspection import read_any  # the readers' libraries are slow to load
+
+    if purpose not in (None, *PATH_OPTIONS):
+        raise ValueError(f"--as must be one of {', '.join(PATH_OPTIONS)}, got {purpose!r}")
+    check_output_file("--plot", plot, str(file))
+    found = read_any(
+        file, purpose, {name: checked(_DECLARED[name], value) for name, value in options.items()}
+    )
+    assert found.summary is not None
+    for note in found.notes:
+        say("note", note)
+    print(found.summary.table())
+    if plot is not None:
+        from noma_gym.plots.inputs import input_figure
+        from noma_gym.plots.style import save_figure
+
+        save_figure(input_figure(found, found.summary.title), plot)

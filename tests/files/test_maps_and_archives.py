@@ -1,0 +1,120 @@
+import io
+import zipfile
+
+import numpy as np
+import openpyxl
+import pytest
+
+from noma_gym.files import content
+from noma_gym.files.routes import read_route
+from noma_gym.files.sites import read_sites
+from noma_gym.files.tables import documents
+from support.files import CASES, assert_mentions, assert_places, refusal, write
+
+PLACES = [(46.1, 7.2), (46.101, 7.2)]
+TABLE = "lat,lon\n46.1,7.2\n46.101,7.2\n"
+
+
+def kml(*marks, head=""):
+    body = "".join(f"<Placemark>{mark}</Placemark>" for mark in marks)
+    return f'{head}<kml xmlns="urn:kml" xmlns:gx="urn:gx"><Document><Folder>{body}</Folder></Document></kml>'
+
+
+def point(coordinates, mode="clampToGround"):
+    return f"<Point><altitudeMode>{mode}</altitudeMode><coordinates>{coordinates}</coordinates></Point>"
+
+
+def archive(folder, members):
+    with zipfile.ZipFile(folder / "a.zip", "w", zipfile.ZIP_DEFLATED) as file:
+        for name, data in members.items():
+            file.writestr(name, data)
+    return folder / "a.zip"
+
+
+def test_a_placemark_s_data_are_its_columns(tmp_path):
+    data = '<name>{}</name><ExtendedData><Data name="height"><value>{}</value></Data><SchemaData>'
+    data += '<SimpleData name="operator">{}</SimpleData></SchemaData></ExtendedData>'
+    marks = (
+        data.format("Cité &amp; Co", 30, "A") + point("7.2, 46.1, 530"),
+        data.format("b", 25, "B") + point("7.2,46.101"),
+    )
+    text = kml(*marks, head='<?xml version="1.0" encoding="ISO-8859-1"?><!-- <by> me -->')
+    sites = read_sites(write(tmp_path, text, encoding="latin-1"))
+    assert_places(sites, PLACES, [30, 25])
+    assert list(sites.names) == ["Cité & Co", "b"]
+    assert_mentions(sites.notes, "'operator=A'")
+
+
+def test_only_altitudes_relative_to_the_ground_are_heights(tmp_path):
+    def sites(*modes, **options):
+        marks = (point(f"{lon},{lat},30", mode) for (lat, lon), mode in zip(PLACES, modes, strict=True))
+        return read_sites(write(tmp_path, kml(*marks)), **options)
+
+    assert_places(sites("relativeToGround", "relativeToGround"), PLACES, 30)
+    assert_places(sites("absolute", "clampToGround"), PLACES, np.nan)
+    with pytest.raises(ValueError, match="sites_height_column to none"):
+        sites("absolute", "relativeToGround")
+    assert_places(sites("absolute", "relativeToGround", sites_height_column="none"), PLACES, np.nan)
+
+
+def test_a_track_with_times_beside_placemarks(tmp_path):
+    track = "<gx:Track><altitudeMode>absolute</altitudeMode><when>2024-03-04T10:00:00Z</when>"
+    track += "<when>2024-03-04T10:00:20Z</when>"
+    track += "<gx:coord>7.2 46.1 520</gx:coord><gx:coord>7.2 46.101 550</gx:coord></gx:Track>"
+    path = write(tmp_path, kml(point("7,46"), track))
+    route = read_route(path, route_ground_elevation_m=500)
+    assert_places(route, PLACES, [20, 50])
+    assert route.times_s.tolist() == [0, 20]
+    assert_mentions(refusal(read_sites, CASES / "track.kml"), "no points", "as the route")
+
+
+def test_gpx_waypoints_routes_and_segments(tmp_path):
+    def points(tag):
+        return [f'<{tag} lat="{lat}" lon="{lon}"><name>p{lat}</name></{tag}>' for lat, lon in PLACES]
+
+    assert list(read_sites(write(tmp_path, f"<gpx>{''.join(points('wpt'))}</gpx>")).names) == [
+        "p46.1",
+        "p46.101",
+    ]
+    segments = "".join(f"<trkseg>{one}</trkseg>" for one in points("trkpt"))
+    for body in ("".join(points("wpt")), f"<rte>{''.join(points('rtept'))}</rte>", f"<trk>{segments}</trk>"):
+        assert_places(read_route(write(tmp_path, f"<gpx>{body}</gpx>")), PLACES, np.nan)
+    path = write(tmp_path, f"<gpx><trk>{segments.replace('46.101', 'north')}</trk></gpx>")
+    assert_mentions(refusal(read_route, path), "point 2", "'north'")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("declared", ['"7.2,46.1"', 'SYSTEM "place.txt"'])
+def test_entities_are_never_expanded(tmp_path, declared, encoding):
+    write(tmp_path, "7.2,46.1", "place.txt")
+    text = kml(point("&place;"), head=f"<!DOCTYPE kml [<!ENTITY place {declared}>]>").encode(encoding)
+    for path in (write(tmp_path, text), archive(tmp_path, {"doc.kml": text})):
+        assert_mentions(refusal(read_sites, path), "entities")
+
+
+def test_xml_that_is_cut_or_too_large(tmp_path, monkeypatch):
+    text = (CASES / "track.gpx").read_text()
+    for length in range(60, len(text) - 2, 23):
+        assert_mentions(refusal(read_route, write(tmp_path, text[:length])), "truncated")
+    monkeypatch.setattr(documents, "MAX_DOCUMENT_BYTES", 100)
+    assert_mentions(refusal(read_route, CASES / "track.gpx"), "limit")
+
+
+def test_archives(tmp_path, monkeypatch):
+    path = archive(
+        tmp_path, {"data/sites.csv": TABLE, "data/owners.csv": "id,owner\n1,a\n", "terms.pdf": "%PDF"}
+    )
+    assert_mentions(refusal(read_sites, path), "'data/sites.csv', 'data/owners.csv'", "sites_sheet")
+    assert_places(read_sites(path, sites_sheet="data/sites.csv"), PLACES)
+    assert_places(read_sites(path, sites_sheet="SITES.CSV"), PLACES)
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    for line in TABLE.split():
+        book.active.append(line.split(","))
+    book.save(saved)
+    assert_places(read_sites(archive(tmp_path, {"a.xlsx": saved.getvalue()})), PLACES)
+    assert_mentions(
+        refusal(read_sites, archive(tmp_path, {"a.shp": "", "a.dbf": ""})), "a shapefile", "unpack"
+    )
+    assert_mentions(refusal(read_sites, archive(tmp_path, {})), "nothing")
+    monkeypatch.setattr(content, "MAX_TEXT_BYTES", 5000)
+    assert_mentions(refusal(read_sites, archive(tmp_path, {"a.csv": TABLE * 999})), "unpacked", "limit")
