@@ -42,9 +42,8 @@ class EquivariantPolicy(MaskableActorCriticPolicy):
     def _build(self, lr_schedule: Schedule) -> None:
         shapes = weight_shapes(self.width)
         self.weights = nn.ParameterDict({name: _initial(name, shape) for name, shape in shapes.items()})
-        self.optimizer = self.optimizer_class(
-            self.parameters(), **{"lr": lr_schedule(1)} | self.optimizer_kwargs
-        )
+        settings: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **settings)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         names = "observation_space", "action_space", "width", "optimizer_class", "optimizer_kwargs"

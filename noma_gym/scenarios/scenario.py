@@ -44,7 +44,8 @@ class Scenario:
         self.n_gbs, self.n_antennas = source.n_gbs, source.n_antennas
         _check_size(config, self.n_gbs, self.n_antennas)
         given = {name: getattr(config, name) for name in config.given()}
-        self.config = ScenarioConfig(**given | {"n_gbs": self.n_gbs, "n_antennas": self.n_antennas})
+        given.update(n_gbs=self.n_gbs, n_antennas=self.n_antennas)
+        self.config = ScenarioConfig(**given)
         self._n_occupied = count_occupied(self.n_gbs, config.occupied_share)
         self.max_streams = most_streams(self.n_gbs, self.n_antennas, self._n_occupied, config.cooperation)
         if not isinstance(source, Network) and source.has_available_gbs:

@@ -26,7 +26,7 @@ def build_tree(positions_m: np.ndarray) -> SiteTree:
     size = -(-len(positions_m) // n_leaves) * n_leaves
     padded = np.full((2, size), np.nan)  # NaN sorts last, and fmin and fmax pass over it
     padded[:, : len(positions_m)] = positions_m.T
-    rows, boxes = np.arange(size), np.zeros((2 * n_leaves, 4))
+    rows, boxes = np.arange(size)[None], np.zeros((2 * n_leaves, 4))
     for level in range(depth + 1):
         rows = rows.reshape(2**level, -1)
         points = padded.take(rows, axis=1)

@@ -159,7 +159,8 @@ def _features(source: Source, document: dict[str, Any]) -> Iterator[Feature]:
     features = document["features"] if document["type"] == "FeatureCollection" else [document]
     for number, feature in enumerate(features, 1):
         if type(feature) is tuple:
-            yield number, "Point", *feature
+            coordinates, properties = feature
+            yield number, "Point", coordinates, properties
             continue
         geometry = (feature.get("geometry") if feature.get("type") == "Feature" else feature) or {}
         for part in geometry.get("geometries") or [geometry]:
