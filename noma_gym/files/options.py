@@ -24,7 +24,9 @@ def _shared(name: str) -> Any:
     return {
         "order": option(None, "Order of two coordinates in one column.", choices=("lat-lon", "lon-lat")),
         "angle_unit": option(
-            None, "Unit of coordinates; e7 is degrees times 10^7.", choices=("deg", "rad", "e6", "e7")
+            None,
+            "Unit of coordinates; e7 is degrees times 10^7, and ddmm is degrees run together with minutes.",
+            choices=("deg", "rad", "e6", "e7", "ddmm", "ddmmss"),
         ),
         "height_unit": option(
             None, "Unit of the heights; the header's, or m.", choices=("m", "ft", "cm", "mm")

@@ -33,10 +33,8 @@ class Coordinates(NamedTuple):
 def parse_coordinates(cells: Cells, coordinates: Coordinates) -> np.ndarray:
     """(R, 2) latitude and longitude, or east and north in metres. Nothing is checked."""
     if coordinates.roles == PAIR:
-        return (
-            _pairs(cells, coordinates.columns[0])
-            * angles.DEGREES_IN[angles.unit_of(cells, coordinates.axes[0])]
-        )
+        unit = angles.unit_of(cells, coordinates.axes[0])
+        return angles.in_degrees(_pairs(cells, coordinates.columns[0]), unit)
     if coordinates.roles == DEGREES:
         return np.column_stack([angles.read_degrees(cells, axis) for axis in coordinates.axes])
     return np.column_stack([cells.lengths_m(axis.column, _unit(cells, axis)) for axis in coordinates.axes])
@@ -61,6 +59,7 @@ def check_coordinates(
         angles.reject_bad_parts(cells, axis)
         kind = "a pair of coordinates" if axis.role == "position" else "a number"
         other = f", choose another {cells.source.name(f'{axis.role}_column')}" if cells.noun == "row" else ""
+        other = "" if axis.sixtieths else other  # any other column would be only a part of the angle
         cells.reject(~np.isfinite(values), axis.column, f"is not {kind}", f"correct it{other}")
     if coordinates.roles == METRES:
         _check_metres(cells, coordinates.columns, points)
@@ -113,6 +112,11 @@ def _check_degrees(cells: Cells, coordinates: Coordinates, points: np.ndarray, g
         if gaps_are_normal:
             cells.drop(null, "at 0, 0, which stands for no position")
         cells.reject(null, first, "with longitude 0 stands for no position")
+    if len(real) >= 2 and not (real[:1000] % 1).any() and not (real % 1).any():
+        cells.source.note(
+            f"columns {cells.columns.listing(coordinates.columns)} give only whole degrees, of about 100 km; "
+            "if minutes and seconds stand apart, name the columns as in lat_deg, lat_min and lat_sec."
+        )
     if len(real) >= 3:
         away, mirrored = np.hypot(*(points - middle).T), np.hypot(*(points[:, ::-1] - middle).T)
         stray = (away > max(1, 10 * np.median(away[cells.good]))) & (mirrored < away / 20)
@@ -131,11 +135,15 @@ def _range_remedy(cells: Cells, coordinates: Coordinates, points: np.ndarray) ->
     if np.median(sizes.max(axis=1)) <= 360:
         return "correct it"
     remedies = []
-    if has_columns and sizes.max() <= MAX_OFFSET_M:
+    if has_columns and len(coordinates.columns) == 2 and sizes.max() <= MAX_OFFSET_M:
         columns = f"{name('x_column')} to {last} and {name('y_column')} to {first}"
         remedies.append(f"if these are metres, set {columns}")
     if are_scaled(points):
         remedies.append(f"if these are degrees times 10^7 or 10^6, set {name('angle_unit')} to e7 or e6")
+    for unit in angles.run_together_units(points) if cells.source["angle_unit"] is None else ():
+        if sizes.max() >= 10 ** (len(unit) - 2):  # or there are no digits left for the degrees
+            parts = "degrees and minutes" if unit == "ddmm" else "degrees, minutes and seconds"
+            remedies.append(f"if these are {parts} run together, set {name('angle_unit')} to {unit}")
     return "; ".join(remedies) or "convert the positions to degrees of WGS 84"
 
 

@@ -33,8 +33,9 @@ ANGLES = {
     "lon": _set("lon long lng longitude longtitude longitud longitudine länge längengrad dł długość долгота")
     | _set("经度 経度 경도"),
 }
-DEGREES = _set("d dg deg degree degrees decimal dec dd")
-MINUTES, SECONDS = _set("m mn min mins minute minutes"), _set("s sc sec secs second seconds")
+DEGREES = _set("d dg deg degree degrees decimal dec dd degré degrés grad grado grados grau graus gradi")
+MINUTES = _set("m mn min mins minute minutes minuten minuto minutos minuti primi")
+SECONDS = _set("s sc sec secs second seconds sek sekunde sekunden seconde secondes seg segundos secondi")
 _PAIR = _set("coordinates coordinate coords coord coordonnees coordenadas koordinaten position location gps")
 _SHAPE = _set("geometry geom wkt shape point geopoint")
 _HEIGHT = _set("height heights ht hgt haut hauteur höhe hoehe antennenhöhe altura altezza hoogte высота 高度")
@@ -97,6 +98,8 @@ def _pieces(word: str) -> tuple[str, ...]:
         return (word,)
     if word in ("latitudee", "longitudee"):  # of latitudeE7, once its case is lost
         return word[:-1], "e"
+    if re.fullmatch("(lat|lon|long)[dm]|(height|alt|altitude)m", word):  # but `lats` is mostly a plural
+        return word[:-1], word[-1]
     for cut in range(min(len(word) - 2, 14), 1, -1):  # single letters would split nearly anything
         if word[:cut] in _VOCABULARY and (rest := _pieces(word[cut:])):
             return word[:cut], *rest

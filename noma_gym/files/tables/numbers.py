@@ -77,7 +77,7 @@ def parse_degrees(text: str, hemispheres: str) -> float:
         text = f"{inner[1]} {inner[3]}{inner[2]}"
     bare = text.strip(hemispheres)
     letter = text.replace(bare, "", 1)
-    parts = _SIXTIETHS.fullmatch(bare.strip().translate(_PRIMES).replace(",", "."))
+    parts = _SIXTIETHS.fullmatch(bare.strip().translate(_PRIMES).replace(",", ".").replace("deg", "°"))
     if not parts or len(letter) + len(parts[1]) > 1:
         return math.inf
     written = [part for part in parts.groups()[1:] if part]
