@@ -237,3 +237,97 @@ def test_opencellid_s_rows_are_called_cells(tmp_path):
         f"LTE,208,{i % 2},9,{i},0,{lon},{lat},900,1,1,0,0,0\n" for i, (lat, lon) in enumerate(PLACES)
     )
     assert_mentions(read_sites(write(tmp_path, rows)).notes, "cells, not towers", "'net=0'")
+
+
+NED_VALUES = [TIMES, [0, 60, 60], [0, 0, 80], [-2, -8, -8]]
+
+
+@pytest.mark.parametrize(
+    ("header", "options"),
+    [
+        (("t", "POS_X", "POS_Y", "POS_Z"), {}),
+        (("t", "x_m", "y_m", "z_m"), {}),
+        (("t", "x", "y", "z"), {"route_x_column": "x", "route_y_column": "y"}),
+        (("t", "a", "b", "c"), {"route_x_column": "a", "route_y_column": "b", "route_height_column": "c"}),
+    ],
+)
+def test_the_advised_axes_hold_under_any_header(tmp_path, header, options):
+    path = table(tmp_path, dict(zip(header, NED_VALUES, strict=True)))
+    assert_mentions(refusal(read_route, path, **options), "route_axes")
+    route = read_route(path, route_axes="ned", **options)
+    assert route.waypoints_m.tolist() == [[0, 0, 2], [0, 60, 8], [80, 60, 8]]
+
+
+def test_a_height_may_point_up_beside_north_and_east(tmp_path):
+    columns = {"timestamp": TIMES, "x": [0, 60, 60], "y": [0, 0, 80]}
+    route = read_route(table(tmp_path, columns | {"height": HEIGHTS}), route_axes="ned")
+    assert route.waypoints_m.tolist() == [[0, 0, 20], [0, 60, 50], [80, 60, 80]]
+    path = table(tmp_path, columns | {"z": HEIGHTS, "ref_lat": 46.1, "ref_lon": 7.2})
+    assert_mentions(refusal(read_route, path), "enu")
+    assert read_route(path, route_axes="enu").waypoints_m.tolist() == [[0, 0, 20], [60, 0, 50], [60, 80, 80]]
+
+
+@pytest.mark.parametrize("speed", ["down_m_s", "Down (m/s)", "up_mps"])
+def test_a_speed_is_no_height(tmp_path, speed):
+    route = read_route(
+        log(tmp_path, {"alt": [520, 550, 580], speed: [0, -2, -3]}), route_ground_elevation_m=500
+    )
+    assert_places(route, PLACES, HEIGHTS)
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["Height (m a.s.l.)", "height_masl", "Height AOD", "Höhe über NHN", "Höhe (m ü. M.)", "altura_msnm"],
+)
+def test_sea_level_by_other_names(tmp_path, header):
+    path = log(tmp_path, {header: [520, 550, 580]})
+    assert np.isnan(read_sites(path).heights_m).all()
+    assert_mentions(refusal(read_route, path), "is above sea level")
+
+
+@pytest.mark.parametrize(
+    "header", ["up", "Height from ground", "Altitude (m a.g.l.)", "ANTHEIGHTM", "height"]
+)
+def test_heights_above_ground_by_other_names(tmp_path, header):
+    path = log(tmp_path, {"height above average terrain": [300, 290, 280], header: HEIGHTS})
+    assert_places(read_sites(path), PLACES, HEIGHTS)
+
+
+def test_a_column_of_units_is_not_passed_over(tmp_path):
+    path = log(tmp_path, {"height": [100, 200, 300], "height_unit": "ft"})
+    assert_mentions(refusal(read_sites, path), "sites_height_unit to ft")
+    assert_places(read_sites(path, sites_height_unit="ft"), PLACES, [30.48, 60.96, 91.44])
+    assert_places(read_sites(log(tmp_path, {"height": HEIGHTS, "height_unit": "m"})), PLACES, HEIGHTS)
+
+
+def test_a_drive_test_holds_both_a_route_and_sites(tmp_path):
+    cells = {"bs_lat": [46.3, 46.4, 46.5], "bs_lon": 7.3, "bs_height": [30, 25, 35]}
+    path = table(tmp_path, cells | {"uav_lat": LATS, "uav_lon": LONS, "uav_height": 50})
+    assert_places(read_route(path), PLACES, 50)
+    assert_places(read_sites(path), [(lat, 7.3) for lat in cells["bs_lat"]], cells["bs_height"])
+    drifting = {"ref_lat": [46.1, 46.1000001, 46.1], "ref_lon": 7.2, "x": [0, 60, 60], "y": [0, 0, 80]}
+    assert read_route(table(tmp_path, drifting)).waypoints_m[:, :2].tolist() == [[0, 0], [60, 0], [60, 80]]
+
+
+def test_millimetres_go_with_mavlink_s_integers(tmp_path):
+    route = read_route(table(tmp_path, {"lat": E7[0], "lon": E7[1], "relative_alt": [2000, 3000, 9000]}))
+    assert_places(route, PLACES, [2, 3, 9])
+    path = table(tmp_path, {"timestamp": MICROSECONDS, "lat": E7[0], "lon": E7[1], "alt": [520, 550, 580]})
+    assert_mentions(refusal(read_route, path, route_ground_elevation_m=500), "route_height_unit")
+    assert_mentions(read_route(path, route_ground_elevation_m=0).notes, "read in mm")
+    assert_places(read_route(path, route_ground_elevation_m=500, route_height_unit="m"), PLACES, HEIGHTS)
+
+
+@pytest.mark.parametrize(
+    ("cells", "seconds"),
+    [
+        ([105950, 110000, 110010], TIMES),
+        (["235950.00", "000000.00", "000010.00"], TIMES),
+        ([105950, 105951, 110010], [0, 1, 4060]),
+        ([0, 30, 100], [0, 30, 100]),
+        (["2024:01:01 23:59:50", "2024:01:02 00:00:00", "2024:01:02 00:00:10"], TIMES),
+        (["2024.01.01_10.00.00", "2024.01.01_10.00.10", "2024.01.01_10.00.20"], TIMES),
+    ],
+)
+def test_times_as_receivers_cameras_and_phones_write_them(tmp_path, cells, seconds):
+    assert read_route(log(tmp_path, {"UTC": cells})).times_s == pytest.approx(seconds)

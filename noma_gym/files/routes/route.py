@@ -31,6 +31,10 @@ _DRIFT_M = 10.0  # how far below the ground a barometer's drift may put a landed
 _NOTED_HEIGHT_M = 5000.0
 _ORIGIN = ("ref_lat", "ref_lon")  # of PX4's local position
 _LIFT = "set route_min_height_m to lift it"
+_AXES = (
+    "set route_axes to ned if x, y and z are north, east and down, or to enu if they are east, north and up"
+)
+_UNIT = "route_height_unit changes this"
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,31 +112,43 @@ def _heights(points: Points) -> np.ndarray:
             source.note("found no heights, so uav_height_m applies; route_height_column names a column.")
         return np.full(len(cells.rows), np.nan)
     meaning, header = cells.columns.meanings[column], quoted(cells.header[column])
-    is_down = source["axes"] == "ned" or "down" in headers.bag(meaning)
+    is_down = "down" in headers.bag(meaning) or (
+        source["axes"] == "ned" and _is_mostly_negative(cells, column)
+    )
     heights_m = read_heights(cells, column, "down" if is_down else "height") * (-1 if is_down else 1) + 0.0
     cells.reject(np.isnan(heights_m), column, "is not a height", other_heights(cells))
     low, high = heights_m[cells.good].min(), heights_m[cells.good].max()
-    if (
-        source["axes"] is None
-        and source["ground_elevation_m"] is None
-        and not is_down
-        and -low > max(1, 3 * high)
-    ):
-        raise source.error(
-            f"column {header} runs from {low:g} to {high:g} m, so it seems to point down: set route_axes to "
-            "ned if x, y and z are north, east and down, or to enu if they are east, north and up"
-        )
+    if source["axes"] is None and -low > max(1, 3 * high):
+        if not is_down and source["ground_elevation_m"] is None:
+            raise source.error(
+                f"column {header} runs from {low:g} to {high:g} m, so it seems to point down: {_AXES}"
+            )
+        if is_down and headers.axis_letter(cells.header[column]) and source["min_height_m"] is None:
+            below = f"is below the ground, as z points down in {source.format}"
+            cells.reject(heights_m < -_DRIFT_M, column, below, f"if it does not, {_AXES}; or else {_LIFT}")
+    is_scaled = headers.length_unit(meaning) == "mm" and not headers.length_unit(cells.header[column])
+    may_be_metres = is_scaled and source["height_unit"] is None and high < _NOTED_HEIGHT_M / 1000
+    if may_be_metres:
+        source.note(f"column {header} is read in mm, and reaches only {high:g} m; {_UNIT}.")
     ground_m = 0.0 if is_down else _ground_m(source, meaning, header, points.in_degrees)
     heights_m -= ground_m
     if ground_m:
-        remedy = "correct it, lower route_ground_elevation_m"
+        remedy = (
+            f"it is read in mm; {_UNIT}" if may_be_metres else "correct it, lower route_ground_elevation_m"
+        )
         cells.reject(heights_m < -_DRIFT_M, column, "is below the ground", remedy)
     elif source["min_height_m"] is None:  # a UAV that starts on a hill can fly below its take-off point
         cells.reject(heights_m < -_DRIFT_M, column, "is below the ground", f"correct it, {_LIFT}")
     cells.reject(heights_m > MAX_HEIGHT_M, column, f"is above {MAX_HEIGHT_M:,} m", other_unit(cells))
     if high - ground_m > _NOTED_HEIGHT_M and not (source["height_unit"] or headers.length_unit(meaning)):
-        source.note(f"column {header} is read in m, and reaches {high:,.0f}; route_height_unit changes this.")
+        source.note(f"column {header} is read in m, and reaches {high:,.0f}; {_UNIT}.")
     return heights_m
+
+
+def _is_mostly_negative(cells: Cells, column: int) -> bool:
+    """A log in north and east may still keep a height that points up."""
+    values = numbers.parse_column(cells.texts[column], numbers.parse_number)[cells.good]
+    return bool(values[np.isfinite(values)].sum() < 0)
 
 
 def _ground_m(source: Source, meaning: str, header: str, in_degrees: bool) -> float:

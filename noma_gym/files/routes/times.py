@@ -14,6 +14,9 @@ from noma_gym.files.tables.cells import Cells
 _SECONDS = {"day": 86_400.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?) ?([ap]m)?z?")
 _SPELLED = re.compile(r"(?:(\d+)h ?)?(\d+)m ?(\d\d?(?:\.\d+)?)s")
+_DOTTED_DATE = re.compile(
+    r"^(\d{4})[.:](\d\d)[.:](\d\d)[ _](\d\d)[.:](\d\d)[.:](\d\d)"
+)  # EXIF's, G-NetTrack's
 _DAY_S = _SECONDS["day"]
 _TOP_SPEEDS_M_S = 0.1, 1000.0  # outside these, the times are hardly in seconds
 
@@ -27,6 +30,8 @@ def read_times(cells: Cells, column: int, positions_m: np.ndarray) -> np.ndarray
     counted = sum(numbers.parse_number(probe) < math.inf for probe in probes) >= len(probes) / 2
     if counted:
         times = cells.with_thousands(column, numbers.parse_column(texts, numbers.parse_number))
+        if unit is None and not headers.time_unit(cells.columns.meanings[column]):
+            times = _with_clock_undone(cells, column, times)
     elif sum(bool(_clock(probe)) for probe in probes) >= len(probes) / 2:
         times = _clock_seconds(cells, column, unit)
     else:
@@ -39,6 +44,32 @@ def read_times(cells: Cells, column: int, positions_m: np.ndarray) -> np.ndarray
         times = (times - times[cells.good][0]) * _SECONDS[unit]
     cells.use("time", [column], unit if counted and unit else "")
     return times
+
+
+def _with_clock_undone(cells: Cells, column: int, times: np.ndarray) -> np.ndarray:
+    """Seconds from numbers such as 105959 and 110000, if only that reading gives even steps."""
+    usable = cells.good & np.isfinite(times)
+    known = times[usable]
+    hours, minutes, seconds = known // 10_000, known // 100 % 100, known % 100
+    if len(known) < 3 or not ((known >= 0) & (hours < 24) & (minutes < 60) & (seconds < 60)).all():
+        return times
+    has_six_digits = re.match(r"\s*\d{5}", cells.texts[column][int(usable.argmax())])
+    clock = _past_midnight(3600 * hours + 60 * minutes + seconds)
+    steps, turns = np.diff(clock), np.diff(known // 100) != 0
+    within = steps[~turns & (steps > 0)]
+    if not (has_six_digits and turns.any() and len(within)) or np.median(steps[turns]) > 2 * np.median(
+        within
+    ):
+        return times
+    option = cells.source.name("time_unit")
+    cells.source.note(f"read column {quoted(cells.header[column])} as hhmmss; {option} changes this.")
+    times[usable] = clock
+    return times
+
+
+def _past_midnight(seconds: np.ndarray) -> np.ndarray:
+    """Times of day, with a day added wherever they start again."""
+    return seconds + _DAY_S * np.cumsum(np.diff(seconds, prepend=seconds[:1]) < -_DAY_S / 2)
 
 
 def _evident_unit(cells: Cells, column: int, times: np.ndarray, positions_m: np.ndarray) -> str:
@@ -83,7 +114,7 @@ def _clock_seconds(cells: Cells, column: int, unit: str | None) -> np.ndarray:
         if half:
             seconds[index] = seconds[index] % (_DAY_S / 2) + (half == "pm") * _DAY_S / 2
     known = np.flatnonzero(np.isfinite(seconds))
-    seconds[known[1:]] += _DAY_S * np.cumsum(np.diff(seconds[known]) < -_DAY_S / 2)  # past midnight
+    seconds[known] = _past_midnight(seconds[known])
     return seconds
 
 
@@ -92,6 +123,8 @@ def _date_seconds(texts: Sequence[str]) -> np.ndarray:
     import pandas as pd  # slow to import
 
     stripped, readings = [text.strip() for text in texts], []
+    if any(map(_DOTTED_DATE.match, stripped[:100])):  # pandas would take an EXIF date for a time of day
+        stripped = [_DOTTED_DATE.sub(r"\1-\2-\3 \4:\5:\6", text) for text in stripped]
     ways: list[dict] = [{"format": "ISO8601"}, {"dayfirst": True}, {"dayfirst": False}]
     for way in ways:
         with warnings.catch_warnings():

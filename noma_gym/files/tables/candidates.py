@@ -58,12 +58,14 @@ def choose_coordinates(cells: Cells) -> Coordinates:
     grades = [_variety(x.coordinates, cells.texts.__getitem__) for x in taken]
     best = taken[grades.index(max(grades))]
     chosen = _settled(cells, best.coordinates)
+    elsewhere = [cells.columns.is_of_another_place(x.coordinates.axes[0].column) for x in taken]
     if best is not taken[0]:
         passed, used = (cells.columns.listing(x.coordinates.columns) for x in (taken[0], best))
         fault = "hold no positions" if grades[0] == EMPTY else "never change"
         cells.source.note(f"columns {passed} {fault}, so the positions come from {used}.")
-    for other, grade in zip(taken, grades, strict=True):
-        rivals = (other.coordinates.roles, other.rank, grade) == (chosen.roles, best.rank, max(grades))
+    standing = chosen.roles, best.rank, max(grades), elsewhere[taken.index(best)]
+    for other, grade, is_elsewhere in zip(taken, grades, elsewhere, strict=True):
+        rivals = (other.coordinates.roles, other.rank, grade, is_elsewhere) == standing
         if rivals and other is not best and chosen.roles != PAIR:
             _check_agreement(cells, chosen, _settled(cells, other.coordinates))
     if len({bool(axis.sixtieths) for axis in chosen.axes}) > 1:
@@ -71,7 +73,18 @@ def choose_coordinates(cells: Cells) -> Coordinates:
             f"of columns {cells.columns.listing(chosen.columns)}, only one coordinate has its minutes: "
             "name them as in lat_deg, lat_min, lat_sec and lon_deg, lon_min, lon_sec"
         )
-    return chosen
+    return _oriented(cells, chosen)
+
+
+def _oriented(cells: Cells, coordinates: Coordinates) -> Coordinates:
+    """With north-east-down axes, a column named as x points north, unless it is known to point east."""
+    source = cells.source
+    if coordinates.roles != METRES or source.prefix != "route" or source["axes"] != "ned":
+        return coordinates
+    x, y = coordinates.columns
+    if headers.bag(cells.columns.meanings[x]) & {"east", "easting"}:
+        return coordinates
+    return Coordinates((Axis("x", y), Axis("y", x)))
 
 
 def _settled(cells: Cells, coordinates: Coordinates) -> Coordinates:
@@ -94,7 +107,8 @@ def _candidates(columns: Columns) -> list[_Candidate]:
         first, second = (source.name(f"{form[0]}_column") for form in named[:2])
         raise source.error(f"give {first} or {second}, not both")
     by_form = (_pairs(columns) if form == PAIR else _two_columns(columns, form) for form in named or forms)
-    return [candidate for found in by_form for candidate in found[:_MOST_CANDIDATES]]
+    candidates = [candidate for found in by_form for candidate in found[:_MOST_CANDIDATES]]
+    return sorted(candidates, key=lambda x: columns.is_of_another_place(x.coordinates.axes[0].column))
 
 
 def _two_columns(columns: Columns, form: tuple[str, ...]) -> list[_Candidate]:

@@ -22,7 +22,9 @@ class Columns:
         self.dialect = dialects.recognise(names, integers)
         known = {} if self.dialect is None else self.dialect.meanings
         if source.prefix == "route" and source["axes"] is not None:
-            known = known | (dialects.NED if source["axes"] == "ned" else {axis: axis for axis in "xyz"})
+            axes = dialects.NED if source["axes"] == "ned" else {axis: axis for axis in "xyz"}
+            lettered = {dialects.keys(name)[0]: headers.axis_letter(name) for name in names}
+            known = known | axes | {key: axes[letter] for key, letter in lettered.items() if letter}
         found = [dialects.translated(name, known) if known else None for name in names]
         self.meanings = [
             name if meaning is None else meaning for name, meaning in zip(names, found, strict=True)
@@ -31,6 +33,9 @@ class Columns:
 
     def first_cells(self, column: int) -> list[str]:
         return [row[column] for row in self.sample]
+
+    def is_of_another_place(self, column: int) -> bool:
+        return headers.names_another_place(self.meanings[column], self.source.prefix)
 
     def called(self, wanted: str) -> list[int]:
         """The columns with this header, however it is spelled, or the one with this number."""

@@ -27,6 +27,7 @@ _INTEGERS = _E7 | {"alt": f"{_AMSL} (mm)", "relativealt": f"{_UP} (mm)", "altell
 DIALECTS = (
     Dialect("a MAVLink position log", "timeusec|timebootms lat lon|lng", _INTEGERS, integers=True),
     Dialect("a PX4 position log", "timestamp lat lon", _PX4 | _INTEGERS, integers=True),
+    Dialect("a MAVLink position log", "lat lon|lng relativealt", _INTEGERS, integers=True),
     Dialect(
         "an ArduPilot log", "timeus lat lng", _E7 | {"relhomealt": _UP, "reloriginalt": ""}, integers=True
     ),

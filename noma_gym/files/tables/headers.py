@@ -41,14 +41,21 @@ _SHAPE = _set("geometry geom wkt shape point geopoint")
 _HEIGHT = _set("height heights ht hgt haut hauteur höhe hoehe antennenhöhe altura altezza hoogte высота 高度")
 _ALTITUDE = _set("alt altitude altitud elevation elev ele")
 _ABOVE = _set("agl rel relative above down")
+_OVER = _set("above over from")
 _HOME = _set("takeoff home")
-_SEA = _set("asl amsl msl sea sealevel abs absolute ellipsoid ellipsoidal hae geoid wgs nn")
+_SEA = _set("asl amsl msl sea sealevel abs absolute ellipsoid ellipsoidal hae geoid wgs nn") | _set(
+    "masl mamsl orthometric egm navd aod ahd nap ngf nhn müm meer meereshöhe mer msnm snm mar slm npm"
+)
 _TERRAIN = _set("ground terrain")
 _ANTENNA = _set("antenna ant antenne antena")
 _STRUCTURE = _set("structure struct stuct building support sup tower mast pole")
 _NOT_OURS = _set("max min error err accuracy acc std sd uncertainty angle tilt mode rate target desired type")
+_OTHER_PLACES = {  # a log may say where its serving GBS is, and a list where it was measured from
+    "route": _set("bs gbs enb gnb cell site tower base station ref origin pilot rc"),
+    "sites": _set("uav drone aircraft ue"),
+}
 _NOT_HEIGHTS = _NOT_OURS | _set(
-    "sonar ultrasonic vps poi vel velocity speed setpoint delta reset valid use image"
+    "sonar ultrasonic vps poi vel velocity speed setpoint delta reset valid use image average unit units uom"
 )
 _NAME = _set("name nom nombre nome naam label bezeichnung название")
 _ID = _set("id code identifier site station cell")
@@ -69,6 +76,12 @@ _TIME_UNITS = {
     "min": _set("min minute minutes"),
     "s": _set("s sec secs second seconds"),
 }
+_INITIALS = re.compile(  # such as a.s.l.
+    "(?i)(?<![a-z])({})(?![a-z])".format(
+        "|".join("[. ]+".join(x) for x in ("amsl", "msl", "asl", "agl", "msnm", "slm", "npm", "müm"))
+    )
+)
+_SPEED = re.compile(r"(?i)(?<![a-z])([ck]?m|ft) ?[/_] ?s(ec)?(?![a-z])|(?<![a-z])[mf]ps(?![a-z])")
 _UNITS = frozenset[str]().union(*_LENGTH_UNITS.values(), *_TIME_UNITS.values())
 _VOCABULARY = frozenset[str]().union(
     *ANGLES.values(),
@@ -87,7 +100,7 @@ _VOCABULARY = frozenset[str]().union(
         _STRUCTURE,
     ),
     *(_NOT_HEIGHTS, _NAME, _ID, _TIME, _FILLER, _TIME_FILLER, _UNITS),
-    _set("tx rx ref origin level baro dir ew rad east easting west north northing south utm"),
+    _set("tx rx ref origin level baro dir ew rad east easting west north northing south utm interval"),
 )
 
 
@@ -109,9 +122,10 @@ def _pieces(word: str) -> tuple[str, ...]:
 @lru_cache(4096)
 def bag(header: str) -> frozenset[str]:
     """The header's words, with those that were run together taken apart. Long text is no header."""
-    return frozenset(
-        piece for word in words(header[:100]) if len(header) < 100 for piece in _pieces(word) or [word]
-    )
+    if len(header) >= 100:
+        return frozenset()
+    joined = _INITIALS.sub(lambda found: f" {squeezed(found[0])} ", header)
+    return frozenset(piece for word in words(joined) for piece in _pieces(word) or [word])
 
 
 def length_unit(header: str) -> str | None:
@@ -147,13 +161,12 @@ def pair_order(header: str) -> str | None:
 def datum(header: str) -> str | None:
     """What the heights in a column are measured from; None if it holds no heights of antennas."""
     said = bag(header)
-    if said & _NOT_HEIGHTS or not (
-        said & (_HEIGHT | _ALTITUDE | {"agl", "amsl", "msl"}) or _is(said, "z h down")
-    ):
+    is_height = said & (_HEIGHT | _ALTITUDE | {"agl", "amsl", "msl"}) or _is(said, "z h down up")
+    if not is_height or said & _NOT_HEIGHTS or _SPEED.search(header):
         return None
-    if said & _SEA or (said & _TERRAIN and not said & _ABOVE):
+    if said & _SEA or (said & _TERRAIN and not said & (_ABOVE | _OVER)):
         return SEA
-    if said & (_ABOVE - {"above"}) or ("above" in said and said & (_TERRAIN | _HOME)):
+    if said & (_ABOVE - _OVER) or (said & _OVER and said & (_TERRAIN | _HOME)):
         return GROUND
     if said & _HOME:  # `height_takeoff` may be a height over that place, but `home_alt` is the place's own
         return PLAIN if said & _HEIGHT else None
@@ -171,12 +184,24 @@ def may_name_another_height(header: str) -> bool:
     return bool(doubtful) and not names_our_height(header)
 
 
+def names_another_place(header: str, kind_of_file: str) -> bool:
+    """Such as `bs_lat` in a "route", or `uav_lat` in a list of "sites"."""
+    said = bag(header)
+    return bool(said & _OTHER_PLACES[kind_of_file]) and not said & (_ABOVE - {"agl"})
+
+
+def axis_letter(header: str) -> str | None:
+    """Of a header such as `POS_X`, which says nothing of where the axis points."""
+    return next((letter for letter in "xyz" if _is(bag(header) - {"local"}, letter)), None)
+
+
 def resembles(role: str, header: str) -> bool:
     """A loose test for a height or a time, which is good enough for a note but not for a choice."""
     pattern = {"height": "height|hgt|ht$|^alt|alt$|altitud|elev|haut|agl", "time": "time|date|clock|^tick"}[
         role
     ]
     found = any(re.search(pattern, word) and not re.search("(weig|lig|rig)ht$", word) for word in bag(header))
+    found = found or (role == "height" and "z" in bag(header) and bool(bag(header) & {"pos", "position"}))
     return found and not bag(header) & (_NOT_HEIGHTS | {"interval"})
 
 
@@ -196,7 +221,13 @@ def _angle(spellings: frozenset[str]) -> Rank:
     return rank
 
 
+def _metres(names: str) -> Rank:
+    return lambda header: int(_is(bag(header) - {"utm", "local"}, names) and not _SPEED.search(header))
+
+
 def _position(header: str) -> int:
+    if bag(header) & {"time", "date", "datetime"}:  # `GPS time` has two parts too
+        return 0
     return 3 if pair_order(header) else 2 if bag(header) & _SHAPE else 1 if bag(header) & _PAIR else 0
 
 
@@ -233,8 +264,8 @@ def _time(header: str) -> int:
 RANKS: dict[str, Rank] = {
     "lat": _angle(ANGLES["lat"]),
     "lon": _angle(ANGLES["lon"]),
-    "x": lambda header: int(_is(bag(header) - {"utm", "local"}, "x east easting")),
-    "y": lambda header: int(_is(bag(header) - {"utm", "local"}, "y north northing")),
+    "x": _metres("x east easting"),
+    "y": _metres("y north northing"),
     "position": _position,
     "height": _height,
     "name": _name,

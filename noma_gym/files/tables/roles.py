@@ -32,6 +32,7 @@ def shortlist(columns: Columns, role: str) -> list[int]:
             if (
                 role != "time"
                 and _is_usable(columns, role, column)
+                and not columns.is_of_another_place(column)
                 and _grade(role, columns.first_cells(column)) == VARIED
             ):
                 least_rank = math.inf if role == "name" else rank
@@ -47,6 +48,9 @@ def choose(cells: Cells, role: str) -> int | None:
     if source[f"{role}_column"] is not None:
         return _best(cells, role, ranked)[0] if ranked else None
     grades = {c: _grade(role, cells.texts[c]) for c in ranked if _is_usable(columns, role, c)}
+    own = {c: grade for c, grade in grades.items() if not columns.is_of_another_place(c)}
+    if role == "height" and any(own.values()):
+        grades = own
     if role == "height" and any(
         grade == CONSTANT and headers.names_our_height(columns.meanings[c]) for c, grade in grades.items()
     ):  # a level flight over hills, or masts of one height on roofs of many
@@ -61,7 +65,25 @@ def choose(cells: Cells, role: str) -> int | None:
 
 
 def heights_unit(cells: Cells, column: int) -> str:
-    return cells.source["height_unit"] or headers.length_unit(cells.columns.meanings[column]) or "m"
+    unit = cells.source["height_unit"] or headers.length_unit(cells.columns.meanings[column])
+    if unit is None:
+        _refuse_a_column_of_units(cells, column)
+    return unit or "m"
+
+
+def _refuse_a_column_of_units(cells: Cells, column: int) -> None:
+    """Such as `height_unit`, if it says anything but metres."""
+    columns, name = cells.columns, cells.source.name
+    for other, header in enumerate(columns.names):
+        rest = headers.bag(header) - {"unit", "units", "uom"}
+        if rest != headers.bag(header) and (rest <= headers.bag(columns.names[column])):
+            units = {headers.length_unit(cell) for cell in columns.first_cells(other)} - {None, "m"}
+            if units:
+                unit = min(map(str, units))
+                raise cells.source.error(
+                    f"column {quoted(header)} says {unit}: set {name('height_unit')} to {unit} if that holds "
+                    f"for every row, or else write each height with its unit and remove {quoted(header)}"
+                )
 
 
 def _is_usable(columns: Columns, role: str, column: int) -> bool:

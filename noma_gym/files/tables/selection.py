@@ -16,7 +16,7 @@ from noma_gym.files.tables.typed import NumberColumn, cell_text
 _MIXTURES = {
     "sites": {
         "operators": r"(network|mobile)?(operat(or|eur|ore)|operadora?|carrier|licensee|provider|betreiber)"
-        r"(name|id|code)?|mcc|mnc|net|network|plmn|admlbnom|admid|nazwaoperatora",
+        r"(name|id|code)?|mcc|mnc|net|network|plmn|admlbnom|admid|nazwaoperatora|nomop|nomeentidade",
         "radios": r"(radio|network|cell|trans|emrlb)(type|systeme)|radio|rat|tech|technolog(y|ie)|tecnologia"
         r"|generation|standard|(freq|frequency)?band",
     },
