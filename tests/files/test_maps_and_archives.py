@@ -118,3 +118,71 @@ def test_archives(tmp_path, monkeypatch):
     assert_mentions(refusal(read_sites, archive(tmp_path, {})), "nothing")
     monkeypatch.setattr(content, "MAX_TEXT_BYTES", 5000)
     assert_mentions(refusal(read_sites, archive(tmp_path, {"a.csv": TABLE * 999})), "unpacked", "limit")
+
+
+def waylines(mode, heights):
+    marks = "".join(
+        f"<Placemark>{point(f'{lon},{lat}')}<wpml:executeHeight>{height}</wpml:executeHeight></Placemark>"
+        for (lat, lon), height in zip(PLACES, heights, strict=True)
+    )
+    folder = f"<Folder><wpml:executeHeightMode>{mode}</wpml:executeHeightMode>{marks}</Folder>"
+    return f'<kml xmlns:wpml="urn:wpml"><Document>{folder}</Document></kml>'
+
+
+def test_a_dji_mission_is_read_as_it_is_flown(tmp_path):
+    members = {"wpmz/template.kml": kml(point("7,46"), point("7.1,46"))}
+    path = archive(tmp_path, members | {"wpmz/waylines.wpml": waylines("relativeToStartPoint", [30, 40])})
+    assert_places(read_route(path), PLACES, [30, 40])
+    path = archive(tmp_path, members | {"wpmz/waylines.wpml": waylines("WGS84", [530, 540])})
+    assert_mentions(refusal(read_route, path), "route_ground_elevation_m")
+    assert_places(read_route(path, route_ground_elevation_m=500), PLACES, [30, 40])
+
+
+@pytest.mark.parametrize(
+    "members",
+    [
+        {"licences.csv": TABLE, "LICENSE.txt": "Open data"},
+        {"./sites.csv": TABLE, "./.hidden.csv": ""},
+        {"doc.kml": kml(point("7.2,46.1"), point("7.2,46.101")), "files/notes.txt": "Surveyed in May"},
+    ],
+)
+def test_the_member_that_holds_the_data(tmp_path, members):
+    assert_places(read_sites(archive(tmp_path, members)), PLACES)
+
+
+def test_each_part_of_a_placemark_has_its_own_altitude_mode(tmp_path):
+    def line(mode):
+        positions = "<coordinates>7.2,46.1,520 7.2,46.101,550</coordinates>"
+        return f"<LineString><altitudeMode>{mode}</altitudeMode>{positions}</LineString>"
+
+    def parts(*geometries):
+        return write(tmp_path, kml(f"<MultiGeometry>{''.join(geometries)}</MultiGeometry>"))
+
+    path = parts(line("absolute"), point("7.2,46.1,2", "relativeToGround"))
+    assert_places(read_route(path, route_ground_elevation_m=500), PLACES, [20, 50])
+    assert_mentions(refusal(read_route, parts(line("absolute"), line("relativeToGround"))), "altitudeMode")
+
+
+def test_a_pin_on_the_ground_has_no_height(tmp_path):
+    text = kml(point("7.2,46.1,0"), point("7.2,46.101,30", "relativeToGround"))
+    assert_places(read_sites(write(tmp_path, text)), PLACES, [np.nan, 30])
+
+
+def test_models_and_links_are_not_lost_in_silence(tmp_path):
+    model = "<Model><Location><longitude>7.2</longitude><latitude>46.101</latitude></Location></Model>"
+    link = "<NetworkLink><Link><href>more.kml</href></Link></NetworkLink></Folder>"
+    sites = read_sites(write(tmp_path, kml(point("7.2,46.1"), model).replace("</Folder>", link)))
+    assert_places(sites, PLACES)
+    assert_mentions(sites.notes, "'more.kml'")
+    assert_mentions(refusal(read_sites, write(tmp_path, kml().replace("</Folder>", link))), "'more.kml'")
+
+
+def test_heights_and_times_in_less_usual_places(tmp_path):
+    data = '<ExtendedData><Data name="height"><displayName>Height (ft)</displayName><value>100</value></Data>'
+    span = "</ExtendedData><TimeSpan><begin>2024-03-04T10:00:{}Z</begin></TimeSpan>"
+    marks = data + span.format(10) + point("7.2,46.1"), data + span.format(30) + point("7.2,46.101")
+    route = read_route(write(tmp_path, kml(*marks)))
+    assert_places(route, PLACES, 30.48)
+    assert route.times_s.tolist() == [0, 20]
+    text = '<gpx><wpt lat="46.1" lon="7.2"><extensions><height>30</height></extensions></wpt></gpx>'
+    assert_places(read_sites(write(tmp_path, text)), PLACES[:1], 30)

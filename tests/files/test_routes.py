@@ -271,3 +271,12 @@ def test_the_public_plan():
     assert route.waypoints_m[:, 2].tolist() == [50, 50, 18.288, 18.288]
     for end in route.waypoints_m[[0, -1], :2]:
         assert route.projection.to_degrees(end) == pytest.approx((35.7273043, -78.696171), abs=1e-6)
+
+
+def test_zeros_in_an_ardupilot_mission_mean_as_before(tmp_path):
+    items = [(0, 16, 46.1, 7.2, 500), (3, 22, 0, 0, 30), (3, 16, 46.101, 7.2, 40), (0, 19, 0, 0, 0)]
+    items += [(3, 16, 46.102, 7.2, 0), (2, 21, 0, 0, 0)]
+    rows = [f"{n} 0 {x[0]} {x[1]} 0 0 0 0 {x[2]} {x[3]} {x[4]} 1\n" for n, x in enumerate(items)]
+    route = read_route(write(tmp_path, "QGC WPL 110\n" + "".join(rows)))
+    assert route.waypoints_m[:, 2].tolist() == [30, 40, 40]
+    assert_mentions(route.notes, "altitude of 0", "item 3, item 4")

@@ -9,6 +9,7 @@ import numpy as np
 from noma_gym.files.errors import listed, parsing, quoted
 from noma_gym.files.projection import Projection
 from noma_gym.files.source import Source
+from noma_gym.files.tables.ground_stations import ARDUPILOT
 
 _WAYPOINT, _RETURN, _ARC, _PLACE_PAYLOAD, _JUMP, _SET_HOME, _TAG, _JUMP_TO_TAG = (
     16,
@@ -23,6 +24,7 @@ _WAYPOINT, _RETURN, _ARC, _PLACE_PAYLOAD, _JUMP, _SET_HOME, _TAG, _JUMP_TO_TAG =
 _TAKE_OFF, _LAND, _LOCAL = {22, 84}, {21, 85}, {23, 24}
 _LOITER = {17, 18, 19, 31, 34, 35}  # orbits and figures of eight too
 _GO_TO = {_WAYPOINT, _ARC, _PLACE_PAYLOAD, 82, 192, *_LOITER, *_TAKE_OFF}  # 82 is a spline, 192 a reposition
+_ZERO_KEEPS_ALTITUDE = {_WAYPOINT, 82, *_LOITER}
 _CHANGE_ALTITUDE, _SET_ALTITUDE = {30, 113, 43001}, 186
 _MOVES = {*_GO_TO, *_LAND, *_CHANGE_ALTITUDE, _SET_ALTITUDE, _RETURN}
 _DELAYS, _CHANGE_SPEED = {93, 112}, 178
@@ -51,7 +53,8 @@ class _Item(NamedTuple):
 def plan_points(source: Source, document: dict[str, Any]) -> np.ndarray:
     """(W, 3) latitude, longitude and height above ground, without the first climb and the landing."""
     with parsing(source.path, "plan"):
-        mission = _Mission(source, document["mission"].get("plannedHomePosition"))
+        is_ardupilot = document["mission"].get("firmwareType") == ARDUPILOT
+        mission = _Mission(source, document["mission"].get("plannedHomePosition"), is_ardupilot)
         for item in _in_flying_order(source, list(_simple_items(source, document["mission"]["items"]))):
             mission.fly(item)
     for remark, names in mission.remarks.items():
@@ -112,8 +115,8 @@ def _in_flying_order(source: Source, items: list[_Item]) -> Iterator[_Item]:
 
 
 class _Mission:
-    def __init__(self, source: Source, home: list[float] | None) -> None:
-        self._source = source
+    def __init__(self, source: Source, home: list[float] | None, is_ardupilot: bool) -> None:
+        self._source, self._is_ardupilot = source, is_ardupilot
         self._home = _position(source, "the home position", home[0], home[1]) if home else None
         self._home_altitude = home[2] if home and self._home else None
         self._has_landed = self._has_ended = False
@@ -161,14 +164,17 @@ class _Mission:
     def _move(self, item: _Item) -> None:
         command, params = item.command, item.params
         self._has_landed, self._has_ended = command in _LAND, command == _RETURN
-        if command != _RETURN and item.frame not in _SEA_LEVEL_FRAMES | _GROUND_FRAMES:
+        stays = command in _LAND and not (params[4] or params[5])  # so its frame says nothing
+        if command != _RETURN and not stays and item.frame not in _SEA_LEVEL_FRAMES | _GROUND_FRAMES:
             raise self._source.error(
                 f"{item.name} is in frame {item.frame}, which has no latitude and longitude"
             )
         here, height = (self.points[-1][:2], self.points[-1][2]) if self.points else (self._home, None)
         own = None if command == _RETURN else _position(self._source, item.name, params[4], params[5])
         position = self._home if command == _RETURN else own or here
-        if command in _GO_TO and (command != _PLACE_PAYLOAD or params[6]):  # it descends from where it is
+        if self._is_ardupilot and command in _ZERO_KEEPS_ALTITUDE and params[6] == 0 and self.points:
+            self._remark("an altitude of 0 keeps the one before, as in ArduPilot's Copter", item)
+        elif command in _GO_TO and (command != _PLACE_PAYLOAD or params[6]):  # it descends from where it is
             height = self._height(item, params[6])
         if position is None or height is None:
             self._remark("left out for want of a position", item)

@@ -71,7 +71,7 @@ def angle_at(columns: Columns, role: str, column: int) -> Axis:
 
 
 def _continues(columns: Columns, degrees: int, column: int, spellings: frozenset[str]) -> bool:
-    """Whether a column right after an angle's other parts holds its minutes or seconds, as `spellings` says."""
+    """Whether a column right after an angle's other parts holds the part that `spellings` names."""
     said = {word for word in headers.bag(columns.names[column]) if not word.isdigit()}  # pandas writes Min.1
     if said - spellings:
         return headers.squeezed(columns.names[column]) in ("lats", "lons", "longs") and "s" in spellings

@@ -10,7 +10,8 @@ from noma_gym.files.errors import listed, parsing, quoted
 from noma_gym.files.source import Source
 
 _SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".json", ".geojson", ".kml", ".gpx", ".plan", ".waypoints"}
-_NOT_DATA = re.compile(r"(^|/)(__macosx/|\.|read_?me|licen[cs]e|lisez)", re.IGNORECASE)
+_NOT_DATA = re.compile(r"(^|/)(__macosx/|\.[^./]|read_?me|licen[cs]e(\.txt|\.md)?$|lisez)", re.IGNORECASE)
+_MAIN_MEMBERS = ("wpmz/waylines.wpml", "doc.kml")  # of a KMZ; DJI's template.kml is not what is flown
 
 
 def is_workbook(source: Source, data: bytes) -> bool:
@@ -40,6 +41,8 @@ def unpack(source: Source, data: bytes, expected: str) -> tuple[bytes, str | Non
 
 
 def _only_candidate(source: Source, files: list[zipfile.ZipInfo], expected: str) -> zipfile.ZipInfo:
+    if main := [file for name in _MAIN_MEMBERS for file in files if file.filename.lower() == name]:
+        return main[0]
     suffixes = [PurePosixPath(file.filename).suffix.lower() for file in files]
     likely = [file for file, suffix in zip(files, suffixes, strict=True) if suffix in _SUFFIXES]
     if ".shp" in suffixes and not set(suffixes) & (_SUFFIXES - {".txt"}):

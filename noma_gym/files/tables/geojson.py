@@ -18,6 +18,7 @@ from noma_gym.files.tables.points import other_columns
 from noma_gym.files.tables.typed import as_column, cell_text
 
 COORDINATES = Coordinates((Axis("lat", 0), Axis("lon", 1)))
+MIXED_MODES = "mixed"  # the altitudeMode of a feature whose parts differ in theirs
 _HEADER = ["latitude", "longitude", "altitude"]  # by the standards, a third coordinate is not above ground
 _ABOVE_GROUND = "height above ground"
 _LINES = ("LineString", "MultiLineString")
@@ -111,8 +112,10 @@ def _chosen_lines(source: Source, lines: list[Feature]) -> list[Feature]:
             named = listed(f"{n} ({quoted(own['name'])})" if "name" in own else n for n, _, _, own in lines)
             raise source.error(
                 f"features {named} are each a line: set {source.name('keep')} to 'feature={lines[0][0]}' for "
-                f"one, or to 'feature={lines[0][0]}|{lines[1][0]}' to join them"
+                f"one, or to 'feature=all' to join them"
             )
+        return lines
+    if headers.squeezed(source["keep"]) == "featureall":
         return lines
     header = ["feature", *dict.fromkeys(name for line in lines for name in line[3] if name != "coordTimes")]
     rows = [[str(number), *(cell_text(own.get(name)) for name in header[1:])] for number, _, _, own in lines]
@@ -124,12 +127,13 @@ def _chosen_lines(source: Source, lines: list[Feature]) -> list[Feature]:
 
 def _position_header(source: Source, texts: dict, positions: list[Any], properties: list[dict]) -> list[str]:
     """KML's `altitudeMode`, which converters to GeoJSON keep, says what the third coordinate counts from."""
-    modes = {
-        str(own.get("altitudeMode")).lower().startswith("relative")
+    names = {
+        str(own.get("altitudeMode")).lower()
         for position, own in zip(positions, properties, strict=False)
         if len(position) > 2 and position[2]
     }
-    if len(modes) > 1 and not source.ignores("height"):
+    modes = {name.startswith("relative") for name in names}
+    if (len(modes) > 1 or MIXED_MODES in names) and not source.ignores("height"):
         raise source.error(
             "some altitudes are relative to the ground and some are not: give them one altitudeMode, or set "
             f"{source.name('height_column')} to none"
@@ -159,7 +163,7 @@ def _features(source: Source, document: dict[str, Any]) -> Iterator[Feature]:
     features = document["features"] if document["type"] == "FeatureCollection" else [document]
     for number, feature in enumerate(features, 1):
         if type(feature) is tuple:
-            yield number, "Point", *feature
+            yield number, "Point", feature[0], feature[1]
             continue
         geometry = (feature.get("geometry") if feature.get("type") == "Feature" else feature) or {}
         for part in geometry.get("geometries") or [geometry]:

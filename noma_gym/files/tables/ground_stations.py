@@ -12,6 +12,7 @@ from noma_gym.files.tables.table import Judge, Row, Table
 
 WAYPOINTS = re.compile(rb'\s*"?QGC\s+WPL\s+(\d+)', re.IGNORECASE)
 TEXT_LOG = re.compile(rb"\s*FMT\s*,\s*\d+\s*,", re.IGNORECASE)
+ARDUPILOT = 3  # of MAV_AUTOPILOT
 _N_FIELDS = 12
 _WAYPOINT = 16
 _SEA_LEVEL = 0
@@ -43,7 +44,10 @@ def waypoints_plan(source: Source, data: bytes) -> dict[str, Any]:
     if "110" in rows[0][1] and items and items[0]["command"] == _WAYPOINT and items[0]["doJumpId"] == 0:
         first: Any = items.pop(0)
         home = [*first["params"][4:6], first["params"][6] if first["frame"] == _SEA_LEVEL else 0]
-    return {"fileType": "Plan", "mission": {"plannedHomePosition": home, "items": items}}
+    return {
+        "fileType": "Plan",
+        "mission": {"firmwareType": ARDUPILOT, "plannedHomePosition": home, "items": items},
+    }
 
 
 def log_table(source: Source, data: bytes, judge: Judge) -> Table:

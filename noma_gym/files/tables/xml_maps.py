@@ -10,8 +10,10 @@ from collections.abc import Iterator
 from typing import Any
 from xml.etree.ElementTree import Element, iterparse
 
-from noma_gym.files.errors import parsing, quoted
+from noma_gym.files.errors import listed, parsing, quoted
 from noma_gym.files.source import Source
+from noma_gym.files.tables import headers
+from noma_gym.files.tables.geojson import MIXED_MODES
 
 Feature = dict[str, Any]
 _KML_LINES = ("linestring", "track")
@@ -32,7 +34,12 @@ def xml_document(source: Source, data: bytes, expected: str) -> dict[str, Any]:
     # The declaration may name an encoding that the text no longer has.
     text = io.BytesIO(re.sub(rb"\A\s*<\?xml[^>]*>", b"", data, count=1, flags=re.IGNORECASE))
     with parsing(source.path, f"{name} file"):
-        features = list(_gpx_features(text) if kind == "gpx" else _kml_features(source, text))
+        if kind == "gpx":
+            features = list(_gpx_features(text))
+        elif re.search(rb"(?i)<wpml:executeHeight>", data):
+            source.format, features = "a DJI mission", list(_wayline_features(source, text))
+        else:
+            features = list(_kml_features(source, text))
     return {"type": "FeatureCollection", "features": features}
 
 
@@ -74,23 +81,63 @@ def _feature(points: list, lines: list, times: list, properties: dict[str, Any])
 
 
 def _kml_features(source: Source, text: io.BytesIO) -> Iterator[Feature | tuple]:
-    for mark in _elements(text, "placemark"):
+    links, n_features = [], 0
+    for mark in _elements(text, "placemark", "networklink"):
+        if mark.tag == "networklink":
+            links.append(quoted(mark.findtext(".//href", "")))
+            continue
         properties: dict[str, Any] = _properties(mark)
         points, lines, times = [], [], []
         for part in mark.iter():
             if part.tag in ("data", "simpledata"):
-                properties[part.get("name", "")] = (part.findtext("value") or part.text or "").strip()
-            elif part.tag == "timestamp":
-                properties["time"] = part.findtext("when", "").strip()
+                properties[_data_name(part)] = (part.findtext("value") or part.text or "").strip()
+            elif part.tag in ("timestamp", "timespan"):
+                properties["time"] = (part.findtext("when") or part.findtext("begin", "")).strip()
             elif part.tag == "point":
                 points += _kml_positions(source, part) or [[]]
             elif part.tag in _KML_LINES:
                 lines.append(_kml_positions(source, part))
                 times.append([(when.text or "").strip() for when in part.findall("when")])
-            if part.tag in ("point", "multitrack", *_KML_LINES) and (mode := part.findtext("altitudemode")):
-                properties["altitudeMode"] = mode.strip()
+        if not (points or lines) and (place := mark.find(".//location")) is not None:  # of a 3D model
+            points.append([_number(place.findtext(x, "0")) for x in ("longitude", "latitude", "altitude")])
+        if mode := _altitude_mode(mark, (*_KML_LINES, "multitrack") if lines else ("point", "model")):
+            properties["altitudeMode"] = mode
+        if source.prefix == "sites" and not mode.lower().startswith("relative"):
+            points = [point[:2] if point[2:] == [0] else point for point in points]  # a pin, not a height
         if points or lines or mark.find(".//coordinates") is not None:
+            n_features += 1
             yield _feature(points, lines, times, properties)
+    if links and not n_features:
+        raise source.error(f"this KML file only links to {listed(links)}: give that file itself")
+    if links:
+        source.note(f"its links to {listed(links)} are not followed.")
+
+
+def _data_name(data: Element) -> str:
+    """The name that is shown may have a unit that the other lacks."""
+    name, unit = data.get("name", ""), headers.length_unit(data.findtext("displayname", ""))
+    return f"{name} ({unit})" if unit and headers.datum(name) and not headers.length_unit(name) else name
+
+
+def _altitude_mode(mark: Element, tags: tuple[str, ...]) -> str:
+    """That of the placemark's geometries of these kinds; empty if they give none."""
+    modes = {part.findtext("altitudemode", "").strip() for part in mark.iter() if part.tag in tags} - {""}
+    if len(modes) > 1 and len({mode.lower().startswith("relative") for mode in modes}) > 1:
+        return MIXED_MODES
+    return min(modes, default="")
+
+
+def _wayline_features(source: Source, text: io.BytesIO) -> Iterator[Feature | tuple]:
+    """DJI's waylines.wpml has a folder for each line, and keeps heights apart from the coordinates."""
+    for folder in _elements(text, "folder"):
+        line = [
+            [*_kml_positions(source, point)[0][:2], _number(mark.findtext("executeheight"))]
+            for mark in folder.findall("placemark")
+            for point in mark.findall("point")
+        ]
+        mode = folder.findtext("executeheightmode", "").strip().lower()
+        is_relative = mode in ("relativetostartpoint", "realtimefollowsurface")
+        yield _feature([], [line], [], {"altitudeMode": "relativeToGround" if is_relative else "absolute"})
 
 
 def _kml_positions(source: Source, geometry: Element) -> list[list[float | str]]:
@@ -119,7 +166,11 @@ def _gpx_features(text: io.BytesIO) -> Iterator[Feature | tuple]:
                 _number(element.findtext("ele")),
             ]
             if element.tag == "wpt":
-                yield position, _properties(element)
+                extensions = [own for part in element.findall("extensions") for own in part.iter()]
+                yield (
+                    position,
+                    {k: x for part in (*extensions, element) for k, x in _properties(part).items()},
+                )
             else:
                 positions.append(position)
                 clock.append(element.findtext("time", "").strip())
