@@ -267,7 +267,7 @@ def test_a_height_may_point_up_beside_north_and_east(tmp_path):
     assert read_route(path, route_axes="enu").waypoints_m.tolist() == [[0, 0, 20], [60, 0, 50], [60, 80, 80]]
 
 
-@pytest.mark.parametrize("speed", ["down_m_s", "Down (m/s)", "up_mps"])
+@pytest.mark.parametrize("speed", ["down_m_s", "Down (m/s)", "up_mps", "down", "up"])
 def test_a_speed_is_no_height(tmp_path, speed):
     route = read_route(
         log(tmp_path, {"alt": [520, 550, 580], speed: [0, -2, -3]}), route_ground_elevation_m=500
@@ -286,7 +286,8 @@ def test_sea_level_by_other_names(tmp_path, header):
 
 
 @pytest.mark.parametrize(
-    "header", ["up", "Height from ground", "Altitude (m a.g.l.)", "ANTHEIGHTM", "height"]
+    "header",
+    ["up (m)", "Height (unit: m)", "Height from ground", "Altitude (m a.g.l.)", "ANTHEIGHTM", "height"],
 )
 def test_heights_above_ground_by_other_names(tmp_path, header):
     path = log(tmp_path, {"height above average terrain": [300, 290, 280], header: HEIGHTS})

@@ -52,6 +52,9 @@ class Columns:
         if wanted is not None:
             return {} if self.source.ignores(role) else dict.fromkeys(self.called(str(wanted)), 1)
         ranks = {index: headers.RANKS[role](meaning) for index, meaning in enumerate(self.meanings)}
+        if role == "height" and not any(map(headers.RANKS["x"], self.meanings)):
+            # Beside degrees, `up` and `down` are more often the rates of a speed test.
+            ranks = {i: rank for i, rank in ranks.items() if not headers.is_bare_direction(self.names[i])}
         fitting = {index: rank + self._vouched_for[index] / 2 for index, rank in ranks.items() if rank}
         return dict(sorted(fitting.items(), key=lambda item: -item[1]))
 

@@ -36,6 +36,7 @@ ANGLES = {
 DEGREES = _set("d dg deg degree degrees decimal dec dd degré degrés grad grado grados grau graus gradi")
 MINUTES = _set("m mn min mins minute minutes minuten minuto minutos minuti primi")
 SECONDS = _set("s sc sec secs second seconds sek sekunde sekunden seconde secondes seg segundos secondi")
+UNIT_WORDS = _set("unit units uom")
 _PAIR = _set("coordinates coordinate coords coord coordonnees coordenadas koordinaten position location gps")
 _SHAPE = _set("geometry geom wkt shape point geopoint")
 _HEIGHT = _set("height heights ht hgt haut hauteur höhe hoehe antennenhöhe altura altezza hoogte высота 高度")
@@ -55,7 +56,7 @@ _OTHER_PLACES = {  # a log may say where its serving GBS is, and a list where it
     "sites": _set("uav drone aircraft ue"),
 }
 _NOT_HEIGHTS = _NOT_OURS | _set(
-    "sonar ultrasonic vps poi vel velocity speed setpoint delta reset valid use image average unit units uom"
+    "sonar ultrasonic vps poi vel velocity speed setpoint delta reset valid use image"
 )
 _NAME = _set("name nom nombre nome naam label bezeichnung название")
 _ID = _set("id code identifier site station cell")
@@ -164,6 +165,8 @@ def datum(header: str) -> str | None:
     is_height = said & (_HEIGHT | _ALTITUDE | {"agl", "amsl", "msl"}) or _is(said, "z h down up")
     if not is_height or said & _NOT_HEIGHTS or _SPEED.search(header):
         return None
+    if said >= {"average", "terrain"} or (said & UNIT_WORDS and not length_unit(header)):
+        return None
     if said & _SEA or (said & _TERRAIN and not said & (_ABOVE | _OVER)):
         return SEA
     if said & (_ABOVE - _OVER) or (said & _OVER and said & (_TERRAIN | _HOME)):
@@ -188,6 +191,10 @@ def names_another_place(header: str, kind_of_file: str) -> bool:
     """Such as `bs_lat` in a "route", or `uav_lat` in a list of "sites"."""
     said = bag(header)
     return bool(said & _OTHER_PLACES[kind_of_file]) and not said & (_ABOVE - {"agl"})
+
+
+def is_bare_direction(header: str) -> bool:
+    return _is(bag(header), "up down") and not length_unit(header)
 
 
 def axis_letter(header: str) -> str | None:

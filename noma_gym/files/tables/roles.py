@@ -75,9 +75,9 @@ def _refuse_a_column_of_units(cells: Cells, column: int) -> None:
     """Such as `height_unit`, if it says anything but metres."""
     columns, name = cells.columns, cells.source.name
     for other, header in enumerate(columns.names):
-        rest = headers.bag(header) - {"unit", "units", "uom"}
+        rest = headers.bag(header) - headers.UNIT_WORDS
         if rest != headers.bag(header) and (rest <= headers.bag(columns.names[column])):
-            units = {headers.length_unit(cell) for cell in columns.first_cells(other)} - {None, "m"}
+            units = {headers.length_unit(cell) for cell in columns.first_cells(other)} & {"ft", "cm", "mm"}
             if units:
                 unit = min(map(str, units))
                 raise cells.source.error(
