@@ -200,6 +200,28 @@ def test_a_cluster_plays_each_sweep_s_own_modules_and_says_when_it_has_no_worker
         assert any("no workers left" in line for line in sweep.stderr)
 
 
+def test_a_last_worker_that_is_lost_with_a_finished_part_is_reported(cli, folder, monkeypatch, caplog):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setenv("DASK_TEMPORARY_DIRECTORY", str(folder))
+    with ExitStack() as stack:
+        scheduler = stack.enter_context(running(sys.executable, "-c", SCHEDULER))
+        address = scheduler.stdout.readline().strip()
+        worker = stack.enter_context(running(sys.executable, "-c", WORKER, address))
+        assert worker.stdout.readline().startswith("tcp://127.0.0.1:")
+        fetch = distributed.Future.result
+
+        def fetch_too_late(future):
+            worker.kill()
+            wait_for(lambda: "no workers left" in caplog.text)
+            scheduler.kill()
+            return fetch(future)
+
+        monkeypatch.setattr(distributed.Future, "result", fetch_too_late)
+        result = cli("sweep --scheduler", address, write_sweep(folder / "ab", [1, 2]))
+    assert "no workers left" in caplog.text
+    assert result.status == 1 and "the same command resumes" in result.err
+
+
 def test_kept_parts_of_changed_code_are_pointed_out(cli, folder):
     config = write_sweep(folder / "ab", [1, 2])
     assert "has changed" not in cli("sweep --workers 1", config).err

@@ -2,8 +2,8 @@
 
 import itertools
 import logging
-import queue
-from collections.abc import Generator, Iterator, Sequence
+import threading
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -24,23 +24,21 @@ def play_on_cluster(parts: Sequence[Part], address: str) -> Generator[tuple[Part
         client = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ConnectionError(f"no Dask scheduler answers at {address!r}: {error}") from None
-    with _without_client_tracebacks(), client:
-        waiting, finished = iter(parts), queue.SimpleQueue[Any]()
+    n_left = len(parts)
+    with _without_client_tracebacks(), client, _watching_workers(client, lambda: n_left):
+        waiting, finished = iter(parts), distributed.as_completed(loop=client.loop)
         submitted: dict[Any, Part] = {}
 
         def submit(count: int) -> None:
             for part in itertools.islice(waiting, count):
                 future = client.submit(play_part, part, pure=False)
                 submitted[future] = part
-                future.add_done_callback(finished.put)
+                finished.add(future)
 
-        if not (has_workers := bool(client.nthreads())):
-            _log.warning("The scheduler has no workers yet; waiting for some.")
         submit(_IN_FLIGHT)
-        for n_left in range(len(parts), 0, -1):
+        for future in finished:
             try:
-                future = _next_finished(client, finished, has_workers, n_left)
-                has_workers, answer = True, future.result()
+                answer = future.result()
             except distributed.KilledWorker:
                 answer = "its worker process died, on every attempt"
             except Exception as error:  # play_part raises nothing, so the fault is the cluster's
@@ -48,22 +46,39 @@ def play_on_cluster(parts: Sequence[Part], address: str) -> Generator[tuple[Part
                     f"the cluster at {address!r} failed ({type(error).__name__}: {error}); "
                     "finished parts are kept, and the same command resumes"
                 ) from None
+            n_left -= 1
             yield submitted.pop(future), answer
             submit(1)
 
 
-def _next_finished(client: Any, finished: queue.SimpleQueue, had_workers: bool, n_left: int) -> Any:
-    """Waits for as long as it takes, since a batch system may yet start more workers, but says so."""
-    while True:
-        with suppress(queue.Empty):
-            return finished.get(timeout=_PATIENCE_S)
-        has_workers = bool(client.nthreads())
-        if had_workers and not has_workers:
-            _log.warning(
-                f"The scheduler has no workers left, and {n_left:,} parts are still to play; waiting for "
-                "more. Start some, or stop with Ctrl-C and resume later with the same command."
-            )
-        had_workers = has_workers
+@contextmanager
+def _watching_workers(client: Any, n_left: Callable[[], int]) -> Iterator[None]:
+    """Says when there are none. The sweep waits on, since a batch system may yet start more.
+
+    This needs a thread, because even a finished part blocks if its worker is lost before it is fetched.
+    """
+
+    def watch(had_workers: bool, n_before: int) -> None:
+        with suppress(Exception):  # a lost scheduler is reported by the sweep itself
+            while not ended.wait(_PATIENCE_S):
+                n_now, has_workers = n_left(), bool(client.nthreads())
+                if (had_workers or n_now < n_before) and not has_workers:  # one may come and go unseen
+                    _log.warning(
+                        f"The scheduler has no workers left, and {n_now:,} parts are still to play; waiting "
+                        "for more. Start some, or stop with Ctrl-C and resume later with the same command."
+                    )
+                had_workers, n_before = has_workers, n_now
+
+    if not (has_workers := bool(client.nthreads())):
+        _log.warning("The scheduler has no workers yet; waiting for some.")
+    ended = threading.Event()
+    watcher = threading.Thread(target=watch, args=(has_workers, n_left()), daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        watcher.join(_PATIENCE_S)
 
 
 @contextmanager
