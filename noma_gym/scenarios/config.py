@@ -8,6 +8,7 @@ from noma_gym.scenarios.keys import MAX_SEED
 from noma_gym.scenarios.options import RemembersGiven, checked, option
 
 _FAR_M = 1e8
+_NEED_A_MAP = "gbs_choice", "gbs_gain_for_users"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +33,11 @@ class ScenarioConfig(ChannelOptions, SiteOptions, RemembersGiven):
     )
     antenna_spacing_wavelengths: float = option(0.5, "Distance between the UAV's antennas.", 0, 1000)
 
+    gbs_choice: str = option(
+        "nearest",
+        "Take the N nearest GBSs, or the N with the highest mean gain to the UAV.",
+        choices=("nearest", "strongest"),
+    )
     cell_radius_m: float | None = option(
         None, "How far a cell reaches from its GBS; if unset, 200 or the 3GPP model's own.", 1, 1e5
     )
@@ -51,6 +57,7 @@ class ScenarioConfig(ChannelOptions, SiteOptions, RemembersGiven):
     gbs_antenna: str = option("sector", "GBS antenna in the 3GPP models.", choices=("sector", "isotropic"))
     gbs_elements: int = option(8, "Elements stacked in a sector antenna.", 1, 256)
     gbs_downtilt_deg: float = option(10.0, "Tilt of a sector antenna below the horizon.", -90, 90)
+    gbs_gain_for_users: bool = option(False, "Terrestrial users get the sector antenna's gain too.")
 
     user_power_dbm: float = option(23.0, "Transmit power of each terrestrial user.", -200, 100)
     user_min_distance_m: float = option(35.0, "Least distance from a user to its GBS.", 1, 1e5)
@@ -104,6 +111,17 @@ class ScenarioConfig(ChannelOptions, SiteOptions, RemembersGiven):
                 raise ValueError(f"give {first} or {second}, not both")
         if [self.sites, self.channels, self.generator].count(None) < 2:
             raise ValueError("give only one of sites, channels and generator")
+        if self.channels is not None or self.generator is not None:
+            self._refuse_options_that_need_a_map()
+
+    def _refuse_options_that_need_a_map(self) -> None:
+        source = "a generator" if self.channels is None else "a channel file"
+        for declared in fields(self):
+            if declared.name in _NEED_A_MAP and (value := getattr(self, declared.name)) != declared.default:
+                raise ValueError(
+                    f"{declared.name} is {value!r}, which needs the hexagons or a site list: "
+                    f"{source} gives its N GBSs and their noise as they are"
+                )
 
     @property
     def power_w(self) -> float:

@@ -1,6 +1,7 @@
 """An endless grid of hexagonal cells, with a GBS at the origin and its neighbours due east and west."""
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -26,18 +27,23 @@ class HexagonalGrid:
             )
         self.cell_radius_m = cell_radius_m
         self._n_gbs, self._gbs_height_m, self._user_gap_m = n_gbs, gbs_height_m, user_gap_m
-        self._steps = _candidate_steps(n_gbs)
 
     def draw_points(self, keys: np.ndarray, height_m: float) -> np.ndarray:
         points = np.empty((len(keys), 3))
         _fill_points(keys, self.cell_radius_m, height_m, points)  # all cells are alike, so one will do
         return points
 
-    def nearest(self, uav_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        size, n_gbs = len(uav_m), self._n_gbs
+    def nearest(self, uav_m: np.ndarray, count: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+        size, n_gbs = len(uav_m), count or self._n_gbs
         cells, gbs_m = np.empty((size, n_gbs), np.int64), np.empty((size, n_gbs, 3))
         _fill_nearest(
-            uav_m, self._steps, self.cell_radius_m, self._gbs_height_m, np.empty(n_gbs), cells, gbs_m
+            uav_m,
+            _candidate_steps(n_gbs),
+            self.cell_radius_m,
+            self._gbs_height_m,
+            np.empty(n_gbs),
+            cells,
+            gbs_m,
         )
         return cells, gbs_m
 
@@ -50,6 +56,7 @@ class HexagonalGrid:
         return ground_distances(gbs_m) < 2 * self.cell_radius_m  # the rings lie at 1.73 and 3 radii
 
 
+@cache
 def _candidate_steps(n_gbs: int) -> np.ndarray:
     """(C, 2) steps in (column, row) from a cell to all that can be among the N nearest to a point by it."""
     span = np.arange(-math.isqrt(n_gbs) - 4, math.isqrt(n_gbs) + 5)

@@ -18,8 +18,11 @@ class Layout(Protocol):
     def draw_points(self, keys: np.ndarray, height_m: float) -> np.ndarray:
         """(B, 3) points that are uniform over the covered area."""
 
-    def nearest(self, uav_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The (B, N) cells and (B, N, 3) GBSs closest on the ground to (B, 3) points, nearest first."""
+    def nearest(self, uav_m: np.ndarray, count: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The (B, C) cells and (B, C, 3) GBSs closest on the ground to (B, 3) points, nearest first.
+
+        C is `count`, or by default N. A site list gives no more than it has.
+        """
 
     def place_users(self, keys: np.ndarray, cells: np.ndarray, gbs_m: np.ndarray) -> np.ndarray:
         """(B, K, 2) a user in each of (B, K) cells, set by the key and the cell alone."""

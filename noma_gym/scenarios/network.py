@@ -14,10 +14,11 @@ from noma_gym.scenarios.hexagons import HexagonalGrid
 from noma_gym.scenarios.keys import validation_keys
 from noma_gym.scenarios.layout import Layout, ground_distances
 from noma_gym.scenarios.loading import load_site_layout
-from noma_gym.scenarios.occupancy import backhaul_links, count_occupied, draw_occupied
+from noma_gym.scenarios.occupancy import backhaul_links, count_occupied, draw_each_occupied, draw_occupied
 from noma_gym.scenarios.placement import given_point, range_notes
 from noma_gym.scenarios.propagation import InverseSquare, Propagation
 from noma_gym.scenarios.random import HEADING, next_uniform, seeded
+from noma_gym.scenarios.surroundings import Surroundings, count_candidates, strongest_first
 from noma_gym.scenarios.terrestrial import TerrestrialUplink
 from noma_gym.scenarios.uav_array import Links, UavArray, level_grid
 
@@ -31,6 +32,8 @@ class Network:
         self.config, self.n_gbs, self.n_antennas = config, config.n_gbs, config.n_antennas
         self.notes: list[str] = []
         self.power_w = config.power_w
+        self.takes_strongest = config.gbs_choice == "strongest"
+        self.n_candidates = count_candidates(config.propagation) if self.takes_strongest else config.n_gbs
         model = InverseSquare if config.propagation == "paper" else AerialModel
         self.propagation: Propagation = model(config)
         self.propagation.check_heights(config.uav_height_m, "uav_height_m")
@@ -55,17 +58,17 @@ class Network:
         """The instances of (B,) uint64 keys."""
         uav_keys, user_keys, fading_keys = self.part_keys(keys)
         uav_m, heading_rad = self.place_uav(uav_keys)
-        cells, gbs_m = self.layout.nearest(uav_m)
+        cells, gbs_m = self.layout.nearest(uav_m, self.n_candidates)
+        gains = None
+        if self.takes_strongest:
+            gains = self.candidate_gains(uav_m, gbs_m, *self._link_variates(fading_keys, cells))
+        cells, gbs_m, around = self.choose(user_keys, cells, gbs_m, gains)
         users_m = self.layout.place_users(user_keys, cells, gbs_m)
         occupied = self.occupied(user_keys, cells)
         noise, user_power = self.noise(gbs_m, users_m, occupied)
-        los_uniforms = shadow_normals = None
-        if self.propagation.random:
-            los_uniforms = random.uniforms(fading_keys, random.LINE_OF_SIGHT, cells, 1).reshape(cells.shape)
-            shadow_normals = random.normals(fading_keys, random.SHADOWING, cells, 1).reshape(cells.shape)
-        gains = self.propagation.links(uav_m, gbs_m, los_uniforms, shadow_normals)
-        scattering = random.complex_normals(fading_keys, random.SCATTERING, cells, self.n_antennas)
-        channels = self.array.channels(Links(uav_m, heading_rad, gbs_m, *gains), scattering)
+        if around is not None:
+            noise += self.background(gbs_m, around)
+        channels = self._channels(fading_keys, uav_m, heading_rad, cells, gbs_m)
         power = np.empty(len(keys))
         power.fill(self.power_w)
         geometry = Geometry(uav_m, heading_rad, gbs_m, users_m, self.array.positions_wavelengths)
@@ -98,6 +101,43 @@ class Network:
             heading_rad.fill(math.radians(self.config.uav_heading_deg))
         return uav_m, heading_rad
 
+    def candidate_gains(
+        self,
+        uav_m: np.ndarray,
+        gbs_m: np.ndarray,
+        los_uniforms: np.ndarray | None,
+        shadow_normals: np.ndarray | None,
+    ) -> np.ndarray:
+        """(B, C) the mean power gains by which GBSs (B, C, 3) are ranked: 0 beyond the model's range."""
+        los, scattered = self.propagation.links(uav_m, gbs_m, los_uniforms, shadow_normals)
+        east, north = (gbs_m[..., axis] - uav_m[:, None, axis] for axis in (0, 1))
+        return (los + scattered) * (east**2 + north**2 <= self.propagation.max_ground_distance_m**2)
+
+    def choose(
+        self, user_keys: np.ndarray, cells: np.ndarray, gbs_m: np.ndarray, gains: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray, Surroundings | None]:
+        """The (B, N) cells and (B, N, 3) GBSs of a draw, and the other candidates if there are any.
+
+        The candidates `cells` (B, C) and `gbs_m` (B, C, 3) come nearest first, and any `gains` rank them.
+        """
+        n_gbs = self.n_gbs
+        if cells.shape[1] == n_gbs:
+            return cells, gbs_m, None
+        if gains is not None:
+            cells, gbs_m = strongest_first(cells, gbs_m, gains, n_gbs)
+        others, others_m = cells[:, n_gbs:].copy(), gbs_m[:, n_gbs:].copy()
+        users_m = self.layout.place_users(user_keys, others, others_m)
+        occupied = draw_each_occupied(user_keys, others, self.config.occupied_share)
+        around = Surroundings(others, others_m, users_m, occupied)
+        return cells[:, :n_gbs].copy(), gbs_m[:, :n_gbs].copy(), around
+
+    def background(self, gbs_m: np.ndarray, around: Surroundings) -> np.ndarray:
+        """(B, N) in W, what the N GBSs (B, N, 3) hear of the users beyond their cells."""
+        if not self.takes_strongest:
+            return np.zeros(gbs_m.shape[:2])
+        # The strongest lie scattered, and one without its neighbours' users would be far too quiet.
+        return self.noise.interference(gbs_m, around.users_m, around.occupied)
+
     def occupied(self, keys: np.ndarray, cells: np.ndarray) -> np.ndarray:
         """(B, N) bool: the cells that serve a terrestrial user."""
         return draw_occupied(keys, cells, self._n_occupied)
@@ -109,6 +149,30 @@ class Network:
         if self.config.backhaul_range_m is None:
             return backhaul_links(occupied, self.layout.neighbours(cells, gbs_m))
         return backhaul_links(occupied, ground_distances(gbs_m) <= self.config.backhaul_range_m + 1e-6)
+
+    def _link_variates(
+        self, keys: np.ndarray, cells: np.ndarray
+    ) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """(B, C) LoS uniforms and shadowing normals, if the model needs them."""
+        if not self.propagation.random:
+            return None, None
+        return (
+            random.uniforms(keys, random.LINE_OF_SIGHT, cells, 1).reshape(cells.shape),
+            random.normals(keys, random.SHADOWING, cells, 1).reshape(cells.shape),
+        )
+
+    def _channels(
+        self,
+        keys: np.ndarray,
+        uav_m: np.ndarray,
+        heading_rad: np.ndarray,
+        cells: np.ndarray,
+        gbs_m: np.ndarray,
+    ) -> np.ndarray:
+        """(B, C, M) to the GBSs of any (B, C) cells."""
+        gains = self.propagation.links(uav_m, gbs_m, *self._link_variates(keys, cells))
+        scattering = random.complex_normals(keys, random.SCATTERING, cells, self.n_antennas)
+        return self.array.channels(Links(uav_m, heading_rad, gbs_m, *gains), scattering)
 
 
 def _row_length(config: ScenarioConfig) -> int:

@@ -24,6 +24,11 @@ def draw_occupied(keys: np.ndarray, cells: np.ndarray, n_occupied: int) -> np.nd
     return occupied
 
 
+def draw_each_occupied(keys: np.ndarray, cells: np.ndarray, occupied_share: float) -> np.ndarray:
+    """(B, C) bool, each set with that probability, so that no cell depends on which others are drawn."""
+    return uniforms(keys, OCCUPANCY, cells, 1)[..., 0] < occupied_share
+
+
 def backhaul_links(occupied: np.ndarray, in_reach: np.ndarray | bool) -> np.ndarray:
     """(B, N, N) bool: from each available GBS to the occupied ones in its reach."""
     return ~occupied[:, :, None] & occupied[:, None, :] & in_reach

@@ -26,6 +26,7 @@ def _matters(name: str, config: ScenarioConfig) -> bool:
         "gbs_antenna": aerial,
         "gbs_elements": aerial and config.gbs_antenna == "sector",
         "gbs_downtilt_deg": aerial and config.gbs_antenna == "sector",
+        "gbs_gain_for_users": aerial and config.gbs_antenna == "sector",
         "backhaul_range_m": config.cooperation,
         "fixed_seed": config.fixed_uav or config.fixed_users or config.fixed_fading,
     }

@@ -23,6 +23,7 @@ from noma_gym.scenarios.relevance import idle_options
 
 _KEY_TYPE = np.dtype(np.uint64)
 _MIN_CHUNK = 256  # below this, handing work to a thread costs more than it saves
+_MOST_CELLS = 2**20  # drawn at once, which bounds the memory of candidates that no instance keeps
 
 
 class Scenario:
@@ -63,13 +64,15 @@ class Scenario:
             return with_occupancy(
                 self._source.draw(checked), checked, self._n_occupied, self.config.cooperation
             )
-        if n_threads == 1:
+        at_once = _MOST_CELLS // self.network.n_candidates
+        if n_threads == 1 and len(checked) <= at_once:
             return self.network.draw(checked)
         n_threads = thread_count(n_threads)
         parts: dict[int, InstanceBatch] = {}
 
         def work(start: int, stop: int) -> None:
-            parts[start] = self._source.draw(checked[start:stop])
+            for first in range(start, max(stop, start + 1), at_once):  # an empty batch is drawn too
+                parts[first] = self._source.draw(checked[first : min(first + at_once, stop)])
 
         run_chunks(work, len(checked), n_threads, max(_MIN_CHUNK, len(checked) // n_threads))
         return _joined([parts[start] for start in sorted(parts)])

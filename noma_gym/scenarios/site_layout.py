@@ -41,8 +41,8 @@ class SiteLayout:
         _fill_points(self._tree, keys, self._tiles, self.cell_radius_m, height_m, points)
         return points
 
-    def nearest(self, uav_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        cells = self._nearest_rows(uav_m, self._n_gbs)
+    def nearest(self, uav_m: np.ndarray, count: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+        cells = self._nearest_rows(uav_m, min(count or self._n_gbs, len(self.sites_m)))
         return cells, self.sites_m.take(cells, axis=0)
 
     def place_users(self, keys: np.ndarray, cells: np.ndarray, gbs_m: np.ndarray) -> np.ndarray:

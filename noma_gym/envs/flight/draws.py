@@ -20,6 +20,8 @@ from noma_gym.scenarios.uav_array import Links
 
 MAX_BYTES = 2**32
 _COPIES = 3  # while new flights are drawn: those, their temporaries and the old ones
+_RANKED_SLOTS = 100  # the most slots over which a GBS's gain is averaged
+_CANDIDATE_BYTES = 64
 
 
 class FlightScenario:
@@ -48,9 +50,9 @@ class FlightScenario:
     def check_memory(self, n_flights: int) -> None:
         """Raise if so many flights are too large to hold at once."""
         per_gbs = 16 * self.n_antennas + 64 + self.n_gbs * self.scenario.config.cooperation
-        needed = (
-            _COPIES * n_flights * self.n_slots * self.n_gbs * per_gbs * (2 - self.config.perfect_knowledge)
-        )
+        per_slot = self.n_gbs * per_gbs * (2 - self.config.perfect_knowledge)
+        others = self._network.n_candidates - self.n_gbs
+        needed = _COPIES * n_flights * (self.n_slots * per_slot + others * _CANDIDATE_BYTES)
         if needed > MAX_BYTES:
             raise ValueError(
                 f"{n_flights} flight(s) of {self.n_slots} slots would take {needed / 2**30:.1f} GiB, over "
@@ -66,6 +68,8 @@ class FlightScenario:
         network, config, n_slots = self._network, self.config, self.n_slots
         uav_keys, user_keys, fading_keys = network.part_keys(keys)
         uav_m, heading_rad, moves, cells, sites_m = self._routes.tracks(uav_keys)
+        gains = self._route_gains(fading_keys, uav_m, cells, sites_m) if network.takes_strongest else None
+        cells, sites_m, around = network.choose(user_keys, cells, sites_m, gains)
         uav_m, heading_rad, gbs_m = _rows(uav_m), _rows(heading_rad), np.repeat(sites_m, n_slots, axis=0)
 
         chance = -math.expm1(-config.slot_s / config.user_stay_s) if config.user_stay_s else 1.0
@@ -74,15 +78,12 @@ class FlightScenario:
         backhaul = network.backhaul(cells, sites_m, occupied)
         occupied = np.repeat(occupied, n_slots, axis=0)
         noise, user_power = network.noise(gbs_m, users_m, occupied)
+        if around is not None:
+            noise += np.repeat(network.background(sites_m, around), n_slots, axis=0)
 
-        los = shadow = None
-        if network.propagation.random:
-            span_m = config.shadowing_span_m
-            los, shadow = map(_rows, processes.link_variates(fading_keys, cells, self._travelled_m, span_m))
-        los_gain, scattered_gain = network.propagation.links(uav_m, gbs_m, los, shadow)
-        scatter = _rows(self._scattering(fading_keys, cells))
+        channels, mean_gain = self._channels(fading_keys, uav_m, heading_rad, cells, gbs_m)
         truth = InstanceBatch(
-            network.array.channels(Links(uav_m, heading_rad, gbs_m, los_gain, scattered_gain), scatter),
+            channels,
             noise,
             np.full(len(uav_m), network.power_w),
             occupied,
@@ -90,13 +91,46 @@ class FlightScenario:
             user_power,
             Geometry(uav_m, heading_rad, gbs_m, users_m, network.array.positions_wavelengths),
         )
-        estimates = (
-            None
-            if config.perfect_knowledge
-            else self._estimate(truth, los_gain + scattered_gain, keys, cells)
-        )
+        estimates = None if config.perfect_knowledge else self._estimate(truth, mean_gain, keys, cells)
         costs = config.handover_cost_bps_hz, config.user_loss_weight
         return Flight(truth, estimates, _rows(moves), self.max_streams, *costs)
+
+    def _route_gains(
+        self, keys: np.ndarray, uav_m: np.ndarray, cells: np.ndarray, gbs_m: np.ndarray
+    ) -> np.ndarray:
+        """(B, C) the mean gains of the candidates (B, C), averaged along the routes `uav_m` (B, T, 3)."""
+        slots = slice(None, None, math.ceil(self.n_slots / _RANKED_SLOTS))
+        gains = np.empty(cells.shape)
+        for b in range(len(keys)):  # all at once would take many times the memory of the flights
+            points_m = uav_m[b, slots].copy()
+            variates = self._link_variates(keys[b : b + 1], cells[b : b + 1], self._travelled_m[slots])
+            sites_m = np.repeat(gbs_m[b : b + 1], len(points_m), axis=0)
+            gains[b] = self._network.candidate_gains(points_m, sites_m, *variates).mean(axis=0)
+        return gains
+
+    def _link_variates(
+        self, keys: np.ndarray, cells: np.ndarray, travelled_m: np.ndarray
+    ) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """(B * T, C) LoS uniforms and shadowing normals after `travelled_m` (T,), if the model needs them."""
+        if not self._network.propagation.random:
+            return None, None
+        los, shadow = processes.link_variates(keys, cells, travelled_m, self.config.shadowing_span_m)
+        return _rows(los), _rows(shadow)
+
+    def _channels(
+        self,
+        keys: np.ndarray,
+        uav_m: np.ndarray,
+        heading_rad: np.ndarray,
+        cells: np.ndarray,
+        gbs_m: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The (B * T, C, M) channels and (B * T, C) mean gains to the GBSs of any (B, C) cells."""
+        variates = self._link_variates(keys, cells, self._travelled_m)
+        los_gain, scattered_gain = self._network.propagation.links(uav_m, gbs_m, *variates)
+        links = Links(uav_m, heading_rad, gbs_m, los_gain, scattered_gain)
+        channels = self._network.array.channels(links, _rows(self._scattering(keys, cells)))
+        return channels, los_gain + scattered_gain
 
     def _scattering(self, keys: np.ndarray, cells: np.ndarray) -> np.ndarray:
         """(B, T, N, M) CN(0, 1)."""

@@ -21,8 +21,8 @@ class Tracks(NamedTuple):
     uav_m: np.ndarray  # (B, T, 3)
     heading_rad: np.ndarray  # (B, T)
     moves: np.ndarray  # (B, T, 4) as in `Flight`
-    cells: np.ndarray  # (B, N)
-    gbs_m: np.ndarray  # (B, N, 3)
+    cells: np.ndarray  # (B, C) the network's candidates, nearest first
+    gbs_m: np.ndarray  # (B, C, 3)
 
 
 class Routes(Protocol):
@@ -35,7 +35,7 @@ class Routes(Protocol):
 class RandomRoutes:
     """Level flight with smooth random turns, through the point where a single draw would put the UAV.
 
-    That point is the middle of the route, and the GBSs are the N nearest to it.
+    That point is the middle of the route, and the candidate GBSs are those nearest to it.
     """
 
     def __init__(self, network: Network, config: FlightConfig) -> None:
@@ -55,7 +55,9 @@ class RandomRoutes:
         uav_m = steps_m.cumsum(axis=1) - steps_m
         uav_m += (middle_m - uav_m[:, n_slots // 2])[:, None]
         moves = np.concatenate([steps_m, turns.swapaxes(1, 2)], axis=2)
-        return Tracks(uav_m, heading, moves, *self._network.layout.nearest(middle_m))
+        return Tracks(
+            uav_m, heading, moves, *self._network.layout.nearest(middle_m, self._network.n_candidates)
+        )
 
 
 class GivenRoute:
@@ -96,14 +98,14 @@ def _headings(steps_m: np.ndarray) -> np.ndarray:
 
 
 def _passed_gbs(network: Network, uav_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The (N,) cells and (N, 3) GBSs that the route comes closest to, closest first."""
+    """The (C,) candidate cells and (C, 3) GBSs that the route comes closest to, closest first."""
     points_m = uav_m[:: 1 + len(uav_m) // 2000].copy()
-    cells, gbs_m = network.layout.nearest(points_m)
+    cells, gbs_m = network.layout.nearest(points_m, network.n_candidates)
     order = (
         np.linalg.norm((gbs_m - points_m[:, None])[..., :2], axis=2).round(3).ravel().argsort(kind="stable")
     )
     closest_passes = np.sort(np.unique(cells.ravel()[order], return_index=True)[1])
-    chosen = order[closest_passes[: network.n_gbs]]
+    chosen = order[closest_passes[: network.n_candidates]]
     return cells.ravel()[chosen], gbs_m.reshape(-1, 3)[chosen]
 
 
@@ -136,7 +138,7 @@ def load_route(network: Network, config: FlightConfig) -> tuple[GivenRoute, list
 def _range_notes(network: Network, route: GivenRoute) -> list[str]:
     """What is odd about the route's distances from its GBSs. Raises if it is far astray."""
     track = route.track
-    ground_m = np.linalg.norm(track.gbs_m[:, :2] - track.uav_m[:, None, :2], axis=2)
+    ground_m = np.linalg.norm(track.gbs_m[: network.n_gbs, :2] - track.uav_m[:, None, :2], axis=2)
     nearest_m, reach_m = ground_m.min(axis=1), network.layout.cell_radius_m
     if nearest_m.min() > max(LOST_M, reach_m):
         raise ValueError(
