@@ -24,6 +24,8 @@ class Instance:
         backhaul: (N, N) bool. [a, o] lets available GBS a forward its stream to occupied GBS o.
         user_power: (N,) Q_n in W, the part of `noise` that is the GBS's own terrestrial user.
         geometry: positions, for pictures.
+        outer: K further cells that the UAV does not protect, as an instance with `user_power` and the same
+            M. Its power plays no part. These cells change no reward, and give `info["outer_rate_loss"]`.
     """
 
     __slots__ = ("_batch",)
@@ -38,9 +40,12 @@ class Instance:
         backhaul: ArrayLike | None = None,
         user_power: ArrayLike | None = None,
         geometry: Geometry | None = None,
+        outer: "Instance | None" = None,
     ) -> None:
         arrays = checked_arrays(2, channels, noise, power, occupied, backhaul, user_power)
         fields: dict[str, Any] = {name: None if a is None else a[None] for name, a in arrays.items()}
+        if outer is not None:
+            fields["outer"] = checked_outer(as_batch(outer, "outer"), fields["channels"].shape[2])
         self._batch = InstanceBatch(**fields, geometry=None if geometry is None else geometry[None])
 
     @property
@@ -70,6 +75,10 @@ class Instance:
     @property
     def geometry(self) -> Geometry | None:
         return None if self._batch.geometry is None else self._batch.geometry[0]
+
+    @property
+    def outer(self) -> "Instance | None":
+        return None if self._batch.outer is None else self._batch.outer[0]
 
     @property
     def n_gbs(self) -> int:
@@ -103,6 +112,7 @@ class InstanceBatch:
     backhaul: np.ndarray | None = None  # (B, N, N) bool
     user_power: np.ndarray | None = None  # (B, N) float64
     geometry: Geometry | None = None
+    outer: "InstanceBatch | None" = None  # B draws of the K cells that the UAV does not protect
 
     @property
     def n_gbs(self) -> int:
@@ -123,7 +133,9 @@ class InstanceBatch:
         index = np.asarray(rows)
         if index.dtype.kind != "i" or index.ndim != 1:  # such as a mask
             index = np.arange(len(self))[index]
-        taken: list[Any] = [a if a is None else a.take(index, 0) for a in vars(self).values()]
+        *own, outer = vars(self).values()
+        taken: list[Any] = [a if a is None else a.take(index, 0) for a in own]
+        taken.append(None if outer is None else outer.take(index))
         return InstanceBatch(*taken)
 
     def __len__(self) -> int:
@@ -149,11 +161,24 @@ class InstanceBatch:
         return f"InstanceBatch({len(self)} draws, n_gbs={self.n_gbs}, n_antennas={self.n_antennas})"
 
 
-def as_batch(instance: Instance) -> InstanceBatch:
+def as_batch(instance: Instance, name: str = "instance") -> InstanceBatch:
     """The instance as a batch of one. It shares the instance's memory, so never write to it."""
     if not isinstance(instance, Instance):
-        raise TypeError(f"instance must be a noma_gym.Instance, got {type(instance).__name__}")
+        raise TypeError(f"{name} must be a noma_gym.Instance, got {type(instance).__name__}")
     return instance._batch
+
+
+def checked_outer(outer: InstanceBatch, n_antennas: int) -> InstanceBatch:
+    """`outer`, if it can be the outer cells of a UAV with so many antennas."""
+    if outer.n_antennas != n_antennas:
+        raise ValueError(
+            f"outer must have channels from the same {n_antennas} antennas, got {outer.n_antennas}"
+        )
+    if outer.user_power is None:
+        raise ValueError("outer must have user_power, since its users' rates depend on it")
+    if outer.outer is not None:
+        raise ValueError("outer must have no outer cells of its own")
+    return outer
 
 
 def batch_from_arrays(
@@ -170,13 +195,16 @@ def batch_from_arrays(
 
 
 def stack_instances(instances: Iterable[Instance]) -> InstanceBatch:
-    """Instances of one size as a batch. `user_power` and `geometry` are kept if all have them."""
+    """Instances of one size as a batch. `user_power`, `geometry` and `outer` are kept if all have them."""
     if not isinstance(instances, Iterable):
         raise TypeError(f"instances must be a list of noma_gym.Instance, got {type(instances).__name__}")
-    parts = [as_batch(instance) for instance in instances]
+    return _stacked([as_batch(instance) for instance in instances], "instances")
+
+
+def _stacked(parts: list[InstanceBatch], what: str) -> InstanceBatch:
     shapes = {part.channels.shape[1:] for part in parts}
     if len(shapes) != 1:
-        raise ValueError(f"instances must be one or more of the same size (N, M), got sizes {sorted(shapes)}")
+        raise ValueError(f"{what} must be one or more of the same size (N, M), got sizes {sorted(shapes)}")
     if len(parts) == 1:
         return parts[0].take(ONLY_ROW)
 
@@ -192,6 +220,9 @@ def stack_instances(instances: Iterable[Instance]) -> InstanceBatch:
     if len(places) == len(parts):
         moving = {name: joined(places, name) for name in ("uav_m", "heading_rad", "gbs_m", "users_m")}
         fields["geometry"] = Geometry(**moving, antennas_wavelengths=places[0].antennas_wavelengths)
+    outers = [part.outer for part in parts if part.outer is not None]
+    if len(outers) == len(parts):
+        fields["outer"] = _stacked(outers, "the instances' outer cells")
     return InstanceBatch(**fields)
 
 

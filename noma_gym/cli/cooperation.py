@@ -18,7 +18,7 @@ from noma_gym.scenarios import ScenarioConfig
 @config_flags(
     scenario=ScenarioConfig,
     common=("n_gbs", "n_antennas", "power_dbm", "sites"),
-    without=("occupied_share", "cooperation", "max_streams"),
+    without=("occupied_share", "cooperation", "max_streams", "outer_gbs"),
 )
 def cooperation(
     scenario: dict[str, Any],

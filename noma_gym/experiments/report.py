@@ -32,6 +32,8 @@ def print_report(summary: Figures, console: Console) -> None:
         f"Rate: {summary['rate_meaning']}, in bit/s/Hz, ± a 95% interval; comparisons are paired. "
         "Time and solver calls are for each decision."
     )
+    if n_outer := scenario.get("outer_gbs"):
+        legend += f" Outer: the mean sum rate that the users of {n_outer} unprotected cells lose."
     console.print(Text(for_console(legend), style="dim"), *map(Text, caveats(summary)), sep="\n")
 
 
@@ -53,7 +55,8 @@ def policy_rows(summary: Figures) -> list[list[str]]:
     """The header and a row for each policy."""
     digits = rate_digits(summary)
     regret = ["% optimum", "regret"] if summary["optimum"] else []
-    rows = [["policy", "rate", "vs heuristic", *regret, "time", "calls"]]
+    outer = ["outer"] if any("outer_rate_loss" in x for x in summary["policies"].values()) else []
+    rows = [["policy", "rate", "vs heuristic", *regret, *outer, "time", "calls"]]
     for name, figures in summary["policies"].items():
         row = [
             "best found" if figures.get("is_optimum") is False else name,
@@ -62,6 +65,8 @@ def policy_rows(summary: Figures) -> list[list[str]]:
         ]
         if regret:
             row += [estimate(figures, "share_of_optimum", 1, scale=100), estimate(figures, "regret", digits)]
+        if outer:  # its interval would not fit in 80 columns
+            row.append(f"{figures['outer_rate_loss']:z.{digits}f}")
         rows.append([*row, _duration(figures["seconds_per_decision"]), _count(figures)])
     return rows
 

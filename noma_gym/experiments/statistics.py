@@ -12,6 +12,8 @@ from noma_gym.experiments.runs import Run
 
 Estimate = tuple[float | None, float | None]
 
+_WITH_INTERVALS = ("outer_rate_loss",)  # the extras that are results, not descriptions
+
 
 def mean_interval(values: np.ndarray) -> tuple[float, float | None]:
     """The mean of (episodes,) values, and Student's interval."""
@@ -79,9 +81,14 @@ def summarise_reference(run: Run, others: Iterable[Run] = ()) -> dict[str, Any]:
     return {"certified": proved, "certified_episodes": n_proved, **rate, **_mean_extras(run)}
 
 
-def _mean_extras(run: Run) -> dict[str, float]:
-    names = run.outcomes[0].extras
-    return {name: float(np.mean([outcome.extras[name] for outcome in run.outcomes])) for name in names}
+def _mean_extras(run: Run) -> dict[str, float | None]:
+    means: dict[str, float | None] = {}
+    for name in run.outcomes[0].extras:
+        values = np.array([outcome.extras[name] for outcome in run.outcomes])
+        means |= (
+            named(name, mean_interval(values)) if name in _WITH_INTERVALS else {name: float(values.mean())}
+        )
+    return means
 
 
 def named(name: str, estimate: Estimate) -> dict[str, float | None]:

@@ -8,7 +8,7 @@ from noma_gym.scenarios.keys import MAX_SEED
 from noma_gym.scenarios.options import RemembersGiven, checked, option
 
 _FAR_M = 1e8
-_NEED_A_MAP = "gbs_choice", "gbs_gain_for_users"
+_NEED_A_MAP = "gbs_choice", "gbs_gain_for_users", "outer_gbs"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +37,9 @@ class ScenarioConfig(ChannelOptions, SiteOptions, RemembersGiven):
         "nearest",
         "Take the N nearest GBSs, or the N with the highest mean gain to the UAV.",
         choices=("nearest", "strongest"),
+    )
+    outer_gbs: int = option(
+        0, "Further cells that the UAV does not protect, K; their users' loss is reported.", 0, MAX_GBS
     )
     cell_radius_m: float | None = option(
         None, "How far a cell reaches from its GBS; if unset, 200 or the 3GPP model's own.", 1, 1e5

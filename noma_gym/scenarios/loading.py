@@ -37,10 +37,9 @@ def load_site_layout(
             raise ValueError(NEEDS_DEGREES) from None  # the reader would blame an option that was not given
         raise
     _log.info(sites.summary)
-    if len(sites.positions_m) < config.n_gbs:
-        raise ValueError(
-            f"n_gbs is {config.n_gbs}, but {config.sites} has only {len(sites.positions_m)} distinct sites"
-        )
+    if len(sites.positions_m) < config.n_gbs + config.outer_gbs:
+        asked = f"n_gbs is {config.n_gbs}" + f" and outer_gbs is {config.outer_gbs}" * (config.outer_gbs > 0)
+        raise ValueError(f"{asked}, but {config.sites} has only {len(sites.positions_m)} distinct sites")
     sites_m = np.column_stack([sites.positions_m, np.nan_to_num(sites.heights_m, nan=height_m)])
     widen = config.cell_radius_m is None
     layout = SiteLayout(sites_m, config.n_gbs, config.user_min_distance_m, radius_m, widen, sites.projection)

@@ -1,6 +1,7 @@
 """A simulated network: the stages from a key to an instance, each of which can be called alone."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,7 +34,7 @@ class Network:
         self.notes: list[str] = []
         self.power_w = config.power_w
         self.takes_strongest = config.gbs_choice == "strongest"
-        self.n_candidates = count_candidates(config.propagation) if self.takes_strongest else config.n_gbs
+        self.n_candidates = count_candidates(config)
         model = InverseSquare if config.propagation == "paper" else AerialModel
         self.propagation: Propagation = model(config)
         self.propagation.check_heights(config.uav_height_m, "uav_height_m")
@@ -73,7 +74,11 @@ class Network:
         power.fill(self.power_w)
         geometry = Geometry(uav_m, heading_rad, gbs_m, users_m, self.array.positions_wavelengths)
         backhaul = self.backhaul(cells, gbs_m, occupied)
-        return InstanceBatch(channels, noise, power, occupied, backhaul, user_power, geometry)
+        batch = InstanceBatch(channels, noise, power, occupied, backhaul, user_power, geometry)
+        if around is None or not self.config.outer_gbs:
+            return batch
+        outer_channels = self._channels(fading_keys, uav_m, heading_rad, *self.outer_cells(around))
+        return self.with_outer(batch, around, outer_channels)
 
     def part_keys(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The keys of the UAV, the users and the fading. A fixed part has the same key in every row."""
@@ -137,6 +142,31 @@ class Network:
             return np.zeros(gbs_m.shape[:2])
         # The strongest lie scattered, and one without its neighbours' users would be far too quiet.
         return self.noise.interference(gbs_m, around.users_m, around.occupied)
+
+    def outer_cells(self, around: Surroundings) -> tuple[np.ndarray, np.ndarray]:
+        """The (B, K) outer cells, and their (B, K, 3) GBSs."""
+        return around.cells[:, : self.config.outer_gbs].copy(), around.gbs_m[
+            :, : self.config.outer_gbs
+        ].copy()
+
+    def with_outer(
+        self, batch: InstanceBatch, around: Surroundings, channels: np.ndarray, n_slots: int = 1
+    ) -> InstanceBatch:
+        """`batch` with its outer cells, whose GBSs hear every user that is drawn.
+
+        Each of the B rows of `around` serves `n_slots` rows of `batch` and of `channels` (B * T, K, M).
+        """
+        assert batch.geometry is not None
+        _, gbs_m = self.outer_cells(around)
+        heard = self.noise(gbs_m, around.users_m, around.occupied)
+        gbs_m, users_m, occupied, noise, user_power = (
+            np.repeat(part[:, : self.config.outer_gbs], n_slots, axis=0)
+            for part in (gbs_m, around.users_m, around.occupied, *heard)
+        )
+        noise += self.noise.interference(gbs_m, batch.geometry.users_m, batch.occupied)
+        geometry = replace(batch.geometry, gbs_m=gbs_m, users_m=users_m)
+        outer = InstanceBatch(channels, noise, batch.power, occupied, None, user_power, geometry)
+        return replace(batch, outer=outer)
 
     def occupied(self, keys: np.ndarray, cells: np.ndarray) -> np.ndarray:
         """(B, N) bool: the cells that serve a terrestrial user."""

@@ -34,7 +34,7 @@ def far_from(layout: Layout) -> str:
 
 def range_notes(config: ScenarioConfig, layout: Layout, uav_m: np.ndarray, model_range_m: float) -> list[str]:
     """What is odd about the distances from a sample of (B, 3) positions. Raises if the UAV is far astray."""
-    _, gbs_m = layout.nearest(uav_m)
+    _, gbs_m = layout.nearest(uav_m, config.n_gbs + config.outer_gbs)
     ground_m = np.linalg.norm((gbs_m - uav_m[:, None])[..., :2], axis=2)
     nearest_m, notes = ground_m.min(), []
     if nearest_m > max(LOST_M, layout.cell_radius_m):

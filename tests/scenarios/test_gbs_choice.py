@@ -132,7 +132,9 @@ def test_a_flight_takes_the_strongest_on_average_along_its_route(given_route, si
     np.testing.assert_allclose(chosen.noise, THERMAL_W + heard, rtol=1e-9)
 
 
-@pytest.mark.parametrize("option", [{"gbs_choice": "strongest"}, {"gbs_gain_for_users": True}])
+@pytest.mark.parametrize(
+    "option", [{"gbs_choice": "strongest"}, {"gbs_gain_for_users": True}, {"outer_gbs": 3}]
+)
 def test_draws_without_a_map_refuse_the_options(option):
     with pytest.raises(ValueError, match=f"{next(iter(option))} is .* a channel file gives"):
         make_scenario(channels="unread.npy", **option)

@@ -72,15 +72,15 @@ class BuildGame(Game):
     def step(self, rows: np.ndarray, actions: np.ndarray) -> Played:
         episodes = self.episodes
         if self.done[rows[0]]:  # a single environment, stepped past its end
-            return Played(np.zeros(1), _report(self._solve(rows)))
+            return Played(np.zeros(1), self._report(rows))
         paid = episodes.rates[rows] * self._dense
         episodes._advance(rows, actions)
         due, ended = episodes.rates[rows] * self._dense, self.done[rows]
         if not ended.any():
             return Played(due - paid, {})
         # The last reward settles the difference between the estimates so far and the exact rate.
-        due[ended] = (solved := self._solve(rows[ended])).sum_rate
-        return Played(due - paid, _report(solved), only_ended=True)
+        due[ended] = (report := self._report(rows[ended]))["sum_rate"]
+        return Played(due - paid, report, only_ended=True)
 
     def observe(self, rows: np.ndarray) -> np.ndarray:
         return self.episodes.observe(rows)
@@ -95,22 +95,24 @@ class BuildGame(Game):
         return self.episodes.masks.copy()
 
     def blank_report(self) -> dict[str, Any]:
-        return {"assignment": np.zeros(self._n_gbs, np.int64)} | blank_solution(self._n_streams)
+        labels = np.zeros(self._n_gbs, np.int64)
+        return {"assignment": labels} | blank_solution(self._n_streams) | self.blank_outer()
 
     def decision(self) -> np.ndarray | None:
         return self.episodes.labels[0].copy() if self.done[0] else None
 
     def scene(self) -> tuple[Instance, Solution | None, None]:
         started = self.episodes.labels[0].any()
-        return self.batch[0], self._solve(ONLY_ROW)[0] if started else None, None
+        return self.batch[0], self._solve(self.batch.take(ONLY_ROW), ONLY_ROW)[0] if started else None, None
 
-    def _solve(self, rows: np.ndarray) -> SolutionBatch:
-        batch = replace(self.batch, geometry=None, user_power=None).take(rows)
+    def _solve(self, batch: InstanceBatch, rows: np.ndarray) -> SolutionBatch:
+        """`batch` holds the draws of `rows`."""
         return self.solve(batch, self.episodes.labels[rows], self._n_streams)
 
-
-def _report(solved: SolutionBatch) -> Values:
-    return {"assignment": solved.assignment} | solution_values(solved)
+    def _report(self, rows: np.ndarray) -> Values:
+        batch = replace(self.batch, geometry=None, user_power=None).take(rows)
+        solved = self._solve(batch, rows)
+        return {"assignment": solved.assignment} | solution_values(solved) | self.outer_values(batch, solved)
 
 
 class NomaUavBuildEnv(SingleEnv):

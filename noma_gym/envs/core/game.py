@@ -19,6 +19,7 @@ from noma_gym.envs.registry import game_types
 from noma_gym.instance import Instance, InstanceBatch, as_batch
 from noma_gym.scenarios import Scenario, ScenarioConfig
 from noma_gym.scenarios.options import refuse_unknown
+from noma_gym.user_loss import outer_rate_loss
 
 Values = dict[str, np.ndarray]  # entries of `info`, each with a leading axis of rows
 
@@ -127,6 +128,16 @@ class Game(ABC):
         size, found = (self.scenario.n_gbs, self.scenario.n_antennas), (given.n_gbs, given.n_antennas)
         if found != size:
             raise MisfitError(f"{name} must have the environment's size (N, M) = {size}, got {found}")
+        wanted, outer = self.scenario.config.outer_gbs, self._truth_of(given).outer
+        if wanted and (held := 0 if outer is None else outer.n_gbs) != wanted:
+            raise MisfitError(
+                f"{name} must have the environment's {wanted} outer cells, but has {held}: give it those, or "
+                f"put outer_gbs={held} beside it in the options"
+            )
+
+    def _truth_of(self, given: Any) -> InstanceBatch:
+        """The draws on which a user's instance is judged."""
+        return batch_of(given)
 
     @abstractmethod
     def check_actions(self, name: str, actions: Any, leading: tuple[int, ...]) -> np.ndarray:
@@ -137,6 +148,16 @@ class Game(ABC):
 
     def solve(self, batch: InstanceBatch, labels: np.ndarray, n_streams: int) -> SolutionBatch:
         return solve_labels(batch, labels, n_streams, *self.accuracy, self.n_threads)
+
+    def outer_values(self, batch: InstanceBatch, solved: SolutionBatch) -> Values:
+        """What `info` says of the outer cells of the true draws `batch`, if they were asked for."""
+        if batch.outer is None or not self.scenario.config.outer_gbs:
+            return {}
+        return {"outer_rate_loss": outer_rate_loss(batch.outer, solved.beamformers)}
+
+    def blank_outer(self) -> dict[str, float]:
+        """`outer_values` of one episode, before anything is solved."""
+        return {"outer_rate_loss": 0.0} if self.scenario.config.outer_gbs else {}
 
     @abstractmethod
     def observe(self, rows: np.ndarray) -> np.ndarray:
@@ -205,6 +226,7 @@ def batch_of(given: Instance | InstanceBatch) -> InstanceBatch:
 def check_pairs(scenario: Scenario, n_episodes: int, bytes_for_each_pair: int) -> None:
     """Memory grows with the pairs of GBSs, or of a GBS and an antenna. Keep it within about 3 GB."""
     pairs = scenario.n_gbs * max(scenario.n_gbs, scenario.n_antennas, 16)
+    pairs += scenario.config.outer_gbs * max(scenario.n_antennas, 4)
     if n_episodes > (most := 3 * 2**30 // (bytes_for_each_pair * pairs)):
         raise ValueError(f"num_envs must be a whole number from 1 to {most} at this size, got {n_episodes}")
 
@@ -226,7 +248,7 @@ def blank_solution(n_streams: int) -> dict[str, Any]:
 
 
 def overwritten(old: Any, rows: np.ndarray, new: Any) -> Any:
-    """A batch or its geometry, with `new` written over `rows`. A generator's optional fields come and go."""
+    """A batch or a part of it, with `new` written over `rows`. A generator's optional fields come and go."""
     changes: dict[str, Any] = {}
     for name, fresh in vars(new).items():
         kept = getattr(old, name)
@@ -237,8 +259,8 @@ def overwritten(old: Any, rows: np.ndarray, new: Any) -> Any:
             changes[name][rows] = False if fresh is None else fresh
         elif kept is None or fresh is None:
             changes[name] = None
-        elif name == "geometry":
-            overwritten(kept, rows, fresh)
+        elif name in ("geometry", "outer"):
+            changes[name] = overwritten(kept, rows, fresh)
         else:
             kept[rows] = fresh
     return replace(old, **changes) if changes else old

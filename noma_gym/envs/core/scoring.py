@@ -48,6 +48,11 @@ class Outcome:
     solver_calls: float = 0.0
 
 
+def outer_figures(report: Values) -> dict[str, float]:
+    """The outer cells' mean loss over an episode's steps, if those report one."""
+    return {"outer_rate_loss": float(report["outer_rate_loss"].mean())} if "outer_rate_loss" in report else {}
+
+
 class Scoring(ABC):
     """What a comparison needs of a task beside its rules. An episode is a started game of one."""
 
@@ -80,7 +85,8 @@ class Scoring(ABC):
             steps.append(episode.step(ONLY_ROW, action[None]))
         report = {name: np.concatenate([step.report[name] for step in steps]) for name in steps[0].report}
         rate = np.concatenate([step.rewards for step in steps]).mean()
-        return Outcome(float(rate), bool(report["certified"].all()), extras=self.figures(report))
+        extras = self.figures(report) | outer_figures(report)
+        return Outcome(float(rate), bool(report["certified"].all()), extras=extras)
 
     @abstractmethod
     def figures(self, report: Values) -> dict[str, float]:

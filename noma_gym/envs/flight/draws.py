@@ -51,6 +51,7 @@ class FlightScenario:
         """Raise if so many flights are too large to hold at once."""
         per_gbs = 16 * self.n_antennas + 64 + self.n_gbs * self.scenario.config.cooperation
         per_slot = self.n_gbs * per_gbs * (2 - self.config.perfect_knowledge)
+        per_slot += self.scenario.config.outer_gbs * (16 * self.n_antennas + 64)
         others = self._network.n_candidates - self.n_gbs
         needed = _COPIES * n_flights * (self.n_slots * per_slot + others * _CANDIDATE_BYTES)
         if needed > MAX_BYTES:
@@ -92,6 +93,12 @@ class FlightScenario:
             Geometry(uav_m, heading_rad, gbs_m, users_m, network.array.positions_wavelengths),
         )
         estimates = None if config.perfect_knowledge else self._estimate(truth, mean_gain, keys, cells)
+        if around is not None and network.config.outer_gbs:
+            outer, outer_m = network.outer_cells(around)
+            channels, _ = self._channels(
+                fading_keys, uav_m, heading_rad, outer, np.repeat(outer_m, n_slots, 0)
+            )
+            truth = network.with_outer(truth, around, channels, n_slots)
         costs = config.handover_cost_bps_hz, config.user_loss_weight
         return Flight(truth, estimates, _rows(moves), self.max_streams, *costs)
 

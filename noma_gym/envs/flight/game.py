@@ -80,6 +80,9 @@ class FlightGame(LabellingGame):
         if given.n_streams != self.max_streams:
             raise MisfitError(f"{name} has labels up to {given.n_streams}, not {self.max_streams}")
 
+    def _truth_of(self, given: Slot) -> InstanceBatch:
+        return given._flight.truth
+
     def start_on(self, given: Any, name: str) -> None:
         """A slot takes its own flight up from there."""
         self.check_fit(given, name)
@@ -92,14 +95,14 @@ class FlightGame(LabellingGame):
             raise ResetNeeded("call reset: the flight has ended")
         course, at = self._course, slice(None) if len(rows) == len(self.done) else rows
         handovers = count_handovers(course.previous[at], actions)
-        played = play_slots(
-            self._bare.take(self._slots[at]), actions, handovers, self.accuracy, self.n_threads
-        )
+        slots = self._bare.take(self._slots[at])
+        played = play_slots(slots, actions, handovers, self.accuracy, self.n_threads)
         course.previous[at], self._solved = actions, played.solutions
         course.n_played[at] += 1
         self.done = course.n_played == self.n_slots
         self._slots[at] += ~self.done[at]
         report = solution_values(played.solutions) | {"handovers": handovers}
+        report |= self.outer_values(slots.truth, played.solutions)
         if played.interference_w is not None and played.user_rate_losses is not None:
             delivered = {"sum_rate": played.sum_rates, "rates": played.rates}
             report |= delivered
@@ -115,7 +118,7 @@ class FlightGame(LabellingGame):
         return out
 
     def blank_report(self) -> dict[str, Any]:
-        report = blank_solution(self.max_streams) | {"handovers": 0}
+        report = blank_solution(self.max_streams) | {"handovers": 0} | self.blank_outer()
         if self.flights.estimates is not None:
             report |= {name: np.zeros(self.scenario.n_gbs) for name in ("interference_w", "user_rate_losses")}
             report["expected_sum_rate"] = 0.0

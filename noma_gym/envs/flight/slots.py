@@ -13,6 +13,7 @@ from noma_gym.beamforming.solution import SolutionBatch
 from noma_gym.beamforming.solve import solve_labels
 from noma_gym.envs.flight.handover import count_handovers
 from noma_gym.instance import Instance, InstanceBatch
+from noma_gym.user_loss import received_powers, user_rate_losses
 
 EAST, NORTH, UP, TURN = range(4)  # the columns of `Flight.moves`
 
@@ -132,7 +133,7 @@ def play_slots(
 def _judge(truth: InstanceBatch, labels: np.ndarray, beams: np.ndarray) -> tuple[np.ndarray, ...]:
     """The stream rates, interference and users' losses that `beams` (B, J, M) give on the true channels."""
     n_streams = beams.shape[1]
-    received = np.abs(beams @ truth.channels.conj().swapaxes(1, 2)) ** 2  # (B, J, N)
+    received = received_powers(truth, beams)  # (B, J, N)
     decodes = labels[:, None] == np.arange(1, n_streams + 1)[:, None]
     # An idle, available GBS needs no null, but it cancels nothing either.
     idle = (labels == 0) & ~truth.occupied
@@ -140,7 +141,4 @@ def _judge(truth: InstanceBatch, labels: np.ndarray, beams: np.ndarray) -> tuple
     interference_w = (received * uncancelled).sum(axis=1)
     sinr = np.where(decodes, received / (truth.noise + interference_w)[:, None], np.inf).min(axis=2)
     rates = np.log1p(np.where(decodes.any(axis=2), sinr, 0)) / np.log(2)
-    user_w = np.zeros_like(truth.noise) if truth.user_power is None else truth.user_power
-    background_w = truth.noise - user_w
-    losses = np.log1p(user_w / background_w) - np.log1p(user_w / (background_w + interference_w))
-    return rates, interference_w, losses / np.log(2)
+    return rates, interference_w, user_rate_losses(truth, interference_w)

@@ -138,8 +138,10 @@ def load_route(network: Network, config: FlightConfig) -> tuple[GivenRoute, list
 def _range_notes(network: Network, route: GivenRoute) -> list[str]:
     """What is odd about the route's distances from its GBSs. Raises if it is far astray."""
     track = route.track
-    ground_m = np.linalg.norm(track.gbs_m[: network.n_gbs, :2] - track.uav_m[:, None, :2], axis=2)
-    nearest_m, reach_m = ground_m.min(axis=1), network.layout.cell_radius_m
+    ground_m = np.linalg.norm(
+        track.gbs_m[: network.n_gbs + network.config.outer_gbs, :2] - track.uav_m[:, None, :2], axis=2
+    )
+    nearest_m, reach_m = ground_m[:, : network.n_gbs].min(axis=1), network.layout.cell_radius_m
     if nearest_m.min() > max(LOST_M, reach_m):
         raise ValueError(
             f"the route stays {far_from(network.layout)}; is it from another place, or are its "

@@ -75,7 +75,7 @@ class OneShotGame(LabellingGame):
             batch = batch.take(rows)
             references = References(batch, self.max_streams, self.accuracy, self.n_threads)
         solved = self._solved = self.solve(batch, actions, self.max_streams)
-        report = solution_values(solved)
+        report = solution_values(solved) | self.outer_values(batch, solved)
         if self._regret:
             report |= references.regret(solved.sum_rate)
         self.done.fill(True)  # any other rows had ended already
@@ -92,7 +92,7 @@ class OneShotGame(LabellingGame):
 
     def blank_report(self) -> dict[str, Any]:
         regret = {"regret": 0.0, "regret_at_most": 0.0, "optimum_certified": False} if self._regret else {}
-        return blank_solution(self.max_streams) | regret
+        return blank_solution(self.max_streams) | self.blank_outer() | regret
 
     def scene(self) -> tuple[Instance, Solution | None, None]:
         return self.batch[0], None if self._solved is None else self._solved[0], None

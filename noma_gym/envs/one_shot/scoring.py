@@ -8,7 +8,7 @@ import numpy as np
 from noma_gym.baselines import bounds
 from noma_gym.baselines.optimum import Optimum, find_optimum
 from noma_gym.envs.core.game import Game, Values
-from noma_gym.envs.core.scoring import BASELINES, Outcome, Scoring
+from noma_gym.envs.core.scoring import BASELINES, Outcome, Scoring, outer_figures
 from noma_gym.envs.one_shot.game import OneShotGame
 from noma_gym.instance import Instance
 
@@ -41,11 +41,19 @@ class OneShotScoring(Scoring):
 
     def optimum(self, episode: Game) -> Outcome:
         best = find_optimum(episode.instance(0))
-        return _outcome(best, streams=int(best.assignment.max()))
+        return _outcome(best, streams=int(best.assignment.max()), **_outer_figures(episode, best.assignment))
 
     def optimum_without_backhaul(self, episode: Game) -> Outcome:
         draw = episode.instance(0)
         return _outcome(find_optimum(Instance(draw.channels, draw.noise, draw.power, occupied=draw.occupied)))
+
+
+def _outer_figures(episode: Game, assignment: np.ndarray) -> dict[str, float]:
+    """An optimum holds no beams, so they are solved again, as those of a policy would be."""
+    if episode.batch.outer is None:
+        return {}
+    solved = episode.solve(episode.batch, np.array([assignment], np.int64), int(assignment.max()))
+    return outer_figures(episode.outer_values(episode.batch, solved))
 
 
 def _outcome(best: Optimum, **extras: float) -> Outcome:

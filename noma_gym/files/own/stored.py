@@ -1,7 +1,7 @@
 """Saving instances and solutions to .npz or .mat, and loading them back.
 
 A file holds plain arrays, named as the fields are, and one more whose name is the kind of thing stored
-and whose value is the format's version.
+and whose value is the format's version. The names of an instance's outer cells start with outer_.
 """
 
 import os
@@ -16,7 +16,7 @@ from noma_gym.files.arrays.variables import MAX_VALUES, Contents
 from noma_gym.files.errors import file_error, listed
 from noma_gym.files.own.atomic import replacing
 from noma_gym.geometry import Geometry
-from noma_gym.instance import Instance, InstanceBatch, batch_from_arrays
+from noma_gym.instance import Instance, InstanceBatch, batch_from_arrays, checked_outer
 
 VERSION = 1
 Storable = Instance | InstanceBatch | Solution | SolutionBatch
@@ -43,6 +43,7 @@ _SOLUTION = {
     **dict.fromkeys(("gains", "gain_bounds", "powers", "rates", "infeasible"), "BJ"),
     **dict.fromkeys(("sum_rate", "upper_bound", "certified"), "B"),
 }
+_OUTER = "outer_"
 _TYPES = {
     "channels": complex,
     "beamformers": complex,
@@ -68,8 +69,9 @@ def save(path: str | os.PathLike, item: Storable) -> None:
     if isinstance(item, Solution | SolutionBatch):
         values = {name: getattr(item, name) for name in _SOLUTION}
     else:
-        values = {name: getattr(item, name) for name in _INSTANCE | _OPTIONAL}
-        values |= {name: getattr(item.geometry, name, None) for name in _GEOMETRY}
+        values = _instance_values(item)
+        if item.outer is not None:
+            values |= {_OUTER + name: value for name, value in _instance_values(item.outer).items()}
     arrays: dict[str, Any] = {name: np.asarray(value) for name, value in values.items() if value is not None}
     if max(array.size for array in arrays.values()) > MAX_VALUES:
         raise file_error(path, f"an array may have {MAX_VALUES:,} values at most: save the batch in parts")
@@ -81,6 +83,11 @@ def save(path: str | os.PathLike, item: Storable) -> None:
             import scipy.io  # slow to import
 
             scipy.io.savemat(file, arrays)
+
+
+def _instance_values(item: Instance | InstanceBatch) -> dict[str, Any]:
+    values = {name: getattr(item, name) for name in _INSTANCE | _OPTIONAL}
+    return values | {name: getattr(item.geometry, name, None) for name in _GEOMETRY}
 
 
 def load(path: str | os.PathLike) -> Any:
@@ -107,17 +114,31 @@ def stored_kind(contents: Contents) -> str | None:
 def read_instances(path: str, contents: Contents) -> InstanceBatch:
     if stored_kind(contents) in ("noma_gym_solution", "noma_gym_solutions"):
         raise file_error(path, "this is a saved solution, which holds no channels")
-    layout = _INSTANCE | {name: axes for name, axes in _OPTIONAL.items() if name in contents.variables}
-    arrays = _read_arrays(path, contents, layout | (_GEOMETRY if "gbs_m" in contents.variables else {}))
+    batch = _read_cells(path, contents, "")
+    if _OUTER + "channels" not in contents.variables:
+        return batch
+    outer = _read_cells(path, contents, _OUTER)
+    if len(outer) != len(batch):
+        raise file_error(path, f"it holds {len(batch)} draws, but outer cells for {len(outer)}")
+    try:
+        return replace(batch, outer=checked_outer(outer, batch.n_antennas))
+    except ValueError as error:
+        raise file_error(path, str(error)) from None
+
+
+def _read_cells(path: str, contents: Contents, prefix: str) -> InstanceBatch:
+    layout = _INSTANCE | {name: x for name, x in _OPTIONAL.items() if prefix + name in contents.variables}
+    layout |= _GEOMETRY if prefix + "gbs_m" in contents.variables else {}
+    arrays = _read_arrays(path, contents, layout, prefix)
     places = {name: arrays.pop(name) for name in _GEOMETRY if name in arrays}
     try:
         batch = batch_from_arrays(**arrays)
     except ValueError as error:
-        raise file_error(path, str(error)) from None
+        raise file_error(path, f"{prefix}{error}") from None
     return replace(batch, geometry=Geometry(**places) if places else None)
 
 
-def _read_arrays(path: str, contents: Contents, layout: dict[str, str]) -> dict[str, Any]:
+def _read_arrays(path: str, contents: Contents, layout: dict[str, str], prefix: str = "") -> dict[str, Any]:
     """The arrays of `layout`, each with its batch axis. MATLAB adds and drops axes of length 1."""
     kind = str(stored_kind(contents))
     version = contents.variables[kind].load().ravel().tolist()
@@ -129,9 +150,9 @@ def _read_arrays(path: str, contents: Contents, layout: dict[str, str]) -> dict[
     sizes = {"2": 2, "3": 3} | ({} if kind.endswith("s") else {"B": 1})
     arrays: dict[str, Any] = {}
     for name, axes in layout.items():
-        if name not in contents.variables:
-            raise file_error(path, f"its array {name!r} is missing")
-        variable, dtype = contents.variables[name], _TYPES.get(name, float)
+        if prefix + name not in contents.variables:
+            raise file_error(path, f"its array {prefix + name!r} is missing")
+        variable, dtype = contents.variables[prefix + name], _TYPES.get(name, float)
         stored_axes = axes if kind.endswith("s") else axes.removeprefix("B")
         lengths = variable.shape[-1:] if len(stored_axes) == 1 else (*variable.shape, 1, 1)
         sizes = dict(zip(stored_axes, lengths, strict=False)) | sizes
