@@ -17,6 +17,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     from noma_gym.cli.cooperation import cooperation
     from noma_gym.cli.inspect import inspect
     from noma_gym.cli.leaderboard import leaderboard
+    from noma_gym.cli.outer_loss import outer_loss
     from noma_gym.cli.paper import paper
     from noma_gym.cli.plot import plot
     from noma_gym.cli.sweep import sweep
@@ -27,6 +28,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
     def options(version: Version = False) -> None:
         pass
 
-    for command in (compare, inspect, paper, cooperation, leaderboard, sweep, plot, compile):
+    for command in (compare, inspect, paper, cooperation, outer_loss, leaderboard, sweep, plot, compile):
         app.command(short_help=command.__doc__)(command)
     run(app, (sys.argv[1:] if arguments is None else arguments) or ["--help"])

@@ -7,7 +7,7 @@ import typer
 from rich.console import Console
 
 from noma_gym.cli.flags import config_flags
-from noma_gym.cli.running import check_output_file, progress_bar
+from noma_gym.cli.running import check_table_and_plot, progress_bar
 from noma_gym.experiments.cooperation import SCHEMES, compare_schemes
 from noma_gym.experiments.report import estimate, text_table
 from noma_gym.experiments.sweep.curves import AXIS_LABELS, curve_columns
@@ -28,12 +28,7 @@ def cooperation(
     plot: Annotated[Path | None, typer.Option(help="Draw the curves to a .png, .pdf or .svg.")] = None,
 ) -> None:
     """Compare zero forcing, NOMA, cooperation and joint decoding as the cells fill up."""
-    for flag, path in (("--csv", csv), ("--plot", plot)):
-        check_output_file(flag, path, *scenario.values())
-    if plot is not None:
-        from noma_gym.plots.style import picture_format
-
-        picture_format(plot)
+    check_table_and_plot(csv, plot, *scenario.values())
     with progress_bar() as progress:
         rows = compare_schemes(scenario, episodes, seed, progress)
     _print_table(rows)

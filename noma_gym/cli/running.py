@@ -133,3 +133,13 @@ class _Notes(logging.Handler):
         if (message := record.getMessage()) not in self._said:
             self._said.add(message)
             say("note" if record.levelno > logging.INFO else "read", message)
+
+
+def check_table_and_plot(csv: Path | None, plot: Path | None, *inputs: object) -> None:
+    """Refuse a --csv or a --plot that could not be written, before any work is done."""
+    for flag, path in (("--csv", csv), ("--plot", plot)):
+        check_output_file(flag, path, *inputs)
+    if plot is not None:
+        from noma_gym.plots.style import picture_format  # loads matplotlib
+
+        picture_format(plot)

@@ -318,3 +318,13 @@ def test_one_command_plots_the_sweep(cli, folder, reference):
     assert cli("plot --y share-of-optimum --out shares.svg", reference).status == 0
     assert "mine:gated" in (folder / "shares.svg").read_text()
     assert "nearest valid one is 'regret'" in cli("plot --y regert", reference).error
+
+
+def test_a_sweep_reports_the_outer_loss_where_there_are_outer_cells(cli, folder):
+    (folder / "outer.toml").write_text('policies = ["optimal"]\nepisodes = 3\n[grid]\nouter_gbs = [0, 11]\n')
+    cli("sweep outer.toml --workers 1 --out outer")
+    expected = cli("compare --policy optimal --episodes 3 --outer-gbs 11 --json").json["policies"]["optimal"]
+    losses = pd.read_csv("outer/summary.csv")["outer_rate_loss"]
+    assert losses.isna()[0] and losses[1] == pytest.approx(expected["outer_rate_loss"])
+    cli("plot outer --y outer_rate_loss")
+    assert (folder / "outer" / "outer_rate_loss.png").exists()
