@@ -21,6 +21,7 @@ _SUCCESSORS = {
     "baselines.annealing.annealing": "baselines.annealing.policy",
     "baselines.flight": "baselines.flight.holding",
     "baselines.optimum.optimal": "baselines.optimum.finding",
+    "baselines.optimum.subset_search": "baselines.optimum.search",
     "baselines.searching": "baselines.scoring",
     "beamforming.group_gains": "beamforming.gains",
     "beamforming.solve": "beamforming.exact beamforming.solving",

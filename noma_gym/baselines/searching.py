@@ -32,7 +32,7 @@ class Scorer:
 
     def tidy(self, labels: np.ndarray) -> np.ndarray:
         """`labels` (N,) without its silent streams, and with the strongest first."""
-        return by_falling_share(labels, water_fill(self._gains(labels[None]), self._batch.power[0])[0])
+        return by_falling_share(labels[None], water_fill(self._gains(labels[None]), self._batch.power[0]))[0]
 
     def _gains(self, labels: np.ndarray) -> np.ndarray:
         n_streams, n_gbs = max(int(labels.max()), 1), labels.shape[1]
@@ -59,11 +59,10 @@ def capped(labels: np.ndarray, n_streams: int) -> np.ndarray:
 
 
 def by_falling_share(labels: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """`labels` renumbered in falling order of each stream's power or rate; streams with none get 0."""
-    streams = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]
-    renamed = np.zeros(len(shares) + 1, np.int64)
-    renamed[streams + 1] = np.arange(1, len(streams) + 1)
-    return renamed[labels]
+    """`labels` (B, N) renumbered by each stream's falling power or rate (B, J). Streams with none get 0."""
+    rows, renamed = np.arange(len(labels))[:, None], np.zeros((len(labels), shares.shape[1] + 1), np.int64)
+    renamed[:, 1:] = (np.argsort(-shares, kind="stable").argsort() + 1) * (shares > 0)
+    return renamed[rows, labels]
 
 
 def moves_and_swaps(labels: np.ndarray, n_streams: int) -> np.ndarray:

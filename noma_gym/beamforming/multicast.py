@@ -17,7 +17,7 @@ from noma_gym.beamforming.local_optimum import (
     step_aside,
 )
 from noma_gym.beamforming.null_space import lift, normalise, project
-from noma_gym.beamforming.workspace import Scratch, open_nodes, workspace
+from noma_gym.beamforming.workspace import Scratch, workspace
 
 DEFAULT_BUDGET = -1
 ROUNDING = 1e-12  # added to every bound, relatively
@@ -43,6 +43,15 @@ class Gains(NamedTuple):
     found: np.ndarray  # (Q, J) what real beams reach
     bounds: np.ndarray  # (Q, J) what none can beat
     beams: np.ndarray  # (Q, J, M) those beams at unit power, or empty if they are not wanted
+
+
+class Goal(NamedTuple):
+    """How well one stream's gain must be known."""
+
+    floor: float  # stop once the bound is down to this
+    enough: float  # stop once a beam gains more than this
+    gap: float  # stop once the bound is within this of the gain, relatively
+    max_nodes: int
 
 
 @kernel
@@ -80,6 +89,43 @@ def quick_gain(problem: Problem, scratch: Scratch, n_users: int, n_dims: int) ->
     return weakest / norm
 
 
+@kernel
+def solve_stream(
+    problem: Problem, scratch: Scratch, roles: np.ndarray, goal: Goal, beam: np.ndarray
+) -> tuple[float, float]:
+    """The gain that a real beam reaches for `roles` (N,), and a bound that none beats.
+
+    `normalise` must have filled `scratch`. `beam` is (M,) for that beam at unit power, or empty.
+    """
+    floor, enough, gap, max_nodes = goal
+    n_users, rank, n_dims = project(scratch, roles, problem.users)
+    if n_dims == 0:
+        return 0.0, 0.0
+    # From here on, the gain is weakest / norm, and `norm` is |w|^2 of the beam in `scratch.best`.
+    weakest, norm, bound = _by_formula(problem, scratch, n_users, n_dims, floor)
+    # Restarts seek the best beam. Whether any beats a floor is a question that branching answers sooner.
+    for attempt in range(1 if enough < math.inf else 2 + min(n_users, 24) // 2):
+        if bound <= max(floor, weakest / norm * (1.0 + gap)) or weakest / norm > enough:
+            break
+        if attempt == 0:
+            first_guess(problem, n_users, n_dims)
+        else:
+            step_aside(problem, n_dims, scratch.best, attempt)
+        accuracy = _QUICK_ACCURACY if enough < math.inf else 1e-3 * gap
+        norm, count = descend(problem, scratch, n_users, n_dims, accuracy, norm)
+        target = max(floor, weakest / norm * (1.0 + gap))
+        if multipliers_prove(problem, n_dims, count, weakest / target, scratch.matrix):
+            bound = min(bound, target)
+    if max_nodes != 0 and bound > max(floor, weakest / norm * (1.0 + gap)) and weakest / norm <= enough:
+        nodes = default_nodes(len(roles), n_users, n_dims) if max_nodes == DEFAULT_BUDGET else max_nodes
+        limits = Limits(gap, weakest / floor, weakest / enough, nodes)
+        norm, lower = branch_and_bound(problem, scratch, limits, n_users, n_dims, norm)
+        bound = min(bound, weakest / lower)
+    if len(beam) and norm < math.inf:
+        lift(scratch.best, rank, n_dims, scratch.reflectors, beam)
+    return weakest / norm, max(bound, weakest / norm) * (1.0 + ROUNDING)
+
+
 @entry_kernel
 def stream_gains(queries: tuple, gains: tuple, start: int, stop: int) -> int:
     """Fill `gains` for the queries from `start` to `stop`. Returns how many streams ran out of nodes."""
@@ -87,38 +133,16 @@ def stream_gains(queries: tuple, gains: tuple, start: int, stop: int) -> int:
     found, bounds, beams = Gains(*gains)
     _, n_gbs, n_antennas = channels.shape
     problem, scratch = workspace(n_gbs, n_antennas)
-    best = scratch.best
-    gap, loaded, n_open = 0.9 * tolerance, -1, 0
+    loaded, n_open, no_beam = -1, 0, scratch.best[:0]
     for q in range(start, stop):
         if rows[q] != loaded:
             loaded = rows[q]
             normalise(channels[loaded], noise[loaded], scratch.units, scratch.strengths)
-        floor = floors[q] if len(floors) else 0.0
+        goal = Goal(floors[q] if len(floors) else 0.0, math.inf, 0.9 * tolerance, max_nodes)
         for j in range(roles.shape[1]):
-            n_users, rank, n_dims = project(scratch, roles[q, j], problem.users)
-            found[q, j] = bounds[q, j] = 0.0
-            if n_dims == 0:
-                continue
-            # From here on, the gain is weakest / norm, and `norm` is |w|^2 of the beam in `best`.
-            weakest, norm, bound = _by_formula(problem, scratch, n_users, n_dims, floor)
-            for attempt in range(2 + min(n_users, 24) // 2):
-                if bound <= max(floor, weakest / norm * (1.0 + gap)):
-                    break
-                if attempt == 0:
-                    first_guess(problem, n_users, n_dims)
-                else:
-                    step_aside(problem, n_dims, best, attempt)
-                norm, count = descend(problem, scratch, n_users, n_dims, 1e-3 * gap, norm)
-                target = max(floor, weakest / norm * (1.0 + gap))
-                if multipliers_prove(problem, n_dims, count, weakest / target, scratch.matrix):
-                    bound = min(bound, target)
-            if max_nodes != 0 and bound > max(floor, weakest / norm * (1.0 + gap)):
-                nodes = default_nodes(n_gbs, n_users, n_dims) if max_nodes == DEFAULT_BUDGET else max_nodes
-                stack, limits = open_nodes(problem), Limits(gap, weakest / floor, nodes)
-                norm, lower = branch_and_bound(problem, stack, limits, n_users, n_dims, norm, best)
-                bound = min(bound, weakest / lower)
-                n_open += bound > max(floor, weakest / norm) * (1.0 + 0.95 * tolerance)
-            found[q, j], bounds[q, j] = weakest / norm, max(bound, weakest / norm) * (1.0 + ROUNDING)
-            if len(beams) and norm < math.inf:
-                lift(best, rank, n_dims, scratch.reflectors, beams[q, j])
+            beam = beams[q, j] if len(beams) else no_beam
+            found[q, j], bounds[q, j] = solve_stream(problem, scratch, roles[q, j], goal, beam)
+            n_open += max_nodes != 0 and bounds[q, j] > max(goal.floor, found[q, j]) * (
+                1.0 + 0.95 * tolerance
+            )
     return n_open

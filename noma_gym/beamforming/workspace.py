@@ -7,8 +7,6 @@ import numpy as np
 from noma_gym._compiled import allocating_kernel
 from noma_gym.beamforming.least_distance import ARC, CONSTRAINT, Problem
 
-_MAX_OPEN_NODES = 512
-
 
 class Scratch(NamedTuple):
     """What the solver needs beside a `Problem`."""
@@ -24,15 +22,6 @@ class Scratch(NamedTuple):
     best: np.ndarray  # (d,) the best beam so far
 
 
-class OpenNodes(NamedTuple):
-    """Branch and bound's stack. A node keeps its own arcs and its parent's results."""
-
-    arcs: np.ndarray  # (D, K) ARC
-    active: np.ndarray  # (D, A) CONSTRAINT
-    counts: np.ndarray  # (D,) how many of those constraints there are
-    bounds: np.ndarray  # (D,)
-
-
 @allocating_kernel
 def workspace(n_gbs: int, n_antennas: int) -> tuple[Problem, Scratch]:
     most_active = 2 * min(n_gbs, n_antennas) + 2
@@ -42,16 +31,9 @@ def workspace(n_gbs: int, n_antennas: int) -> tuple[Problem, Scratch]:
     lines = np.empty((4, n_gbs + 2), np.complex128)
     reals, planes = np.empty((3, n_gbs), np.float64), np.empty((n_gbs, 4), np.float64)
     small = np.empty((most_active + 1, most_active), np.float64)
-    # Two axes, as in `open_nodes`, so that each type of allocation is compiled once.
+    # Two axes, as in `branch_and_bound`, so that each type of allocation is compiled once.
     arcs, active = np.empty((1, n_gbs), ARC)[0], np.empty((1, most_active), CONSTRAINT)[0]
     return (
         Problem(by_gbs[2], square[2], reals[2], arcs, active, small[0], small[1:], lines[2], lines[3]),
         Scratch(by_gbs[0], reals[0], by_gbs[1], square[0], reals[1], planes, lines[0], square[1], lines[1]),
     )
-
-
-@allocating_kernel
-def open_nodes(problem: Problem) -> OpenNodes:
-    arcs = np.empty((_MAX_OPEN_NODES, len(problem.arcs)), ARC)
-    active = np.empty((_MAX_OPEN_NODES, len(problem.active)), CONSTRAINT)
-    return OpenNodes(arcs, active, np.empty(_MAX_OPEN_NODES, np.int64), np.empty(_MAX_OPEN_NODES, np.float64))

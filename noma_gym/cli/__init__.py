@@ -20,6 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     from noma_gym.cli.outer_loss import outer_loss
     from noma_gym.cli.paper import paper
     from noma_gym.cli.plot import plot
+    from noma_gym.cli.records import records
     from noma_gym.cli.sweep import sweep
 
     app = new_app("Experiments on multi-beam UAV uplink NOMA.")
@@ -28,6 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     def options(version: Version = False) -> None:
         pass
 
-    for command in (compare, inspect, paper, cooperation, outer_loss, leaderboard, sweep, plot, compile):
+    experiments = paper, cooperation, outer_loss, leaderboard, records, sweep
+    for command in (compare, inspect, *experiments, plot, compile):
         app.command(short_help=command.__doc__)(command)
     run(app, (sys.argv[1:] if arguments is None else arguments) or ["--help"])

@@ -54,20 +54,28 @@ def text_table(rows: list[list[str]], width: int) -> Table:
 def policy_rows(summary: Figures) -> list[list[str]]:
     """The header and a row for each policy."""
     digits = rate_digits(summary)
-    regret = ["% optimum", "regret"] if summary["optimum"] else []
+    optimum, regret, unproved = summary["optimum"], [], "best found"
+    if optimum and optimum["stored"] and not optimum["certified"]:
+        regret, unproved = ["% best known", "behind"], "best known"
+        share, shortfall = "share_of_best_known", "behind_best_known"
+    elif optimum:
+        regret, share, shortfall = ["% optimum", "regret"], "share_of_optimum", "regret"
     outer = ["outer"] if any("outer_rate_loss" in x for x in summary["policies"].values()) else []
     rows = [["policy", "rate", "vs heuristic", *regret, *outer, "time", "calls"]]
     for name, figures in summary["policies"].items():
         row = [
-            "best found" if figures.get("is_optimum") is False else name,
+            unproved if figures.get("is_optimum") is False else name,
             estimate(figures, "mean_rate", digits),
             estimate(figures, "difference_from_heuristic", digits, sign="+"),
         ]
         if regret:
-            row += [estimate(figures, "share_of_optimum", 1, scale=100), estimate(figures, "regret", digits)]
+            row += [estimate(figures, share, 1, scale=100), estimate(figures, shortfall, digits)]
         if outer:  # its interval would not fit in 80 columns
             row.append(f"{figures['outer_rate_loss']:z.{digits}f}")
-        rows.append([*row, _duration(figures["seconds_per_decision"]), _count(figures)])
+        looked_up = "is_optimum" in figures and optimum["stored"]
+        rows.append(
+            [*row, *(("stored", "") if looked_up else (_duration(figures[TIME_COLUMN]), _count(figures)))]
+        )
     return rows
 
 
@@ -86,10 +94,17 @@ def caveats(summary: Figures) -> list[str]:
     notes, episodes, optimum = [], summary["episodes"], summary["optimum"]
     if optimum and not optimum["certified"]:
         gap = estimate(optimum, "mean_rate", rate_digits(summary))
+        ending = "shares are of the best known" if optimum["stored"] else "share and regret are ranges"
         notes.append(
             f"The optimum is proved in {optimum['certified_episodes']} of {episodes} episodes. "
-            f"Its mean lies in the gap {gap}, so share and regret are ranges."
+            f"Its mean lies in the gap {gap}, so {ending}."
         )
+    for name, figures in summary["policies"].items():
+        if beaten := figures.get("beaten_records"):
+            notes.append(
+                f"{name} beats the best known in {len(beaten)} of {episodes} episodes, first in episode "
+                f"{beaten[0]}. `noma-gym records --policy` stores such assignments."
+            )
     unproved = [
         f"{name} {episodes - figures['certified_episodes']}"
         for name, figures in summary["policies"].items()

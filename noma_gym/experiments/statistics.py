@@ -12,6 +12,7 @@ from noma_gym.experiments.runs import Run
 
 Estimate = tuple[float | None, float | None]
 
+_CLEARLY = 1 + 1e-5  # more than the solver's tolerance can explain
 _WITH_INTERVALS = ("outer_rate_loss",)  # the extras that are results, not descriptions
 
 
@@ -49,12 +50,17 @@ def summarise(
     if optimum is not None:
         low, high = bracket(optimum, runs.values())
         best = summarise_reference(optimum, runs.values())
+        best["stored"] = bool(optimum.column("stored").all())
         for name, run in runs.items():
             rates, proved = run.rates, best["certified"]
             shares = ratio_interval(rates, high), ratio_interval(rates, low)
             regrets = mean_interval(low - rates), mean_interval(high - rates)
             policies[name] |= _ranged("share_of_optimum", proved, *shares)
             policies[name] |= _ranged("regret", proved, *regrets)
+            if best["stored"]:
+                policies[name] |= named("share_of_best_known", ratio_interval(rates, optimum.rates))
+                policies[name] |= named("behind_best_known", mean_interval(optimum.rates - rates))
+                policies[name]["beaten_records"] = np.flatnonzero(rates > optimum.rates * _CLEARLY).tolist()
             if run is optimum:
                 policies[name]["is_optimum"] = proved
     references = {name: summarise_reference(run) for name, run in bounds.items()}

@@ -19,7 +19,7 @@ def find_suite(name: str) -> Suite:
 
 def suite_scoring(suite: Suite) -> Scoring:
     owner = next(x for x in SCORINGS.values() if suite.name in [own.name for own in x.game_type.suites])
-    return owner(suite.options, rounded=True)
+    return owner.of_suite(suite)
 
 
 def make_scoring(options: Mapping[str, Any]) -> Scoring:

@@ -8,7 +8,8 @@ import gymnasium as gym
 import numpy as np
 
 from noma_gym.baselines.optimum import find_optimum
-from noma_gym.beamforming.solve import solve
+from noma_gym.beamforming.relaxation import relaxation_bound
+from noma_gym.beamforming.roles import DECODES
 from noma_gym.envs.registry import game_types
 from noma_gym.experiments.compare import plan_comparison
 from noma_gym.experiments.runs import Progress
@@ -52,7 +53,7 @@ def _play(env_id: str, options: dict[str, Any]) -> None:
 
 
 def _solve() -> None:
-    """Two kernels serve only hard cases: a search that runs out of nodes, and too many GBSs for a table."""
+    """Some kernels serve only hard cases: many GBSs, and a beam or an optimum that is not proved."""
     instance = make_scenario(n_gbs=24, n_antennas=6).draw([0])[0]
-    solve(instance, np.ones(24), max_nodes=1)
-    find_optimum(instance, max_nodes=1)
+    relaxation_bound(instance.channels.copy(), instance.noise.copy(), np.full(24, DECODES, np.int8))
+    find_optimum(instance, max_sets=8)

@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 
@@ -7,6 +8,8 @@ from noma_gym.baselines.optimum.table import bound_all_groups
 from noma_gym.beamforming.group_gains import group_gains
 from noma_gym.instance import as_batch
 from support.solver import KINDS, awkward_instance, best_by_brute_force, random_instance, reference
+
+TABLE = numba.njit(lambda *arrays: bound_all_groups(*arrays))  # only compiled code can call it
 
 
 def assert_is_optimum(instance, optimum, rate):
@@ -54,9 +57,7 @@ def test_brute_force_with_available_gbs(kind, linked, seed):
 def test_the_table_bounds_every_group(kind):
     instance = awkward_instance(kind, 0, 9, 6)
     batch, groups = as_batch(instance), np.arange(512)[:, None] >> np.arange(9) & 1
-    bounds = bound_all_groups(
-        batch.channels[0], batch.noise[0], batch.occupied[0], np.zeros((0, 0), bool), np.arange(9)
-    )
+    bounds = TABLE(batch.channels[0], batch.noise[0], batch.occupied[0], np.zeros((0, 0), bool), np.arange(9))
     gains, _ = group_gains(batch, np.zeros(512), groups, max_nodes=0)
     assert (bounds >= gains).all()
     if kind == "generic":
@@ -93,7 +94,7 @@ def test_nothing_to_send(instance):
 def test_a_search_that_runs_out_of_steps_takes_more(monkeypatch):
     instances = [random_instance(seed, 11, 9, power=0.3, spread_db=1) for seed in range(10)]
     rates = [baselines.find_optimum(instance).sum_rate for instance in instances]
-    monkeypatch.setattr("noma_gym.baselines.optimum.search._FIRST_STEPS", 10)
+    monkeypatch.setattr("noma_gym.baselines.optimum.strategy._FIRST_STEPS", 10)
     for instance, rate in zip(instances, rates, strict=True):
         assert_is_optimum(instance, baselines.find_optimum(instance), rate)
 

@@ -34,7 +34,7 @@ def annealing(
     """
     batch, scorer = as_batch(instance), Scorer(instance, max_streams)
     rng = np.random.default_rng(whole_number("seed", seed, 0))
-    n_steps = _default_steps(instance) if n_steps is None else whole_number("n_steps", n_steps, 0, 10**12)
+    n_steps = default_steps(instance) if n_steps is None else whole_number("n_steps", n_steps, 0, 10**12)
     inverse, links = inverse_gram(instance.channels), links_of(batch)[0]
     landscape = Landscape(inverse, batch.strengths[0], batch.occupied[0], links, instance.power)
     built = build_greedily(instance, scorer)
@@ -57,7 +57,8 @@ def annealing(
     return scorer.tidy(finalists[scorer.rates(finalists).argmax()])
 
 
-def _default_steps(instance: Instance) -> int:
+def default_steps(instance: Instance) -> int:
+    """What `n_steps=None` stands for."""
     n_gbs = instance.n_gbs
     not_nulled = n_gbs - min(instance.n_antennas, int(instance.occupied.sum())) + 3
     return int(min(_STEPS_OVER_N_CUBED * n_gbs**3, _MOST_WORK / (not_nulled**3 / 6 + 10 * n_gbs)))

@@ -14,6 +14,7 @@ from noma_gym.beamforming.water_filling import pour
 from noma_gym.beamforming.workspace import workspace
 from noma_gym.scenarios.random import State, next_uniform
 
+_MEMO_SIZE = 2**13
 _MOVE, _SWAP = 0.3, 0.8  # cumulative shares; in the other steps a third GBS joins the exchange
 
 
@@ -33,6 +34,22 @@ class Schedule(NamedTuple):
     n_steps: int
     hottest: float
     coldest: float
+
+
+class _Memo(NamedTuple):
+    """Groups met lately, by a hash of their roles. A cold run keeps proposing the same few."""
+
+    hashes: np.ndarray  # (H,) with H a power of two
+    bounds: np.ndarray  # (H,) the pair bound
+    gains: np.ndarray  # (H,) or -1 if no beam has been sought
+
+
+@kernel
+def _hashed(roles: np.ndarray) -> int:
+    value = np.uint64(0)
+    for role in roles:
+        value = (value ^ value >> np.uint64(29)) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(role + 1)
+    return np.int64((value * np.uint64(0xBF58476D1CE4E5B9)) >> np.uint64(1))  # type: ignore[return-value]
 
 
 @kernel
@@ -78,18 +95,23 @@ def run_chain(
     users, reach = problem.users, scratch.reach
     for n in range(n_gbs):
         scratch.strengths[n] = strengths[n]
-    integers, reals = np.empty((3, n_gbs), np.int64), np.empty((3, n_streams), np.float64)
-    labels, trial, members = integers[0], integers[1], integers[2]
+    integers, reals = np.empty((4, n_gbs), np.int64), np.empty((3, n_streams), np.float64)
+    labels, trial, members, hashes = integers[0], integers[1], integers[2], integers[3]
     gains, trial_gains, powers = reals[0], reals[1], reals[2]
     both_roles, unsolved = np.empty((2, n_streams, n_gbs), np.int8), np.empty(n_streams, np.bool_)
     roles, trial_roles = both_roles[0], both_roles[1]
     for j in range(n_streams):
         gains[j] = 0.0
-    merit, best_rate, n_scored = 0.0, 0.0, 0
+    memo = _Memo(
+        np.empty(_MEMO_SIZE, np.int64), np.empty(_MEMO_SIZE, np.float64), np.empty(_MEMO_SIZE, np.float64)
+    )
+    for entry in range(_MEMO_SIZE):
+        memo.hashes[entry] = -1
+    merit, best_rate, n_scored, n_users, n_dims = 0.0, 0.0, 0, 0, 0
     for step in range(n_steps + 1):
         for n in range(n_gbs):
             trial[n] = labels[n] if step else best[n]
-        needed = -1.0
+        needed, reduced = -1.0, -1  # `reduced` is the stream whose channels are in `users`
         if step:
             state, luck = next_uniform(_propose(state, trial, n_streams))
             temperature = hottest * (coldest / hottest) ** (step / n_steps) * best_rate / n_streams
@@ -101,17 +123,31 @@ def run_chain(
                 changed |= roles[j, n] != trial_roles[j, n]
             trial_gains[j], unsolved[j] = gains[j], False
             if changed:
-                n_users, n_dims = reduce_group(inverse, trial_roles[j], members, scratch, users)
-                trial_gains[j] = pair_bound(users, reach, n_users, n_dims, problem.gram) if n_dims else 0.0
-                unsolved[j], n_scored = n_dims > 1, n_scored + 1
-                if n_dims == 0 and gains[j] > 0.0:  # no small step could bring the stream back
+                key = hashes[j] = _hashed(trial_roles[j])
+                entry = key >> 32 & _MEMO_SIZE - 1
+                if memo.hashes[entry] != key:
+                    n_users, n_dims = reduce_group(inverse, trial_roles[j], members, scratch, users)
+                    bound = pair_bound(users, reach, n_users, n_dims, problem.gram) if n_dims else 0.0
+                    memo.hashes[entry], memo.bounds[entry] = key, bound
+                    memo.gains[entry], reduced, n_scored = -1.0 if n_dims > 1 else bound, j, n_scored + 1
+                trial_gains[j], unsolved[j] = memo.bounds[entry], True
+                if trial_gains[j] == 0.0 and gains[j] > 0.0:  # no small step could bring the stream back
                     needed = math.inf
                     break
         trial_merit = _merit(trial_gains, power)
         for j in range(n_streams):
             if unsolved[j] and trial_merit >= needed:
-                n_users, n_dims = reduce_group(inverse, trial_roles[j], members, scratch, users)
-                trial_gains[j] = quick_gain(problem, scratch, n_users, n_dims)
+                entry = hashes[j] >> 32 & _MEMO_SIZE - 1
+                trial_gains[j] = memo.gains[entry] if memo.hashes[entry] == hashes[j] else -1.0
+                if trial_gains[j] < 0.0:
+                    if reduced != j:
+                        (n_users, n_dims), reduced = (
+                            reduce_group(inverse, trial_roles[j], members, scratch, users),
+                            j,
+                        )
+                    trial_gains[j] = quick_gain(problem, scratch, n_users, n_dims) if n_dims else 0.0
+                    if memo.hashes[entry] == hashes[j]:
+                        memo.gains[entry] = trial_gains[j]
                 trial_merit = _merit(trial_gains, power)
         if trial_merit >= needed:
             merit, labels, trial = trial_merit, trial, labels

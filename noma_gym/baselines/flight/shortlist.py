@@ -7,11 +7,13 @@ import numpy as np
 from noma_gym._validation import real_number, whole_number
 from noma_gym.baselines.flight.labellings import labellings_of
 from noma_gym.baselines.local_search import local_search
+from noma_gym.baselines.optimum import optimal
 from noma_gym.baselines.searching import MAX_NODES, TOLERANCE, Scorer, after_steps, moves_and_swaps
 from noma_gym.envs.flight.slots import Slot, as_slot
 from noma_gym.instance import as_batch
 
 _MAX_LISTED = 2**16
+_FEW_ANTENNAS = 8  # up to here, a slot's optimum takes milliseconds for any number of GBSs
 
 
 class Shortlist(NamedTuple):
@@ -23,7 +25,8 @@ class Shortlist(NamedTuple):
 def shortlist(slot: Slot, cost_share: float, size: int) -> Shortlist:
     """The best assignments for a slot: their `labels` (K, N), `rates` (K,) in bit/s/Hz and `handovers` (K,).
 
-    All assignments are tried if they are few, and else those met on two uphill walks.
+    All assignments are tried if they are few, and else those met on two uphill walks: one from the last
+    assignment, and one from the slot's optimum or, with many antennas, from `local_search`'s answer.
 
     Args:
         cost_share: the share of the handover cost that the ranking charges.
@@ -36,7 +39,8 @@ def shortlist(slot: Slot, cost_share: float, size: int) -> Shortlist:
         rates = table.rates(table.gains(batch, 0, TOLERANCE, MAX_NODES)[0], slot.power)
         found = Shortlist(table.labels, rates, slot.handovers(table.labels))
     else:
-        fresh, scorer = local_search(slot), Scorer(slot)
+        search = optimal if slot.n_antennas <= _FEW_ANTENNAS else local_search
+        fresh, scorer = search(slot), Scorer(slot)
         starts = [fresh] if slot.previous is None else [fresh, slot.previous]
         steps = [step for start in starts for step in _walk(slot, scorer, start, charge)]
         found = Shortlist(*map(np.concatenate, zip(*steps, strict=True)))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_gym._compiled import entry_kernel, kernel
+from noma_gym._compiled import allocating_kernel, kernel
 from noma_gym.beamforming.water_filling import pour
 
 _NATS_PER_BIT = math.log(2.0)
@@ -43,10 +43,10 @@ def _gain_worth_less(worth: float, level: float) -> float:
     return 0.999 * product / level
 
 
-@entry_kernel
-def rate_prospects(table: tuple) -> None:
+@kernel
+def rate_prospects(table: SetTable) -> None:
     """Fill `within` and `prospects`. Sets that cannot beat the rate `to_beat` get bound and prospect 0."""
-    bounds, within, prospects, level, power, to_beat = SetTable(*table)
+    bounds, within, prospects, level, power, to_beat = table
     within[0], top = power / level, 1
     while top < len(bounds):
         for rest in range(top):
@@ -69,28 +69,49 @@ def rate_prospects(table: tuple) -> None:
             bounds[chosen] = prospects[chosen] = 0.0
 
 
-@entry_kernel
-def best_packings(
-    table: tuple, order: np.ndarray, max_steps: int, packings: np.ndarray, floors: np.ndarray
-) -> tuple[float, bool]:
-    """Fill the zeroed `packings` (L, J) with those whose bounds give the highest rates above `to_beat`.
+@allocating_kernel
+def _by_falling_prospect(prospects: np.ndarray) -> np.ndarray:
+    """The sets that have any prospect. This is a Shell sort, since numpy's takes seconds to compile."""
+    order, count = np.empty(len(prospects), np.int64), 0
+    for chosen in range(len(prospects)):
+        order[count], count = chosen, count + (prospects[chosen] > 0.0)
+    stride = count
+    while stride > 1:
+        stride = max(stride * 4 // 9, 1) | 1
+        for i in range(stride, count):
+            chosen, at = order[i], i
+            while at >= stride and prospects[order[at - stride]] < prospects[chosen]:
+                order[at], at = order[at - stride], at - stride
+            order[at] = chosen
+    return order[:count]
 
-    `order` lists the sets by falling prospect. floors (L, J) gets the gain below which each of their sets
-    is of no more use. Returns a rate that no packing beats, and whether `max_steps` was enough.
+
+@allocating_kernel
+def best_packings(
+    table: SetTable, n_kept: int, most_sets: int, max_steps: int
+) -> tuple[np.ndarray, np.ndarray, float, bool]:
+    """The packings whose bounds give the highest rates above `to_beat`.
+
+    Returns them as (n_kept, most_sets), padded with empty sets; for each of their sets, the gain below which
+    it is of no more use; a rate that no packing beats; and whether `max_steps` was enough.
     """
-    bounds, within, prospects, level, power, to_beat = SetTable(*table)
-    n_kept, most_sets = packings.shape
+    bounds, within, prospects, level, power, to_beat = table
+    order = _by_falling_prospect(prospects)
+    packings, floors = np.empty((n_kept, most_sets), np.int64), np.empty((n_kept, most_sets), np.float64)
     rates, gains, powers = np.empty(n_kept), np.empty(most_sets), np.empty(most_sets)
     worths, position = np.empty(most_sets + 1), np.empty(most_sets + 1, np.int64)
     for slot in range(n_kept):
         rates[slot] = to_beat
+        for j in range(most_sets):
+            packings[slot, j] = 0
     everyone = free = len(bounds) - 1
     worths[0] = position[0] = depth = worst = 0
-    highest = to_beat
+    highest, finished = to_beat, False
     for _ in range(max_steps):
         if position[depth] == len(order) or prospects[order[position[depth]]] <= rates[worst]:
             if depth == 0:
-                return highest, True
+                finished = True
+                break
             depth -= 1
             free |= order[position[depth]]
             position[depth] += 1
@@ -108,10 +129,7 @@ def best_packings(
             if promising and rate > rates[worst]:
                 rates[worst], highest = rate, max(highest, rate)
                 for j in range(most_sets):
-                    packings[worst, j] = held = order[position[j]] if j <= depth else 0
-                    floors[worst, j] = _gain_worth_less(
-                        to_beat * _NATS_PER_BIT - within[everyone ^ held], level
-                    )
+                    packings[worst, j] = order[position[j]] if j <= depth else 0
                 for slot in range(n_kept):
                     worst = slot if rates[slot] < rates[worst] else worst
         if promising and depth + 1 < most_sets:
@@ -120,4 +138,10 @@ def best_packings(
             depth += 1
         else:
             position[depth] += 1
-    return max(highest, prospects[order[min(position[0], len(order) - 1)]]), False
+    if not finished:
+        highest = max(highest, prospects[order[min(position[0], len(order) - 1)]])
+    for slot in range(n_kept):
+        for j in range(most_sets):
+            needed = to_beat * _NATS_PER_BIT - within[everyone ^ packings[slot, j]]
+            floors[slot, j] = _gain_worth_less(needed, level) if packings[slot, j] else 0.0
+    return packings, floors, highest, finished

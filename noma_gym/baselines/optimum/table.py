@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from noma_gym._compiled import ZERO, entry_kernel, kernel
+from noma_gym._compiled import ZERO, allocating_kernel, kernel
 from noma_gym.beamforming.closed_forms import pair_gain
 from noma_gym.beamforming.null_space import make_reflector, normalise, reflect, squared
 from noma_gym.beamforming.roles import NULLED, write_roles
@@ -36,7 +36,7 @@ def _weakest_pair(
     return bound
 
 
-@entry_kernel
+@allocating_kernel
 def bound_all_groups(
     channels: np.ndarray, noise: np.ndarray, occupied: np.ndarray, backhaul: np.ndarray, members: np.ndarray
 ) -> np.ndarray:

@@ -4,12 +4,13 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from noma_gym import baselines
 from noma_gym.envs.core.game import Game, Values
+from noma_gym.envs.core.suites import Suite
 from noma_gym.instance import ONLY_ROW
 from noma_gym.scenarios.options import refuse_unknown
 
@@ -36,6 +37,7 @@ class Outcome:
         upper_bound: for an optimum, a rate that nothing beats.
         extras: further figures by name, which are averaged and reported.
         n_decisions: for an optimum, how many decisions it made at once.
+        stored: for an optimum, whether it was read from a suite's records and not searched for.
         seconds, solver_calls: for each decision. A scoring leaves these to its caller.
     """
 
@@ -46,6 +48,7 @@ class Outcome:
     n_decisions: int = 1
     seconds: float = 0.0
     solver_calls: float = 0.0
+    stored: bool = False
 
 
 def outer_figures(report: Values) -> dict[str, float]:
@@ -70,6 +73,11 @@ class Scoring(ABC):
         refuse_unknown(options, self.game_type.scenario_option_names())
         self.game: Any = self.game_type.make(options, rounded=rounded)
         self.options = dict(vars(self.game.scenario.config))  # with every default
+
+    @classmethod
+    def of_suite(cls, suite: Suite) -> Self:
+        """The scoring of one of the game's suites."""
+        return cls(suite.options, rounded=True)
 
     def draw(self, key: int) -> Any:
         """The episode that the key names. Each is a copy of the game, so threads can share a scoring."""

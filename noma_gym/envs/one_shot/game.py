@@ -25,6 +25,15 @@ from noma_gym.envs.one_shot.rewards import REWARDS, References
 from noma_gym.instance import Instance, InstanceBatch
 from noma_gym.scenarios import make_scenario
 
+_UMA_CITY = {
+    "n_gbs": 37,
+    "n_antennas": 8,
+    "propagation": "uma-av",
+    "occupied_share": 0.3,
+    "gbs_choice": "strongest",
+    "gbs_gain_for_users": True,
+}
+
 
 class OneShotGame(LabellingGame):
     """A draw stays until the next reset, so it may be played again with other actions."""
@@ -37,6 +46,15 @@ class OneShotGame(LabellingGame):
         Suite("medium-v1", "medium-v1", 300, {"n_gbs": 12, "n_antennas": 10}),
         Suite("large-v1", "large-v1", 50, {"n_gbs": 19, "n_antennas": 16}),
         Suite("huge-v1", "huge-v1", 20, {"n_gbs": 37, "n_antennas": 30}),
+        Suite("city-v1", "city-v1", 200, {"n_gbs": 37, "n_antennas": 8}),
+        Suite("city-uma-v1", "city-uma-v1", 200, _UMA_CITY),
+        # The strongest GBSs lie scattered, and few of their cells share an edge.
+        Suite(
+            "city-backhaul-v1",
+            "city-uma-v1",
+            200,
+            _UMA_CITY | {"cooperation": True, "backhaul_range_m": 1500},
+        ),
     )
 
     def __init__(

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from noma_gym.baselines.heuristic import dof_groups
-from noma_gym.baselines.optimum import find_optimum
+from noma_gym.baselines.optimum.optimal import Optima, find_optima
 from noma_gym.beamforming.solve import solve_labels
 from noma_gym.envs.core.game import Values
 from noma_gym.instance import InstanceBatch
@@ -27,13 +27,13 @@ class References:
             return rates
         if kind == "minus_heuristic":
             return rates - self._heuristic
-        best = self._optimum[0]
+        best = self._optimum.sum_rate
         if kind == "minus_optimum":
             return rates - best
         return np.divide(rates, best, out=np.ones_like(rates), where=best > 0)
 
     def regret(self, rates: np.ndarray) -> Values:
-        best, bound, certified = self._optimum
+        _, best, bound, certified = self._optimum
         return {
             "regret": np.maximum(best - rates, 0),
             "regret_at_most": np.maximum(bound - rates, 0),
@@ -46,11 +46,5 @@ class References:
         return solve_labels(self._batch, labels, int(labels.max()), *accuracy, self._n_threads).sum_rate
 
     @cached_property
-    def _optimum(self) -> list[np.ndarray]:
-        found = [
-            find_optimum(x, tolerance=self._tolerance, max_nodes=self._max_nodes, max_streams=self._n_streams)
-            for x in self._batch
-        ]
-        return [
-            np.array([getattr(x, name) for x in found]) for name in ("sum_rate", "upper_bound", "certified")
-        ]
+    def _optimum(self) -> Optima:
+        return find_optima(self._batch, self._n_streams, self._tolerance, self._max_nodes, self._n_threads)

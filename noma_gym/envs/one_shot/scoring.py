@@ -1,15 +1,21 @@
 """How single draws are scored, whichever environment a policy was trained on."""
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 
 from noma_gym.baselines import bounds
 from noma_gym.baselines.optimum import Optimum, find_optimum
+from noma_gym.baselines.optimum.ceiling import rate_ceiling
+from noma_gym.beamforming.group_gains import TOLERANCE
+from noma_gym.beamforming.solve import solve
 from noma_gym.envs.core.game import Game, Values
 from noma_gym.envs.core.scoring import BASELINES, Outcome, Scoring, outer_figures
+from noma_gym.envs.core.suites import Suite
 from noma_gym.envs.one_shot.game import OneShotGame
+from noma_gym.envs.one_shot.records import shipped_records
 from noma_gym.instance import Instance
 
 
@@ -35,17 +41,40 @@ class OneShotScoring(Scoring):
     def __init__(self, options: Mapping[str, Any], rounded: bool = False) -> None:
         super().__init__(options, rounded)
         self.game.max_streams = self.game.scenario.n_gbs
+        self._records: dict[int, tuple[np.ndarray, float]] = {}  # labels and bound, by key
+
+    @classmethod
+    def of_suite(cls, suite: Suite) -> Self:
+        scoring = super().of_suite(suite)
+        if (records := shipped_records(suite)) is not None:
+            pairs = zip(records.labels, records.upper_bounds.tolist(), strict=True)
+            scoring._records = dict(zip(suite.keys().tolist(), pairs, strict=True))
+        return scoring
+
+    def draw(self, key: int) -> Any:
+        episode = super().draw(key)
+        episode.record = self._records.get(key)
+        return episode
 
     def figures(self, report: Values) -> dict[str, float]:
         return {"streams": int(np.count_nonzero(report["rates"]))}
 
-    def optimum(self, episode: Game) -> Outcome:
-        best = find_optimum(episode.instance(0))
-        return _outcome(best, streams=int(best.assignment.max()), **_outer_figures(episode, best.assignment))
+    def optimum(self, episode: Any) -> Outcome:
+        draw = episode.instance(0)
+        best = find_optimum(draw) if episode.record is None else _solved_record(draw, *episode.record)
+        extras = {"streams": int(best.assignment.max())} | _outer_figures(episode, best.assignment)
+        return replace(_outcome(best, **extras), stored=episode.record is not None)
 
     def optimum_without_backhaul(self, episode: Game) -> Outcome:
         draw = episode.instance(0)
         return _outcome(find_optimum(Instance(draw.channels, draw.noise, draw.power, occupied=draw.occupied)))
+
+
+def _solved_record(draw: Instance, labels: np.ndarray, bound: float) -> Optimum:
+    rate = solve(draw, labels, tolerance=TOLERANCE / 10).sum_rate
+    if rate > bound * (1 + TOLERANCE):  # then the stored proof is not about this draw
+        bound = rate_ceiling(draw)
+    return Optimum(labels, rate, max(rate, bound), bound <= rate * (1 + TOLERANCE))
 
 
 def _outer_figures(episode: Game, assignment: np.ndarray) -> dict[str, float]:
