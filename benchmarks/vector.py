@@ -19,8 +19,8 @@ ACTIONS = {
 }
 
 
-def episode_seconds(actions: np.ndarray, mode: str, n_threads: int | None) -> float:
-    envs = gym.make_vec("NomaUav-v0", N_ENVS, autoreset_mode=mode, n_threads=n_threads)
+def episode_seconds(actions: np.ndarray, mode: str, n_threads: int | None, **options: bool) -> float:
+    envs = gym.make_vec("NomaUav-v0", N_ENVS, autoreset_mode=mode, n_threads=n_threads, **options)
     envs.reset(seed=0)
     upcoming = itertools.cycle(actions)
 
@@ -38,6 +38,11 @@ def main() -> None:
     for name, mode, n_threads in itertools.product(ACTIONS, ("NextStep", "SameStep"), (None, 1)):
         seconds = episode_seconds(ACTIONS[name], mode, n_threads)
         print(f"{name:8} {mode:10} {n_threads or 'all':>7} {seconds * 1e6:14.2f} {step / seconds:8.0f}")
+    for n_threads in (None, 1):
+        seconds = episode_seconds(ACTIONS["uniform"], "SameStep", n_threads, regret=True)
+        print(
+            f"{'uniform, with regret':19} {n_threads or 'all':>6} {seconds * 1e6:14.2f} {step / seconds:8.0f}"
+        )
     scenario, keys, rows = make_scenario(), evaluation_keys(0, N_ENVS), np.arange(N_ENVS)
     batch, observer = scenario.draw(keys), Observer(scenario, "features")
     stages = {
