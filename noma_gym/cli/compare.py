@@ -17,11 +17,13 @@ from noma_gym.envs.registry import option_configs
 from noma_gym.experiments.compare import Plan, plan_comparison
 from noma_gym.experiments.policies import list_policies
 from noma_gym.experiments.report import print_report
-from noma_gym.experiments.suites import SWITCHES
+from noma_gym.experiments.suites import SCORINGS, SWITCHES
 from noma_gym.files.options import option
 
 _SWITCHES = [
-    (name, bool | None, option(None, f"Play {name}s; any {name} flag implies it.")) for name in SWITCHES
+    (name, bool | None, option(None, f"Play {noun}s; any {noun} flag implies it."))
+    for name in SWITCHES
+    for noun in [SCORINGS[name].episode_name or name]
 ]
 _CONFIGS = [make_dataclass("Task", _SWITCHES), *option_configs()]
 
@@ -32,7 +34,9 @@ def compare(
     policy: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="A name, module:name or trained run; repeatable.")
     ] = None,
-    episodes: Annotated[int | None, typer.Option(help="Draws to play; 200, or 10 flights.")] = None,
+    episodes: Annotated[
+        int | None, typer.Option(help="Draws to play; 200, or 10 flights or missions.")
+    ] = None,
     seed: Annotated[int, typer.Option(help="Chooses the draws.")] = 0,
     suite: Annotated[
         str | None, typer.Option(metavar="NAME", help="A fixed test set, such as paper or flight.")

@@ -84,12 +84,12 @@ def compare(
     Args:
         policies: names, "module:callable", paths of trained runs or callables; a dict names each row.
             By default, the baselines. A trained model goes through `as_policy`.
-        episodes: 200 draws, 10 flights or the whole suite by default.
+        episodes: 200 draws, 10 flights or missions, or the whole suite by default.
         seed: chooses the episodes.
         suite: a fixed test set, in place of `seed` and `options`.
         flight: play flights. Any flight option implies it.
         optimum: find each episode's optimum, which share and regret need.
-        options: the scenario's, as for `gym.make`.
+        options: the scenario's, as for `gym.make`. `navigate=True`, or any option of missions, flies those.
     """
     return plan_comparison(
         policies, episodes, seed, suite, optimum, options | {"flight": bool(flight)}
@@ -123,6 +123,7 @@ def plan_comparison(
     setting = {
         "task": scoring.name,
         "rate_meaning": scoring.rate_meaning,
+        "shown_figures": dict(scoring.shown_figures),
         "suite": suite,
         "seed": None if suite else int(seed),
         "episodes": len(keys),

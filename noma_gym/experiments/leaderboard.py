@@ -9,7 +9,7 @@ from typing import Any
 from noma_gym.envs.core.suites import Suite
 from noma_gym.experiments.compare import choose_policies, plan_comparison
 from noma_gym.experiments.policies import installed_policies
-from noma_gym.experiments.report import bound_rows, caveats, policy_rows
+from noma_gym.experiments.report import bound_rows, caveats, figure_rows, policy_rows
 from noma_gym.experiments.runs import PolicyError, Progress, run_policy
 from noma_gym.experiments.suites import suite_scoring
 from noma_gym.files.own.atomic import replacing
@@ -42,7 +42,9 @@ def markdown(summary: Mapping[str, Any]) -> str:
     """The tables, best policy first."""
     ranked = dict(sorted(summary["policies"].items(), key=lambda item: -item[1]["mean_rate"]))
     summary = {**summary, "policies": ranked}
-    tables = [_table(rows) for rows in (policy_rows(summary), bound_rows(summary)) if rows]
+    tables = [
+        _table(rows) for rows in (policy_rows(summary), figure_rows(summary), bound_rows(summary)) if rows
+    ]
     return "\n\n".join([*tables, *map(_escaped, caveats(summary))])
 
 

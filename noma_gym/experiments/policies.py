@@ -51,7 +51,9 @@ def find_policy(name: str, scoring: Scoring, folder: Path | None = None) -> Poli
     for task, other in SCORINGS.items():
         if plain in (*other.policies, other.optimum_name):
             advice = f"add --{task}, or {task}=True in Python"
-            raise PolicyError(f"policy {name!r} plays {task}s only: {advice}") from MisfitError(task)
+            raise PolicyError(
+                f"policy {name!r} plays {other.episode_name or task}s only: {advice}"
+            ) from MisfitError(task)
     installed = installed_policies()
     if plain in installed:
         return _loaded(name, installed[plain].load)

@@ -26,7 +26,7 @@ def print_report(summary: Figures, console: Console) -> None:
         f"{summary['episodes']} {summary['task']} episodes, {source}"
     )
     console.print(Text(heading, style="bold"), text_table(policy_rows(summary), console.width), "", sep="\n")
-    if rows := bound_rows(summary):
+    for rows in filter(None, (figure_rows(summary), bound_rows(summary))):
         console.print(text_table(rows, console.width), "")
     legend = (
         f"Rate: {summary['rate_meaning']}, in bit/s/Hz, ± a 95% interval; comparisons are paired. "
@@ -77,6 +77,13 @@ def policy_rows(summary: Figures) -> list[list[str]]:
             [*row, *(("stored", "") if looked_up else (_duration(figures[TIME_COLUMN]), _count(figures)))]
         )
     return rows
+
+
+def figure_rows(summary: Figures) -> list[list[str]]:
+    """The header and a row for each policy of the task's own figures, or nothing if it shows none."""
+    shown = summary["shown_figures"]
+    rows = [[name, *(f"{own[x]:#.4g}" for x in shown)] for name, own in summary["policies"].items()]
+    return [["policy", *shown.values()], *rows] if shown else []
 
 
 def bound_rows(summary: Figures) -> list[list[str]]:

@@ -6,7 +6,7 @@ Scenarios inherit these fields and check their types, so this module must stay f
 from dataclasses import dataclass, field
 from typing import Any
 
-PATH_OPTIONS = ("sites", "channels", "route")
+PATH_OPTIONS = ("sites", "channels", "route", "no_fly_zones")
 
 
 def option(default: Any, text: str, *limits: float, choices: tuple[str, ...] = ()) -> Any:

@@ -1,5 +1,7 @@
 """What the environments call to render."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from noma_gym.beamforming.solution import Solution
@@ -25,12 +27,16 @@ class Viewer:
         self, instance: Instance, solution: Solution | None = None, route_m: np.ndarray | None = None
     ) -> np.ndarray | None:
         """A (640, 1216, 3) uint8 frame, or None in a window. `route_m` is a whole route, (T, 2) or (T, 3)."""
+        self._painter = painter = self._painter or Painter()
+        return self.show(lambda: painter.paint(Scene(instance, solution), route_m))
+
+    def show(self, paint: Callable[[], np.ndarray]) -> np.ndarray | None:
+        """The frame that `paint` makes, or None in a window. Once that is closed, nothing is painted."""
         if self._human and self._window is None:
             self._window = Window(self._fps)
         if self._window is not None and not self._window.is_open:
             return None
-        self._painter = self._painter or Painter()
-        frame = self._painter.paint(Scene(instance, solution), route_m)
+        frame = paint()
         if self._window is None:
             return frame
         self._window.show(frame)

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_gym._compiled import allocating_kernel, kernel
+from noma_gym._compiled import kernel
 from noma_gym.beamforming.water_filling import pour
 
 _NATS_PER_BIT = math.log(2.0)
+_SKIPS_IN_A_STEP = 4
 
 
 class SetTable(NamedTuple):
@@ -26,6 +27,18 @@ class SetTable(NamedTuple):
     to_beat: float  # in bit/s/Hz
 
 
+class Packings(NamedTuple):
+    """The L best packings of up to J sets, and the scratch arrays of their search."""
+
+    sets: np.ndarray  # (L, J) padded with empty ones
+    rates: np.ndarray  # (L,) by the bounds
+    position: np.ndarray  # (J + 1,) of each set of the current packing, in `order`
+    worths: np.ndarray  # (J + 1,) of its first so many sets
+    gains: np.ndarray  # (J,)
+    powers: np.ndarray  # (J,)
+    order: np.ndarray  # an entry for each set
+
+
 @kernel
 def _worth(gain: float, level: float) -> float:
     excess = level * gain - 1.0
@@ -33,14 +46,17 @@ def _worth(gain: float, level: float) -> float:
 
 
 @kernel
-def _gain_worth_less(worth: float, level: float) -> float:
-    """A gain just below the one that has this worth."""
+def set_floor(table: SetTable, chosen: int) -> float:
+    """A gain just below the least with which a set could be part of a packing that beats `to_beat`."""
+    worth = table.to_beat * _NATS_PER_BIT - table.within[len(table.bounds) - 1 - chosen]
     if worth <= 0.0:
         return 0.0
     product = 1.0 + math.sqrt(2.0 * worth)
     for _ in range(10):  # rises towards the root and never passes it
-        product = math.exp(worth + 1.0 - 1.0 / product)
-    return 0.999 * product / level
+        product, before = math.exp(worth + 1.0 - 1.0 / product), product
+        if product < 1.001 * before:
+            break
+    return 0.999 * product / table.level
 
 
 @kernel
@@ -69,60 +85,59 @@ def rate_prospects(table: SetTable) -> None:
             bounds[chosen] = prospects[chosen] = 0.0
 
 
-@allocating_kernel
-def _by_falling_prospect(prospects: np.ndarray) -> np.ndarray:
-    """The sets that have any prospect. This is a Shell sort, since numpy's takes seconds to compile."""
-    order, count = np.empty(len(prospects), np.int64), 0
+@kernel
+def _by_falling_prospect(prospects: np.ndarray, order: np.ndarray) -> int:
+    """List and count the sets that have any prospect. It is a Shell sort, as numpy's is slow to compile."""
+    count = 0
     for chosen in range(len(prospects)):
         order[count], count = chosen, count + (prospects[chosen] > 0.0)
     stride = count
     while stride > 1:
-        stride = max(stride * 4 // 9, 1) | 1
+        stride = stride * 3 // 10 | 1
         for i in range(stride, count):
             chosen, at = order[i], i
             while at >= stride and prospects[order[at - stride]] < prospects[chosen]:
                 order[at], at = order[at - stride], at - stride
             order[at] = chosen
-    return order[:count]
+    return count
 
 
-@allocating_kernel
-def best_packings(
-    table: SetTable, n_kept: int, most_sets: int, max_steps: int
-) -> tuple[np.ndarray, np.ndarray, float, bool]:
-    """The packings whose bounds give the highest rates above `to_beat`.
+@kernel
+def best_packings(table: SetTable, kept: Packings, n_kept: int, max_steps: int) -> tuple[float, bool]:
+    """Fill the first `n_kept` of `kept` with the packings whose bounds give the highest rates above `to_beat`.
 
-    Returns them as (n_kept, most_sets), padded with empty sets; for each of their sets, the gain below which
-    it is of no more use; a rate that no packing beats; and whether `max_steps` was enough.
+    Returns a rate that no packing beats, and whether `max_steps` was enough.
     """
     bounds, within, prospects, level, power, to_beat = table
-    order = _by_falling_prospect(prospects)
-    packings, floors = np.empty((n_kept, most_sets), np.int64), np.empty((n_kept, most_sets), np.float64)
-    rates, gains, powers = np.empty(n_kept), np.empty(most_sets), np.empty(most_sets)
-    worths, position = np.empty(most_sets + 1), np.empty(most_sets + 1, np.int64)
+    packings, rates, position, worths, gains, powers = kept[:-1]
+    order, most_sets = kept.order[: _by_falling_prospect(prospects, kept.order)], packings.shape[1]
     for slot in range(n_kept):
         rates[slot] = to_beat
         for j in range(most_sets):
             packings[slot, j] = 0
-    everyone = free = len(bounds) - 1
+    free, highest = len(bounds) - 1, to_beat
     worths[0] = position[0] = depth = worst = 0
-    highest, finished = to_beat, False
     for _ in range(max_steps):
-        if position[depth] == len(order) or prospects[order[position[depth]]] <= rates[worst]:
+        at = position[depth]
+        while at < len(order) and order[at] & free != order[at] and at < position[depth] + _SKIPS_IN_A_STEP:
+            at += 1
+        position[depth] = at
+        if at == len(order) or prospects[order[at]] <= rates[worst]:
             if depth == 0:
-                finished = True
-                break
+                return highest, True
             depth -= 1
             free |= order[position[depth]]
             position[depth] += 1
             continue
-        chosen = order[position[depth]]
+        chosen = order[at]
         promising = chosen & free == chosen
         if promising:
             gains[depth] = bounds[chosen]
-            worths[depth + 1] = worths[depth] + _worth(bounds[chosen], level)
+            # A set's prospect is its worth plus the most that fits beside it.
+            worth = prospects[chosen] * _NATS_PER_BIT - within[len(bounds) - 1 - chosen]
+            worths[depth + 1] = worths[depth] + worth
             promising = worths[depth + 1] + within[free ^ chosen] > rates[worst] * _NATS_PER_BIT
-        if promising:
+        if promising and (worths[depth + 1] + within[0] > rates[worst] * _NATS_PER_BIT or depth > 0):
             rate = pour(gains[: depth + 1], power, powers)
             for j in range(depth + 1):  # a stream left dry adds nothing, here or with more streams
                 promising = promising and powers[j] > 0.0
@@ -134,14 +149,8 @@ def best_packings(
                     worst = slot if rates[slot] < rates[worst] else worst
         if promising and depth + 1 < most_sets:
             free ^= chosen
-            position[depth + 1] = position[depth] + 1
+            position[depth + 1] = at + 1
             depth += 1
         else:
             position[depth] += 1
-    if not finished:
-        highest = max(highest, prospects[order[min(position[0], len(order) - 1)]])
-    for slot in range(n_kept):
-        for j in range(most_sets):
-            needed = to_beat * _NATS_PER_BIT - within[everyone ^ packings[slot, j]]
-            floors[slot, j] = _gain_worth_less(needed, level) if packings[slot, j] else 0.0
-    return packings, floors, highest, finished
+    return max(highest, prospects[order[min(position[0], len(order) - 1)]]), False

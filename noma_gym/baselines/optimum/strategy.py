@@ -66,7 +66,8 @@ class Search:
         most_antennas = np.where(self._generic == 1, _MOST_ANTENNAS_FOR_ONE_STREAM, _MOST_ANTENNAS)
         branched = left & ~(listable & suits_subsets) & (self._batch.n_antennas <= most_antennas)
         if branched.any():
-            effort = self.branch(np.flatnonzero(branched), np.minimum(n_sets, max_sets // 8))
+            budget = max_sets if self._batch.backhaul is None else max_sets // 8
+            effort = self.branch(np.flatnonzero(branched), np.minimum(n_sets, budget))
             left &= ~(branched & effort.finished.all(axis=1))
         if len(rows := np.flatnonzero(left & listable)):
             self.list_subsets(rows, n_sets)

@@ -13,7 +13,7 @@ import numpy as np
 
 from noma_gym._compiled import ZERO, allocating_kernel, entry_kernel, kernel
 from noma_gym.baselines.optimum.findings import Draws, Findings
-from noma_gym.baselines.optimum.packing import SetTable, best_packings, rate_prospects
+from noma_gym.baselines.optimum.packing import Packings, SetTable, best_packings, rate_prospects, set_floor
 from noma_gym.baselines.optimum.table import bound_all_groups
 from noma_gym.beamforming.least_distance import Problem
 from noma_gym.beamforming.multicast import Goal, solve_stream
@@ -46,6 +46,10 @@ class _Choice(NamedTuple):
     bounds: np.ndarray  # by set
     gains: np.ndarray  # by set: what real beams reach
     settled: np.ndarray  # by set: whether solving it again would tell no more
+    within: np.ndarray  # this and the next as in `SetTable`
+    prospects: np.ndarray
+    kept: Packings
+    roles: np.ndarray  # (2, N) scratch
 
 
 @kernel
@@ -54,19 +58,18 @@ def _solve_set(
     choice: _Choice,
     problem: Problem,
     scratch: Scratch,
-    roles: np.ndarray,
     subset: int,
     floor: float,
 ) -> bool:
     """Tighten a set to its gain or down to `floor`. Returns whether it ran out of nodes."""
-    labels = roles[0]
+    labels, roles = choice.roles[0], choice.roles[1]
     for n in range(len(labels)):
         labels[n] = 0
     for i in range(len(choice.members)):
         labels[choice.members[i]] = 2 - (subset >> i & 1)
-    write_roles(draws.occupied[choice.row], choice.backhaul, labels, ZERO + 1, roles[1])
+    write_roles(draws.occupied[choice.row], choice.backhaul, labels, ZERO + 1, roles)
     goal = Goal(floor, math.inf, 0.9 * draws.tolerance, draws.max_nodes)
-    found, bound = solve_stream(problem, scratch, roles[1], goal, scratch.best[:0])
+    found, bound = solve_stream(problem, scratch, roles, goal, scratch.best[:0])
     choice.gains[subset], choice.bounds[subset] = found, min(choice.bounds[subset], bound)
     closed, above_floor = bound <= found * (1 + draws.tolerance), bound > floor * (1 + draws.tolerance)
     choice.settled[subset] = closed or above_floor
@@ -78,12 +81,11 @@ def _offer(
     draws: Draws,
     choice: _Choice,
     packing: np.ndarray,
-    reals: np.ndarray,
     findings: Findings,
     levels: np.ndarray,
 ) -> None:
     """Keep a packing if it is the best so far."""
-    gains, powers, row = reals[0], reals[1], choice.row
+    gains, powers, row = choice.kept.gains, choice.kept.powers, choice.row
     for j in range(len(packing)):
         gains[j] = choice.gains[packing[j]]
     rate = pour(gains, draws.power[row], powers)
@@ -98,33 +100,51 @@ def _offer(
 
 
 @allocating_kernel
+def _new_choice(draws: Draws, row: int, members: np.ndarray, most_streams: int) -> _Choice:
+    backhaul, n_streams = draws.backhaul[row if draws.backhaul.size else 0], min(len(members), most_streams)
+    bounds = bound_all_groups(draws.channels[row], draws.noise[row], draws.occupied[row], backhaul, members)
+    by_set, by_stream = np.empty((3, len(bounds)), np.float64), np.empty((3, n_streams + 1), np.float64)
+    kept = Packings(
+        np.empty((_MAX_PACKINGS, n_streams), np.int64),
+        np.empty(_MAX_PACKINGS, np.float64),
+        np.empty(n_streams + 1, np.int64),
+        by_stream[0],
+        by_stream[1, :n_streams],
+        by_stream[2, :n_streams],
+        np.empty(len(bounds), np.int64),
+    )
+    settled, roles = np.empty(len(bounds), np.bool_), np.empty((2, draws.noise.shape[1]), np.int8)
+    return _Choice(row, members, backhaul, bounds, by_set[0], settled, by_set[1], by_set[2], kept, roles)
+
+
+@kernel
 def _pack(
     draws: Draws, subsets: Subsets, choice: _Choice, problem: Problem, scratch: Scratch, findings: Findings
 ) -> float:
     """Search the packings of one choice, and return a rate that none of them beats."""
     row, power, n_sets = choice.row, draws.power[choice.row], len(choice.bounds)
-    n_streams = min(len(choice.members), findings.bounds.shape[1])
-    tables, reals = np.empty((2, n_sets), np.float64), np.empty((2, n_streams), np.float64)
-    roles = np.empty((2, findings.labels.shape[1]), np.int8)
-    n_packings, n_steps, n_unfinished, ceiling, largest = 6, subsets.first_steps, 0, math.inf, 1e-300
+    n_packings, n_steps, n_unfinished, ceiling, largest = 3, subsets.first_steps, 0, math.inf, 1e-300
     for subset in range(n_sets):
         choice.gains[subset], choice.settled[subset] = 0.0, subset == 0
         largest = max(largest, choice.bounds[subset])
     for _ in range(_MAX_ROUNDS):
         before, level = findings.rates[row], subsets.levels[row] or power + 1 / largest
-        table = SetTable(choice.bounds, tables[0], tables[1], level, power, before * (1 + draws.tolerance))
+        table = SetTable(
+            choice.bounds, choice.within, choice.prospects, level, power, before * (1 + draws.tolerance)
+        )
         rate_prospects(table)
-        packings, floors, ceiling, finished = best_packings(table, n_packings, n_streams, n_steps)
+        ceiling, finished = best_packings(table, choice.kept, n_packings, n_steps)
         if ceiling <= table.to_beat:
             break
         stalled = True
-        for kept in range(n_packings):
-            for j in range(n_streams):
-                subset, floor = packings[kept, j], floors[kept, j]
-                if not choice.settled[subset] and choice.bounds[subset] > floor * (1 + draws.tolerance):
-                    n_unfinished += _solve_set(draws, choice, problem, scratch, roles, subset, floor)
+        for slot in range(n_packings):
+            packing = choice.kept.sets[slot]
+            for j in range(len(packing)):
+                floor = math.inf if choice.settled[packing[j]] else set_floor(table, packing[j])
+                if choice.bounds[packing[j]] > floor * (1 + draws.tolerance):
+                    n_unfinished += _solve_set(draws, choice, problem, scratch, packing[j], floor)
                     stalled = False
-            _offer(draws, choice, packings[kept], reals, findings, subsets.levels)
+            _offer(draws, choice, packing, findings, subsets.levels)
         stalled &= findings.rates[row] == before
         if (stalled and (finished or n_steps > _MAX_STEPS)) or n_unfinished > _MAX_UNFINISHED:
             break
@@ -140,9 +160,8 @@ def search_subsets(instances: tuple, chosen: tuple, known: tuple, rows: np.ndarr
     problem, scratch = workspace(n_gbs, n_antennas)
     members = np.empty(n_gbs, np.int64)
     for row in rows:
-        channels, noise, occupied = draws.channels[row], draws.noise[row], draws.occupied[row]
-        backhaul, ceiling, n_choices = draws.backhaul[row if draws.backhaul.size else 0], 0.0, 1
-        normalise(channels, noise, scratch.units, scratch.strengths)
+        ceiling, n_choices = 0.0, 1
+        normalise(draws.channels[row], draws.noise[row], scratch.units, scratch.strengths)
         for n in range(n_gbs):
             n_choices *= 1 + subsets.optional[row, n]
         for bits in range(n_choices):
@@ -152,10 +171,8 @@ def search_subsets(instances: tuple, chosen: tuple, known: tuple, rows: np.ndarr
                 size += subsets.always[row, n] or (subsets.optional[row, n] and bits >> seen & 1 == 1)
                 seen += subsets.optional[row, n]
             if size > 0:
-                bounds = bound_all_groups(channels, noise, occupied, backhaul, members[:size])
-                gains, settled = np.empty(len(bounds), np.float64), np.empty(len(bounds), np.bool_)
-                choice = _Choice(row, members[:size], backhaul, bounds, gains, settled)
+                choice = _new_choice(draws, row, members[:size], findings.bounds.shape[1])
                 ceiling = max(ceiling, _pack(draws, subsets, choice, problem, scratch, findings))
-                findings.n_groups[row] += len(bounds) - 1
+                findings.n_groups[row] += len(choice.bounds) - 1
         for column in range(findings.bounds.shape[1]):
             findings.bounds[row, column] = min(findings.bounds[row, column], ceiling)

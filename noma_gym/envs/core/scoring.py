@@ -61,12 +61,14 @@ class Scoring(ABC):
 
     game_type: ClassVar[type[Game]]
     name: ClassVar[str]
+    episode_name: ClassVar[str | None] = None  # in messages, if not `name`
     rate_meaning: ClassVar[str]
     optimum_name: ClassVar[str]  # the policy name under which the optimum is shown
     default_policies: ClassVar[tuple[str, ...]]  # shown before the optimum
     agents: ClassVar[tuple[str, ...]] = ()  # installed policies that the leaderboard adds
     policies: ClassVar[Mapping[str, Policy]] = {}  # the built-in ones that only this task can play
     bounds: ClassVar[Mapping[str, Callable[[Any], Outcome]]] = {}  # other schemes, each with an extra `dof`
+    shown_figures: ClassVar[Mapping[str, str]] = {}  # the extras that get a table, with their headers
     optimum_refusal: str | None = None  # why the optimum cannot be had, if so
 
     def __init__(self, options: Mapping[str, Any], rounded: bool = False) -> None:
@@ -89,12 +91,16 @@ class Scoring(ABC):
         """Step the episode to its end with the policy's answers."""
         steps = []
         while not episode.done[0]:
-            action = episode.check_actions("its assignment", policy(episode.instance(0)), ())
+            action = self.action(episode, policy(episode.instance(0)))
             steps.append(episode.step(ONLY_ROW, action[None]))
         report = {name: np.concatenate([step.report[name] for step in steps]) for name in steps[0].report}
         rate = np.concatenate([step.rewards for step in steps]).mean()
         extras = self.figures(report) | outer_figures(report)
         return Outcome(float(rate), bool(report["certified"].all()), extras=extras)
+
+    def action(self, episode: Any, answer: Any, /) -> np.ndarray:
+        """A policy's answer, checked, as the game's `step` takes one."""
+        return episode.check_actions("its assignment", answer, ())
 
     @abstractmethod
     def figures(self, report: Values) -> dict[str, float]:

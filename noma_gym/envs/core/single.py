@@ -58,7 +58,10 @@ class SingleEnv(Shell, gym.Env):
             from noma_gym.plots.viewer import Viewer  # loads matplotlib
 
             self._viewer = Viewer(self.render_mode, self.metadata["render_fps"])
-        return self._viewer.render(*self._running.scene())
+        return self._frame(self._viewer)
+
+    def _frame(self, viewer: Any) -> Any:
+        return viewer.render(*self._running.scene())
 
     def close(self) -> None:
         if self._viewer is not None:

@@ -1,0 +1,25 @@
+"""The mission policy that looks one move ahead."""
+
+import numpy as np
+
+from noma_gym._validation import whole_number
+from noma_gym.baselines.navigate.belief import believed_rates
+from noma_gym.baselines.navigate.paths import move_charges
+from noma_gym.envs.navigate.rate_map import MAX_SAMPLES
+from noma_gym.envs.navigate.situation import as_situation
+from noma_gym.instance import Instance
+
+
+def greedy_move(instance: Instance, *, n_samples: int = 32) -> int:
+    """Take the allowed move to the place with the best mean rate, sampled with only what the UAV sees.
+
+    Args:
+        n_samples: draws of the fading at each place. The default was tuned on validation missions.
+    """
+    now, n_samples = (
+        as_situation(instance, "greedy-move"),
+        whole_number("n_samples", n_samples, 1, MAX_SAMPLES),
+    )
+    moves = np.flatnonzero(now.allowed)
+    rates = believed_rates(now, now.mission.course.neighbours[now.place, moves], n_samples)
+    return int(moves[(rates - move_charges(now.mission)[moves]).argmax()])

@@ -1,0 +1,22 @@
+"""The best plan for one who knows every cell and all shadowing, but no fading."""
+
+from noma_gym._validation import whole_number
+from noma_gym.baselines.navigate.paths import best_moves, steady
+from noma_gym.envs.navigate.rate_map import MAX_SAMPLES, mean_rate_map
+from noma_gym.envs.navigate.situation import as_situation
+from noma_gym.instance import Instance
+
+
+def mean_map(instance: Instance, *, n_samples: int = 32) -> int:
+    """Plan the whole mission on the map of mean rates, which is more than the UAV can see.
+
+    Args:
+        n_samples: draws of the fading at each place.
+    """
+    now, n_samples = as_situation(instance, "mean-map"), whole_number("n_samples", n_samples, 1, MAX_SAMPLES)
+    mission = now.mission
+    if (key := ("plan", n_samples)) not in mission.memo:
+        mission.memo[key] = best_moves(
+            mission, steady(mean_rate_map(mission, n_samples), mission.source.n_slots)
+        )[0]
+    return int(mission.memo[key][now.index, now.place]) if now.slots_left >= 0 else 0

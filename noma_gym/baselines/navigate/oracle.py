@@ -1,0 +1,83 @@
+"""The clairvoyant optimum of a mission. It knows all future fading, so no causal policy can reach it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from noma_gym._threads import thread_count
+from noma_gym.baselines.navigate.paths import best_moves
+from noma_gym.baselines.optimum.optimal import find_optima
+from noma_gym.beamforming.group_gains import TOLERANCE, check_accuracy
+from noma_gym.beamforming.solve import solve_labels
+from noma_gym.envs.navigate.draws import MissionScenario
+from noma_gym.envs.navigate.mission import Mission
+from noma_gym.user_loss import outer_rate_loss
+
+MAX_MOMENTS = 10**6  # places x slots
+_AT_ONCE = 2**18  # entries of channel matrices
+
+
+@dataclass(frozen=True, eq=False)
+class BestPath:
+    """The best plan for a mission that is known in advance.
+
+    Attributes:
+        moves: (T,) the move in each slot.
+        assignments: (T, N) the labels in each slot.
+        total_reward: the sum of their rewards, in bit/s/Hz.
+        upper_bound: a total that no sequence of actions beats.
+        certified: whether the gap between the two is within the tolerance, relative to the rates.
+    """
+
+    moves: np.ndarray
+    assignments: np.ndarray
+    total_reward: float
+    upper_bound: float
+    certified: bool
+
+
+def oracle_refusal(source: MissionScenario) -> str | None:
+    """Why the oracle cannot take such missions, or None if it can."""
+    if (count := len(source.lattice.steps) * source.n_slots) > MAX_MOMENTS:
+        return f"the oracle takes at most {MAX_MOMENTS:,} places x slots, but these missions have {count:,}"
+    return None
+
+
+def find_best_path(
+    mission: Mission, *, tolerance: float = TOLERANCE, max_nodes: int | None = None, n_threads: int | None = 1
+) -> BestPath:
+    """Find the best assignment at every place in every slot, and then the best path through them.
+
+    With `outer_loss_weight`, the labels still maximise the sum rate alone, so the result is not certified.
+
+    Args:
+        mission: such as `env.unwrapped.mission`.
+        tolerance, max_nodes: as in `solve`.
+        n_threads: None uses every core.
+    """
+    if not isinstance(mission, Mission):
+        raise TypeError(
+            f"mission must be a Mission, such as env.unwrapped.mission, got {type(mission).__name__}"
+        )
+    source, accuracy = mission.source, check_accuracy(tolerance, max_nodes)
+    if refusal := oracle_refusal(source):
+        raise ValueError(refusal)
+    slots, places = np.nonzero(mission.visitable()[:-1])
+    rewards, bounds = np.zeros((2, source.n_slots, len(mission.uav_m)))
+    labels = np.zeros((*rewards.shape, source.scenario.n_gbs), np.int16)
+    at_once = max(_AT_ONCE // mission.served.shape[1] // source.scenario.n_antennas, 1)
+    for first in range(0, len(slots), at_once):
+        at = slots[first : first + at_once], places[first : first + at_once]
+        batch = mission.instances(at[1], at[0])
+        best = find_optima(batch, source.max_streams, accuracy[0] / 2, accuracy[1], thread_count(n_threads))
+        labels[at], rewards[at], bounds[at] = best.assignment, best.sum_rate, best.upper_bound
+        if batch.outer is not None and source.config.outer_loss_weight:
+            beams = solve_labels(batch, best.assignment, source.max_streams, *accuracy).beamformers
+            rewards[at] -= source.config.outer_loss_weight * outer_rate_loss(batch.outer, beams)
+    (moves, totals), path = best_moves(mission, rewards), [source.lattice.start]
+    for slot in range(source.n_slots - 1):
+        path.append(mission.course.neighbours[path[-1], moves[slot, path[-1]]])
+    flown = np.arange(source.n_slots), path
+    total, bound = totals.item(path[0]), best_moves(mission, bounds)[1].item(path[0])
+    certified = bool(bound - total <= accuracy[0] * bounds[flown].sum())
+    return BestPath(moves[flown].astype(np.int64), labels[flown].astype(np.int64), total, bound, certified)

@@ -1,0 +1,71 @@
+"""The options that a mission adds to a scenario's."""
+
+from dataclasses import dataclass, fields
+
+from noma_gym.scenarios.config import ScenarioConfig
+from noma_gym.scenarios.options import RemembersGiven, checked, option
+
+MAX_SLOTS = 5000
+_FAR_M = 1e8
+
+
+@dataclass(frozen=True, kw_only=True)
+class NavigateConfig(RemembersGiven):
+    """Keyword arguments and flags are made from these fields, as from those of `ScenarioConfig`."""
+
+    start_x_m: float | None = option(None, "Start this far east; drawn if unset.", -_FAR_M, _FAR_M)
+    start_y_m: float | None = option(None, "Start this far north.", -_FAR_M, _FAR_M)
+    start_lat_deg: float | None = option(None, "Start at this latitude.", -90, 90)
+    start_lon_deg: float | None = option(None, "Start at this longitude.", -180, 180)
+    goal_x_m: float | None = option(None, "End this far east; drawn if unset.", -_FAR_M, _FAR_M)
+    goal_y_m: float | None = option(None, "End this far north.", -_FAR_M, _FAR_M)
+    goal_lat_deg: float | None = option(None, "End at this latitude.", -90, 90)
+    goal_lon_deg: float | None = option(None, "End at this longitude.", -180, 180)
+    mission_length_m: float = option(1000.0, "From start to goal, unless both are given.", 0, 1e6)
+    deadline_slots: int | None = option(
+        None, "Slots in a mission; if unset, twice what the straight line needs.", 1, MAX_SLOTS
+    )
+
+    step_m: float = option(50.0, "Spacing of the lattice, adjusted to put the goal on it.", 0.01, 1e5)
+    move_s: float = option(5.0, "Length of a slot, in which the UAV makes one move.", 1e-3, 1e5)
+    corridor_width_m: float = option(500.0, "Width of the lattice, about the straight line.", 0, 1e6)
+    overrun_m: float | None = option(
+        None,
+        "How far the lattice goes past both ends; if unset, 0, or half its width on a round trip.",
+        0,
+        1e6,
+    )
+    no_fly_zones: str | None = option(None, "A GeoJSON file of polygons that the UAV must not touch.")
+    no_fly_unit: str | None = option(None, "The zones' coordinates; degrees if unset.", choices=("deg", "m"))
+    shadowing_span_m: float = option(
+        25.0, "Travel over which a 3GPP link keeps shadowing and LoS.", 0.01, 1e9
+    )
+
+    energy_weight: float = option(0.0, "Charge, in bit/s/Hz, for each kJ of propulsion energy.", 0, 1e6)
+    outer_loss_weight: float = option(0.0, "Charge for each bit/s/Hz that the outer cells lose.", 0, 1e6)
+
+    def __post_init__(self) -> None:
+        for declared in fields(self):
+            object.__setattr__(self, declared.name, checked(declared, getattr(self, declared.name)))
+        for end in ("start", "goal"):
+            for first, second in ((f"{end}_x_m", f"{end}_y_m"), (f"{end}_lat_deg", f"{end}_lon_deg")):
+                if (getattr(self, first) is None) != (getattr(self, second) is None):
+                    raise ValueError(f"{first} and {second} must be given together")
+            if getattr(self, f"{end}_x_m") is not None and getattr(self, f"{end}_lat_deg") is not None:
+                raise ValueError(f"give {end}_x_m or {end}_lat_deg, not both")
+
+    def has(self, end: str) -> bool:
+        """Whether the "start" or the "goal" is given."""
+        return getattr(self, f"{end}_x_m") is not None or getattr(self, f"{end}_lat_deg") is not None
+
+    def idle_options(self, scenario: ScenarioConfig) -> list[str]:
+        """The options, of either kind, that were given and have no effect on the mission."""
+        one_given, both_given = self.has("start") or self.has("goal"), self.has("start") and self.has("goal")
+        matters = {
+            "mission_length_m": not both_given,
+            "fixed_uav": not both_given,
+            "no_fly_unit": self.no_fly_zones is not None,
+            "shadowing_span_m": scenario.propagation != "paper",
+            **dict.fromkeys(("uav_x_m", "uav_y_m", "uav_lat_deg", "uav_lon_deg"), not one_given),
+        }
+        return [name for name in [*scenario.given(), *self.given()] if not matters.get(name, True)]

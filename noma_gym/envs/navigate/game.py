@@ -1,0 +1,249 @@
+"""The rules and the suites of `NomaUavNavigate-v0`."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+
+from noma_gym._validation import check_labels
+from noma_gym.beamforming.solution import Solution, SolutionBatch
+from noma_gym.envs.core.features import BOUND
+from noma_gym.envs.core.game import (
+    Game,
+    MisfitError,
+    Played,
+    Values,
+    blank_solution,
+    overwritten,
+    solution_values,
+)
+from noma_gym.envs.core.observer import Observer
+from noma_gym.envs.core.single import SingleEnv
+from noma_gym.envs.core.suites import Suite
+from noma_gym.envs.core.vector import NativeVectorEnv
+from noma_gym.envs.navigate.association import Association
+from noma_gym.envs.navigate.config import NavigateConfig
+from noma_gym.envs.navigate.draws import make_mission_scenario
+from noma_gym.envs.navigate.lattice import MOVES
+from noma_gym.envs.navigate.mission import Mission, current_instances
+from noma_gym.envs.navigate.observation import view_size, write_view
+from noma_gym.envs.navigate.situation import Situation
+from noma_gym.instance import Instance, InstanceBatch
+from noma_gym.scenarios import ScenarioConfig
+
+_MOVE_GAPS = np.linalg.norm(MOVES[:, None] - MOVES, axis=2)  # between where two moves end
+
+
+class NavigateGame(Game):
+    """In a slot the UAV first transmits where it is, on the channels that it has seen, and then moves."""
+
+    configs = ScenarioConfig, NavigateConfig
+    suites = (Suite("navigate-v1", "navigate-v1", 100),)
+    default_episodes = 10
+
+    def __init__(self, *, association: Any = None, observation: str = "features", **options: Any) -> None:
+        self.source = source = make_mission_scenario(**options)
+        self.scenario, self.max_streams = source.scenario, source.max_streams
+        self.association = None if association is None else Association(association)
+        self._observer, self._view_size = Observer(self.scenario, observation), view_size(source.n_seen)
+        size, self.action_space = self._view_size, spaces.Discrete(len(MOVES))
+        if self.association is None:
+            size += self._observer.space.shape[0]
+            self.action_space = spaces.MultiDiscrete(
+                [len(MOVES)] + [self.max_streams + 1] * self.scenario.n_gbs
+            )
+        self.observation_space = spaces.Box(-BOUND, BOUND, (size,), np.float32)
+
+    def check_capacity(self, n_episodes: int) -> None:
+        self.source.check_memory(n_episodes)
+
+    def draw(self, keys: np.ndarray) -> list[Mission]:
+        return [self.source.draw(key, self.rounded) for key in keys.tolist()]
+
+    def begin(self, missions: list[Mission], place: int | None = None, slot: int = 0) -> None:
+        source, count = missions[0].source, len(missions)  # a user's situation brings its own source
+        self.missions, self.done, self._slots = missions, np.zeros(count, bool), np.full(count, slot)
+        # (B, T + 1) the place in each slot so far, and the rewards for pictures
+        self._paths = np.full((count, source.n_slots + 1), source.lattice.start if place is None else place)
+        self._rates, self._allowed = np.zeros((count, source.n_slots)), np.empty((count, len(MOVES)), bool)
+        self._last: tuple[np.ndarray, InstanceBatch, SolutionBatch] | None = None  # moves, draws and beams
+        self._arrive(np.arange(count))
+
+    def restart(self, rows: np.ndarray, keys: np.ndarray) -> None:
+        if len(rows) == len(self.done):
+            return self.start(keys)
+        for row, mission in zip(rows.tolist(), self.draw(keys), strict=True):
+            self.missions[row] = mission
+        self._slots[rows], self.done[rows], self._paths[rows] = 0, False, self.source.lattice.start
+        self._arrive(rows)
+
+    def _arrive(self, rows: np.ndarray) -> None:
+        """Draw what `rows` meet at their new places."""
+        missions, slots = [self.missions[row] for row in rows.tolist()], self._slots[rows]
+        places = self._paths[rows, slots]
+        drawn = current_instances(missions, places, slots)
+        self.batch = drawn if len(rows) == len(self.done) else overwritten(self.batch, rows, drawn)
+        for row, mission, place, slot in zip(
+            rows.tolist(), missions, places.tolist(), slots.tolist(), strict=True
+        ):
+            self._allowed[row] = mission.allowed(place, slot)
+
+    def check_fit(self, given: Instance | InstanceBatch, name: str) -> None:
+        if not isinstance(given, Situation):
+            raise MisfitError(
+                "a mission takes no single draw as its instance. A model trained on it flies missions only: "
+                "add --navigate, or navigate=True in Python"
+            )
+        super().check_fit(given, name)
+        if given.n_streams != self.max_streams:
+            raise MisfitError(f"{name} has labels up to {given.n_streams}, not {self.max_streams}")
+        if given.backhaul is not None and not self.scenario.config.cooperation:
+            raise MisfitError(f"{name} has backhaul, which is observed only with cooperation=True")
+        if given.slots_left < 0:
+            raise MisfitError(f"{name} comes after the end of its mission")
+
+    def start_on(self, given: Any, name: str) -> None:
+        """A situation takes its own mission up from there."""
+        self.check_fit(given, name)
+        self.begin([given.mission], given.place, given.index)
+
+    def check_actions(self, name: str, actions: Any, leading: tuple[int, ...]) -> np.ndarray:
+        if self.association is not None:
+            return check_labels(name, actions, leading, len(MOVES) - 1)
+        checked = check_labels(
+            name, actions, (*leading, 1 + self.scenario.n_gbs), max(len(MOVES), self.max_streams)
+        )
+        check_labels(f"{name}'s move", checked[..., 0], leading, len(MOVES) - 1)
+        check_labels(f"{name}'s labels", checked[..., 1:], (*leading, self.scenario.n_gbs), self.max_streams)
+        return checked
+
+    def step(self, rows: np.ndarray, actions: np.ndarray) -> Played:
+        """`actions` are (Q,) moves for the association to complete, or (Q, 1 + N) moves and labels."""
+        if self.done[rows[0]]:
+            raise ResetNeeded("call reset: the mission has ended")
+        batch, source = (
+            self.batch if len(rows) == len(self.done) else self.batch.take(rows),
+            self.missions[0].source,
+        )
+        if actions.ndim == 1:
+            assert self.association is not None
+            how = self.max_streams, self.accuracy, self.n_threads
+            asked, labels = actions, self.association.labels(batch, lambda q: self.instance(rows[q]), *how)
+        else:
+            asked, labels = actions[:, 0], actions[:, 1:].copy()
+        moves = np.where(self._allowed[rows], _MOVE_GAPS[asked], np.inf).argmin(axis=1)
+        solved, energies_j = self.solve(batch, labels, self.max_streams), source.energies_j[moves]
+        bits = solved.sum_rate * source.scenario.config.bandwidth_mhz * 1e6 * source.config.move_s
+        report = solution_values(solved) | self.outer_values(batch, solved)
+        report |= {
+            "move": moves,
+            "replaced": moves != asked,
+            "energy_j": energies_j,
+            "bits_per_joule": bits / energies_j,
+        }
+        rewards = solved.sum_rate - source.config.energy_weight * energies_j / 1000
+        rewards -= source.config.outer_loss_weight * report.get("outer_rate_loss", 0.0)
+        self._rates[rows, self._slots[rows]], self._last = solved.sum_rate, (moves, batch, solved)
+        for row, slot, move in zip(rows.tolist(), self._slots[rows].tolist(), moves.tolist(), strict=True):
+            self._paths[row, slot + 1] = self.missions[row].course.neighbours[self._paths[row, slot], move]
+        self._slots[rows] += 1
+        self.done = self._slots == source.n_slots
+        self._arrive(rows)
+        return Played(rewards, report)
+
+    def observe(self, rows: np.ndarray) -> np.ndarray:
+        out, slots = np.empty((len(rows), *self.observation_space.shape), np.float32), self._slots[rows]
+        for view, row, place, slot in zip(
+            out, rows.tolist(), self._paths[rows, slots].tolist(), slots.tolist(), strict=True
+        ):
+            write_view(self.missions[row], place, slot, view)
+        if self.association is None:
+            out[:, self._view_size :] = self._observer.observe(self.batch, rows, self.n_threads)
+        return out
+
+    def masks(self) -> np.ndarray:
+        masks = super().masks()
+        masks[:, : len(MOVES)] = self._allowed
+        return masks
+
+    def describe(self, rows: np.ndarray) -> Values:
+        assert self.batch.geometry is not None
+        return {
+            "action_mask": self.masks()[rows].astype(np.int8),
+            "position_m": self.batch.geometry.uav_m[rows],
+        }
+
+    def blank_report(self) -> dict[str, Any]:
+        own = {"move": 0, "replaced": False, "energy_j": 0.0, "bits_per_joule": 0.0}
+        return blank_solution(self.max_streams) | self.blank_outer() | own
+
+    def instance(self, row: int) -> Situation:
+        slot = self._slots.item(row)
+        return Situation(self.missions[row], self._paths.item(row, slot), slot, self.batch.take([row]))
+
+    def decision(self) -> np.ndarray | None:
+        return None if self._last is None else np.append(self._last[0][0], self._last[2].assignment[0])
+
+    def follows(self, before: Any, decision: np.ndarray, instance: Any) -> bool:
+        if not isinstance(instance, Situation) or instance.mission is not before.mission:
+            return False
+        reached = before.mission.course.neighbours[before.place, decision[0]]
+        return (instance.index, instance.place) == (before.index + 1, reached)
+
+    def progress(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of the first episode: the (t + 1,) places so far, and the (t,) sum rates earned there."""
+        slot = self._slots.item(0)
+        return self._paths[0, : slot + 1].copy(), self._rates[0, :slot].copy()
+
+    def scene(self) -> tuple[Instance, Solution | None, np.ndarray]:
+        mission = self.missions[0]
+        ends_m = mission.uav_m[[mission.source.lattice.start, mission.source.lattice.goal]]
+        return (
+            (self.batch[0], None, ends_m)
+            if self._last is None
+            else (self._last[1][0], self._last[2][0], ends_m)
+        )
+
+
+class NomaUavNavigateEnv(SingleEnv):
+    """The agent flies the UAV from a start to a goal by a deadline, and earns the sum rate on the way.
+
+    Observation: float32. The goal, the spare time, the allowed moves, a 7 x 7 map of link strength and the
+        nearest cells; then, without an `association`, what `NomaUav-v0` shows of the N GBSs at this place.
+    Action: a move from 0 to 8 (hover, ahead, and so on anticlockwise), and then a label for each of those N
+        GBSs. With an `association` it is the move alone. The UAV transmits first, and then moves.
+    Reward: the slot's best sum rate for the labels in bit/s/Hz, less any charges for energy and outer cells.
+    End: after `deadline_slots` slots, always at the goal. A move that is not allowed gives way to the nearest
+        one that is.
+
+    Args:
+        association: None, or who chooses the labels: "optimal", "heuristic", another baseline's name,
+            "module:callable" or a callable from an `Instance` to labels.
+        observation: "features" or "channels", as in `NomaUav-v0`.
+        options: the fields of `ScenarioConfig` and `NavigateConfig`, `suite`, `tolerance` and `max_nodes`.
+    """
+
+    metadata = SingleEnv.metadata | {"render_fps": 5}
+    game_type = NavigateGame
+
+    @property
+    def mission(self) -> Mission:
+        """The whole mission, its future included, for the oracle."""
+        return self._running.missions[0]
+
+    def _frame(self, viewer: Any) -> Any:
+        from noma_gym.envs.navigate.picture import mission_frame  # loads matplotlib
+
+        return viewer.show(lambda: mission_frame(self.mission, *self._running.progress()))
+
+
+class NomaUavNavigateVectorEnv(NativeVectorEnv):
+    """The natively batched form of `NomaUavNavigate-v0`."""
+
+    game_type = NavigateGame
+
+    def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
+        return (
+            tuple(self._running.missions) if name == "mission" else super().call(name, *arguments, **keywords)
+        )

@@ -1,0 +1,148 @@
+"""One mission's world. What a place looks like depends on the key, the place and the slot, never on a path."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from noma_gym.envs.core.suites import rounded_batch
+from noma_gym.envs.navigate.airspace import RETRIES, Course
+from noma_gym.envs.navigate.config import MAX_SLOTS
+from noma_gym.envs.navigate.lattice import NOWHERE, fewest_moves
+from noma_gym.geometry import Geometry
+from noma_gym.instance import InstanceBatch
+from noma_gym.scenarios import random
+from noma_gym.scenarios.network import Network
+from noma_gym.scenarios.uav_array import Links
+
+if TYPE_CHECKING:
+    from noma_gym.envs.navigate.draws import MissionScenario
+
+SLOT_FADING, TILES, TILE_OFFSETS = range(RETRIES + 1, RETRIES + 4)  # streams of random numbers
+
+CELL = np.dtype(
+    [
+        ("name", np.int64),  # the layout's
+        ("gbs_m", np.float64, 3),
+        ("user_m", np.float64, 2),
+        ("noise", np.float64),  # W
+        ("user_power", np.float64),  # W
+        ("occupied", np.bool_),
+    ],
+    align=True,
+)
+
+
+class Surveys(NamedTuple):
+    """Q poses of the UAV, with all of their links but the fading. W is N, or N and then the outer cells."""
+
+    uav_m: np.ndarray  # (Q, 3)
+    heading_rad: np.ndarray  # (Q,)
+    cells: np.ndarray  # (Q, W) CELL
+    gains: np.ndarray  # (Q, 2, W) the mean power gains of the LoS part and of the scattered part
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Mission:
+    """A start, a goal, a deadline and the cells on the way. It holds no progress, and never changes.
+
+    Attributes:
+        source: the distribution that it came from, with the `lattice`, `n_slots` and options.
+        course: the lattice on the ground, less what no-fly zones close.
+        strengths: (P,) at each place, the mean over its N GBSs of log10 of their mean SNR from one antenna.
+    """
+
+    source: "MissionScenario"
+    course: Course
+    fading_key: int
+    uav_m: np.ndarray  # (P, 3)
+    heading_rad: float
+    cells: np.ndarray  # (C,) CELL
+    served: np.ndarray  # (P, W) indices into `cells`: each place's N GBSs, and then its outer ones
+    gains: np.ndarray  # (P, 2, W) as in `Surveys`
+    seen: np.ndarray  # (P, K) indices into `cells`, nearest first
+    strengths: np.ndarray
+    rounded: bool  # whether its draws are, as a suite's
+    memo: dict[Any, Any] = field(default_factory=dict)  # for what baselines work out, and would again
+
+    def allowed(self, place: int, slot: int) -> np.ndarray:
+        """(9,) bool: the moves in that slot that keep clear of the zones and leave time to reach the goal."""
+        ends = self.course.neighbours[place]
+        allowed = (ends != NOWHERE) & (self.course.moves_to_goal[ends] < self.source.n_slots - slot)
+        allowed[0] |= slot == self.source.n_slots  # after the end, a mask must still allow something
+        return allowed
+
+    def visitable(self) -> np.ndarray:
+        """(T + 1, P) bool: whether some path is at each place as each slot begins, and then at the end."""
+        slots = np.arange(self.source.n_slots + 1)[:, None]
+        from_start = fewest_moves(self.course.neighbours, self.source.lattice.start)
+        return (from_start <= slots) & (self.course.moves_to_goal <= slots[::-1])
+
+    def survey(self, places: np.ndarray) -> Surveys:
+        """The links at (Q,) places."""
+        cells = self.cells.take(self.served[places])
+        return Surveys(self.uav_m[places], np.full(len(places), self.heading_rad), cells, self.gains[places])
+
+    def instances(self, places: np.ndarray, slots: np.ndarray) -> InstanceBatch:
+        """The draws at (Q,) places in (Q,) slots."""
+        return _in_slots(
+            self, self.survey(places), np.full(len(places), self.fading_key, np.uint64), places, slots
+        )
+
+    def __deepcopy__(self, memo: dict) -> "Mission":
+        return self
+
+
+def current_instances(missions: Sequence[Mission], places: np.ndarray, slots: np.ndarray) -> InstanceBatch:
+    """The draws of Q missions from one source, each at its entry of (Q,) `places` and `slots`."""
+    count, width = len(missions), missions[0].served.shape[1]
+    headings = np.array([mission.heading_rad for mission in missions])
+    surveys = Surveys(
+        np.empty((count, 3)), headings, np.empty((count, width), CELL), np.empty((count, 2, width))
+    )
+    for row, (mission, place) in enumerate(zip(missions, places.tolist(), strict=True)):
+        surveys.uav_m[row], surveys.gains[row] = mission.uav_m[place], mission.gains[place]
+        mission.cells.take(mission.served[place], out=surveys.cells[row], mode="clip")
+    keys = np.array([mission.fading_key for mission in missions], np.uint64)
+    return _in_slots(missions[0], surveys, keys, places, slots)
+
+
+def _in_slots(
+    mission: Mission, surveys: Surveys, keys: np.ndarray, places: np.ndarray, slots: np.ndarray
+) -> InstanceBatch:
+    moments = (places * (MAX_SLOTS + 1) + slots)[:, None]
+    batch = faded(mission.source.network, surveys, random.subkeys(keys, SLOT_FADING, moments).ravel())
+    return rounded_batch(batch) if mission.rounded else batch
+
+
+def faded(network: Network, surveys: Surveys, keys: np.ndarray) -> InstanceBatch:
+    """Q instances: each survey with the scattering that its entry of (Q,) `keys` gives to its cells."""
+    batch = _cells_as_batch(network, surveys, keys, slice(network.n_gbs))
+    assert batch.geometry is not None
+    names = np.ascontiguousarray(surveys.cells["name"][:, : network.n_gbs])
+    has_outer = surveys.cells.shape[1] > network.n_gbs
+    outer = _cells_as_batch(network, surveys, keys, slice(network.n_gbs, None)) if has_outer else None
+    return replace(batch, backhaul=network.backhaul(names, batch.geometry.gbs_m, batch.occupied), outer=outer)
+
+
+def _cells_as_batch(network: Network, surveys: Surveys, keys: np.ndarray, columns: slice) -> InstanceBatch:
+    cells = {name: surveys.cells[name][:, columns].copy() for name in CELL.names or ()}
+    pose = surveys.uav_m, surveys.heading_rad, cells["gbs_m"]
+    links = Links(*pose, surveys.gains[:, 0, columns].copy(), surveys.gains[:, 1, columns].copy())
+    scattering = random.complex_normals(keys, random.SCATTERING, cells["name"], network.n_antennas)
+    return InstanceBatch(
+        network.array.channels(links, scattering),
+        cells["noise"],
+        np.full(len(keys), network.power_w),
+        cells["occupied"],
+        user_power=cells["user_power"],
+        geometry=Geometry(*pose, cells["user_m"], network.array.positions_wavelengths),
+    )
+
+
+def mean_strengths(network: Network, cells: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    """(Q,) `Mission.strengths`, from `cells` and `gains` as in `Surveys`."""
+    n_gbs = network.n_gbs
+    snr = network.power_w * gains[:, :, :n_gbs].sum(axis=1) / cells["noise"][:, :n_gbs]
+    return np.log10(snr + 1e-30).mean(axis=1)

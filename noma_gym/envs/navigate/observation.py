@@ -1,0 +1,104 @@
+"""What the UAV knows of its mission: the goal, the time, the allowed moves, a small map and nearby cells.
+
+Directions are ahead (from the start to the goal) and left. docs/env-navigate.md has each entry's formula.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from noma_gym._compiled import entry_kernel, kernel
+from noma_gym.envs.core.features import BOUND
+from noma_gym.envs.navigate.lattice import MOVES, NOWHERE
+from noma_gym.envs.navigate.mission import Mission
+
+MAP_RADIUS = 3
+GOAL_AHEAD, GOAL_LEFT, SPARE_SLOTS, SLOTS_LEFT, STRENGTH, ALLOWED = range(6)
+MAP = ALLOWED + len(MOVES)
+CELLS = MAP + (2 * MAP_RADIUS + 1) ** 2
+AHEAD, LEFT, BELOW, QUIETNESS, OCCUPIED = range(CELL_WIDTH := 5)
+
+_STEPS_UNIT, _DISTANCE_UNIT_M = 4.0, 300.0
+_MAP_SCALE, _CLOSED = 5.0, -2.0
+
+
+class _World(NamedTuple):
+    """The parts of a `Mission` that are observed."""
+
+    steps: np.ndarray
+    neighbours: np.ndarray
+    moves_to_goal: np.ndarray
+    strengths: np.ndarray
+    uav_m: np.ndarray
+    seen: np.ndarray
+    cells: np.ndarray
+    n_rows: int
+    goal: int
+    bearing_rad: float
+
+
+def view_size(n_seen: int) -> int:
+    return CELLS + CELL_WIDTH * n_seen
+
+
+def write_view(mission: Mission, place: int, slot: int, out: np.ndarray) -> None:
+    """Fill the first `view_size` entries of the float32 row `out`."""
+    source, course = mission.source, mission.course
+    arrays = source.lattice.steps, course.neighbours, course.moves_to_goal, mission.strengths, mission.uav_m
+    world = (
+        *arrays,
+        mission.seen,
+        mission.cells,
+        source.lattice.n_rows,
+        source.lattice.goal,
+        course.bearing_rad,
+    )
+    _fill_view(world, place, source.n_slots - slot, out[: view_size(source.n_seen)])
+
+
+@kernel
+def _squashed(value: float) -> float:
+    """Linear near 0 and logarithmic far from it, so that any mission fits the bounds."""
+    return math.copysign(min(math.log1p(abs(value)), BOUND), value)
+
+
+@kernel
+def _fill_map(world: _World, place: int, slots_left: int, out: np.ndarray) -> None:
+    n_rows, at = world.n_rows, MAP
+    for ahead in range(-MAP_RADIUS, MAP_RADIUS + 1):
+        for left in range(-MAP_RADIUS, MAP_RADIUS + 1):
+            other = place + ahead * n_rows + left
+            inside = 0 <= place % n_rows + left < n_rows and 0 <= other < len(world.strengths)
+            out[at] = _CLOSED
+            if inside and max(abs(ahead), abs(left)) + world.moves_to_goal[other] <= slots_left:
+                lead = _squashed(_MAP_SCALE * (world.strengths[other] - world.strengths[place]))
+                out[at] = max(lead, 0.9 * _CLOSED)
+            at += 1
+
+
+@entry_kernel
+def _fill_view(fields: tuple, place: int, slots_left: int, out: np.ndarray) -> None:
+    world = _World(*fields)
+    for at in range(len(out)):
+        out[at] = 0.0  # a short site list leaves the last cells blank
+    out[GOAL_AHEAD] = _squashed((world.steps[world.goal, 0] - world.steps[place, 0]) / _STEPS_UNIT)
+    out[GOAL_LEFT] = _squashed(-world.steps[place, 1] / _STEPS_UNIT)
+    out[SPARE_SLOTS] = _squashed((slots_left - world.moves_to_goal[place]) / _STEPS_UNIT)
+    out[SLOTS_LEFT] = _squashed(slots_left / _STEPS_UNIT)
+    out[STRENGTH] = min(max(world.strengths[place], -BOUND), BOUND)
+    for move in range(len(MOVES)):
+        end = world.neighbours[place, move]
+        out[ALLOWED + move] = end != NOWHERE and world.moves_to_goal[end] < slots_left
+    _fill_map(world, place, slots_left, out)
+    cosine, sine, mean_noise = math.cos(world.bearing_rad), math.sin(world.bearing_rad), 0.0
+    for index in world.seen[place]:
+        mean_noise += math.log10(world.cells[index].noise) / world.seen.shape[1]
+    for k in range(world.seen.shape[1]):
+        cell, at = world.cells[world.seen[place, k]], CELLS + CELL_WIDTH * k
+        east, north = cell.gbs_m[0] - world.uav_m[place, 0], cell.gbs_m[1] - world.uav_m[place, 1]
+        out[at + AHEAD] = _squashed((east * cosine + north * sine) / _DISTANCE_UNIT_M)
+        out[at + LEFT] = _squashed((north * cosine - east * sine) / _DISTANCE_UNIT_M)
+        out[at + BELOW] = _squashed((world.uav_m[place, 2] - cell.gbs_m[2]) / _DISTANCE_UNIT_M)
+        out[at + QUIETNESS] = min(max(mean_noise - math.log10(cell.noise), -BOUND), BOUND)
+        out[at + OCCUPIED] = cell.occupied
