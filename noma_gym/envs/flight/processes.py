@@ -82,7 +82,10 @@ def changing_users(
 def link_variates(
     keys: np.ndarray, cells: np.ndarray, travelled_m: np.ndarray, span_m: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """(B, T, N) LoS uniforms and shadowing normals, drawn anew after every `span_m` of `travelled_m` (T,)."""
+    """(B, T, N) LoS uniforms and shadowing normals, drawn anew after every `span_m` of `travelled_m`.
+
+    That is (T,), or (B, 1, T) if each key has its own.
+    """
     # Each link's spans start at their own point, or all links would change in the same slot.
     offsets = random.uniforms(keys, SPAN_OFFSETS, cells, 1)
     spans = (travelled_m / span_m + offsets).astype(np.int64).reshape(cells.size, -1)

@@ -1,0 +1,112 @@
+"""A cell's user and fading as functions of the key, the cell and the slot alone.
+
+A UAV that takes its GBSs along meets many cells, each for a few slots. These processes have the laws of those
+in `processes`, but any slot can be read without drawing the slots before it. The arguments are R rows: `keys`
+(R,) uint64, `slots` (R,) int64 and `cells` (R, C) int64.
+"""
+
+import itertools
+import math
+
+import numpy as np
+
+from noma_gym.envs.flight import processes
+from noma_gym.envs.flight.config import MAX_SLOTS
+from noma_gym.scenarios import random
+from noma_gym.scenarios.layout import Layout
+
+_LEVELS = MAX_SLOTS.bit_length()  # halvings that take every slot to 0 or 1
+_SLOT_CODES = 2 << _LEVELS  # a point of a series has the code series * _SLOT_CODES + slot
+_MOST_ARRIVALS = 64  # in one mean stay; more have a chance of 1e-90
+_HIGHEST_RATE = 40.0  # arrivals in a slot at which no user ever stays
+
+
+def white_noise(keys: np.ndarray, slots: np.ndarray, cells: np.ndarray, stream: int, size: int) -> np.ndarray:
+    """(R, C, size) independent CN(0, 1)."""
+    slot_keys = random.subkeys(keys, stream, slots[:, None]).ravel()
+    return random.complex_normals(slot_keys, stream, cells, size)
+
+
+def markov_scattering(
+    keys: np.ndarray, slots: np.ndarray, cells: np.ndarray, correlation: float, n_antennas: int
+) -> np.ndarray:
+    """(R, C, M) CN(0, 1), with the correlation `correlation` ** k between slots that are k apart."""
+    series_keys, series = np.unique(random.subkeys(keys, random.SCATTERING, cells), return_inverse=True)
+    codes, at = np.unique(series.reshape(cells.shape) * _SLOT_CODES + slots[:, None], return_inverse=True)
+    return _bridged(series_keys, codes, correlation, n_antennas, 0)[at.reshape(cells.shape)]
+
+
+def _bridged(keys: np.ndarray, codes: np.ndarray, correlation: float, size: int, level: int) -> np.ndarray:
+    """(P, size) Gauss-Markov series at the points `codes` (P,).
+
+    The even slots form such a series too, with the correlation squared. An odd slot is drawn given the two
+    beside it.
+    """
+    series, slots = np.divmod(codes, _SLOT_CODES)
+
+    def fresh(points: np.ndarray, at: np.ndarray) -> np.ndarray:
+        items = (level * _SLOT_CODES + at)[:, None]
+        return random.complex_normals(keys[series[points]], random.SCATTERING, items, size)[:, 0]
+
+    odd, square = np.flatnonzero(slots % 2), correlation**2
+    if level == _LEVELS:
+        values = fresh(np.arange(len(codes)), 0 * slots)
+        values[odd] = correlation * values[odd] + math.sqrt(1 - square) * fresh(odd, slots[odd])
+        return values
+    before = series * _SLOT_CODES + slots // 2
+    halved, at = np.unique(np.append(before, before[odd] + 1), return_inverse=True)
+    even = _bridged(keys, halved, square, size, level + 1)
+    values = even[at[: len(codes)]]
+    mean = correlation / (1 + square) * (values[odd] + even[at[len(codes) :]])
+    values[odd] = mean + math.sqrt((1 - square) / (1 + square)) * fresh(odd, slots[odd])
+    return values
+
+
+def doppler_scattering(
+    keys: np.ndarray, travelled_m: np.ndarray, cells: np.ndarray, carrier_ghz: float, n_antennas: int
+) -> np.ndarray:
+    """(R, C, M) CN(0, 1) by Clarke's model, after `travelled_m` (R,)."""
+    values = np.empty((*cells.shape, n_antennas), np.complex128)
+    changes = 1 + np.flatnonzero((keys[1:] != keys[:-1]) | (cells[1:] != cells[:-1]).any(axis=1))
+    for start, end in itertools.pairwise([0, *changes, len(keys)]):
+        first = slice(start, start + 1)
+        values[start:end] = processes.clarke_scattering(
+            keys[first], cells[first], travelled_m[start:end], carrier_ghz, n_antennas
+        )[0]
+    return values
+
+
+def users(
+    layout: Layout, keys: np.ndarray, slots: np.ndarray, cells: np.ndarray, gbs_m: np.ndarray, rate: float
+) -> np.ndarray:
+    """(R, C, 2) each cell's user. New ones arrive as a Poisson process, at `rate` for each slot."""
+    cell_keys = random.subkeys(keys, processes.USER_CHANGES, cells).ravel()
+    stays = np.repeat(slots * min(rate, _HIGHEST_RATE), cells.shape[1])
+    user_keys = random.subkeys(cell_keys, processes.NEW_USERS, _latest_arrivals(cell_keys, stays)[:, None])
+    # Placing a user in a site's cell is slow, and most of them stay for many rows.
+    distinct, first, at = np.unique(user_keys.ravel(), return_index=True, return_inverse=True)
+    placed_m = layout.place_users(distinct, cells.reshape(-1, 1)[first], gbs_m.reshape(-1, 1, 3)[first])
+    return placed_m[at.reshape(cells.shape), 0]
+
+
+def _latest_arrivals(keys: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """(P,) a number that names the last arrival up to `times` (P,), in Poisson processes of rate 1.
+
+    Each unit of time draws its own arrivals, backwards from its end.
+    """
+    names, open_points = np.empty(len(keys), np.int64), np.arange(len(keys))
+    unit, count = times.astype(np.int64), np.zeros(len(keys), np.int64)
+    clock = unit + 1.0
+    while len(open_points):
+        names[open_points] = tried = unit * _MOST_ARRIVALS + count
+        gaps = random.uniforms(keys[open_points], processes.USER_CHANGES, tried[:, None], 1).ravel()
+        clock = clock + np.log1p(-gaps)
+        spent = clock < unit
+        going = spent | (clock > times[open_points])
+        clock, unit, count = (
+            np.maximum(clock, unit)[going],
+            (unit - spent)[going],
+            ((count + 1) * ~spent)[going],
+        )
+        open_points = open_points[going]
+    return names
