@@ -35,6 +35,8 @@ class FlightConfig(RouteOptions, RemembersGiven):
     feedback_delay_slots: int = option(0, "Age of the channels and noise that the UAV knows.", 0, MAX_SLOTS)
     user_loss_weight: float = option(0.0, "Charge for each bit/s/Hz that terrestrial users lose.", 0, 1e6)
 
+    follow_uav: bool = option(False, "Choose the N GBSs anew in every slot, so that they move with the UAV.")
+
     def __post_init__(self) -> None:
         for declared in fields(self):
             object.__setattr__(self, declared.name, checked(declared, getattr(self, declared.name)))

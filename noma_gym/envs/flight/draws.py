@@ -9,6 +9,7 @@ import numpy as np
 
 from noma_gym.envs.flight import processes
 from noma_gym.envs.flight.config import FlightConfig
+from noma_gym.envs.flight.following import Following, with_labels_for_any_occupancy
 from noma_gym.envs.flight.slots import Flight
 from noma_gym.envs.flight.tracks import RandomRoutes, Routes, load_route
 from noma_gym.geometry import Geometry
@@ -30,7 +31,8 @@ class FlightScenario:
     def __init__(self, scenario: Scenario, config: FlightConfig) -> None:
         if scenario.network is None:
             raise ValueError("a flight needs positions, so it takes sites but not channels or a generator")
-        self.scenario, self.config, self._network = scenario, config, scenario.network
+        self.config, self._network = config, scenario.network
+        self.scenario = scenario = with_labels_for_any_occupancy(scenario) if config.follow_uav else scenario
         self.n_gbs, self.n_antennas = scenario.n_gbs, scenario.n_antennas
         self.max_streams = scenario.max_streams
         self._routes: Routes = RandomRoutes(self._network, config)
@@ -46,6 +48,7 @@ class FlightScenario:
         self.n_slots = len(travel_m)
         self._travelled_m = travel_m.cumsum() - travel_m
         self.check_memory(1)
+        self._following = Following(self._network, config, self._travelled_m) if config.follow_uav else None
 
     def check_memory(self, n_flights: int) -> None:
         """Raise if so many flights are too large to hold at once."""
@@ -68,7 +71,11 @@ class FlightScenario:
         """The flights of (B,) uint64 keys, end to end: row b * T + t is slot t of flight b."""
         network, config, n_slots = self._network, self.config, self.n_slots
         uav_keys, user_keys, fading_keys = network.part_keys(keys)
-        uav_m, heading_rad, moves, cells, sites_m = self._routes.tracks(uav_keys)
+        uav_m, heading_rad, moves, cells, sites_m = tracks = self._routes.tracks(uav_keys)
+        costs = config.handover_cost_bps_hz, config.user_loss_weight
+        if self._following is not None:
+            truth, estimates, new_gbs = self._following.draw(keys, tracks)
+            return Flight(truth, estimates, _rows(moves), self.max_streams, *costs, new_gbs)
         gains = self._route_gains(fading_keys, uav_m, cells, sites_m) if network.takes_strongest else None
         cells, sites_m, around = network.choose(user_keys, cells, sites_m, gains)
         uav_m, heading_rad, gbs_m = _rows(uav_m), _rows(heading_rad), np.repeat(sites_m, n_slots, axis=0)
@@ -99,7 +106,6 @@ class FlightScenario:
                 fading_keys, uav_m, heading_rad, outer, np.repeat(outer_m, n_slots, 0)
             )
             truth = network.with_outer(truth, around, channels, n_slots)
-        costs = config.handover_cost_bps_hz, config.user_loss_weight
         return Flight(truth, estimates, _rows(moves), self.max_streams, *costs)
 
     def _route_gains(

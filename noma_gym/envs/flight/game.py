@@ -11,6 +11,7 @@ from noma_gym.envs.core.game import (
     LabellingGame,
     MisfitError,
     Played,
+    Values,
     blank_solution,
     overwritten,
     solution_values,
@@ -21,11 +22,20 @@ from noma_gym.envs.core.suites import Suite, rounded_batch
 from noma_gym.envs.core.vector import NativeVectorEnv
 from noma_gym.envs.flight.config import FlightConfig
 from noma_gym.envs.flight.draws import make_flight_scenario
-from noma_gym.envs.flight.handover import UNASSIGNED, count_handovers
+from noma_gym.envs.flight.handover import UNASSIGNED, count_handovers, roles_before
 from noma_gym.envs.flight.observation import N_SHARED, N_WHEREABOUTS, Course, write_course
 from noma_gym.envs.flight.slots import Flight, Slot, play_slots
-from noma_gym.instance import Instance, InstanceBatch
+from noma_gym.instance import Instance, InstanceBatch, as_batch
 from noma_gym.scenarios import ScenarioConfig
+
+
+class _Followed(Instance):
+    """A slot to be drawn on a map that moves with the UAV, and shows `view_radius_m` about it."""
+
+    __slots__ = ("view_radius_m",)
+
+    def __init__(self, instance: Instance, view_radius_m: float) -> None:
+        self._batch, self.view_radius_m = as_batch(instance), view_radius_m
 
 
 class FlightGame(LabellingGame):
@@ -67,6 +77,8 @@ class FlightGame(LabellingGame):
         if self.flights.estimates is not None:
             overwritten(self.flights.estimates, slots, fresh.estimates)
         self.flights.moves[slots] = fresh.moves
+        if self.flights.new_gbs is not None:
+            self.flights.new_gbs[slots] = fresh.new_gbs
         self._slots[rows], self.done[rows] = self.n_slots * rows, False
         self._course.previous[rows], self._course.n_played[rows] = UNASSIGNED, 0
 
@@ -88,13 +100,13 @@ class FlightGame(LabellingGame):
         self.check_fit(given, name)
         self.begin(given._flight, len(given._flight))
         self._slots[0] = self._course.n_played[0] = given.index
-        self._course.previous[0] = UNASSIGNED if given.previous is None else given.previous
+        self._course.previous[0] = UNASSIGNED if given.last_action is None else given.last_action
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> Played:
         if self.done[rows[0]]:
             raise ResetNeeded("call reset: the flight has ended")
         course, at = self._course, slice(None) if len(rows) == len(self.done) else rows
-        handovers = count_handovers(course.previous[at], actions)
+        handovers = count_handovers(self._roles()[at], actions)
         slots = self._bare.take(self._slots[at])
         played = play_slots(slots, actions, handovers, self.accuracy, self.n_threads)
         course.previous[at], self._solved = actions, played.solutions
@@ -114,8 +126,26 @@ class FlightGame(LabellingGame):
     def observe(self, rows: np.ndarray) -> np.ndarray:
         slots = self._slots if len(rows) == len(self.done) else self._slots[rows]
         out = self.observer.observe(self.flights.known, slots, self.n_threads)
-        write_course(tuple(self._course), rows, slots, self.max_streams, self.observer.gbs_width, out)
+        course = (
+            self._course if self.flights.new_gbs is None else self._course._replace(previous=self._roles())
+        )
+        write_course(tuple(course), rows, slots, self.max_streams, self.observer.gbs_width, out)
         return out
+
+    def describe(self, rows: np.ndarray) -> Values:
+        return (
+            {}
+            if self.flights.new_gbs is None
+            else {"new_gbs": self.flights.new_gbs[self._slots[rows]] & ~self.done[rows, None]}
+        )
+
+    def _roles(self) -> np.ndarray:
+        """(B, N) the labels that the next slot's GBSs had in the last, or UNASSIGNED."""
+        last_actions = self._course.previous
+        if self.flights.new_gbs is None:
+            return last_actions
+        has_both = (last_actions[:, 0] != UNASSIGNED) & ~self.done
+        return roles_before(last_actions, self.flights.new_gbs[self._slots] & has_both[:, None])
 
     def blank_report(self) -> dict[str, Any]:
         report = blank_solution(self.max_streams) | {"handovers": 0} | self.blank_outer()
@@ -137,11 +167,18 @@ class FlightGame(LabellingGame):
 
     def follows(self, before: Any, decision: np.ndarray, instance: Any) -> bool:
         is_next = isinstance(instance, Slot) and instance.index == before.index + 1
-        return is_next and instance._flight is before._flight and np.array_equal(instance.previous, decision)
+        return (
+            is_next and instance._flight is before._flight and np.array_equal(instance.last_action, decision)
+        )
 
     def scene(self) -> tuple[Instance, Solution | None, np.ndarray]:
         solution = None if self._solved is None else self._solved[0]
-        return self.batch[max(self._course.n_played.item(0) - 1, 0)], solution, self._course.uav_m
+        course = self._course
+        instance = self.batch[max(course.n_played.item(0) - 1, 0)]
+        if self.flights.new_gbs is not None:  # one radius for the whole flight, or a video would shake
+            offsets_m = course.gbs_m[..., :2] - course.uav_m[:, None, :2]
+            instance = _Followed(instance, float(np.abs(offsets_m).max()))
+        return instance, solution, course.uav_m
 
 
 def _with_batches(flights: Flight, change: Any) -> Flight:

@@ -75,6 +75,11 @@ def count_handovers(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     return counts
 
 
+def roles_before(labels: np.ndarray, new_gbs: np.ndarray) -> np.ndarray:
+    """The last slot's `labels` (..., N) as the present GBSs had them: one of `new_gbs` decoded nothing."""
+    return np.where(new_gbs, 0, labels)
+
+
 def handover_table(before: ArrayLike, after: ArrayLike) -> np.ndarray:
     """(P, Q) the handovers from each assignment of `before` (P, N) to each of `after` (Q, N)."""
     if np.ndim(before) != 2 or np.ndim(after) != 2:

@@ -11,7 +11,7 @@ from noma_gym.beamforming.group_gains import TOLERANCE, check_accuracy
 from noma_gym.beamforming.roles import NULLED, stream_roles
 from noma_gym.beamforming.solution import SolutionBatch
 from noma_gym.beamforming.solve import solve_labels
-from noma_gym.envs.flight.handover import count_handovers
+from noma_gym.envs.flight.handover import count_handovers, roles_before
 from noma_gym.instance import Instance, InstanceBatch
 from noma_gym.user_loss import received_powers, user_rate_losses
 
@@ -21,11 +21,14 @@ EAST, NORTH, UP, TURN = range(4)  # the columns of `Flight.moves`
 class Slot(Instance):
     """What the UAV knows in one slot. It is an `Instance`, so any one-shot policy can fly.
 
-    `Slot(flight, index, previous)` makes any slot of a flight.
+    `Slot(flight, index, previous)` makes any slot of a flight, after the action `previous`.
 
     Attributes:
         index: how many slots came before this one.
-        previous: (N,) the last slot's labels, or None in the first slot.
+        previous: (N,) each GBS's label in the last slot, which is 0 for a new GBS; None in the first slot.
+        last_action: (N,) the last slot's labels by index, or None in the first slot. Playing it gives each
+            new GBS the role of the one that left.
+        new_gbs: (N,) bool, the indices that another GBS had in the last slot. Only `follow_uav` sets any.
         slots_left: how many slots follow this one.
         step_m: (3,) how far the UAV moves east, north and up before the next slot.
         turn_rad: how far it turns meanwhile, anticlockwise.
@@ -37,7 +40,9 @@ class Slot(Instance):
         "_flight",
         "handover_cost_bps_hz",
         "index",
+        "last_action",
         "n_streams",
+        "new_gbs",
         "previous",
         "slots_left",
         "step_m",
@@ -47,7 +52,9 @@ class Slot(Instance):
     def __init__(self, flight: "Flight", index: int, previous: ArrayLike | None) -> None:
         self._flight, self.index = flight, range(len(flight))[index]
         self._batch, n_gbs = flight.known.take([index]), flight.truth.n_gbs
-        self.previous = None if previous is None else check_labels("previous", previous, (n_gbs,), n_gbs)
+        self.new_gbs = np.zeros(n_gbs, bool) if flight.new_gbs is None else flight.new_gbs[index].copy()
+        self.last_action = None if previous is None else check_labels("previous", previous, (n_gbs,), n_gbs)
+        self.previous = None if self.last_action is None else roles_before(self.last_action, self.new_gbs)
         self.slots_left = len(flight) - 1 - self.index
         self.step_m, self.turn_rad = flight.moves[index, :TURN].copy(), flight.moves.item(index, TURN)
         self.n_streams, self.handover_cost_bps_hz = flight.n_streams, flight.handover_cost_bps_hz
@@ -72,6 +79,7 @@ class Flight:
     n_streams: int
     handover_cost_bps_hz: float
     user_loss_weight: float = 0.0
+    new_gbs: np.ndarray | None = None  # (T, N) bool, as in each `Slot`; None if the GBSs are fixed
 
     @property
     def known(self) -> InstanceBatch:
@@ -81,7 +89,10 @@ class Flight:
     def take(self, rows: np.ndarray) -> "Flight":
         """A copy of the given slots."""
         estimates = None if self.estimates is None else self.estimates.take(rows)
-        return replace(self, truth=self.truth.take(rows), estimates=estimates, moves=self.moves[rows])
+        new_gbs = None if self.new_gbs is None else self.new_gbs[rows]
+        return replace(
+            self, truth=self.truth.take(rows), estimates=estimates, moves=self.moves[rows], new_gbs=new_gbs
+        )
 
     def rewards(
         self, assignments: ArrayLike, *, tolerance: float = TOLERANCE, max_nodes: int | None = None

@@ -97,9 +97,14 @@ def _headings(steps_m: np.ndarray) -> np.ndarray:
     return np.arctan2(steps_m[latest, 1], steps_m[latest, 0]) * moving.any()
 
 
+def _thinned(uav_m: np.ndarray) -> np.ndarray:
+    """At most 2000 evenly spaced points of a route."""
+    return uav_m[:: 1 + len(uav_m) // 2000].copy()
+
+
 def _passed_gbs(network: Network, uav_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The (C,) candidate cells and (C, 3) GBSs that the route comes closest to, closest first."""
-    points_m = uav_m[:: 1 + len(uav_m) // 2000].copy()
+    points_m = _thinned(uav_m)
     cells, gbs_m = network.layout.nearest(points_m, network.n_candidates)
     order = (
         np.linalg.norm((gbs_m - points_m[:, None])[..., :2], axis=2).round(3).ravel().argsort(kind="stable")
@@ -132,15 +137,17 @@ def load_route(network: Network, config: FlightConfig) -> tuple[GivenRoute, list
     given = GivenRoute(network, config, waypoints_m, route.times_s)
     if route.times_s is not None and "speed_m_s" in config.given():
         notes.append("The route has times of its own, so speed_m_s has no effect.")
-    return given, notes + _range_notes(network, given)
+    return given, notes + _range_notes(network, given, config.follow_uav)
 
 
-def _range_notes(network: Network, route: GivenRoute) -> list[str]:
+def _range_notes(network: Network, route: GivenRoute, follow_uav: bool) -> list[str]:
     """What is odd about the route's distances from its GBSs. Raises if it is far astray."""
-    track = route.track
-    ground_m = np.linalg.norm(
-        track.gbs_m[: network.n_gbs + network.config.outer_gbs, :2] - track.uav_m[:, None, :2], axis=2
-    )
+    uav_m, count = route.track.uav_m, network.n_gbs + network.config.outer_gbs
+    gbs_m = route.track.gbs_m[:count]
+    if follow_uav:
+        uav_m = _thinned(uav_m)
+        _, gbs_m = network.layout.nearest(uav_m, count)
+    ground_m = np.linalg.norm(gbs_m[..., :2] - uav_m[:, None, :2], axis=2)
     nearest_m, reach_m = ground_m[:, : network.n_gbs].min(axis=1), network.layout.cell_radius_m
     if nearest_m.min() > max(LOST_M, reach_m):
         raise ValueError(
@@ -148,10 +155,12 @@ def _range_notes(network: Network, route: GivenRoute) -> list[str]:
             "coordinates swapped?"
         )
     notes = []
-    if nearest_m.max() > 2 * reach_m:
+    if nearest_m.max() > 2 * reach_m and follow_uav:
+        notes.append(f"The route leaves the covered area, and gets {nearest_m.max():.0f} m from any site.")
+    elif nearest_m.max() > 2 * reach_m:
         notes.append(
             f"The route gets {nearest_m.max():.0f} m from the nearest of its {network.n_gbs} GBSs, which are "
-            "fixed for the flight; n_gbs sets how many."
+            "fixed for the flight; follow_uav=True moves them with the UAV, and n_gbs sets how many."
         )
     if ground_m.max() > network.propagation.max_ground_distance_m:
         notes.append(
