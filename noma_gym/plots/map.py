@@ -18,7 +18,10 @@ _FOOTPRINT_POINTS = 160
 
 
 def draw_map(axes: Axes, scene: Scene, route_m: np.ndarray | None = None) -> None:
-    """Draw on square axes. An instance with no geometry gets a ring of GBSs about the UAV."""
+    """Draw on square axes. An instance with no geometry gets a ring of GBSs about the UAV.
+
+    If the instance has a `view_radius_m`, the view is centred on the UAV and takes in that much.
+    """
     geometry = scene.geometry
     if geometry is None:
         bearings = 2 * np.pi * np.arange(len(scene.labels)) / len(scene.labels)
@@ -58,6 +61,9 @@ def _draw_ground(axes: Axes, scene: Scene, geometry: Geometry, route_m: np.ndarr
     points = np.concatenate([gbs, cells.reshape(-1, 2), *others])
     centre = (points.min(axis=0) + points.max(axis=0)) / 2
     reach = max(np.ptp(points, axis=0).max() * (0.53 if len(cells) else 0.58), 50.0)
+    radius_m = getattr(scene.instance, "view_radius_m", None)
+    if radius_m is not None:
+        centre, reach = geometry.uav_m[:2], max(1.2 * radius_m, 50.0)
     (west, south), (east, north) = centre - reach, centre + reach
     if scene.sending:
         colours = _footprint(scene, geometry, centre, reach)
@@ -72,6 +78,21 @@ def _draw_ground(axes: Axes, scene: Scene, geometry: Geometry, route_m: np.ndarr
     if route_m is not None:
         axes.plot(*route_m[:, :2].T, **SYMBOLS["route"])
         axes.plot(*route_m[-1, :2], marker="o", markersize=5, color=INK)
+        if radius_m is not None and np.ptp(route_m[:, :2], axis=0).max() > reach:
+            _draw_progress(axes, route_m[:, :2], centre)
+
+
+def _draw_progress(axes: Axes, route: np.ndarray, uav: np.ndarray) -> None:
+    """The whole of a route (T, 2) that outgrows the view, small in the top right corner, with the UAV."""
+    points, low, high = np.vstack([route, uav]), route.min(axis=0), route.max(axis=0)
+    x, y = (0.89 + 0.16 * (points - (low + high) / 2) / (high - low).max()).T
+    look: dict[str, Any] = {"transform": axes.transAxes, "zorder": 7}
+    corners = [[0.79, 0.79], [0.99, 0.79], [0.99, 0.99], [0.79, 0.99]]
+    axes.add_collection(
+        PolyCollection([corners], facecolors="white", edgecolors=GREY, lw=0.7, **look), autolim=False
+    )
+    axes.plot(x[:-1], y[:-1], color=GREY, linewidth=1, **look)
+    axes.plot(x[-1], y[-1], marker="o", markersize=4, color=INK, **look)
 
 
 def _hexagons(gbs: np.ndarray) -> np.ndarray:

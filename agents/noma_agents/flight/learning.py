@@ -42,7 +42,9 @@ def collect(agent: FlightAgent, env: NomaUavFlightEnv) -> Experience:
         carried = seen[-1].labels[:N_CANDIDATES]
     labels, rates, gbs, plans = map(np.stack, zip(*seen, strict=True))
     own, unit = labels[:, :N_CANDIDATES], value_unit(flight.handover_cost_bps_hz)
-    handovers = np.stack([handover_table(*pair) for pair in zip(own, np.roll(labels, -1, 0), strict=True)])
+    # A GBS that is new in the next slot has no role to keep.
+    roles = own if flight.new_gbs is None else own * ~np.roll(flight.new_gbs, -1, 0)[:, None]
+    handovers = np.stack([handover_table(*pair) for pair in zip(roles, np.roll(labels, -1, 0), strict=True)])
     surprises = np.zeros(own.shape[:2])
     for k in range(0 if flight.estimates is None else N_CANDIDATES):
         surprises[:, k] = flight.rewards(own[:, k], **QUICK) - rates[:, k]

@@ -1,4 +1,4 @@
-"""The flight policy that never pays for a handover."""
+"""The flight policy that never changes its action."""
 
 import numpy as np
 
@@ -8,6 +8,6 @@ from noma_gym.instance import Instance
 
 
 def hold(instance: Instance) -> np.ndarray:
-    """Take the first slot's optimum and never switch."""
+    """Take the first slot's optimum and never switch. A new GBS takes the role of the one that left."""
     slot = as_slot(instance, "hold")
-    return optimal(slot) if slot.previous is None else slot.previous.copy()
+    return optimal(slot) if slot.last_action is None else slot.last_action.copy()

@@ -12,14 +12,21 @@ from noma_gym.instance import Instance
 def hysteresis(instance: Instance, *, margin: float = 0.25, cost_share: float = 0.3) -> np.ndarray:
     """Switch to the slot's optimum when it leads by the cost of `margin + cost_share * handovers` handovers.
 
+    Where a GBS is new, staying means the better of leaving the newcomers out and giving them the roles of
+    those that left, and only the handovers beyond those count.
+
     The defaults were tuned on validation flights of the default scenario.
     """
     slot = as_slot(instance, "hysteresis")
     margin, cost_share = real_number("margin", margin, 0), real_number("cost_share", cost_share, 0)
     best = find_optimum(slot)
-    if slot.previous is None:
+    if slot.previous is None or slot.last_action is None:
         return best.assignment
-    lead = best.sum_rate - solve(slot, slot.previous).sum_rate
-    handovers = slot.handovers(best.assignment[None])[0]
-    threshold = slot.handover_cost_bps_hz * (margin + cost_share * handovers)
-    return best.assignment if lead > threshold else slot.previous.copy()
+    cost, handovers = slot.handover_cost_bps_hz, slot.handovers(best.assignment[None])[0]
+    kept, kept_rate = slot.previous, solve(slot, slot.previous).sum_rate
+    if n_inherited := np.count_nonzero(slot.last_action != slot.previous):
+        rate = solve(slot, slot.last_action).sum_rate
+        if rate - kept_rate > cost * cost_share * n_inherited:
+            kept, kept_rate, handovers = slot.last_action, rate, handovers - n_inherited
+    threshold = cost * (margin + cost_share * handovers)
+    return best.assignment if best.sum_rate - kept_rate > threshold else kept.copy()

@@ -6,7 +6,7 @@ import numpy as np
 
 from noma_gym.baselines.flight.labellings import Labellings, labellings_of
 from noma_gym.beamforming.group_gains import TOLERANCE, check_accuracy
-from noma_gym.envs.flight.handover import count_handovers
+from noma_gym.envs.flight.handover import count_handovers, roles_before
 from noma_gym.envs.flight.slots import Flight
 
 MAX_GBS = 12
@@ -58,42 +58,50 @@ def find_flight_optimum(
     # values[t, k]: the best total up to slot t, ending in kind k. `ceiling` is the same under the bounds.
     values, ceiling = np.empty((len(flight), len(table.labels))), np.zeros(len(table.labels))
     arrival = np.zeros(len(table.labels))
+    replaced = np.zeros((len(flight), slots.n_gbs), bool)  # the GBSs that leave after each slot
+    if flight.new_gbs is not None:
+        replaced[:-1] = flight.new_gbs[1:]
     for slot in range(len(flight)):
         rates, bounds = (
             table.rates(x, slots.power[slot]) for x in table.gains(slots, slot, tolerance, max_nodes)
         )
         values[slot] = arrival + rates
-        arrival = _best_arrival(values[slot], table, cost)
-        ceiling = _best_arrival(ceiling + bounds, table, cost)
-    plan, n_handovers = _trace_back(values, table, cost)
+        arrival = _best_arrival(values[slot], table, cost, replaced[slot])
+        ceiling = _best_arrival(ceiling + bounds, table, cost, replaced[slot])
+    plan, n_handovers = _trace_back(values, table, cost, replaced)
     total = float(values[-1].max())
     bound = max(total, float(ceiling.max()))
     return FlightOptimum(plan, total, bound, bound - total <= tolerance * (total + cost * n_handovers))
 
 
-def _best_arrival(values: np.ndarray, table: Labellings, cost: float) -> np.ndarray:
+def _best_arrival(values: np.ndarray, table: Labellings, cost: float, replaced: np.ndarray) -> np.ndarray:
     """(K,) for each kind, the most of values[other] - cost x handovers(other, kind).
 
     Every renumbering of a labelling has its value, so plain Hamming distance over all labellings finds the
     cheapest renumbering. Hamming distance is a sum over GBSs, so the maximum takes one pass for each.
+    Where a GBS is `replaced` (N,), its label is forgotten, and any but 0 costs the newcomer a handover.
     """
-    n_gbs, n_labels = table.labels.shape[1], table.streams.shape[1] + 1
+    n_labels = table.streams.shape[1] + 1
+    joining = cost * (np.arange(n_labels) > 0)[:, None]
     grid = values[table.kind]
-    for _ in range(n_gbs):
+    for is_replaced in replaced:
         # Each pass treats the leading GBS and then rotates it to the back, which keeps the rows long.
         rows = grid.reshape(n_labels, -1)
-        grid = np.maximum(rows, rows.max(axis=0) - cost).T.ravel()
+        best = rows.max(axis=0)
+        grid = (best - joining if is_replaced else np.maximum(rows, best - cost)).T.ravel()
     arrival = np.empty_like(values)
     arrival[table.kind] = grid
     return arrival
 
 
-def _trace_back(values: np.ndarray, table: Labellings, cost: float) -> tuple[np.ndarray, int]:
+def _trace_back(
+    values: np.ndarray, table: Labellings, cost: float, replaced: np.ndarray
+) -> tuple[np.ndarray, int]:
     """(T, N) the plan that earns values[-1].max(), and its handovers."""
     plan, n_handovers = np.empty((len(values), table.labels.shape[1]), np.int64), 0
     plan[-1] = table.labels[values[-1].argmax()]
     for slot in range(len(values) - 2, -1, -1):
-        handovers = count_handovers(plan[slot + 1, None], table.labels)
+        handovers = count_handovers(plan[slot + 1, None], roles_before(table.labels, replaced[slot]))
         kind = (values[slot] - cost * handovers).argmax()
         plan[slot], n_handovers = table.labels[kind], n_handovers + int(handovers[kind])
     return plan, n_handovers

@@ -42,6 +42,8 @@ def shortlist(slot: Slot, cost_share: float, size: int) -> Shortlist:
         search = optimal if slot.n_antennas <= _FEW_ANTENNAS else local_search
         fresh, scorer = search(slot), Scorer(slot)
         starts = [fresh] if slot.previous is None else [fresh, slot.previous]
+        if slot.last_action is not None and slot.last_action[slot.new_gbs].any():
+            starts.append(slot.last_action)  # a group that lost two decoders is more than a step from sending
         steps = [step for start in starts for step in _walk(slot, scorer, start, charge)]
         found = Shortlist(*map(np.concatenate, zip(*steps, strict=True)))
         distinct = np.unique(found.labels, axis=0, return_index=True)[1]
