@@ -52,7 +52,8 @@ def test_imports_run_one_way():
 
 def test_shared_code_imports_no_task():
     users = {(user, task_of(used)) for user, used in imports() if task_of(used) not in (None, task_of(user))}
-    assert users == {(("envs", "builder", "game"), "one_shot"), (("experiments", "cooperation"), "one_shot")}
+    for_single_draws = ["envs.builder.game", "experiments.cooperation", "experiments.record_search", "cli.records"]
+    assert users == {(tuple(name.split(".")), "one_shot") for name in for_single_draws}
 
 
 def test_the_agents_use_public_names_only():

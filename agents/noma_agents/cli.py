@@ -7,10 +7,11 @@ from typing import Annotated
 
 import typer
 
-from noma_agents.config import Recipe, TrainConfig, read_recipe
+from noma_agents.config import KINDS, Recipe, TrainConfig, defaults_of, read_recipe
 from noma_agents.extra import needing_extra
 from noma_gym.cli import Version, as_flags, config_flags, new_app, progress_bar, run, say
 from noma_gym.envs.flight import FlightConfig
+from noma_gym.envs.navigate import NavigateConfig
 from noma_gym.scenarios import ScenarioConfig
 
 app = new_app("Train an agent.")
@@ -20,6 +21,7 @@ app = new_app("Train an agent.")
 @config_flags(
     training=TrainConfig,
     scenario=ScenarioConfig,
+    missions=NavigateConfig,
     flights=FlightConfig,
     common=("seed", "updates", "n_gbs", "n_antennas", "power_dbm", "sites"),
 )
@@ -27,6 +29,7 @@ def noma_train(
     training: dict,
     scenario: dict,
     flights: dict,
+    missions: dict,
     out: Annotated[Path, typer.Option(help="The run's folder. A run that is there resumes.")] = Path(
         "runs/agent"
     ),
@@ -34,11 +37,17 @@ def noma_train(
     flight: Annotated[
         bool, typer.Option("--flight", help="Train on flights; flight options imply it.")
     ] = False,
+    navigate: Annotated[
+        bool, typer.Option("--navigate", help="Train on missions; their options imply it.")
+    ] = False,
     version: Version = False,
 ) -> None:
     """Train an agent. The run's folder is then a policy for `noma-gym compare`."""
-    typed = Recipe(scenario, flights if flight or flights else None, training).anchored(Path.cwd())
-    recipe = typed if config is None else read_recipe(config).overridden(typed)
+    stored = Recipe() if config is None else read_recipe(config)
+    if navigate or missions or stored.kind == "navigate":  # an option of both tasks arrives as a flight's
+        missions |= {name: flights.pop(name) for name in defaults_of("navigate") if name in flights}
+    tasks = (options if asked or options else None for asked, options in ((flight, flights), (navigate, missions)))
+    recipe = stored.overridden(Recipe(scenario, next(tasks), training, next(tasks)).anchored(Path.cwd()))
     with needing_extra("noma-train"):
         import sb3_contrib  # noqa: F401
         import torch
@@ -61,13 +70,15 @@ def noma_train(
         say(
             "note", "The run has seen every draw of the file; channels_test_share holds some out for testing."
         )
-    flags = ["--flight"] * (recipe.kind == "flight") + as_flags(recipe.options)
+    flags = [f"--{recipe.kind}"] * (recipe.kind in KINDS) + as_flags(recipe.options)
     print("Next:", shlex.join(["noma-gym", "compare", *flags, "--policy", str(out)]))
 
 
 def _line(row: dict[str, float], total: int) -> str:
     rate, heuristic = row["rate"], row["heuristic_rate"]
     versus = f"{rate / heuristic:.3f} x the heuristic" if heuristic > 0 else f"heuristic {heuristic:.3f}"
+    if row.get("straight_rate", 0) > 0:
+        versus = f"{rate / row['straight_rate']:.3f} x the straight line"
     rounds = f"{row['update']:>{len(str(total))}}/{total}"
     return f"update {rounds}  validation {rate:.3f} bit/s/Hz, {versus}  CPU {row['cpu_seconds']:.0f} s"
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from noma_agents.archive import MAX_WIDTH
 from noma_gym.envs.flight import FlightConfig
+from noma_gym.envs.navigate import NavigateConfig
 from noma_gym.scenarios import ScenarioConfig
 from noma_gym.toolkit import (
     PATH_OPTIONS,
@@ -23,7 +24,7 @@ from noma_gym.toolkit import (
 
 @dataclass(frozen=True, kw_only=True)
 class TrainConfig:
-    """The defaults are for `NomaUavBuild-v0`. Flights replace some of them."""
+    """The defaults are for `NomaUavBuild-v0`. Flights and missions replace some of them."""
 
     seed: int = option(0, "Sets the first weights and every training draw.", 0, 2**32 - 1)
     updates: int = option(300, "Rounds of playing and learning.", 1, 10**9)
@@ -55,38 +56,46 @@ class TrainConfig:
         return found
 
 
-_TABLES = {"scenario": ScenarioConfig, "flight": FlightConfig, "training": TrainConfig}
+_TABLES = {"scenario": ScenarioConfig, "flight": FlightConfig, "navigate": NavigateConfig, "training": TrainConfig}
+KINDS = {"flight": "flights", "navigate": "missions"}  # the tables that choose a task, and its episodes
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """The options that were given. `flight` is None unless the run is on flights."""
+    """The options that were given. `flight` and `navigate` are None unless the run is on that task."""
 
     scenario: dict[str, Any] = field(default_factory=dict)
     flight: dict[str, Any] | None = None
     training: dict[str, Any] = field(default_factory=dict)
+    navigate: dict[str, Any] | None = None
+
+    def __post_init__(self) -> None:
+        if self.flight is not None and self.navigate is not None:
+            raise ValueError("a run is on flights or on missions, so give the options of only one")
 
     @property
     def kind(self) -> str:
-        return "build" if self.flight is None else "flight"
+        return next((kind for kind in KINDS if getattr(self, kind) is not None), "build")
 
     @property
     def options(self) -> dict[str, Any]:
-        """The scenario's and the flight's."""
-        return self.scenario | (self.flight or {})
+        """The scenario's and the task's."""
+        return self.scenario | (self.flight or self.navigate or {})
+
+    def tables(self) -> dict[str, dict[str, Any]]:
+        """Those that are not None, by name."""
+        return {name: table for name, table in vars(self).items() if table is not None}
 
     def inputs_digest(self) -> str:
         return digest_of(Path(self.options[name]) for name in PATH_OPTIONS if self.options.get(name))
 
     def overridden(self, other: "Recipe") -> "Recipe":
-        flight = None if self.flight is other.flight is None else (self.flight or {}) | (other.flight or {})
-        return Recipe(self.scenario | other.scenario, flight, self.training | other.training)
+        mine, theirs = self.tables(), other.tables()
+        return Recipe(**{name: mine.get(name, {}) | theirs.get(name, {}) for name in mine | theirs})
 
     def anchored(self, folder: Path) -> "Recipe":
         """With its files' paths made absolute from `folder`, so that a run resumes from anywhere."""
-        return Recipe(
-            located(self.scenario, folder), self.flight and located(self.flight, folder), self.training
-        )
+        return Recipe(**{name: located(table, folder) for name, table in self.tables().items()})
 
 
 def defaults_of(table: str) -> dict[str, Any]:
@@ -97,14 +106,14 @@ def recipe_from(tables: Mapping[str, Any], source: Path) -> Recipe:
     """A recipe from `tables`, whose names are checked."""
     _refuse_unknown(tables, _TABLES, f"{source} has an unknown table")
     for name, table in tables.items():
-        if not isinstance(table, dict) and (name, table) != ("flight", None):
+        if not isinstance(table, dict) and not (name in KINDS and table is None):
             raise ValueError(f"{source}: {name} must be a table, written [{name}]")
         _refuse_unknown(table or (), defaults_of(name), f"{source}: [{name}] has an unknown key")
     return Recipe(**tables)
 
 
 def read_recipe(path: Path) -> Recipe:
-    """The tables [scenario], [flight] and [training] of a TOML file. Paths count from the file's folder."""
+    """The tables [scenario], [training], and [flight] or [navigate] of a TOML file. Paths count from its folder."""
     return recipe_from(read_toml(path), path).anchored(path.parent)
 
 

@@ -9,6 +9,7 @@ from noma_gym import Instance
 
 load_policy = load
 _loaded = cache(load)
+_NAVIGATE = SHIPPED / "navigate.npz"
 
 
 def agent(instance: Instance) -> np.ndarray:
@@ -24,3 +25,8 @@ def agent_best_of_16(instance: Instance, *, rng: np.random.Generator | None = No
 def flight_agent(instance: Instance) -> np.ndarray:
     """The shipped agent for flights."""
     return _loaded(SHIPPED / "flight.npz")(instance)
+
+
+def navigate_agent(instance: Instance) -> int:
+    """The shipped agent for missions."""
+    return _loaded(_NAVIGATE)(instance)

@@ -4,20 +4,22 @@ import os
 import pkgutil
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from noma_agents.agent import MAX_BEST_OF, Agent
 from noma_agents.archive import read_archive
 from noma_agents.extra import needing_extra
+from noma_agents.navigate.policy import NavigateAgent
 from noma_gym.toolkit import whole_number
 
 AGENT_FILE = "agent.npz"
 SHIPPED = Path(__file__).with_name("shipped")
 
 
-def load(path: str | os.PathLike | None = None, *, best_of: int = 1) -> Callable[..., np.ndarray]:
-    """A trained agent as a policy: a callable from an instance to an assignment.
+def load(path: str | os.PathLike | None = None, *, best_of: int = 1) -> Callable[..., Any]:
+    """A trained agent as a policy: a callable from an instance to an assignment, or in a mission to a move.
 
     Args:
         path: a folder made by `noma-train`, or its agent file. By default, the shipped agent.
@@ -38,13 +40,15 @@ def load(path: str | os.PathLike | None = None, *, best_of: int = 1) -> Callable
         raise ValueError(f"{file} does not fit: {error}") from None
 
 
-def _policy(kind: object, weights: dict[str, np.ndarray], best_of: int) -> Callable[..., np.ndarray]:
+def _policy(kind: object, weights: dict[str, np.ndarray], best_of: int) -> Callable[..., Any]:
     if kind == "build":
         return Agent(weights, best_of)
-    if kind != "flight":
+    if kind not in ("flight", "navigate"):
         raise ValueError(f"its kind of agent, {kind!r}, is unknown to this noma-gym")
     if best_of != 1:
-        raise ValueError("it is a flight agent, which takes no best_of")
+        raise ValueError(f"it is a {kind} agent, which takes no best_of")
+    if kind == "navigate":
+        return NavigateAgent(weights)
     with needing_extra("the flight agent"):
         from_weights = pkgutil.resolve_name("noma_agents.flight.policy:from_weights")
     return from_weights(weights)

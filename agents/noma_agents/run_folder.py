@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -59,7 +59,7 @@ def write_checkpoint(folder: Path, state: Checkpoint) -> None:
     header = {
         "kind": state.recipe.kind,
         "package_version": __version__,
-        "recipe": asdict(state.recipe),
+        "recipe": {"flight": None} | state.recipe.tables(),
         "update": state.update,
     }
     moments = {_OPTIMIZER + name: array for name, array in state.optimizer.items()}

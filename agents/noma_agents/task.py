@@ -10,7 +10,11 @@ from noma_agents.config import TrainConfig
 if TYPE_CHECKING:
     import torch
 
-_TASKS = {"build": "noma_agents.build_task:BuildTask", "flight": "noma_agents.flight.task:FlightTraining"}
+_TASKS = {
+    "build": "noma_agents.build_task:BuildTask",
+    "flight": "noma_agents.flight.task:FlightTraining",
+    "navigate": "noma_agents.navigate.task:NavigateTraining",
+}
 
 
 class Task(Protocol):

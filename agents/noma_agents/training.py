@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from noma_agents.config import Recipe, TrainConfig, defaults_of
+from noma_agents.config import KINDS, Recipe, TrainConfig, defaults_of
 from noma_agents.run_folder import Checkpoint, claimed, read_checkpoint, write_checkpoint
 from noma_agents.task import Task, find_task
 
@@ -75,11 +75,11 @@ def _run(folder: Path, task: Task, config: TrainConfig, state: Checkpoint, repor
 
 def _refuse_changes(folder: Path, stored: Recipe, given: Recipe) -> None:
     advice = "choose another --out, or leave the option out to resume"
-    if given.kind == "flight" != stored.kind:
-        raise ValueError(f"{folder} holds a run that is not on flights: {advice}")
-    for table, options in asdict(given).items():
+    if given.kind not in ("build", stored.kind):
+        raise ValueError(f"{folder} holds a run that is not on {KINDS[given.kind]}: {advice}")
+    for table, options in given.tables().items():
         before = defaults_of(table) | (getattr(stored, table) or {})
-        for name, value in (options or {}).items():
+        for name, value in options.items():
             if value != before[name]:
                 raise ValueError(
                     f"{folder} holds a run with {name} {before[name]!r}, not {value!r}: {advice}"

@@ -14,6 +14,7 @@ from gymnasium.utils.env_checker import check_env
 import noma_gym  # noqa: F401
 
 IDS = sorted(name for name in gym.registry if name.startswith("NomaUav"))
+SHORT_MISSION = {"mission_length_m": 100, "deadline_slots": 3, "corridor_width_m": 100}
 VARIANTS = [
     ("NomaUav-v0", {}),
     ("NomaUav-v0", {"observation": "channels", "regret": True, "reward": "minus_heuristic"}),
@@ -26,6 +27,9 @@ VARIANTS = [
     ("NomaUavFlight-v0", {"n_slots": 1, "n_antennas": 1, "observation": "channels"}),
     ("NomaUavFlight-v0", {"n_slots": 4, "estimation_error_db": -20, "feedback_delay_slots": 1}),
     ("NomaUavFlight-v0", {"n_slots": 4, "occupied_share": 0.6, "cooperation": True, "propagation": "umi-av"}),
+    ("NomaUavNavigate-v0", SHORT_MISSION),
+    ("NomaUavNavigate-v0", SHORT_MISSION | {"association": "optimal", "energy_weight": 1}),
+    ("NomaUavNavigate-v0", SHORT_MISSION | {"association": "random", "occupied_share": 0.6, "outer_gbs": 2}),
 ]
 each_variant = pytest.mark.parametrize(("name", "options"), VARIANTS, ids=str)
 each_id = pytest.mark.parametrize("name", IDS)
@@ -105,6 +109,7 @@ def test_it_runs_in_subprocesses(name):
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
 def test_threads_and_copies_change_nothing(name, mode):
     options = {"NomaUavFlight-v0": {"n_slots": 3}, "NomaUavBuild-v0": {"look_ahead": True}}.get(name, {})
+    options = SHORT_MISSION | {"association": "optimal"} if "Navigate" in name else options
     records = []
     for n_threads in (1, 3):
         envs = gym.make_vec(name, 600, n_threads=n_threads, autoreset_mode=mode, **options)
@@ -118,7 +123,7 @@ def test_threads_and_copies_change_nothing(name, mode):
 @each_id
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
 def test_a_batch_of_one_equals_gymnasiums_own_vector_environment(name, mode):
-    options = {"n_slots": 3} if name == "NomaUavFlight-v0" else {}
+    options = {"NomaUavFlight-v0": {"n_slots": 3}, "NomaUavNavigate-v0": SHORT_MISSION}.get(name, {})
     native = gym.make_vec(name, 1, autoreset_mode=mode, **options)
     plain = gym.make_vec(name, 1, "sync", {"autoreset_mode": mode}, **options)
     assert native.spec.vector_entry_point.endswith(type(native).__name__)

@@ -243,6 +243,11 @@ class NomaUavNavigateVectorEnv(NativeVectorEnv):
 
     game_type = NavigateGame
 
+    @property
+    def n_slots(self) -> int:
+        """The steps in every episode."""
+        return self.game.source.n_slots  # type: ignore[attr-defined]
+
     def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
         return (
             tuple(self._running.missions) if name == "mission" else super().call(name, *arguments, **keywords)

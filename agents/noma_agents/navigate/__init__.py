@@ -1,0 +1,1 @@
+"""The agent for `NomaUavNavigate-v0`."""

@@ -1,0 +1,126 @@
+"""Trains the mission agent with MaskablePPO, on the environment's own rewards."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import gymnasium as gym
+import numpy as np
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+
+from noma_agents.config import TrainConfig
+from noma_agents.navigate.policy import N_INPUTS, NavigateAgent
+from noma_agents.vec_env import NativeVecEnv
+from noma_gym.baselines.navigate import straight
+from noma_gym.envs.navigate import NomaUavNavigateVectorEnv
+
+_BUILD_ONLY = ("tries_per_draw", "power_spread_db", "available_draws", "other_sizes")
+_QUICK: dict[str, Any] = {"tolerance": 1e-2, "max_nodes": 0}  # real beams reach these rates
+_DISCOUNT, _GAE_LAMBDA = 0.95, 0.8
+_MAX_STEPS = 2**20  # in a round, at about 1 kB each
+
+
+class _Inputs(BaseFeaturesExtractor):
+    """The part of the observation that does not depend on N, so that one set of weights serves any."""
+
+    def __init__(self, space: gym.Space) -> None:
+        super().__init__(space, N_INPUTS)
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        return observations[:, :N_INPUTS]
+
+
+class _Scaled(NativeVecEnv):
+    """Rewards as leads over the straight line's mean, in a unit that keeps returns near 1."""
+
+    mean, unit = 0.0, 1.0
+
+    def step_wait(self) -> Any:
+        observations, rewards, ended, infos = super().step_wait()
+        return observations, (rewards - self.mean) / self.unit, ended, infos
+
+
+class NavigateTraining:
+    """A `Task`. A draw is a whole mission, and a minibatch counts slots."""
+
+    defaults: ClassVar[dict[str, Any]] = {
+        "updates": 150,
+        "width": 128,
+        "learning_rate": 1.5e-3,
+        "draws_per_update": 256,
+        "epochs": 4,
+        "batch_size": 512,
+        "entropy_weight": 0.02,
+        "validation_draws": 200,
+        "validate_every": 25,
+    }
+    unused: ClassVar[tuple[str, ...]] = _BUILD_ONLY
+
+    def __init__(self, options: dict[str, Any], config: TrainConfig) -> None:
+        if idle := [name for name in _BUILD_ONLY if getattr(config, name) != getattr(TrainConfig, name)]:
+            raise ValueError(f"training on missions has no use for {', '.join(idle)}: leave that out")
+        self._config, self._options = config, options | _QUICK | {"n_threads": 1}
+        envs = NomaUavNavigateVectorEnv(
+            config.draws_per_update, autoreset_mode="SameStep", association="optimal", **self._options
+        )
+        self._envs, self._n_slots = _Scaled(envs), envs.n_slots
+        if config.draws_per_update * self._n_slots > _MAX_STEPS:
+            raise ValueError(f"a round of over {_MAX_STEPS:,} slots could pass 1 GB: lower draws_per_update")
+        self._heuristic_rate = self._flown("heuristic", _straight_moves).mean()
+        rewards = self._flown("optimal", _straight_moves)
+        self._straight_rate = self._envs.mean = rewards.mean()
+        self._envs.unit = 4 * rewards.std() + 1e-9
+        self._ppo = MaskablePPO(
+            "MlpPolicy",
+            self._envs,
+            n_steps=self._n_slots,
+            batch_size=min(config.batch_size, max(config.draws_per_update * self._n_slots, 2)),
+            n_epochs=config.epochs,
+            gamma=_DISCOUNT,
+            gae_lambda=_GAE_LAMBDA,
+            policy_kwargs={
+                "net_arch": [config.width] * 2,
+                "activation_fn": torch.nn.ReLU,
+                "features_extractor_class": _Inputs,
+                "optimizer_kwargs": {"eps": 1e-5, "fused": True},
+            },
+            device="cpu",
+        )
+        self._ppo.set_logger(Logger(None, []))
+        self.network: torch.nn.Module = self._ppo.policy
+        self.optimizer: torch.optim.Optimizer = self._ppo.policy.optimizer
+
+    def update(self, rng: np.random.Generator, progress: float) -> dict[str, float]:
+        seed, learning_rate = int(rng.integers(2**32)), self.optimizer.param_groups[0]["lr"]
+        self._envs.seed(seed)
+        np.random.seed(seed)  # Stable-Baselines3 shuffles with the global generator
+        self._ppo.lr_schedule = lambda _: learning_rate
+        self._ppo.ent_coef = self._config.entropy_weight * (1 - progress)
+        self._ppo.learn(self._config.draws_per_update * self._n_slots, log_interval=None)  # type: ignore[arg-type]
+        logged = self._ppo.logger.name_to_value
+        return {
+            "training_rate": float(self._ppo.rollout_buffer.rewards.mean() * self._envs.unit + self._envs.mean),
+            "entropy": -float(logged["train/entropy_loss"]),
+            "kl_divergence": float(logged["train/approx_kl"]),
+        }
+
+    def validate(self) -> dict[str, float]:
+        agent = NavigateAgent({name: weight.numpy() for name, weight in self.network.state_dict().items()})
+        rewards = self._flown("optimal", lambda envs, seen: agent.moves(seen, envs.action_masks()))
+        return {"rate": rewards.mean(), "heuristic_rate": self._heuristic_rate, "straight_rate": self._straight_rate}
+
+    def _flown(self, association: str, pilot: Callable[[Any, np.ndarray], Any]) -> np.ndarray:
+        """(T, missions) the rewards on the validation missions."""
+        count = self._config.validation_draws
+        envs = NomaUavNavigateVectorEnv(count, split="validation", episodes=count, association=association, **self._options)
+        observations, rewards = envs.reset()[0], []
+        for _ in range(self._n_slots):
+            observations, reward, *_ = envs.step(pilot(envs, observations))
+            rewards.append(reward)
+        return np.array(rewards)
+
+
+def _straight_moves(envs: NomaUavNavigateVectorEnv, observations: np.ndarray) -> list[int]:
+    return [straight(situation) for situation in envs.call("instance")]

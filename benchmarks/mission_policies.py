@@ -1,0 +1,48 @@
+"""Mission policies on the same unseen missions, with paired intervals. Arguments name further policies.
+
+`--tune` plays the baselines' settings on validation missions instead, and `--sites FILE` flies over a site list.
+"""
+
+import argparse
+from functools import partial
+
+from noma_gym.baselines import navigate
+from noma_gym.envs.navigate.scoring import NavigateScoring
+from noma_gym.experiments.policies import find_policy
+from noma_gym.experiments.runs import run_policy
+from noma_gym.experiments.statistics import ratio_interval
+from noma_gym.scenarios.keys import evaluation_keys, validation_keys
+
+REFERENCES = ["straight", "greedy-move", "planner", "mean-map"]
+SETTINGS = [
+    *((navigate.greedy_move, {"n_samples": n}) for n in (4, 16, 64)),
+    *((navigate.planner, {"horizon": h, "n_samples": 16, "optimism": 0.5}) for h in (2, 3, 6, 10)),
+    *((navigate.planner, {"horizon": 6, "n_samples": 16, "optimism": x}) for x in (0, 1)),
+    *((navigate.planner, {"horizon": 6, "n_samples": n, "optimism": 0.5}) for n in (4, 64)),
+]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("policies", nargs="*")
+    parser.add_argument("--missions", type=int, default=100)
+    parser.add_argument("--sites")
+    parser.add_argument("--tune", action="store_true")
+    given = parser.parse_args()
+    scoring = NavigateScoring({"sites": given.sites} if given.sites else {})
+    keys = validation_keys(given.missions) if given.tune else evaluation_keys(0, given.missions)
+    references = REFERENCES[:1] if given.tune else REFERENCES
+    policies = {name: find_policy(name, scoring) for name in references + given.policies}
+    for policy, settings in SETTINGS if given.tune else ():
+        policies[f"{policy.__name__} {settings}"] = partial(policy, **settings)
+    runs = {name: run_policy(scoring, name, policies[name], keys) for name in references}
+    print(f"{'rate':>6} {'ms a move':>10}", *(f"{'x ' + name:>15}" for name in references))
+    for name, policy in policies.items():
+        run = runs.get(name) or run_policy(scoring, name, policy, keys)
+        ratios = ["{:.3f} ±{:.3f}".format(*ratio_interval(run.rates, other.rates)) for other in runs.values()]
+        costs = f"{run.rates.mean():6.3f} {run.column('seconds').mean() * 1e3:10.3f}"
+        print(costs, *(f"{ratio:>15}" for ratio in ratios), name, flush=True)
+
+
+if __name__ == "__main__":
+    main()
