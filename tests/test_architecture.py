@@ -52,7 +52,12 @@ def test_imports_run_one_way():
 
 def test_shared_code_imports_no_task():
     users = {(user, task_of(used)) for user, used in imports() if task_of(used) not in (None, task_of(user))}
-    for_single_draws = ["envs.builder.game", "experiments.cooperation", "experiments.record_search", "cli.records"]
+    for_single_draws = [
+        "envs.builder.game",
+        "experiments.cooperation",
+        "experiments.record_search",
+        "cli.records",
+    ]
     assert users == {(tuple(name.split(".")), "one_shot") for name in for_single_draws}
 
 

@@ -56,7 +56,12 @@ class TrainConfig:
         return found
 
 
-_TABLES = {"scenario": ScenarioConfig, "flight": FlightConfig, "navigate": NavigateConfig, "training": TrainConfig}
+_TABLES = {
+    "scenario": ScenarioConfig,
+    "flight": FlightConfig,
+    "navigate": NavigateConfig,
+    "training": TrainConfig,
+}
 KINDS = {"flight": "flights", "navigate": "missions"}  # the tables that choose a task, and its episodes
 
 

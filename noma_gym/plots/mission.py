@@ -36,11 +36,19 @@ def paint_mission(chart: Chart, path: np.ndarray, earned: np.ndarray) -> np.ndar
     figure = Figure(figsize=(WIDTH / DPI, HEIGHT / DPI), dpi=DPI)
     ground, bars = figure.add_axes((0.06, 0.36, 0.85, 0.58)), figure.add_axes((0.06, 0.08, 0.85, 0.15))
     _draw_ground(ground, chart)
-    figure.colorbar(ground.images[0], figure.add_axes((0.925, 0.36, 0.012, 0.58)), label="Mean rate (bit/s/Hz)")
+    figure.colorbar(
+        ground.images[0], figure.add_axes((0.925, 0.36, 0.012, 0.58)), label="Mean rate (bit/s/Hz)"
+    )
     _draw_path(ground, chart.places_m.reshape(-1, 2)[path])
     ground.set_title(f"After {len(earned)} of {chart.n_slots} slots")
     add_note(ground, f"ahead is {np.degrees(chart.bearing_rad) % 360:.0f}° anticlockwise from east")
-    figure.legend(*ground.get_legend_handles_labels(), loc="upper right", bbox_to_anchor=(0.92, 0.315), ncols=7, fontsize=9)
+    figure.legend(
+        *ground.get_legend_handles_labels(),
+        loc="upper right",
+        bbox_to_anchor=(0.92, 0.315),
+        ncols=7,
+        fontsize=9,
+    )
     slots = np.arange(len(earned)) + 1
     bars.bar(slots, earned, color=_PATH_COLOUR, alpha=0.75)
     bars.plot(slots, chart.rates.ravel()[path[:-1]], color=INK, drawstyle="steps-mid", linewidth=1)
@@ -54,10 +62,14 @@ def paint_mission(chart: Chart, path: np.ndarray, earned: np.ndarray) -> np.ndar
 
 def _draw_ground(axes: Axes, chart: Chart) -> None:
     low, high = chart.places_m[0, 0] - chart.step_m / 2, chart.places_m[-1, -1] + chart.step_m / 2
-    axes.imshow(chart.rates.T, origin="lower", extent=(low[0], high[0], low[1], high[1]), cmap="YlGnBu", alpha=0.8)
+    axes.imshow(
+        chart.rates.T, origin="lower", extent=(low[0], high[0], low[1], high[1]), cmap="YlGnBu", alpha=0.8
+    )
     if chart.zone_rings_m:
         outline = Path.make_compound_path(*(Path(ring, closed=True) for ring in chart.zone_rings_m))
-        axes.add_patch(PathPatch(outline, facecolor="#FFFFFFAA", edgecolor=GREY, hatch="///", label="no-fly zone"))
+        axes.add_patch(
+            PathPatch(outline, facecolor="#FFFFFFAA", edgecolor=GREY, hatch="///", label="no-fly zone")
+        )
     axes.plot(*chart.gbs_m.T, **SYMBOLS["undecided"] | {"color": INK})
     axes.plot(*chart.users_m.T, **SYMBOLS["user"] | {"color": INK, "mec": "white", "markersize": 9})
     axes.plot(0, 0, "s", color="white", mec=INK, markersize=9, label="start")
@@ -74,7 +86,11 @@ def _draw_path(axes: Axes, path_m: np.ndarray) -> None:
     axes.plot(*path_m.T, color="white", linewidth=4.5)
     axes.plot(*path_m.T, color=_PATH_COLOUR, linewidth=2.5, label="path; a dot grows with the slots there")
     places_m, counts = np.unique(path_m, axis=0, return_counts=True)
-    axes.scatter(*places_m.T, s=np.minimum(22 * counts, 600), color=_PATH_COLOUR, edgecolors="white", zorder=3)
+    axes.scatter(
+        *places_m.T, s=np.minimum(22 * counts, 600), color=_PATH_COLOUR, edgecolors="white", zorder=3
+    )
     legs = np.diff(path_m, axis=0)
     ahead, left = legs[legs.any(axis=1)][-1] if legs.any() else (1, 0)
-    axes.plot(*path_m[-1], **SYMBOLS["uav"] | {"marker": arrow(np.arctan2(left, ahead)), "markersize": 18}, zorder=4)
+    axes.plot(
+        *path_m[-1], **SYMBOLS["uav"] | {"marker": arrow(np.arctan2(left, ahead)), "markersize": 18}, zorder=4
+    )

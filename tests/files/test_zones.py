@@ -28,7 +28,9 @@ def test_every_form_of_polygon_closes_its_area(document, area, encoding, tmp_pat
 
 def test_degrees_are_longitude_first_and_long_edges_follow_their_parallel(tmp_path):
     projection, far = Projection(60.0, 179.99), [box(0, -60, 1, -59)]
-    area = read_zones(zone_file(tmp_path, [box(170, 60.001, 180, 61)], [box(-180, 59, -179, 60)], far), projection).area
+    area = read_zones(
+        zone_file(tmp_path, [box(170, 60.001, 180, 61)], [box(-180, 59, -179, 60)], far), projection
+    ).area
     points = projection.to_metres([60.002, 60.0005, 59.999, 59.999], [175, 175, -179.999, 179.999])
     assert shapely.contains_xy(area, *points.T).tolist() == [True, False, True, False]
 

@@ -8,7 +8,7 @@ from gymnasium.error import ResetNeeded
 
 from noma_gym import baselines, solve
 from noma_gym.baselines.navigate import straight
-from noma_gym.envs.navigate import Situation, propulsion_power_w
+from noma_gym.envs.navigate import Situation, propulsion_power_w, read_view
 from noma_gym.envs.wrappers import BoxAction
 from support.missions import EAST, TINY, box, fly, make, zone_file
 
@@ -41,10 +41,14 @@ def test_moves_go_ahead_and_then_anticlockwise():
     np.testing.assert_allclose(steps_m, 50 * np.array(compass), atol=1e-9)
 
 
-@pytest.mark.parametrize("association", ["optimal", "heuristic", "greedy", "noma_gym.baselines:greedy", baselines.greedy])
+@pytest.mark.parametrize(
+    "association", ["optimal", "heuristic", "greedy", "noma_gym.baselines:greedy", baselines.greedy]
+)
 def test_an_association_labels_each_slot(association):
     env = make(association, **TINY | {"n_gbs": 6, "n_antennas": 5})
-    policy = getattr(baselines, association.rpartition(":")[2]) if isinstance(association, str) else association
+    policy = (
+        getattr(baselines, association.rpartition(":")[2]) if isinstance(association, str) else association
+    )
     assert env.action_space == gym.spaces.Discrete(9)
     for _ in range(4):
         expected = solve(env.instance, policy(env.instance)).sum_rate
@@ -70,7 +74,9 @@ def test_a_draw_depends_on_the_place_and_the_slot_and_not_on_the_path(options):
 def test_users_and_shadowing_belong_to_the_ground_and_not_to_the_mission():
     clear = {"propagation": "uma-av", "rician_factor": 1e20, "uav_height_m": 120, "occupied_share": 0.5}
     first = make(**EAST, **clear, uav_heading_deg=0)
-    second = make(start_x_m=50, start_y_m=-50, goal_x_m=50, goal_y_m=900, outer_gbs=30, **clear, uav_heading_deg=0)
+    second = make(
+        start_x_m=50, start_y_m=-50, goal_x_m=50, goal_y_m=900, outer_gbs=30, **clear, uav_heading_deg=0
+    )
     first.step(1), second.step(1)
     np.testing.assert_allclose(first.instance.channels, second.instance.channels, rtol=1e-6)
     np.testing.assert_array_equal(first.instance.noise, second.instance.noise)
@@ -82,7 +88,9 @@ def test_the_noise_and_the_mean_gain_follow_the_model():
     draws = mission.instances(np.full(3000, mission.source.lattice.start), np.arange(3000))
     place = draws.geometry[0]
     distances_m = np.linalg.norm(place.gbs_m - place.uav_m, axis=1)
-    np.testing.assert_allclose((np.abs(draws.channels) ** 2).mean(axis=(0, 2)), 1e-4 / distances_m**2, rtol=0.03)
+    np.testing.assert_allclose(
+        (np.abs(draws.channels) ** 2).mean(axis=(0, 2)), 1e-4 / distances_m**2, rtol=0.03
+    )
     loss_db = 128.1 + 37.6 * np.log10(np.linalg.norm(place.users_m - place.gbs_m[:, :2], axis=1) / 1000)
     np.testing.assert_allclose(draws.noise[0], 10 ** ((23 - loss_db) / 10 - 3) + 10 ** (-9.9 - 3))
 
@@ -91,20 +99,27 @@ def test_the_observation_shows_the_goal_the_time_the_map_and_the_cells():
     env = make(**EAST, deadline_slots=8)
     observation, *_, info = env.step(2)  # now at (50, 50), with 7 slots for 5 moves
     np.testing.assert_allclose(np.expm1(np.abs(observation[:4])) * 4, [5, 1, 2, 7], rtol=1e-6)
-    assert observation[1] < 0 and observation[5:14].tolist() == info["action_mask"].tolist() == [1] * 9
+    assert observation[1] < 0 and observation[8:17].tolist() == info["action_mask"].tolist() == [1] * 9
 
     def strength(x_m, y_m):
-        there = Situation(env.mission, np.linalg.norm(env.mission.uav_m - (x_m, y_m, 100), axis=1).argmin(), 0)
+        there = Situation(
+            env.mission, np.linalg.norm(env.mission.uav_m - (x_m, y_m, 100), axis=1).argmin(), 0
+        )
         gains = 1e-4 / np.linalg.norm(there.geometry.gbs_m - (x_m, y_m, 100), axis=1) ** 2
         return np.log10(there.power * gains / there.noise).mean()
 
-    shown, lead = observation[14:63].reshape(7, 7), 5 * (strength(150, 0) - strength(50, 50))
+    shown, lead = observation[17:66].reshape(7, 7), 5 * (strength(150, 0) - strength(50, 50))
     assert observation[4] == pytest.approx(strength(50, 50), rel=1e-6)
     assert shown[5, 2] == pytest.approx(np.sign(lead) * np.log1p(abs(lead)), rel=1e-5)
     assert (shown[:2] == -2).all() and (shown[:, 5:] == -2).all() and shown[2, 3] > -2 and shown[2, 1] == -2
-    cells, now = observation[63:].reshape(16, 5)[:8], env.instance
+    view = read_view(observation[None])
+    assert [*view.goal_steps[0], *view.slots_left, *view.room_steps[0]] == [5, -1, 7, 1, 3]
+    assert (view.step_m[0], 5 * view.map[0, 5, 2]) == pytest.approx((50, lead), rel=1e-5)
+    cells, now = observation[66:].reshape(16, 5)[:8], env.instance
     offsets_m = (now.geometry.gbs_m - now.geometry.uav_m) * (1, 1, -1)
-    np.testing.assert_allclose(np.sign(cells[:, :3]) * np.expm1(np.abs(cells[:, :3])) * 300, offsets_m, atol=1e-3)
+    np.testing.assert_allclose(
+        np.sign(cells[:, :3]) * np.expm1(np.abs(cells[:, :3])) * 300, offsets_m, atol=1e-3
+    )
     np.testing.assert_allclose(cells[:, 3] - cells[0, 3], np.log10(now.noise[0] / now.noise), atol=1e-5)
 
 
@@ -141,12 +156,23 @@ def test_a_round_trip_may_roam_all_round_its_start():
 
 def test_ends_and_zones_in_degrees_lie_where_a_geodesic_puts_them(tmp_path):
     def at(east_m, north_m):
-        lon, lat, _ = pyproj.Geod(ellps="WGS84").fwd(2.35, 48.85, math.degrees(math.atan2(east_m, north_m)), math.hypot(east_m, north_m))
+        lon, lat, _ = pyproj.Geod(ellps="WGS84").fwd(
+            2.35, 48.85, math.degrees(math.atan2(east_m, north_m)), math.hypot(east_m, north_m)
+        )
         return [lon, lat]
 
-    (sites := tmp_path / "sites.csv").write_text("lon,lat\n" + "".join("{:.7f},{:.7f}\n".format(*at(300 * x, 310 * y)) for x in range(-2, 3) for y in range(-2, 3)))
+    (sites := tmp_path / "sites.csv").write_text(
+        "lon,lat\n"
+        + "".join("{:.7f},{:.7f}\n".format(*at(300 * x, 310 * y)) for x in range(-2, 3) for y in range(-2, 3))
+    )
     zones = zone_file(tmp_path, [[at(*corner) for corner in box(170, -500, 230, 70)]])
-    ends = dict(zip(("start_lon_deg", "start_lat_deg", "goal_lon_deg", "goal_lat_deg"), at(0, 0) + at(400, 0), strict=True))
+    ends = dict(
+        zip(
+            ("start_lon_deg", "start_lat_deg", "goal_lon_deg", "goal_lat_deg"),
+            at(0, 0) + at(400, 0),
+            strict=True,
+        )
+    )
     for world in ({}, {"sites": sites}):
         path = fly(make(**ends, **world, no_fly_zones=zones), straight)[0]
         path -= path[0]
@@ -182,12 +208,16 @@ def test_propulsion_power_has_the_published_landmarks():
     power_w = propulsion_power_w(speeds)
     assert propulsion_power_w(0) == pytest.approx(168.5, abs=0.05)
     assert (speeds[power_w.argmin()], power_w.min()) == pytest.approx((10.2, 126.0), abs=0.05)
-    assert (speeds[(power_w / speeds).argmin()], (power_w / speeds).min()) == pytest.approx((18.3, 8.83), abs=0.02)
+    assert (speeds[(power_w / speeds).argmin()], (power_w / speeds).min()) == pytest.approx(
+        (18.3, 8.83), abs=0.02
+    )
 
 
 def test_charges_are_off_by_default_and_subtract_what_info_reports():
     plain = fly(make(**EAST), random_moves(0))
-    path, rewards, infos = fly(make(**EAST, outer_gbs=4, energy_weight=2, outer_loss_weight=0.5), random_moves(0))
+    path, rewards, infos = fly(
+        make(**EAST, outer_gbs=4, energy_weight=2, outer_loss_weight=0.5), random_moves(0)
+    )
     energy_j = 5 * propulsion_power_w(np.linalg.norm(np.diff(path, axis=0), axis=1) / 5)
     losses = np.array([info["outer_rate_loss"] for info in infos])
     np.testing.assert_allclose([info["energy_j"] for info in infos], energy_j)
@@ -209,7 +239,10 @@ def test_the_box_wrapper_plays_the_best_allowed_move(association):
 @pytest.mark.parametrize("options", [{"association": "optimal"}, CITY])
 def test_rows_that_restart_apart_play_as_single_environments_do(options):
     options = TINY | {"n_gbs": 5, "n_antennas": 3} | options
-    envs, singles = gym.make_vec("NomaUavNavigate-v0", 3, **options), [make(**{"association": None} | options) for _ in range(3)]
+    envs, singles = (
+        gym.make_vec("NomaUavNavigate-v0", 3, **options),
+        [make(**{"association": None} | options) for _ in range(3)],
+    )
     envs.reset(seed=[0, 0, 0]), envs.action_space.seed(0)
     for step in range(3):
         if step == 1:

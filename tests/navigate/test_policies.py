@@ -31,7 +31,11 @@ def best_total(env):
 @pytest.mark.parametrize("case", range(3))
 def test_the_oracle_agrees_with_brute_force(case, tmp_path):
     zones = {"no_fly_zones": zone_file(tmp_path, [box(40, -10, 60, 10)]), "no_fly_unit": "m"}
-    options = [{}, {"energy_weight": 3, "occupied_share": 0.6, "cooperation": True}, EAST | {"goal_x_m": 100} | zones]
+    options = [
+        {},
+        {"energy_weight": 3, "occupied_share": 0.6, "cooperation": True},
+        EAST | {"goal_x_m": 100} | zones,
+    ]
     env = make(None, seed=case, **options[case] | TINY)
     best = navigate.find_best_path(env.mission)
     assert best.certified and best.total_reward == pytest.approx(total := best_total(env), rel=2e-6)
@@ -63,7 +67,9 @@ def test_fly_hover_fly_hovers_at_one_good_place_and_the_whole_plan_does_no_worse
         totals = []
         for policy in (navigate.straight, navigate.fly_hover_fly, navigate.mean_map):
             env, places = make(seed=seed, **SMALL), []
-            infos = fly(env, lambda now, policy=policy, places=places: places.append(now.place) or policy(now))[2]
+            infos = fly(
+                env, lambda now, policy=policy, places=places: places.append(now.place) or policy(now)
+            )[2]
             totals.append(mean_rate_map(env.mission, 32)[places].sum())
             hovers = {place for place, info in zip(places, infos, strict=True) if info["move"] == 0}
             assert policy is not navigate.fly_hover_fly or len(hovers) <= 1
@@ -78,8 +84,12 @@ def test_causal_baselines_use_only_what_is_observed(policy, propagation):
         now, mission = env.instance, env.mission
         cells, strengths = mission.cells.copy(), mission.strengths.copy()
         cells["noise"][np.setdiff1d(np.arange(len(cells)), mission.seen[now.place])] = np.nan
-        strengths[np.setdiff1d(np.arange(len(strengths)), mission.source.lattice.window(now.place, 3))] = np.nan
-        blind = replace(mission, cells=cells, strengths=strengths, gains=mission.gains * np.nan, fading_key=1, memo={})
+        strengths[np.setdiff1d(np.arange(len(strengths)), mission.source.lattice.window(now.place, 3))] = (
+            np.nan
+        )
+        blind = replace(
+            mission, cells=cells, strengths=strengths, gains=mission.gains * np.nan, fading_key=1, memo={}
+        )
         np.testing.assert_array_equal((hidden := Situation(blind, now.place, now.index)).view, now.view)
         assert policy(hidden, n_samples=4) == (move := policy(now, n_samples=4))
         env.step(move)
@@ -89,16 +99,24 @@ def test_the_baselines_rank_as_their_knowledge_does_and_none_makes_a_masked_move
     zones = {"no_fly_zones": zone_file(tmp_path, [box(0, 0, 80, 80)]), "no_fly_unit": "m"}
     rates = {name: run.rates for name, run in compare(episodes=12, **SMALL, **zones).runs.items()}
     assert all((rates["clairvoyant"] >= own).all() for own in rates.values())
-    means = [rates[name].mean() for name in ("heuristic", "straight", "greedy-move", "planner", "clairvoyant")]
+    means = [
+        rates[name].mean() for name in ("heuristic", "straight", "greedy-move", "planner", "clairvoyant")
+    ]
     assert means == sorted(means) and rates["mean-map"].mean() > means[2]
-    for policy in (navigate.straight, navigate.fly_hover_fly, navigate.greedy_move, navigate.planner, navigate.mean_map):
+    for policy in (
+        navigate.straight,
+        navigate.fly_hover_fly,
+        navigate.greedy_move,
+        navigate.planner,
+        navigate.mean_map,
+    ):
         assert not any(info["replaced"] for info in fly(make(**SMALL, **zones), policy)[2])
 
 
 @pytest.mark.parametrize("association", [None, "optimal", "heuristic"])
 def test_a_model_is_scored_as_its_own_environment_pays_it(association):
     def act(observation):
-        move = int(observation[14:63].argmax() % 9)
+        move = int(observation[17:66].argmax() % 9)
         return move if association else [move, 1, 1, 1, 1, 2, 2, 2, 2]
 
     env, totals = make(association, suite="navigate-v1"), []
@@ -114,7 +132,9 @@ def test_a_model_is_scored_as_its_own_environment_pays_it(association):
 
 
 def test_commands_and_sweeps_fly_missions(cli, folder):  # noqa: F811
-    flags = "--n-gbs 3 --n-antennas 2 --mission-length-m 100 --corridor-width-m 0 --deadline-slots 2 --episodes 2"
+    flags = (
+        "--n-gbs 3 --n-antennas 2 --mission-length-m 100 --corridor-width-m 0 --deadline-slots 2 --episodes 2"
+    )
     figures = cli(f"compare {flags} --policy straight --json").json["policies"]["straight"]
     assert figures["energy_kj"] == pytest.approx(2 * 5 * 0.126, abs=1e-3)  # two moves at 10 m/s
     assert figures["megabits_per_joule"] == pytest.approx(figures["mean_rate"] * 10 / 126, rel=1e-3)

@@ -32,5 +32,7 @@ def zone_file(folder, *polygons, **members):
     """Each polygon is a list of rings."""
     shapes = [{"type": "Polygon", "coordinates": rings} for rings in polygons]
     features = [{"type": "Feature", "properties": {"name": "Hôpital"}, "geometry": shape} for shape in shapes]
-    (path := folder / "zones.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features} | members))
+    (path := folder / "zones.geojson").write_text(
+        json.dumps({"type": "FeatureCollection", "features": features} | members)
+    )
     return str(path)

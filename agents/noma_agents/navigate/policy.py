@@ -1,41 +1,57 @@
-"""The mission agent as a policy. It needs only numpy."""
+"""The mission agent: it scores each place around it as a target, and moves towards the best ones.
+
+One small network scores every place, so it learns from far fewer missions than a plain one. It needs only numpy.
+"""
 
 from collections.abc import Mapping
+from types import ModuleType
+from typing import Any
 
 import numpy as np
 
 from noma_agents.archive import MAX_WIDTH, check_weights
+from noma_agents.navigate.places import IS_OPEN, LEADS_TO, N_FEATURES, NEXT_PLACES, PASSED, place_features
 from noma_gym import Instance
 from noma_gym.envs.navigate import Situation
 
-N_INPUTS = 143  # the observation up to its 16th cell, which every scenario has
-N_MOVES = 9
-# Stable-Baselines3's names for the layers of its actor. The critic's are stored too, so that a run resumes.
-_LAYERS = "mlp_extractor.policy_net.0", "mlp_extractor.policy_net.2", "action_net"
+ACTOR = (
+    "mlp_extractor.actor."  # its weights' names start so. The critic's are stored too, so that a run resumes.
+)
+_SHARPNESS = 4.0
+_LEADS_TO = LEADS_TO.astype(np.float32)
+
+
+def weight_shapes(width: int) -> dict[str, tuple[int, ...]]:
+    sizes = {"first": (N_FEATURES, width), "second": (width, width), "last": (width, 3)}
+    return sizes | {"first_bias": (width,), "second_bias": (width,), "move_bias": (len(NEXT_PLACES),)}
+
+
+def move_scores(weights: Mapping[str, Any], features: Any, library: ModuleType) -> tuple[Any, Any]:
+    """(B, 9) logits, and the (B, places, width) hidden layer. `library` is numpy or torch."""
+    hidden = (features @ weights["first"] + weights["first_bias"]).clip(0)
+    hidden = (hidden @ weights["second"] + weights["second_bias"]).clip(0)
+    scores = hidden @ (_SHARPNESS * weights["last"])
+    worth = (scores[..., 0] + scores[..., 2] @ library.asarray(PASSED) / _SHARPNESS).clip(-40, 40)
+    pull = (library.exp(worth) * features[..., IS_OPEN]) @ library.asarray(_LEADS_TO)
+    # Of the moves towards a target, the second score prefers the one that passes the better place.
+    return library.log(pull + 1e-20) + scores[:, NEXT_PLACES, 1] + weights["move_bias"], hidden
 
 
 class NavigateAgent:
-    """Takes the allowed move that its network scores highest. It keeps no state."""
+    """Takes the allowed move that its network scores highest. It keeps no state, and takes any N and M."""
 
     def __init__(self, weights: Mapping[str, np.ndarray]) -> None:
-        first = weights.get(f"{_LAYERS[0]}.bias")
-        sizes = N_INPUTS, *[1 if first is None else min(first.size, MAX_WIDTH)] * 2, N_MOVES
-        shapes: dict[str, tuple[int, ...]] = {}
-        for layer, n_in, n_out in zip(_LAYERS, sizes, sizes[1:], strict=False):
-            shapes |= {f"{layer}.weight": (n_out, n_in), f"{layer}.bias": (n_out,)}
-        check_weights({name: weights[name] for name in shapes if name in weights}, shapes)
-        self._layers = [(weights[f"{x}.weight"].T.copy(), weights[f"{x}.bias"].copy()) for x in _LAYERS]
+        self._weights = {name.removeprefix(ACTOR): x for name, x in weights.items() if name.startswith(ACTOR)}
+        bias = self._weights.get("first_bias")
+        check_weights(self._weights, weight_shapes(1 if bias is None else min(bias.size, MAX_WIDTH)))
 
     def __call__(self, instance: Instance) -> int:
         """The move, from 0 to 8."""
         if not isinstance(instance, Situation):
             raise TypeError("this agent flies missions only: use NomaUavNavigate-v0, or --navigate")
-        return int(self.moves(instance.view, instance.allowed))
+        features = place_features(instance.view[None], instance.n_gbs, instance.n_antennas)
+        return int(self.moves(features, instance.allowed)[0])
 
-    def moves(self, observations: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-        """(...) for `observations` (..., size) and `allowed` (..., 9)."""
-        values = observations[..., :N_INPUTS]
-        for weight, bias in self._layers[:-1]:
-            values = np.maximum(values @ weight + bias, 0)
-        weight, bias = self._layers[-1]
-        return np.where(allowed, values @ weight + bias, -np.inf).argmax(axis=-1)
+    def moves(self, features: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+        """(B,) for `place_features` and the `allowed` moves (B, 9)."""
+        return np.where(allowed, move_scores(self._weights, features, np)[0], -np.inf).argmax(axis=1)

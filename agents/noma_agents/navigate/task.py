@@ -8,50 +8,47 @@ import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
 from noma_agents.config import TrainConfig
-from noma_agents.navigate.policy import N_INPUTS, NavigateAgent
+from noma_agents.navigate.network import PlacesPolicy
+from noma_agents.navigate.places import N_FEATURES, OFFSETS, place_features
+from noma_agents.navigate.policy import NavigateAgent
 from noma_agents.vec_env import NativeVecEnv
 from noma_gym.baselines.navigate import straight
 from noma_gym.envs.navigate import NomaUavNavigateVectorEnv
 
 _BUILD_ONLY = ("tries_per_draw", "power_spread_db", "available_draws", "other_sizes")
 _QUICK: dict[str, Any] = {"tolerance": 1e-2, "max_nodes": 0}  # real beams reach these rates
-_DISCOUNT, _GAE_LAMBDA = 0.95, 0.8
-_MAX_STEPS = 2**20  # in a round, at about 1 kB each
+_DISCOUNT, _GAE_LAMBDA = 0.97, 0.85
+_MAX_STEPS = 2**17  # in a round, at about 14 kB each
 
 
-class _Inputs(BaseFeaturesExtractor):
-    """The part of the observation that does not depend on N, so that one set of weights serves any."""
+class _Prepared(NativeVecEnv):
+    """Gives `place_features` as observations, and rewards less `mean` in a `unit` that keeps returns near 1."""
 
-    def __init__(self, space: gym.Space) -> None:
-        super().__init__(space, N_INPUTS)
+    def __init__(self, envs: NomaUavNavigateVectorEnv, mean: float, unit: float) -> None:
+        super().__init__(envs)
+        self.observation_space = gym.spaces.Box(-8, 8, (len(OFFSETS), N_FEATURES))
+        self._size, self.mean, self.unit = (envs.scenario.n_gbs, envs.scenario.n_antennas), mean, unit
 
-    def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        return observations[:, :N_INPUTS]
-
-
-class _Scaled(NativeVecEnv):
-    """Rewards as leads over the straight line's mean, in a unit that keeps returns near 1."""
-
-    mean, unit = 0.0, 1.0
+    def reset(self) -> np.ndarray:
+        return place_features(super().reset(), *self._size)
 
     def step_wait(self) -> Any:
         observations, rewards, ended, infos = super().step_wait()
-        return observations, (rewards - self.mean) / self.unit, ended, infos
+        return place_features(observations, *self._size), (rewards - self.mean) / self.unit, ended, infos
 
 
 class NavigateTraining:
     """A `Task`. A draw is a whole mission, and a minibatch counts slots."""
 
     defaults: ClassVar[dict[str, Any]] = {
-        "updates": 150,
-        "width": 128,
-        "learning_rate": 1.5e-3,
-        "draws_per_update": 256,
-        "epochs": 4,
-        "batch_size": 512,
+        "updates": 100,
+        "width": 24,
+        "learning_rate": 4e-3,
+        "draws_per_update": 128,
+        "epochs": 3,
+        "batch_size": 256,
         "entropy_weight": 0.02,
         "validation_draws": 200,
         "validate_every": 25,
@@ -65,27 +62,22 @@ class NavigateTraining:
         envs = NomaUavNavigateVectorEnv(
             config.draws_per_update, autoreset_mode="SameStep", association="optimal", **self._options
         )
-        self._envs, self._n_slots = _Scaled(envs), envs.n_slots
+        self._n_slots, self._size = envs.n_slots, (envs.scenario.n_gbs, envs.scenario.n_antennas)
         if config.draws_per_update * self._n_slots > _MAX_STEPS:
-            raise ValueError(f"a round of over {_MAX_STEPS:,} slots could pass 1 GB: lower draws_per_update")
+            raise ValueError(f"a round of over {_MAX_STEPS:,} slots could pass 2 GB: lower draws_per_update")
         self._heuristic_rate = self._flown("heuristic", _straight_moves).mean()
         rewards = self._flown("optimal", _straight_moves)
-        self._straight_rate = self._envs.mean = rewards.mean()
-        self._envs.unit = 4 * rewards.std() + 1e-9
+        self._straight_rate = rewards.mean()
+        self._envs = _Prepared(envs, rewards.mean(), 4 * rewards.std() + 1e-9)
         self._ppo = MaskablePPO(
-            "MlpPolicy",
+            PlacesPolicy,
             self._envs,
             n_steps=self._n_slots,
             batch_size=min(config.batch_size, max(config.draws_per_update * self._n_slots, 2)),
             n_epochs=config.epochs,
             gamma=_DISCOUNT,
             gae_lambda=_GAE_LAMBDA,
-            policy_kwargs={
-                "net_arch": [config.width] * 2,
-                "activation_fn": torch.nn.ReLU,
-                "features_extractor_class": _Inputs,
-                "optimizer_kwargs": {"eps": 1e-5, "fused": True},
-            },
+            policy_kwargs={"width": config.width},
             device="cpu",
         )
         self._ppo.set_logger(Logger(None, []))
@@ -101,20 +93,30 @@ class NavigateTraining:
         self._ppo.learn(self._config.draws_per_update * self._n_slots, log_interval=None)  # type: ignore[arg-type]
         logged = self._ppo.logger.name_to_value
         return {
-            "training_rate": float(self._ppo.rollout_buffer.rewards.mean() * self._envs.unit + self._envs.mean),
+            "training_rate": float(
+                self._ppo.rollout_buffer.rewards.mean() * self._envs.unit + self._envs.mean
+            ),
             "entropy": -float(logged["train/entropy_loss"]),
             "kl_divergence": float(logged["train/approx_kl"]),
         }
 
     def validate(self) -> dict[str, float]:
         agent = NavigateAgent({name: weight.numpy() for name, weight in self.network.state_dict().items()})
-        rewards = self._flown("optimal", lambda envs, seen: agent.moves(seen, envs.action_masks()))
-        return {"rate": rewards.mean(), "heuristic_rate": self._heuristic_rate, "straight_rate": self._straight_rate}
+        rewards = self._flown(
+            "optimal", lambda envs, seen: agent.moves(place_features(seen, *self._size), envs.action_masks())
+        )
+        return {
+            "rate": rewards.mean(),
+            "heuristic_rate": self._heuristic_rate,
+            "straight_rate": self._straight_rate,
+        }
 
     def _flown(self, association: str, pilot: Callable[[Any, np.ndarray], Any]) -> np.ndarray:
         """(T, missions) the rewards on the validation missions."""
         count = self._config.validation_draws
-        envs = NomaUavNavigateVectorEnv(count, split="validation", episodes=count, association=association, **self._options)
+        envs = NomaUavNavigateVectorEnv(
+            count, split="validation", episodes=count, association=association, **self._options
+        )
         observations, rewards = envs.reset()[0], []
         for _ in range(self._n_slots):
             observations, reward, *_ = envs.step(pilot(envs, observations))

@@ -14,7 +14,7 @@ from noma_gym.envs.navigate.lattice import MOVES, NOWHERE
 from noma_gym.envs.navigate.mission import Mission
 
 MAP_RADIUS = 3
-GOAL_AHEAD, GOAL_LEFT, SPARE_SLOTS, SLOTS_LEFT, STRENGTH, ALLOWED = range(6)
+GOAL_AHEAD, GOAL_LEFT, SPARE_SLOTS, SLOTS_LEFT, STRENGTH, ROOM_LEFT, ROOM_RIGHT, STEP, ALLOWED = range(9)
 MAP = ALLOWED + len(MOVES)
 CELLS = MAP + (2 * MAP_RADIUS + 1) ** 2
 AHEAD, LEFT, BELOW, QUIETNESS, OCCUPIED = range(CELL_WIDTH := 5)
@@ -36,6 +36,37 @@ class _World(NamedTuple):
     n_rows: int
     goal: int
     bearing_rad: float
+    step_m: float
+
+
+class View(NamedTuple):
+    """B observations of a mission in plain units. K is the number of cells in view."""
+
+    goal_steps: np.ndarray  # (B, 2) ahead and to the left
+    slots_left: np.ndarray  # (B,) this one included
+    strength: np.ndarray  # (B,) as in `Mission.strengths`
+    room_steps: np.ndarray  # (B, 2) to the lattice's left and right edges
+    step_m: np.ndarray  # (B,)
+    map: np.ndarray  # (B, 7, 7) strengths less this place's, from behind and from the right; NaN if closed
+    cells_m: np.ndarray  # (B, K, 3) how far each GBS is ahead, to the left and below
+    quietness: np.ndarray  # (B, K) log10 of the cells' geometric mean noise over each one's own
+
+
+def read_view(observations: np.ndarray) -> View:
+    """Undo the scaling of `observations` (B, size), from an environment that has an `association`."""
+    count, side = len(observations), 2 * MAP_RADIUS + 1
+    plain = np.sign(observations) * np.expm1(np.abs(observations))
+    steps, closed = np.rint(plain[:, :STEP] * _STEPS_UNIT), observations[:, MAP:CELLS] == _CLOSED
+    return View(
+        steps[:, [GOAL_AHEAD, GOAL_LEFT]],
+        steps[:, SLOTS_LEFT],
+        observations[:, STRENGTH],
+        steps[:, [ROOM_LEFT, ROOM_RIGHT]],
+        plain[:, STEP] * _DISTANCE_UNIT_M,
+        np.where(closed, np.nan, plain[:, MAP:CELLS] / _MAP_SCALE).reshape(count, side, side),
+        plain[:, CELLS:].reshape(count, -1, CELL_WIDTH)[..., :QUIETNESS] * _DISTANCE_UNIT_M,
+        observations[:, CELLS + QUIETNESS :: CELL_WIDTH],
+    )
 
 
 def view_size(n_seen: int) -> int:
@@ -53,6 +84,7 @@ def write_view(mission: Mission, place: int, slot: int, out: np.ndarray) -> None
         source.lattice.n_rows,
         source.lattice.goal,
         course.bearing_rad,
+        source.lattice.step_m,
     )
     _fill_view(world, place, source.n_slots - slot, out[: view_size(source.n_seen)])
 
@@ -87,6 +119,9 @@ def _fill_view(fields: tuple, place: int, slots_left: int, out: np.ndarray) -> N
     out[SPARE_SLOTS] = _squashed((slots_left - world.moves_to_goal[place]) / _STEPS_UNIT)
     out[SLOTS_LEFT] = _squashed(slots_left / _STEPS_UNIT)
     out[STRENGTH] = min(max(world.strengths[place], -BOUND), BOUND)
+    out[ROOM_LEFT] = _squashed((world.n_rows - 1 - place % world.n_rows) / _STEPS_UNIT)
+    out[ROOM_RIGHT] = _squashed(place % world.n_rows / _STEPS_UNIT)
+    out[STEP] = _squashed(world.step_m / _DISTANCE_UNIT_M)
     for move in range(len(MOVES)):
         end = world.neighbours[place, move]
         out[ALLOWED + move] = end != NOWHERE and world.moves_to_goal[end] < slots_left
