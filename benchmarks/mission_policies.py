@@ -1,6 +1,6 @@
 """Mission policies on the same unseen missions, with paired intervals. Arguments name further policies.
 
-`--tune` plays the baselines' settings on validation missions instead, and `--sites FILE` flies over a site list.
+`--tune` plays the baselines' settings on validation missions, and `--sites FILE` flies over a site list.
 """
 
 import argparse

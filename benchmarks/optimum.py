@@ -31,7 +31,8 @@ def main() -> None:
     for n_gbs in (5, 24):  # loads both searches and the fallback
         baselines.find_optimum(make_scenario(n_gbs=n_gbs, n_antennas=4).draw([0])[0], max_sets=40)
     print(
-        "  N   M occupied backhaul draws   mean ms median ms  worst ms cvxpy steps proved bound/rate joint/rate"
+        "  N   M occupied backhaul draws   mean ms median ms  worst ms "
+        "cvxpy steps proved bound/rate joint/rate"
     )
     for n_gbs, n_antennas, share, backhaul, n_draws in CASES:
         scenario = make_scenario(

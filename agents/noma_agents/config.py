@@ -118,7 +118,7 @@ def recipe_from(tables: Mapping[str, Any], source: Path) -> Recipe:
 
 
 def read_recipe(path: Path) -> Recipe:
-    """The tables [scenario], [training], and [flight] or [navigate] of a TOML file. Paths count from its folder."""
+    """The tables [scenario], [training] and the task's, of a TOML file. Paths count from its folder."""
     return recipe_from(read_toml(path), path).anchored(path.parent)
 
 

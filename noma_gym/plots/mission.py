@@ -1,6 +1,6 @@
 """One frame of a mission: the path over the map of mean rates, and the rate earned in each slot."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -32,7 +32,7 @@ class Chart(NamedTuple):
 
 @styled()
 def paint_mission(chart: Chart, path: np.ndarray, earned: np.ndarray) -> np.ndarray:
-    """(HEIGHT, WIDTH, 3) uint8, after t slots: `path` is (t + 1,) flat indices of places, and `earned` (t,)."""
+    """(HEIGHT, WIDTH, 3) uint8, after t slots: `path` is (t + 1,) places, and `earned` (t,) rates."""
     figure = Figure(figsize=(WIDTH / DPI, HEIGHT / DPI), dpi=DPI)
     ground, bars = figure.add_axes((0.06, 0.36, 0.85, 0.58)), figure.add_axes((0.06, 0.08, 0.85, 0.15))
     _draw_ground(ground, chart)
@@ -70,13 +70,13 @@ def _draw_ground(axes: Axes, chart: Chart) -> None:
         axes.add_patch(
             PathPatch(outline, facecolor="#FFFFFFAA", edgecolor=GREY, hatch="///", label="no-fly zone")
         )
-    axes.plot(*chart.gbs_m.T, **SYMBOLS["undecided"] | {"color": INK})
-    axes.plot(*chart.users_m.T, **SYMBOLS["user"] | {"color": INK, "mec": "white", "markersize": 9})
+    axes.plot(*chart.gbs_m.T, **_symbol("undecided", color=INK))
+    axes.plot(*chart.users_m.T, **_symbol("user", color=INK, mec="white", markersize=9))
     axes.plot(0, 0, "s", color="white", mec=INK, markersize=9, label="start")
     axes.plot(*chart.goal_m, "*", color="white", mec=INK, markersize=15, label="goal")
     # The view fills the axes, and so shows the cells round the lattice too.
-    shape = axes.get_position(original=True).size * (WIDTH, HEIGHT)
-    reach = shape * ((high - low) / shape).max() * 0.55
+    shape = np.multiply(axes.get_position(original=True).size, (WIDTH, HEIGHT))
+    reach = shape * ((high - low) / shape).max() * 0.6
     (west, south), (east, north) = (low + high) / 2 - reach, (low + high) / 2 + reach
     axes.set(xlim=(west, east), ylim=(south, north), ylabel="Left (m)")
     axes.set_xlabel("Ahead (m)", loc="left")
@@ -87,10 +87,17 @@ def _draw_path(axes: Axes, path_m: np.ndarray) -> None:
     axes.plot(*path_m.T, color=_PATH_COLOUR, linewidth=2.5, label="path; a dot grows with the slots there")
     places_m, counts = np.unique(path_m, axis=0, return_counts=True)
     axes.scatter(
-        *places_m.T, s=np.minimum(22 * counts, 600), color=_PATH_COLOUR, edgecolors="white", zorder=3
+        places_m[:, 0],
+        places_m[:, 1],
+        s=np.minimum(22 * counts, 600),
+        color=_PATH_COLOUR,
+        edgecolors="white",
+        zorder=3,
     )
     legs = np.diff(path_m, axis=0)
     ahead, left = legs[legs.any(axis=1)][-1] if legs.any() else (1, 0)
-    axes.plot(
-        *path_m[-1], **SYMBOLS["uav"] | {"marker": arrow(np.arctan2(left, ahead)), "markersize": 18}, zorder=4
-    )
+    axes.plot(*path_m[-1], **_symbol("uav", marker=arrow(np.arctan2(left, ahead)), markersize=18), zorder=4)
+
+
+def _symbol(name: str, **changes: Any) -> dict[str, Any]:
+    return SYMBOLS[name] | changes

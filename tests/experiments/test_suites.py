@@ -17,24 +17,35 @@ FINGERPRINTS = {
     "medium-v1": "bd36c8d855be2cae",
     "large-v1": "001efe27caa69089",
     "huge-v1": "a7ab4f612bb4348b",
+    "city-v1": "321872c79229ad75",
+    "city-uma-v1": "4965dcd626286b49",
+    "city-backhaul-v1": "40f04d9dfc95956e",
     "flight-v1": "f878e1ce487aaa9a",
+    "navigate-v1": "5303ba91743974d1",
 }
+
+
+def draws_of(episode):
+    """Of a mission, a sample of its places and slots."""
+    missions = getattr(episode, "missions", None)
+    return missions[0].instances(np.arange(0, 231, 23), np.arange(0, 41, 4)) if missions else episode.batch
 
 
 @pytest.mark.parametrize("name", SUITES)
 def test_a_suite_is_the_same_everywhere(name):
     scoring, digest = suite_scoring(SUITES[name]), hashlib.sha256()
     for key in SUITES[name].keys().tolist():
-        batch = scoring.draw(key).batch
+        batch = draws_of(scoring.draw(key))
         for array in (batch.channels.view(np.float64), batch.noise, batch.power):
             digest.update(array.astype("<f8").tobytes())
+        digest.update(b"" if batch.backhaul is None else batch.backhaul.tobytes())
     assert digest.hexdigest()[:16] == FINGERPRINTS[name]
 
 
 @pytest.mark.parametrize("name", SUITES)
 def test_no_value_is_near_enough_to_a_rounding_edge_for_a_maths_library_to_tip_it(name):
     exact = type(suite_scoring(SUITES[name]))(SUITES[name].options)
-    for batch in (exact.draw(key).batch for key in SUITES[name].keys().tolist()):
+    for batch in (draws_of(exact.draw(key)) for key in SUITES[name].keys().tolist()):
         rounded, scale = rounded_batch(batch), np.abs(batch.channels).max(axis=-1, keepdims=True)
         assert (np.abs(rounded.channels - batch.channels) < 3e-5 * scale).all()
         for error in (-1e-12, 1e-12):  # thousands of units in the last place

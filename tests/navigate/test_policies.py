@@ -91,7 +91,8 @@ def test_causal_baselines_use_only_what_is_observed(policy, propagation):
             mission, cells=cells, strengths=strengths, gains=mission.gains * np.nan, fading_key=1, memo={}
         )
         np.testing.assert_array_equal((hidden := Situation(blind, now.place, now.index)).view, now.view)
-        assert policy(hidden, n_samples=4) == (move := policy(now, n_samples=4))
+        move = policy(now, n_samples=4)
+        assert policy(hidden, n_samples=4) == move
         env.step(move)
 
 

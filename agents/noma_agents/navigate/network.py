@@ -52,8 +52,8 @@ class PlacesPolicy(MaskableActorCriticPolicy):
     """Its observation is `place_features`, and `width` is that of the actor."""
 
     def __init__(self, *arguments: Any, width: int, **keywords: Any) -> None:
-        self._width = width
-        super().__init__(*arguments, ortho_init=False, **keywords)
+        self._width, keywords["ortho_init"] = width, False
+        super().__init__(*arguments, **keywords)
         self.action_net = nn.Identity()
         self.optimizer = torch.optim.Adam(self.parameters(), eps=1e-5, fused=True)
 

@@ -63,8 +63,8 @@ def place_features(observations: np.ndarray, n_gbs: int, n_antennas: int) -> np.
 def _link_features(view: View, n_gbs: int, n_antennas: int) -> np.ndarray:
     """(B, places, 6) of each place's nearest cells in view, by free-space loss.
 
-    They are the mean, spread, least and greatest of log10 of the SNRs, and the mean squared correlation of
-    the cells' lines of sight on a half-wavelength array that points ahead, and how surely they are the nearest.
+    They are the mean, spread, least and greatest of log10 of the SNRs; the mean squared correlation of the
+    lines of sight, on a half-wavelength array that points ahead; and how surely those cells are the nearest.
     """
     cells_m, quietness = view.cells_m[:, None, :_MOST_CELLS], view.quietness[:, None, :_MOST_CELLS]
     places_m = (view.step_m[:, None, None] * OFFSETS).astype(np.float32)

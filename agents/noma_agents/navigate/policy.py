@@ -1,6 +1,6 @@
 """The mission agent: it scores each place around it as a target, and moves towards the best ones.
 
-One small network scores every place, so it learns from far fewer missions than a plain one. It needs only numpy.
+One small network scores every place, so it learns from few missions. It plays in numpy.
 """
 
 from collections.abc import Mapping
@@ -14,9 +14,8 @@ from noma_agents.navigate.places import IS_OPEN, LEADS_TO, N_FEATURES, NEXT_PLAC
 from noma_gym import Instance
 from noma_gym.envs.navigate import Situation
 
-ACTOR = (
-    "mlp_extractor.actor."  # its weights' names start so. The critic's are stored too, so that a run resumes.
-)
+# How the actor's weights' names start. The critic's are stored too, so that a run resumes.
+ACTOR = "mlp_extractor.actor."
 _SHARPNESS = 4.0
 _LEADS_TO = LEADS_TO.astype(np.float32)
 
@@ -31,9 +30,9 @@ def move_scores(weights: Mapping[str, Any], features: Any, library: ModuleType) 
     hidden = (features @ weights["first"] + weights["first_bias"]).clip(0)
     hidden = (hidden @ weights["second"] + weights["second_bias"]).clip(0)
     scores = hidden @ (_SHARPNESS * weights["last"])
+    # A place's three scores are its worth as a target, as the next place, and as one on the way to another.
     worth = (scores[..., 0] + scores[..., 2] @ library.asarray(PASSED) / _SHARPNESS).clip(-40, 40)
     pull = (library.exp(worth) * features[..., IS_OPEN]) @ library.asarray(_LEADS_TO)
-    # Of the moves towards a target, the second score prefers the one that passes the better place.
     return library.log(pull + 1e-20) + scores[:, NEXT_PLACES, 1] + weights["move_bias"], hidden
 
 

@@ -24,7 +24,7 @@ _MAX_STEPS = 2**17  # in a round, at about 14 kB each
 
 
 class _Prepared(NativeVecEnv):
-    """Gives `place_features` as observations, and rewards less `mean` in a `unit` that keeps returns near 1."""
+    """Observes `place_features`, and gives rewards less `mean` in a `unit` that keeps returns near 1."""
 
     def __init__(self, envs: NomaUavNavigateVectorEnv, mean: float, unit: float) -> None:
         super().__init__(envs)
@@ -32,11 +32,16 @@ class _Prepared(NativeVecEnv):
         self._size, self.mean, self.unit = (envs.scenario.n_gbs, envs.scenario.n_antennas), mean, unit
 
     def reset(self) -> np.ndarray:
-        return place_features(super().reset(), *self._size)
+        return place_features(np.asarray(super().reset()), *self._size)
 
     def step_wait(self) -> Any:
         observations, rewards, ended, infos = super().step_wait()
-        return place_features(observations, *self._size), (rewards - self.mean) / self.unit, ended, infos
+        return (
+            place_features(np.asarray(observations), *self._size),
+            (rewards - self.mean) / self.unit,
+            ended,
+            infos,
+        )
 
 
 class NavigateTraining:
@@ -58,7 +63,8 @@ class NavigateTraining:
     def __init__(self, options: dict[str, Any], config: TrainConfig) -> None:
         if idle := [name for name in _BUILD_ONLY if getattr(config, name) != getattr(TrainConfig, name)]:
             raise ValueError(f"training on missions has no use for {', '.join(idle)}: leave that out")
-        self._config, self._options = config, options | _QUICK | {"n_threads": 1}
+        self._config = config
+        self._options: dict[str, Any] = {**options, **_QUICK, "n_threads": 1}
         envs = NomaUavNavigateVectorEnv(
             config.draws_per_update, autoreset_mode="SameStep", association="optimal", **self._options
         )

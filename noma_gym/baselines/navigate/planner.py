@@ -18,7 +18,7 @@ def planner(instance: Instance, *, horizon: int = 6, n_samples: int = 32, optimi
     Args:
         horizon: how many steps away places are sampled.
         n_samples: draws of the fading at each place.
-        optimism: places beyond the horizon count as the mean of the others plus this many standard deviations.
+        optimism: farther places count as the mean of those, plus this many standard deviations.
     """
     now, n_samples = as_situation(instance, "planner"), whole_number("n_samples", n_samples, 1, MAX_SAMPLES)
     mission, lattice, n_slots = now.mission, now.mission.source.lattice, now.slots_left + 1

@@ -104,11 +104,11 @@ def _by_falling_prospect(prospects: np.ndarray, order: np.ndarray) -> int:
 
 @kernel
 def best_packings(table: SetTable, kept: Packings, n_kept: int, max_steps: int) -> tuple[float, bool]:
-    """Fill the first `n_kept` of `kept` with the packings whose bounds give the highest rates above `to_beat`.
+    """Fill `n_kept` of `kept` with the packings whose bounds give the highest rates above `to_beat`.
 
     Returns a rate that no packing beats, and whether `max_steps` was enough.
     """
-    bounds, within, prospects, level, power, to_beat = table
+    bounds, within, prospects, _, power, to_beat = table
     packings, rates, position, worths, gains, powers = kept[:-1]
     order, most_sets = kept.order[: _by_falling_prospect(prospects, kept.order)], packings.shape[1]
     for slot in range(n_kept):

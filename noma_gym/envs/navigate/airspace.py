@@ -35,7 +35,8 @@ class Airspace:
     """
 
     def __init__(self, network: Network, config: NavigateConfig) -> None:
-        self._network, self.notes = network, []
+        self._network = network
+        self.notes: list[str] = []
         self._projection = self._map(config)
         self._start_m, self._goal_m = (self._given_point(config, end) for end in ("start", "goal"))
         self._length_m, self._course = config.mission_length_m, None
@@ -113,7 +114,7 @@ class Airspace:
         if needed == UNREACHABLE:
             return "no-fly zones cut the goal off; corridor_width_m and overrun_m give room for a detour"
         if needed > self.n_slots:
-            return f"the detour round the no-fly zones takes {needed} slots, but deadline_slots is {self.n_slots}"
+            return f"the way round the zones takes {needed} slots, but deadline_slots is {self.n_slots}"
         return None
 
     def _map(self, config: NavigateConfig) -> Any:
@@ -168,7 +169,7 @@ class Airspace:
             or zones.area.distance(shapely.multipoints(sample_m)) > LOST_M + self._length_m
         ):
             raise ValueError(
-                f"every zone in {config.no_fly_zones} is over {LOST_M / 1000:.0f} km from the missions; is it "
-                "from another place, or does it give latitude first? GeoJSON gives longitude first"
+                f"every zone in {config.no_fly_zones} is over {LOST_M / 1000:.0f} km from the missions; "
+                "is it from another place, or does it give latitude first? GeoJSON gives longitude first"
             )
         return zones.area

@@ -29,8 +29,9 @@ class Lattice:
         self.n_columns, self.n_rows = n_ahead + 2 * n_beyond + 1, 2 * n_aside + 1
         if self.n_columns * self.n_rows > MAX_PLACES:
             raise ValueError(
-                f"a lattice of {self.n_columns:,} x {self.n_rows:,} points {self.step_m:.3g} m apart, over a mission of "
-                f"{length_m:.6g} m, is past the limit of {MAX_PLACES:,}: raise step_m or lower corridor_width_m"
+                f"a lattice of {self.n_columns:,} x {self.n_rows:,} points {self.step_m:.3g} m apart, over a "
+                f"mission of {length_m:.6g} m, is past the limit of {MAX_PLACES:,}: raise step_m or lower "
+                "corridor_width_m"
             )
         self._origin = np.array([n_beyond, n_aside])
         self.steps = np.indices((self.n_columns, self.n_rows)).reshape(2, -1).T - self._origin

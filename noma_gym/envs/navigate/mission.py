@@ -1,4 +1,4 @@
-"""One mission's world. What a place looks like depends on the key, the place and the slot, never on a path."""
+"""One mission's world. A draw depends on the key, the place and the slot, and never on a path."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace

@@ -11,7 +11,7 @@ class Situation(Instance):
     """The UAV at one place in one slot. As an `Instance` it is the N GBSs there, with that slot's channels.
 
     A policy answers with a move from 0 to 8, or with (1 + N,) a move and then labels, or with (N,) labels
-    alone. When it is scored, missing labels are the optimal ones, and a missing move keeps to the straight line.
+    alone. In scoring, missing labels are the optimal ones, and a missing move keeps to the straight line.
 
     Attributes:
         index: how many slots came before this one.
