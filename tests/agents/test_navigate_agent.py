@@ -19,7 +19,9 @@ SMALL = "--n-gbs 4 --n-antennas 3 --mission-length-m 400 --validation-draws 40"
 
 def test_the_shipped_agent_earns_its_documented_lead_and_came_from_its_config():
     runs = compare(["navigate-agent", "straight"], suite="navigate-v1", optimum=False).runs
-    assert runs["navigate-agent"].rates.mean() / runs["straight"].rates.mean() == pytest.approx(0, abs=0.01)
+    assert runs["navigate-agent"].rates.mean() / runs["straight"].rates.mean() == pytest.approx(
+        1.157, abs=0.01
+    )
     recipe = read_archive(SHIPPED / "navigate.npz", "agent")[0]["recipe"]
     for name, table in tomllib.loads((SHIPPED / "navigate.toml").read_text()).items():
         assert table.items() <= recipe[name].items()
