@@ -6,6 +6,7 @@ import pytest
 
 from noma_gym import baselines, solve
 from noma_gym.baselines.optimum.optimal import find_optima
+from noma_gym.baselines.optimum.strategy import node_budget
 from noma_gym.scenarios import make_scenario
 from noma_gym.scenarios.keys import evaluation_keys
 from support import certificates
@@ -68,3 +69,8 @@ def test_neither_the_batch_nor_the_threads_change_an_answer(options):
         alone = baselines.find_optimum(instance)
         assert [alone.sum_rate, alone.upper_bound] == [together.sum_rate[row], together.upper_bound[row]]
         np.testing.assert_array_equal(alone.assignment, together.assignment[row])
+
+
+def test_only_networks_larger_than_a_city_get_fewer_nodes():
+    sizes = (8, 6), (37, 12), (61, 8), (61, 16), (244, 16)
+    assert [node_budget(2**22, *size) for size in sizes] == [2**22, 2**22, 2**22, 2**19, 2**13]

@@ -62,7 +62,8 @@ def find_optimum(
         instance: the draw.
         tolerance: the relative gap in the sum rate that counts as certified.
         max_sets: the budget, 2^22 by default: the most subsets to bound, at about 50 bytes each, and about
-            the most nodes to branch on. A harder problem gets a good assignment and a looser bound.
+            the most nodes to branch on, or fewer where N M is over 488. A harder problem gets a good
+            assignment and a looser bound, which can take minutes; 0 goes straight to those.
         max_nodes: the branch-and-bound budget for each group, as in `solve`.
         max_streams: the highest label to use. By default any, or in a flight the environment's.
         noma: False gives plain zero forcing: only available GBSs decode, and backhaul is not used.

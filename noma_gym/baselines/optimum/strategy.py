@@ -29,6 +29,7 @@ _FIRST_STEPS = 3 * 10**7
 _DIVE_NODES = 300
 # Branching on labels costs about 2^M nodes for each stream beyond the first.
 _MOST_ANTENNAS, _MOST_ANTENNAS_FOR_ONE_STREAM = 12, 16
+_FULL_BUDGET_SIZE = 61 * 8  # N M. Past it a node costs ever more, and a proof grows unlikely
 _GAPS = (0.4, 0.15, 0.05, 0.0)  # to prove one after the other, when a direct proof has failed
 
 
@@ -65,8 +66,9 @@ class Search:
         suits_subsets = (n_sets <= _FEW_SETS) | ((n_optional == 0) & (self._generic > 2))
         most_antennas = np.where(self._generic == 1, _MOST_ANTENNAS_FOR_ONE_STREAM, _MOST_ANTENNAS)
         branched = left & ~(listable & suits_subsets) & (self._batch.n_antennas <= most_antennas)
+        n_nodes = node_budget(max_sets, self._batch.n_gbs, self._batch.n_antennas)
         if branched.any():
-            budget = max_sets if self._batch.backhaul is None else max_sets // 8
+            budget = n_nodes if self._batch.backhaul is None else n_nodes // 8
             effort = self.branch(np.flatnonzero(branched), np.minimum(n_sets, budget))
             left &= ~(branched & effort.finished.all(axis=1))
         if len(rows := np.flatnonzero(left & listable)):
@@ -74,7 +76,7 @@ class Search:
         for row in np.flatnonzero(left & ~listable).tolist():
             self._offer_baselines(row)
             if branched[row]:
-                self._narrow_gap(row, effort, max_sets // 4)
+                self._narrow_gap(row, effort, n_nodes // 4)
             bounds = self.findings.bounds[row]
             np.minimum(bounds, rate_ceiling(self._batch[row]), out=bounds)
         record_solver_calls(self.findings.n_groups.sum())
@@ -165,6 +167,11 @@ class Search:
                 self._n_threads,
                 min_chunk,
             )
+
+
+def node_budget(max_sets: int, n_gbs: int, n_antennas: int) -> int:
+    """The most nodes for one pass of the search on labels. It falls with size, to keep the time in check."""
+    return int(max_sets * min(_FULL_BUDGET_SIZE / (n_gbs * n_antennas), 1.0) ** 3)
 
 
 def _candidates(batch: InstanceBatch, alive: np.ndarray, noma: bool) -> tuple[np.ndarray, np.ndarray]:
