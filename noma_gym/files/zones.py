@@ -43,10 +43,12 @@ def read_zones(path: str | os.PathLike, projection: Projection | None, unit: str
     name, notes = printable(os.path.basename(path)), []
     if n_invalid := np.count_nonzero(~shapely.is_valid(polygons)):
         notes.append(f"{name}: {n_invalid} polygon(s) cross or touch themselves; all they enclose is closed.")
-    if unit != "m":
+    if unit == "m":
+        _check_metres(path, polygons, corners)
+    else:
         _check_degrees(path, document, corners, projection)
         assert projection is not None
-        polygons = [_on_map(polygon, projection) for polygon in polygons]
+        polygons = [_on_map(_mended(polygon), projection) for polygon in polygons]
     area = shapely.union_all([_mended(polygon) for polygon in polygons])
     axes = "x and y in metres" if unit == "m" else "longitude and latitude"
     return Zones(
@@ -84,6 +86,15 @@ def _polygons(path: str | os.PathLike, item: dict[str, Any] | None) -> Iterator[
         )
 
 
+def _check_metres(path: str | os.PathLike, polygons: list[Any], corners: np.ndarray) -> None:
+    """Degrees that were read as metres would close next to nothing."""
+    bounds = shapely.bounds(shapely.get_parts(polygons))
+    if (np.abs(corners) <= (180, 90)).all() and np.nanmedian((bounds[:, 2:] - bounds[:, :2]).max(axis=1)) < 1:
+        raise file_error(
+            path, "its zones would be under 1 m across, so they seem to be in degrees: leave no_fly_unit out"
+        )
+
+
 def _check_degrees(
     path: str | os.PathLike, document: dict[str, Any], corners: np.ndarray, projection: Projection | None
 ) -> None:
@@ -110,10 +121,26 @@ def _on_map(polygon: Any, projection: Projection) -> Any:
         shapely.box(lon + turn - width_deg, lat - reach_deg, lon + turn + width_deg, lat + reach_deg)
         for turn in (-360, 0, 360)
     ]
-    near = shapely.segmentize(_mended(polygon).intersection(shapely.union_all(windows)), _LONGEST_EDGE_DEG)
+    near = shapely.segmentize(polygon.intersection(shapely.union_all(windows)), _LONGEST_EDGE_DEG)
     return shapely.transform(near, lambda corners: projection.to_metres(corners[:, 1], corners[:, 0]))
 
 
 def _mended(geometry: Any) -> Any:
     """Part by part, or the overlap of two parts would count as a hole."""
-    return shapely.union_all(shapely.make_valid(shapely.get_parts(geometry)))
+    return shapely.union_all([x if x.is_valid else _enclosed(x) for x in shapely.get_parts(geometry)])
+
+
+def _enclosed(part: Any) -> Any:
+    """All that an invalid polygon's rings enclose, less the holes that lie inside its outline."""
+    if part.geom_type != "Polygon":
+        return shapely.make_valid(part)
+    outline, *others = map(_filled, shapely.get_rings(part))
+    holes = [ring for ring in others if outline.covers(ring)]
+    return shapely.union_all([outline, *others]).difference(shapely.union_all(holes))
+
+
+def _filled(ring: Any) -> Any:
+    """`make_valid` would leave open what a ring winds round twice, such as the middle of a star."""
+    edges = shapely.get_parts(shapely.union_all([shapely.linestrings(shapely.get_coordinates(ring))]))
+    faces = shapely.get_parts(shapely.polygonize(edges))
+    return shapely.union_all(faces if len(faces) else edges)

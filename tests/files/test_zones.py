@@ -8,6 +8,16 @@ from noma_gym.files.zones import read_zones
 from support.missions import box, zone_file
 
 HOLED = {"type": "Polygon", "coordinates": [box(0, 0, 100, 100), box(40, 40, 60, 60)]}
+LOOPED = [
+    [0, 0],
+    [30, 0],
+    [30, 20],
+    [10, 20],
+    [10, 10],
+    [20, 10],
+    [20, 30],
+    [0, 30],
+]  # twice round its middle
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
@@ -19,6 +29,9 @@ HOLED = {"type": "Polygon", "coordinates": [box(0, 0, 100, 100), box(40, 40, 60,
         ({"type": "GeometryCollection", "geometries": [HOLED, HOLED]}, 9600),
         ({"type": "MultiPolygon", "coordinates": [[box(0, 0, 10, 10)], [box(5, 0, 15, 10)]]}, 150),
         ({"type": "Polygon", "coordinates": [[[0, 0, 9], [10, 10, 9], [10, 0, 9], [0, 10, 9]]]}, 50),
+        ({"type": "Polygon", "coordinates": [LOOPED]}, 800),
+        ({"type": "Polygon", "coordinates": [LOOPED, box(2, 2, 4, 4)]}, 796),
+        ({"type": "Polygon", "coordinates": HOLED["coordinates"][::-1]}, 10_000),
     ],
 )
 def test_every_form_of_polygon_closes_its_area(document, area, encoding, tmp_path):
@@ -51,3 +64,8 @@ def test_what_is_not_a_zone_is_named(text, reason, tmp_path):
     (path := tmp_path / "zones.geojson").write_text(text)
     with pytest.raises(ValueError, match=reason):
         read_zones(path, Projection(48.0, 2.0))
+
+
+def test_degrees_are_not_read_as_metres(tmp_path):
+    with pytest.raises(ValueError, match="seem to be in degrees"):
+        read_zones(zone_file(tmp_path, [box(2.34, 48.85, 2.35, 48.86)]), None, "m")
