@@ -262,3 +262,39 @@ def test_a_frame_shows_the_zones_and_changes_with_the_path(tmp_path):
         frames.append(env.render())
     assert frames[0].shape == (640, 1216, 3)
     assert [np.array_equal(frames[0], frame) for frame in frames[1:]] == [True, False, False]
+
+
+@pytest.mark.parametrize(
+    ("association", "action", "reason"),
+    [
+        (None, 1, r"shape \(4,\), a move and then a label"),
+        ("heuristic", [1, 1, 1, 1], "the move alone, since"),
+    ],
+)
+def test_an_action_of_the_other_form_is_explained(association, action, reason):
+    with pytest.raises(ValueError, match=reason):
+        make(association, **TINY).step(action)
+
+
+@pytest.mark.parametrize(
+    ("options", "note"),
+    [
+        ({}, None),
+        ({"mission_length_m": 5}, "only 5 m from the start"),
+        ({"step_m": 500}, "100 m/s"),
+        ({"sites": True, "mission_length_m": 100}, None),
+        ({"sites": True, "mission_length_m": 5000}, "outside the covered area"),
+    ],
+)
+def test_a_mission_that_is_unlikely_to_be_meant_gets_a_note(options, note, tmp_path):
+    if "sites" in options:
+        rows = [f"{300 * east},{300 * north}" for east in range(5) for north in range(5)]
+        (path := tmp_path / "sites.csv").write_text("\n".join(["x_m,y_m", *rows]))
+        options = options | {"sites": str(path)}
+    notes = make(**options).mission.source.airspace.notes
+    assert [note in text for text in notes] == [True] if note else not notes
+
+
+def test_ends_that_nearly_meet_are_not_blamed_on_the_step():
+    with pytest.raises(ValueError, match="move the ends apart"):
+        make(mission_length_m=0.01)

@@ -15,6 +15,8 @@ from noma_gym.scenarios.placement import LOST_M, far_from
 RETRIES = 32  # a stream of random numbers, after those of flights
 _MOST_TRIES = 2000
 _ROUND_TRIP_SLOTS = 40
+_FASTEST_M_PER_S = 40.0  # of a rotary-wing UAV, generously
+_SAMPLE = 64
 
 
 class Course(NamedTuple):
@@ -56,6 +58,7 @@ class Airspace:
                 f"the mission cannot be flown: its {self._length_m:.6g} m take {straight} slots, but "
                 f"deadline_slots is {self.n_slots}; raise that or step_m"
             )
+        self._note_oddities(config)
         self.zones: Any = None if config.no_fly_zones is None else self._read_zones(config)
         if self._start_m is not None and self._goal_m is not None:
             east, north = self._goal_m - self._start_m
@@ -71,15 +74,42 @@ class Airspace:
             return self._course
         for attempt in range(_MOST_TRIES):
             drawn = random.subkeys(key, RETRIES, np.array([[attempt]]))[0] if attempt else key
-            middle_m, (bearing_rad,) = self._network.place_uav(drawn)
-            span_m = self._length_m * np.array([math.cos(bearing_rad), math.sin(bearing_rad)])
-            if self._start_m is not None:
-                start_m = self._start_m
-            else:
-                start_m = middle_m[0, :2] - span_m / 2 if self._goal_m is None else self._goal_m - span_m
-            if (reason := self._obstacle(course := self._laid(start_m, bearing_rad))) is None:
+            if (reason := self._obstacle(course := self._laid(*self._drawn_start(drawn)))) is None:
                 return course
         raise ValueError(f"none of {_MOST_TRIES} drawn missions can be flown; in the last, {reason}")
+
+    def _note_oddities(self, config: NavigateConfig) -> None:
+        """What can be flown, but is unlikely to be meant."""
+        step_m, layout = self.lattice.step_m, self._network.layout
+        if step_m < config.step_m / 2:
+            self.notes.append(
+                f"The goal is only {self._length_m:.3g} m from the start, so the lattice's steps are that "
+                "short too. For a round trip, make the goal the start."
+            )
+        if (speed := step_m / config.move_s) > _FASTEST_M_PER_S:
+            self.notes.append(f"A move ahead takes a speed of {speed:.0f} m/s; raise move_s or lower step_m.")
+        if self._start_m is None or self._goal_m is None:
+            keys = np.arange(_SAMPLE, dtype=np.uint64)[:, None]
+            starts_m = [self._drawn_start(key) for key in keys]
+            ends = self.lattice.start, self.lattice.goal
+            ends_m = np.vstack([self.lattice.points_m(*start)[ends, :] for start in starts_m])
+            nearest_m = layout.nearest(np.column_stack([ends_m, np.zeros(len(ends_m))]), 1)[1][:, 0, :2]
+            gaps_m = np.linalg.norm(nearest_m - ends_m, axis=1)
+            if (
+                gaps_m > layout.cell_radius_m + 1e-6
+            ).mean() > 0.5 and gaps_m.mean() > 2 * layout.cell_radius_m:
+                self.notes.append(
+                    f"Most missions start or end outside the covered area, a mean of {gaps_m.mean():.0f} m "
+                    "from the nearest site; mission_length_m sets their length."
+                )
+
+    def _drawn_start(self, key: np.ndarray) -> tuple[np.ndarray, float]:
+        """The (2,) start and the bearing of the goal, for a (1,) key."""
+        middle_m, (bearing_rad,) = self._network.place_uav(key)
+        span_m = self._length_m * np.array([math.cos(bearing_rad), math.sin(bearing_rad)])
+        if self._start_m is not None:
+            return self._start_m, bearing_rad
+        return middle_m[0, :2] - span_m / 2 if self._goal_m is None else self._goal_m - span_m, bearing_rad
 
     def _laid(self, start_m: np.ndarray, bearing_rad: float) -> Course:
         lattice = self.lattice

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
-from noma_gym._validation import check_labels
+from noma_gym._validation import check_labels, numeric_array
 from noma_gym.beamforming.solution import Solution, SolutionBatch
 from noma_gym.envs.core.features import BOUND
 from noma_gym.envs.core.game import (
@@ -109,11 +109,15 @@ class NavigateGame(Game):
         self.begin([given.mission], given.place, given.index)
 
     def check_actions(self, name: str, actions: Any, leading: tuple[int, ...]) -> np.ndarray:
+        shape = *leading, *self.action_space.shape
+        if (given := numeric_array(name, actions).shape) != shape:
+            meaning = "the move alone, since the association chooses the labels"
+            if self.association is None:
+                meaning = "a move and then a label for each GBS (with an association, the move alone)"
+            raise ValueError(f"{name} must have shape {shape}, {meaning}, got shape {given}")
         if self.association is not None:
             return check_labels(name, actions, leading, len(MOVES) - 1)
-        checked = check_labels(
-            name, actions, (*leading, 1 + self.scenario.n_gbs), max(len(MOVES), self.max_streams)
-        )
+        checked = check_labels(name, actions, shape, max(len(MOVES), self.max_streams))
         check_labels(f"{name}'s move", checked[..., 0], leading, len(MOVES) - 1)
         check_labels(f"{name}'s labels", checked[..., 1:], (*leading, self.scenario.n_gbs), self.max_streams)
         return checked

@@ -28,9 +28,13 @@ class Lattice:
         n_aside, n_beyond = (math.floor(reach_m / self.step_m + 0.5) for reach_m in (width_m / 2, overrun_m))
         self.n_columns, self.n_rows = n_ahead + 2 * n_beyond + 1, 2 * n_aside + 1
         if self.n_columns * self.n_rows > MAX_PLACES:
+            # A step is never longer than the mission, whatever `step_m` says.
+            advice = (
+                "raise step_m" if n_ahead != 1 else "move the ends apart, make them one for a round trip,"
+            )
             raise ValueError(
                 f"a lattice of {self.n_columns:,} x {self.n_rows:,} points {self.step_m:.3g} m apart, over a "
-                f"mission of {length_m:.6g} m, is past the limit of {MAX_PLACES:,}: raise step_m or lower "
+                f"mission of {length_m:.6g} m, is past the limit of {MAX_PLACES:,}: {advice} or lower "
                 "corridor_width_m"
             )
         self._origin = np.array([n_beyond, n_aside])
