@@ -54,9 +54,9 @@ def text_table(rows: list[list[str]], width: int) -> Table:
 def policy_rows(summary: Figures) -> list[list[str]]:
     """The header and a row for each policy."""
     digits = rate_digits(summary)
-    optimum, regret, unproved = summary["optimum"], [], "best found"
+    optimum, regret = summary["optimum"], []
     if optimum and optimum["stored"] and not optimum["certified"]:
-        regret, unproved = ["% best known", "behind"], "best known"
+        regret = ["% best known", "behind"]
         share, shortfall = "share_of_best_known", "behind_best_known"
     elif optimum:
         regret, share, shortfall = ["% optimum", "regret"], "share_of_optimum", "regret"
@@ -64,7 +64,7 @@ def policy_rows(summary: Figures) -> list[list[str]]:
     rows = [["policy", "rate", "vs heuristic", *regret, *outer, "time", "calls"]]
     for name, figures in summary["policies"].items():
         row = [
-            unproved if figures.get("is_optimum") is False else name,
+            _shown_name(summary, name),
             estimate(figures, "mean_rate", digits),
             estimate(figures, "difference_from_heuristic", digits, sign="+"),
         ]
@@ -82,7 +82,10 @@ def policy_rows(summary: Figures) -> list[list[str]]:
 def figure_rows(summary: Figures) -> list[list[str]]:
     """The header and a row for each policy of the task's own figures, or nothing if it shows none."""
     shown = summary["shown_figures"]
-    rows = [[name, *(f"{own[x]:#.4g}" for x in shown)] for name, own in summary["policies"].items()]
+    rows = [
+        [_shown_name(summary, name), *(f"{own[x]:#.4g}" for x in shown)]
+        for name, own in summary["policies"].items()
+    ]
     return [["policy", *shown.values()], *rows] if shown else []
 
 
@@ -139,6 +142,13 @@ def estimate(figures: Figures, name: str, digits: int, *, scale: float = 1, sign
         return f"{low / step:.{digits}f}..{high / step:.{digits}f}"
     mean, half_width = f"{figures[name] * scale:{sign}z.{digits}f}", figures[f"{name}_ci95"]
     return mean if half_width is None else f"{mean} ±{half_width * scale:.{digits}f}"
+
+
+def _shown_name(summary: Figures, name: str) -> str:
+    """No table calls a row the optimum unless that is proved."""
+    if summary["policies"][name].get("is_optimum") is not False:
+        return name
+    return "best known" if summary["optimum"]["stored"] else "best found"
 
 
 def _duration(seconds: float) -> str:

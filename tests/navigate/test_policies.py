@@ -156,3 +156,8 @@ mission_length_m = 100
 [grid]
 deadline_slots = [2, 4]
 """
+
+
+def test_a_clairvoyant_that_is_not_proved_has_one_name_in_both_tables():
+    table = str(compare(["clairvoyant"], episodes=1, outer_gbs=2, outer_loss_weight=1, **TINY))
+    assert table.count("best found") == 2 and "clairvoyant" not in table
