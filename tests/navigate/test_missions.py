@@ -298,3 +298,10 @@ def test_a_mission_that_is_unlikely_to_be_meant_gets_a_note(options, note, tmp_p
 def test_ends_that_nearly_meet_are_not_blamed_on_the_step():
     with pytest.raises(ValueError, match="move the ends apart"):
         make(mission_length_m=0.01)
+
+
+def test_a_batch_of_situations_is_refused_with_the_way_out():
+    envs = gym.make_vec("NomaUavNavigate-v0", 2, **TINY)
+    envs.reset(seed=0)
+    with pytest.raises(ValueError, match="a list of seeds"):
+        envs.reset(options={"instances": envs.call("instance")})

@@ -90,6 +90,11 @@ class NavigateGame(Game):
             self._allowed[row] = mission.allowed(place, slot)
 
     def check_fit(self, given: Instance | InstanceBatch, name: str) -> None:
+        if isinstance(given, InstanceBatch):
+            raise MisfitError(
+                f"missions take no batch as their {name}: a single environment can start on a Situation, "
+                "and a list of seeds chooses each row's mission"
+            )
         if not isinstance(given, Situation):
             raise MisfitError(
                 "a mission takes no single draw as its instance. A model trained on it flies missions only: "
@@ -109,7 +114,7 @@ class NavigateGame(Game):
         self.begin([given.mission], given.place, given.index)
 
     def check_actions(self, name: str, actions: Any, leading: tuple[int, ...]) -> np.ndarray:
-        shape = *leading, *self.action_space.shape
+        shape = leading if self.association is not None else (*leading, 1 + self.scenario.n_gbs)
         if (given := numeric_array(name, actions).shape) != shape:
             meaning = "the move alone, since the association chooses the labels"
             if self.association is None:
