@@ -28,7 +28,9 @@ def test_the_shipped_agent_earns_its_documented_lead_and_came_from_its_config():
 
 
 def test_its_own_map_agrees_with_the_world_beyond_the_observed_one():
-    env = make(**EAST | {"goal_x_m": 1000, "corridor_width_m": 400}, n_gbs=3)
+    # Off the grid's axis, where two cells would tie for the third nearest.
+    line = {"start_y_m": 7, "goal_y_m": 7, "goal_x_m": 1000, "corridor_width_m": 400}
+    env = make(**EAST | line, n_gbs=3)
     env.step(1), env.step(2)
     now, lattice = env.instance, env.mission.source.lattice
     features, places = (
