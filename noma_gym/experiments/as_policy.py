@@ -214,7 +214,7 @@ class _ModelPolicy:
 
     def __init__(self, model: _Model, env_id: str, wrappers: list[Any], options: dict[str, Any]) -> None:
         # Outer cells are never observed, and the draws to be scored need not have them.
-        options = {name: value for name, value in options.items() if name != "outer_gbs"}
+        options = {name: value for name, value in options.items() if not name.startswith("outer_")}
         self.__name__ = getattr(model.owner, "__name__", type(model.owner).__name__)
         self._model, self.env_id, self._wrappers, self._options = model, env_id, wrappers, options
         self._trained = _Episode(env_id, wrappers, options)

@@ -132,6 +132,13 @@ def test_a_model_is_scored_as_its_own_environment_pays_it(association):
     np.testing.assert_allclose(scored.rates, totals, rtol=1e-12)
 
 
+def test_a_model_that_was_charged_for_outer_cells_is_scored():
+    options = TINY | {"outer_gbs": 3, "outer_loss_weight": 1}
+    policy = as_policy(lambda observation: 1, "NomaUavNavigate-v0", association="optimal", **options)
+    runs = compare({"mine": policy, "ahead": lambda now: 1}, episodes=2, optimum=False, **options).runs
+    np.testing.assert_allclose(runs["mine"].rates, runs["ahead"].rates)
+
+
 def test_commands_and_sweeps_fly_missions(cli, folder):  # noqa: F811
     flags = (
         "--n-gbs 3 --n-antennas 2 --mission-length-m 100 --corridor-width-m 0 --deadline-slots 2 --episodes 2"
