@@ -46,10 +46,10 @@ def noma_train(
     stored = Recipe() if config is None else read_recipe(config)
     if navigate or missions or stored.kind == "navigate":  # an option of both tasks arrives as a flight's
         missions |= {name: flights.pop(name) for name in defaults_of("navigate") if name in flights}
-    tasks = (
-        options if asked or options else None for asked, options in ((flight, flights), (navigate, missions))
+    typed = Recipe(
+        scenario, flights if flight or flights else None, training, missions if navigate or missions else None
     )
-    recipe = stored.overridden(Recipe(scenario, next(tasks), training, next(tasks)).anchored(Path.cwd()))
+    recipe = stored.overridden(typed.anchored(Path.cwd()))
     with needing_extra("noma-train"):
         import sb3_contrib  # noqa: F401
         import torch

@@ -9,7 +9,6 @@ from noma_gym import Instance
 
 load_policy = load
 _loaded = cache(load)
-_NAVIGATE = SHIPPED / "navigate.npz"
 
 
 def agent(instance: Instance) -> np.ndarray:
@@ -29,4 +28,4 @@ def flight_agent(instance: Instance) -> np.ndarray:
 
 def navigate_agent(instance: Instance) -> int:
     """The shipped agent for missions."""
-    return _loaded(_NAVIGATE)(instance)
+    return _loaded(SHIPPED / "navigate.npz")(instance)

@@ -16,6 +16,8 @@ _TASKS = {
     "navigate": "noma_agents.navigate.task:NavigateTraining",
 }
 
+QUICK: dict[str, Any] = {"tolerance": 1e-2, "max_nodes": 0}  # real beams, with no proof
+
 
 class Task(Protocol):
     """All that it carries from round to round is in `network` and `optimizer`, so a run resumes exactly."""
@@ -32,6 +34,12 @@ class Task(Protocol):
 
     def validate(self) -> dict[str, float]:
         """At least "rate" and "heuristic_rate", on the validation keys."""
+
+
+def refuse_unused(config: TrainConfig, unused: tuple[str, ...], episodes: str) -> None:
+    """Raise if any of the fields `unused` differs from its default. `episodes` is such as "flights"."""
+    if idle := [name for name in unused if getattr(config, name) != getattr(TrainConfig, name)]:
+        raise ValueError(f"training on {episodes} has no use for {', '.join(idle)}: leave that out")
 
 
 def find_task(kind: str) -> type[Task]:

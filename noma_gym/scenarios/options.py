@@ -70,9 +70,8 @@ def _text(name: str, value: Any, choices: tuple[str, ...] | None) -> str:
         if not isinstance(text, str) or text.lower() not in choices:
             raise ValueError(f"{name} must be one of {', '.join(choices)}, got {value!r}")
         return text.lower()
-    if (
-        "_" in name and name not in PATH_OPTIONS
-    ):  # a reader's option, not a path: Python users give column numbers and subsets as they are
+    # A reader's option, not a path: Python users give column numbers and subsets as they are.
+    if "_" in name and name not in PATH_OPTIONS:
         items = list(value) if isinstance(value, list | tuple | range) or np.ndim(value) else [value]
         if all(isinstance(item, str) or _is_plain_number(item) for item in items):
             text = ",".join(map(str, items))

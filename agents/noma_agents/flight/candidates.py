@@ -1,10 +1,11 @@
 """What the flight agent sees of each assignment that it considers."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from noma_agents.flight.forecast import forecast_channels
+from noma_agents.task import QUICK
 from noma_gym import solve_batch, stack_instances
 from noma_gym.baselines.flight import shortlist
 from noma_gym.envs.flight import Slot, handover_table
@@ -13,7 +14,6 @@ N_CANDIDATES = 24
 HORIZONS = (0, 1, 3, 6)  # slots ahead
 N_GBS_FEATURES = 6 + len(HORIZONS)
 N_PLAN_FEATURES = 4 + 2 * len(HORIZONS)
-QUICK: dict[str, Any] = {"tolerance": 1e-2, "max_nodes": 0}  # choosing needs no proof
 
 _COST_SHARE = 0.3  # low, so that the list holds switches that only pay back later
 _SMALLEST_UNIT = 0.1

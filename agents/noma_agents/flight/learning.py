@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from noma_agents.flight.candidates import N_CANDIDATES, QUICK, propose, value_unit
+from noma_agents.flight.candidates import N_CANDIDATES, propose, value_unit
 from noma_agents.flight.network import FlightValue
 from noma_agents.flight.policy import FlightAgent
+from noma_agents.task import QUICK
 from noma_gym.envs.flight import NomaUavFlightEnv, handover_table
 
 

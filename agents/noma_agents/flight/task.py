@@ -7,10 +7,10 @@ import numpy as np
 import torch
 
 from noma_agents.config import TrainConfig
-from noma_agents.flight.candidates import QUICK
 from noma_agents.flight.learning import Experience, collect, loss, targets
 from noma_agents.flight.network import FlightValue
 from noma_agents.flight.policy import FlightAgent
+from noma_agents.task import QUICK, refuse_unused
 from noma_gym import baselines
 from noma_gym.envs.flight import NomaUavFlightEnv
 
@@ -33,8 +33,7 @@ class FlightTraining:
     unused: ClassVar[tuple[str, ...]] = _BUILD_ONLY
 
     def __init__(self, options: dict[str, Any], config: TrainConfig) -> None:
-        if idle := [name for name in _BUILD_ONLY if getattr(config, name) != getattr(TrainConfig, name)]:
-            raise ValueError(f"training on flights has no use for {', '.join(idle)}: leave that out")
+        refuse_unused(config, self.unused, "flights")
         self._config, self._env = config, NomaUavFlightEnv(**options, **QUICK)
         self._validation = NomaUavFlightEnv(split="validation", episodes=config.validation_draws, **options)
         self._env.reset()

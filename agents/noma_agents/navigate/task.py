@@ -13,12 +13,12 @@ from noma_agents.config import TrainConfig
 from noma_agents.navigate.network import PlacesPolicy
 from noma_agents.navigate.places import N_FEATURES, OFFSETS, place_features
 from noma_agents.navigate.policy import NavigateAgent
+from noma_agents.task import QUICK, refuse_unused
 from noma_agents.vec_env import NativeVecEnv
 from noma_gym.baselines.navigate import straight
 from noma_gym.envs.navigate import NomaUavNavigateVectorEnv
 
 _BUILD_ONLY = ("tries_per_draw", "power_spread_db", "available_draws", "other_sizes")
-_QUICK: dict[str, Any] = {"tolerance": 1e-2, "max_nodes": 0}  # real beams reach these rates
 _DISCOUNT, _GAE_LAMBDA = 0.97, 0.85
 _MAX_STEPS = 2**17  # in a round, at about 14 kB each
 
@@ -61,10 +61,9 @@ class NavigateTraining:
     unused: ClassVar[tuple[str, ...]] = _BUILD_ONLY
 
     def __init__(self, options: dict[str, Any], config: TrainConfig) -> None:
-        if idle := [name for name in _BUILD_ONLY if getattr(config, name) != getattr(TrainConfig, name)]:
-            raise ValueError(f"training on missions has no use for {', '.join(idle)}: leave that out")
+        refuse_unused(config, self.unused, "missions")
         self._config = config
-        self._options: dict[str, Any] = {**options, **_QUICK, "n_threads": 1}
+        self._options: dict[str, Any] = {**options, **QUICK, "n_threads": 1}
         envs = NomaUavNavigateVectorEnv(
             config.draws_per_update, autoreset_mode="SameStep", association="optimal", **self._options
         )

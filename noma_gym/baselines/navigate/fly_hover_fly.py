@@ -3,7 +3,6 @@
 import numpy as np
 
 from noma_gym._validation import whole_number
-from noma_gym.baselines.navigate.paths import move_charges
 from noma_gym.baselines.navigate.straight import move_towards
 from noma_gym.envs.navigate.lattice import fewest_moves
 from noma_gym.envs.navigate.mission import Mission
@@ -38,7 +37,7 @@ def _move(mission: Mission, place: int, slot: int, target: int, moves_to_target:
 
 
 def _total(mission: Mission, rates: np.ndarray, target: int, moves_to_target: np.ndarray) -> float:
-    place, total, charges = mission.source.lattice.start, 0.0, move_charges(mission)
+    place, total, charges = mission.source.lattice.start, 0.0, mission.source.move_charges
     for slot in range(mission.source.n_slots):
         move = _move(mission, place, slot, target, moves_to_target)
         total, place = total + rates[place] - charges[move], mission.course.neighbours[place, move]

@@ -4,7 +4,6 @@ import numpy as np
 
 from noma_gym._validation import whole_number
 from noma_gym.baselines.navigate.belief import believed_rates
-from noma_gym.baselines.navigate.paths import move_charges
 from noma_gym.envs.navigate.rate_map import MAX_SAMPLES
 from noma_gym.envs.navigate.situation import as_situation
 from noma_gym.instance import Instance
@@ -22,4 +21,4 @@ def greedy_move(instance: Instance, *, n_samples: int = 32) -> int:
     )
     moves = np.flatnonzero(now.allowed)
     rates = believed_rates(now, now.mission.course.neighbours[now.place, moves], n_samples)
-    return int(moves[(rates - move_charges(now.mission)[moves]).argmax()])
+    return int(moves[(rates - now.mission.source.move_charges[moves]).argmax()])

@@ -6,15 +6,12 @@ import numpy as np
 
 from noma_gym._threads import thread_count
 from noma_gym.baselines.navigate.paths import best_moves
-from noma_gym.baselines.optimum.optimal import find_optima
 from noma_gym.beamforming.group_gains import TOLERANCE, check_accuracy
-from noma_gym.beamforming.solve import solve_labels
 from noma_gym.envs.navigate.draws import MissionScenario
 from noma_gym.envs.navigate.mission import Mission
-from noma_gym.user_loss import outer_rate_loss
+from noma_gym.envs.navigate.rate_map import best_rewards, draws_at_once
 
 MAX_MOMENTS = 10**6  # places x slots
-_AT_ONCE = 2**18  # entries of channel matrices
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,15 +62,12 @@ def find_best_path(
     slots, places = np.nonzero(mission.visitable()[:-1])
     rewards, bounds = np.zeros((2, source.n_slots, len(mission.uav_m)))
     labels = np.zeros((*rewards.shape, source.scenario.n_gbs), np.int16)
-    at_once = max(_AT_ONCE // mission.served.shape[1] // source.scenario.n_antennas, 1)
+    at_once = draws_at_once(source, mission.served.shape[1])
     for first in range(0, len(slots), at_once):
         at = slots[first : first + at_once], places[first : first + at_once]
         batch = mission.instances(at[1], at[0])
-        best = find_optima(batch, source.max_streams, accuracy[0] / 2, accuracy[1], thread_count(n_threads))
-        labels[at], rewards[at], bounds[at] = best.assignment, best.sum_rate, best.upper_bound
-        if batch.outer is not None and source.config.outer_loss_weight:
-            beams = solve_labels(batch, best.assignment, source.max_streams, *accuracy).beamformers
-            rewards[at] -= source.config.outer_loss_weight * outer_rate_loss(batch.outer, beams)
+        best, rewards[at] = best_rewards(source, batch, accuracy[0] / 2, accuracy[1], thread_count(n_threads))
+        labels[at], bounds[at] = best.assignment, best.upper_bound
     (moves, totals), path = best_moves(mission, rewards), [source.lattice.start]
     for slot in range(source.n_slots - 1):
         path.append(mission.course.neighbours[path[-1], moves[slot, path[-1]]])

@@ -6,11 +6,6 @@ from noma_gym.envs.navigate.lattice import NOWHERE
 from noma_gym.envs.navigate.mission import Mission
 
 
-def move_charges(mission: Mission) -> np.ndarray:
-    """(9,) what the reward charges for each move's energy, in bit/s/Hz."""
-    return mission.source.config.energy_weight * mission.source.energies_j / 1000
-
-
 def best_moves(mission: Mission, rewards: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Plan the last T slots, if `rewards` (T, P) are earned at each place in each of them before moving.
 
@@ -18,7 +13,7 @@ def best_moves(mission: Mission, rewards: np.ndarray) -> tuple[np.ndarray, np.nd
     first. A total is -inf where the goal is out of reach. Of equal moves, the first wins, and so a hover.
     """
     neighbours, places = mission.course.neighbours, np.arange(rewards.shape[1])
-    charges = np.where(neighbours == NOWHERE, np.inf, move_charges(mission))
+    charges = np.where(neighbours == NOWHERE, np.inf, mission.source.move_charges)
     totals, moves = (
         np.where(places == mission.source.lattice.goal, 0.0, -np.inf),
         np.empty(rewards.shape, np.int8),

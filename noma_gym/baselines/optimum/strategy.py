@@ -52,9 +52,9 @@ class Search:
         count, self._n_streams = len(batch), min(n_streams, batch.n_gbs, batch.n_antennas)
         labels, bounds = np.zeros((count, batch.n_gbs), np.int64), np.full((count, self._n_streams), np.inf)
         self.findings = Findings(labels, np.zeros(count), bounds, np.zeros(count, np.int64))
-        self._alive = batch.strengths > 0
-        self._subsets = Subsets(*_candidates(batch, self._alive, noma), np.zeros(count), _FIRST_STEPS)
-        self._generic = _generic_streams(batch, self._alive)
+        alive = batch.strengths > 0
+        self._subsets = Subsets(*_candidates(batch, alive, noma), np.zeros(count), _FIRST_STEPS)
+        self._generic = _generic_streams(batch, alive)
 
     def run(self, max_sets: int) -> None:
         """Search every instance, with a budget of `max_sets` subsets or about as many nodes for each."""

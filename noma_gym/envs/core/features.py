@@ -47,6 +47,12 @@ def _decades(value: float) -> float:
 
 
 @kernel
+def squashed(value: float) -> float:
+    """Linear near 0 and logarithmic far from it, so that any layout fits the bounds."""
+    return math.copysign(min(math.log1p(abs(value)), BOUND), value)
+
+
+@kernel
 def _whiten(units: np.ndarray, factor: np.ndarray, whitened: np.ndarray, inverted: np.ndarray) -> None:
     """With U^H U + eI = L L^H, set `whitened` to U L^-H and `inverted` to U L^-H L^-1."""
     n_gbs, n_antennas = units.shape

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_gym._compiled import entry_kernel, kernel
-from noma_gym.envs.core.features import BOUND
+from noma_gym._compiled import entry_kernel
+from noma_gym.envs.core.features import squashed
 from noma_gym.envs.flight.slots import EAST, NORTH, TURN, UP
 
 N_WHEREABOUTS, N_SHARED = 2, 6
@@ -26,12 +26,6 @@ class Course(NamedTuple):
     n_played: np.ndarray  # (B,)
 
 
-@kernel
-def _squashed(value: float) -> float:
-    """Linear near 0 and logarithmic far from it, so that any layout fits the bounds."""
-    return math.copysign(min(math.log1p(abs(value)), BOUND), value)
-
-
 @entry_kernel
 def write_course(
     course: tuple, flights: np.ndarray, rows: np.ndarray, n_streams: int, gbs_width: int, out: np.ndarray
@@ -44,12 +38,12 @@ def write_course(
         for n in range(previous.shape[1]):
             east, north = gbs_m[row, n, 0] - uav_m[row, 0], gbs_m[row, n, 1] - uav_m[row, 1]
             at = (n + 1) * gbs_width - n_streams - 1
-            out[q, at - 2] = _squashed((east * cosine + north * sine) / _DISTANCE_UNIT_M)
-            out[q, at - 1] = _squashed((north * cosine - east * sine) / _DISTANCE_UNIT_M)
+            out[q, at - 2] = squashed((east * cosine + north * sine) / _DISTANCE_UNIT_M)
+            out[q, at - 1] = squashed((north * cosine - east * sine) / _DISTANCE_UNIT_M)
             for label in range(n_streams + 1):
                 out[q, at + label] = previous[flight, n] == label
         out[q, _COSINE], out[q, _SINE] = cosine, sine
-        out[q, _STEP] = _squashed(math.sqrt(moves[row, EAST] ** 2 + moves[row, NORTH] ** 2) / _STEP_UNIT_M)
-        out[q, _CLIMB] = _squashed(moves[row, UP] / _STEP_UNIT_M)
-        out[q, _TURN] = _squashed(moves[row, TURN] / _TURN_UNIT_RAD)
+        out[q, _STEP] = squashed(math.sqrt(moves[row, EAST] ** 2 + moves[row, NORTH] ** 2) / _STEP_UNIT_M)
+        out[q, _CLIMB] = squashed(moves[row, UP] / _STEP_UNIT_M)
+        out[q, _TURN] = squashed(moves[row, TURN] / _TURN_UNIT_RAD)
         out[q, _SHARE_LEFT] = 1 - n_played[flight] / (len(moves) // len(n_played))

@@ -33,6 +33,7 @@ class MissionScenario:
         max_streams: the highest label.
         n_seen: how many of the nearest cells the UAV observes.
         energies_j: (9,) the propulsion energy of each move.
+        move_charges: (9,) what the reward charges for that energy, in bit/s/Hz.
     """
 
     def __init__(self, scenario: Scenario, config: NavigateConfig) -> None:
@@ -54,6 +55,7 @@ class MissionScenario:
         self.energies_j = (
             propulsion_power_w(np.hypot(*MOVES.T) * self.lattice.step_m / config.move_s) * config.move_s
         )
+        self.move_charges = config.energy_weight * self.energies_j / 1000
         notes = self.airspace.notes
         if idle := config.idle_options(scenario.config):
             notes = [*notes, f"These options have no effect on this mission: {', '.join(idle)}."]

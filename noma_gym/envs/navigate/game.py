@@ -151,7 +151,7 @@ class NavigateGame(Game):
             "energy_j": energies_j,
             "bits_per_joule": bits / energies_j,
         }
-        rewards = solved.sum_rate - source.config.energy_weight * energies_j / 1000
+        rewards = solved.sum_rate - source.move_charges[moves]
         rewards -= source.config.outer_loss_weight * report.get("outer_rate_loss", 0.0)
         self._rates[rows, self._slots[rows]], self._last = solved.sum_rate, (moves, batch, solved)
         for row, slot, move in zip(rows.tolist(), self._slots[rows].tolist(), moves.tolist(), strict=True):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym._compiled import entry_kernel, kernel
-from noma_gym.envs.core.features import BOUND
+from noma_gym.envs.core.features import BOUND, squashed
 from noma_gym.envs.navigate.lattice import MOVES, NOWHERE
 from noma_gym.envs.navigate.mission import Mission
 
@@ -90,12 +90,6 @@ def write_view(mission: Mission, place: int, slot: int, out: np.ndarray) -> None
 
 
 @kernel
-def _squashed(value: float) -> float:
-    """Linear near 0 and logarithmic far from it, so that any mission fits the bounds."""
-    return math.copysign(min(math.log1p(abs(value)), BOUND), value)
-
-
-@kernel
 def _fill_map(world: _World, place: int, slots_left: int, out: np.ndarray) -> None:
     n_rows, at = world.n_rows, MAP
     for ahead in range(-MAP_RADIUS, MAP_RADIUS + 1):
@@ -104,7 +98,7 @@ def _fill_map(world: _World, place: int, slots_left: int, out: np.ndarray) -> No
             inside = 0 <= place % n_rows + left < n_rows and 0 <= other < len(world.strengths)
             out[at] = _CLOSED
             if inside and max(abs(ahead), abs(left)) + world.moves_to_goal[other] <= slots_left:
-                lead = _squashed(_MAP_SCALE * (world.strengths[other] - world.strengths[place]))
+                lead = squashed(_MAP_SCALE * (world.strengths[other] - world.strengths[place]))
                 out[at] = max(lead, 0.9 * _CLOSED)
             at += 1
 
@@ -114,14 +108,14 @@ def _fill_view(fields: tuple, place: int, slots_left: int, out: np.ndarray) -> N
     world = _World(*fields)
     for at in range(len(out)):
         out[at] = 0.0  # a short site list leaves the last cells blank
-    out[GOAL_AHEAD] = _squashed((world.steps[world.goal, 0] - world.steps[place, 0]) / _STEPS_UNIT)
-    out[GOAL_LEFT] = _squashed(-world.steps[place, 1] / _STEPS_UNIT)
-    out[SPARE_SLOTS] = _squashed((slots_left - world.moves_to_goal[place]) / _STEPS_UNIT)
-    out[SLOTS_LEFT] = _squashed(slots_left / _STEPS_UNIT)
+    out[GOAL_AHEAD] = squashed((world.steps[world.goal, 0] - world.steps[place, 0]) / _STEPS_UNIT)
+    out[GOAL_LEFT] = squashed(-world.steps[place, 1] / _STEPS_UNIT)
+    out[SPARE_SLOTS] = squashed((slots_left - world.moves_to_goal[place]) / _STEPS_UNIT)
+    out[SLOTS_LEFT] = squashed(slots_left / _STEPS_UNIT)
     out[STRENGTH] = min(max(world.strengths[place], -BOUND), BOUND)
-    out[ROOM_LEFT] = _squashed((world.n_rows - 1 - place % world.n_rows) / _STEPS_UNIT)
-    out[ROOM_RIGHT] = _squashed(place % world.n_rows / _STEPS_UNIT)
-    out[STEP] = _squashed(world.step_m / _DISTANCE_UNIT_M)
+    out[ROOM_LEFT] = squashed((world.n_rows - 1 - place % world.n_rows) / _STEPS_UNIT)
+    out[ROOM_RIGHT] = squashed(place % world.n_rows / _STEPS_UNIT)
+    out[STEP] = squashed(world.step_m / _DISTANCE_UNIT_M)
     for move in range(len(MOVES)):
         end = world.neighbours[place, move]
         out[ALLOWED + move] = end != NOWHERE and world.moves_to_goal[end] < slots_left
@@ -132,8 +126,8 @@ def _fill_view(fields: tuple, place: int, slots_left: int, out: np.ndarray) -> N
     for k in range(world.seen.shape[1]):
         cell, at = world.cells[world.seen[place, k]], CELLS + CELL_WIDTH * k
         east, north = cell.gbs_m[0] - world.uav_m[place, 0], cell.gbs_m[1] - world.uav_m[place, 1]
-        out[at + AHEAD] = _squashed((east * cosine + north * sine) / _DISTANCE_UNIT_M)
-        out[at + LEFT] = _squashed((north * cosine - east * sine) / _DISTANCE_UNIT_M)
-        out[at + BELOW] = _squashed((world.uav_m[place, 2] - cell.gbs_m[2]) / _DISTANCE_UNIT_M)
+        out[at + AHEAD] = squashed((east * cosine + north * sine) / _DISTANCE_UNIT_M)
+        out[at + LEFT] = squashed((north * cosine - east * sine) / _DISTANCE_UNIT_M)
+        out[at + BELOW] = squashed((world.uav_m[place, 2] - cell.gbs_m[2]) / _DISTANCE_UNIT_M)
         out[at + QUIETNESS] = min(max(mean_noise - math.log10(cell.noise), -BOUND), BOUND)
         out[at + OCCUPIED] = cell.occupied

@@ -1,18 +1,34 @@
 """The mean rate at a place, estimated by sampling the fading and finding the best assignment."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from noma_gym.baselines.optimum.optimal import find_optima
+from noma_gym.baselines.optimum.optimal import Optima, find_optima
 from noma_gym.baselines.searching import MAX_NODES, TOLERANCE
 from noma_gym.beamforming.solve import solve_labels
+from noma_gym.envs.navigate.draws import MissionScenario
 from noma_gym.envs.navigate.mission import Mission, Surveys, faded
+from noma_gym.instance import InstanceBatch
 from noma_gym.scenarios.keys import validation_keys
 from noma_gym.user_loss import outer_rate_loss
 
 MAX_SAMPLES = 10_000
 _AT_ONCE = 2**18  # entries of channel matrices
+
+
+def best_rewards(
+    source: MissionScenario, batch: InstanceBatch, tolerance: float, max_nodes: int | None, n_threads: int = 1
+) -> tuple[Optima, np.ndarray]:
+    """The optima of Q draws, and (Q,) their rewards in bit/s/Hz before the charge for energy."""
+    best = find_optima(batch, source.max_streams, tolerance, max_nodes, n_threads)
+    if batch.outer is None or not source.config.outer_loss_weight:
+        return best, best.sum_rate
+    beams = solve_labels(batch, best.assignment, source.max_streams, tolerance, max_nodes).beamformers
+    return best, best.sum_rate - source.config.outer_loss_weight * outer_rate_loss(batch.outer, beams)
+
+
+def draws_at_once(source: MissionScenario, n_cells: int) -> int:
+    """How many draws of so many cells to hold at a time."""
+    return max(_AT_ONCE // n_cells // source.scenario.n_antennas, 1)
 
 
 def sampled_rates(mission: Mission, surveys: Surveys, n_samples: int) -> np.ndarray:
@@ -23,19 +39,11 @@ def sampled_rates(mission: Mission, surveys: Surveys, n_samples: int) -> np.ndar
     """
     source, count = mission.source, len(surveys.uav_m)
     rows, keys = np.repeat(np.arange(count), n_samples), np.tile(validation_keys(n_samples), count)
-    rates, at_once = (
-        np.empty(len(rows)),
-        max(_AT_ONCE // surveys.cells.shape[1] // source.scenario.n_antennas, 1),
-    )
+    rates, at_once = np.empty(len(rows)), draws_at_once(source, surveys.cells.shape[1])
     for first in range(0, len(rows), at_once):
         part = slice(first, first + at_once)
-        batch = replace(
-            faded(source.network, Surveys(*(x[rows[part]] for x in surveys)), keys[part]), geometry=None
-        )
-        labels, rates[part], *_ = find_optima(batch, source.max_streams, TOLERANCE, MAX_NODES)
-        if batch.outer is not None and source.config.outer_loss_weight:
-            beams = solve_labels(batch, labels, source.max_streams, TOLERANCE, MAX_NODES).beamformers
-            rates[part] -= source.config.outer_loss_weight * outer_rate_loss(batch.outer, beams)
+        batch = faded(source.network, Surveys(*(x[rows[part]] for x in surveys)), keys[part])
+        _, rates[part] = best_rewards(source, batch, TOLERANCE, MAX_NODES)
     return rates.reshape(count, n_samples).mean(axis=1)
 
 
