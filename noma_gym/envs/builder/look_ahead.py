@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym._compiled import allocating_kernel, entry_kernel, kernel
+from noma_gym.beamforming.sweeping import set_nulls
 from noma_gym.beamforming.water_filling import pour
 from noma_gym.envs.builder.board import Board, Water
-from noma_gym.envs.builder.projections import RIDGES, SHARP, Projections, reach_with, set_nulls
+from noma_gym.envs.builder.projections import RIDGES, SHARP, Projections, reach_with
 
 _SEQUEL_STARTS = 3
 

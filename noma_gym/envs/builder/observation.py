@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from noma_gym._compiled import entry_kernel, kernel
+from noma_gym.beamforming.sweeping import set_nulls
 from noma_gym.envs.builder.board import Water
 from noma_gym.envs.builder.look_ahead import Outlook, named
 from noma_gym.envs.builder.projections import (
     LATER,
     RIDGES,
     reach_with,
-    set_nulls,
     write_couplings,
 )
 

@@ -1,10 +1,4 @@
-"""Keeps track of what nulls leave of each channel, at O(N^2) for each null that comes or goes.
-
-A table starts as G + eI, where G is the Gram matrix of the unit channels, and is swept (in the sense of
-regression) on the nulled GBSs. Between GBSs that are not nulled it then holds eI plus the Gram matrix of
-their projected channels. Between nulled ones it holds minus the inverse of their block. The ridge e lets
-nulls leak, so a table still tells groups apart while their true gains are all 0.
-"""
+"""The builder's tables of what nulls leave of each channel. `beamforming/sweeping.py` says how they work."""
 
 import math
 from typing import NamedTuple
@@ -33,30 +27,6 @@ def empty_projections(count: int, n_gbs: int) -> Projections:
     return Projections(
         np.zeros((count, n_gbs)), cosines, np.zeros((*each, n_gbs), complex), np.zeros(each, bool)
     )
-
-
-@kernel
-def _toggle(table: np.ndarray, pivot: int, sign: float) -> None:
-    """Sweep `table` (N, N) on `pivot` with sign 1, or undo that with sign -1."""
-    inverse = 1.0 / table[pivot, pivot].real
-    for i in range(len(table)):
-        if i != pivot:
-            factor = table[i, pivot] * inverse
-            for j in range(len(table)):
-                table[i, j] -= factor * table[pivot, j]
-            table[i, pivot] = factor * sign
-    for j in range(len(table)):
-        table[pivot, j] = table[j, pivot].conjugate()
-    table[pivot, pivot] = -inverse
-
-
-@kernel
-def set_nulls(table: np.ndarray, swept: np.ndarray, nulled: np.ndarray) -> None:
-    """Bring `table` (N, N) from the nulls `swept` (N,) to the nulls `nulled` (N,)."""
-    for n in range(len(table)):
-        if swept[n] != nulled[n]:
-            _toggle(table, n, 1.0 if nulled[n] else -1.0)
-            swept[n] = nulled[n]
 
 
 @entry_kernel
