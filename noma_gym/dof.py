@@ -11,13 +11,46 @@ def min_group_size(n_gbs: int, n_antennas: int) -> int:
 
 
 def max_dof(n_gbs: int, n_antennas: int) -> int:
-    """J*, the most streams that generic channels carry when every GBS is occupied."""
+    """J*, the most streams that the UAV can send when every GBS is occupied (the paper's Theorem 1).
+
+    A beam from M antennas can be nulled at M - 1 GBSs at most, so all the other GBSs must decode its stream.
+    Since a GBS decodes only one stream, the degrees of freedom (DoF) are
+
+        J* = floor(N / max(N - M + 1, 1))
+
+    This holds for generic channels, of which any M are linearly independent, as random ones are.
+
+    Args:
+        n_gbs: N, the number of ground base stations.
+        n_antennas: M, the number of antennas on the UAV.
+
+    Returns:
+        The number of streams, which is at least 1.
+
+    Examples:
+        >>> from noma_gym import max_dof
+        >>> max_dof(4, 3), max_dof(8, 6), max_dof(8, 7)
+        (2, 2, 4)
+    """
     smallest = min_group_size(n_gbs, n_antennas)
     return int(n_gbs) // smallest
 
 
 def group_sizes(n_gbs: int, n_antennas: int) -> list[int]:
-    """The sizes of the J* groups that share all GBSs as evenly as possible, smaller groups first."""
+    """Share all GBSs among `max_dof` streams as evenly as possible, as the paper's heuristic does.
+
+    Args:
+        n_gbs: N, the number of ground base stations.
+        n_antennas: M, the number of antennas on the UAV.
+
+    Returns:
+        How many GBSs decode each stream, with the smaller groups first. The sizes add up to N.
+
+    Examples:
+        >>> from noma_gym import group_sizes
+        >>> group_sizes(11, 9)
+        [3, 4, 4]
+    """
     n_streams = max_dof(n_gbs, n_antennas)
     size, n_larger = divmod(int(n_gbs), n_streams)
     return [size] * (n_streams - n_larger) + [size + 1] * n_larger

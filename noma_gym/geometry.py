@@ -11,16 +11,31 @@ class Geometry:
     """Positions in metres, as x (east), y (north) and height above ground.
 
     In an `InstanceBatch` every field but `antennas_wavelengths` has a leading batch axis.
+
+    Attributes:
+        uav_m: (3,) the UAV.
+        heading_rad: The direction in which the UAV faces, anticlockwise from east, as an array with no axes.
+        gbs_m: (N, 3) the GBSs' antennas.
+        users_m: (N, 2) each cell's terrestrial user, on the ground.
+        antennas_wavelengths: (M, 3) how far each antenna is forward, left and up of the UAV, in wavelengths.
     """
 
-    uav_m: np.ndarray  # (3,)
-    heading_rad: np.ndarray  # (), anticlockwise from east
-    gbs_m: np.ndarray  # (N, 3)
-    users_m: np.ndarray  # (N, 2)
-    antennas_wavelengths: np.ndarray  # (M, 3): forward, left and up of the UAV
+    uav_m: np.ndarray
+    heading_rad: np.ndarray
+    gbs_m: np.ndarray
+    users_m: np.ndarray
+    antennas_wavelengths: np.ndarray
 
     def take(self, rows: np.ndarray, axis: int = 0) -> "Geometry":
-        """`self[rows]` with an array's `take`, which is quicker, so that a batch treats all fields alike."""
+        """Copy some draws of a batch's geometry. It is a quicker form of `self[rows]`.
+
+        Args:
+            rows: (Q,) indices.
+            axis: The batch axis. It is there so that a batch can treat this field like its arrays.
+
+        Returns:
+            The positions in those draws.
+        """
         moving = self.uav_m, self.heading_rad, self.gbs_m, self.users_m
         uav_m, heading_rad, gbs_m, users_m = (array.take(rows, axis) for array in moving)
         return Geometry(uav_m, heading_rad, gbs_m, users_m, self.antennas_wavelengths)

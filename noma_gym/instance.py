@@ -14,18 +14,41 @@ ONLY_ROW = np.zeros(1, np.int64)  # the rows of a batch of one; never write to i
 
 
 class Instance:
-    """One draw of the network. It copies its arguments and cannot be changed.
+    """One draw of the network: the channels, the noise at each GBS and the UAV's power budget.
+
+    When the UAV sends the vector x from its M antennas, GBS n receives
+
+        y_n = h_n^H x + S_n + z_n
+
+    where h_n is its channel and ^H is the conjugate transpose. S_n is the signal of the GBS's own terrestrial
+    user and has the power Q_n. z_n is thermal noise and the other cells' users, and has the power sigma_n^2.
+
+    An instance copies its arguments and cannot be changed. Each argument is also a read-only attribute.
 
     Args:
-        channels: (N, M) complex. Row n is h_n, and GBS n receives h_n^H x.
-        noise: (N,) or a scalar, Q_n + sigma_n^2 in W.
-        power: the UAV's budget P in W.
-        occupied: (N,) bool, whether each GBS serves a terrestrial user. By default all do.
-        backhaul: (N, N) bool. [a, o] lets available GBS a forward its stream to occupied GBS o.
-        user_power: (N,) Q_n in W, the part of `noise` that is the GBS's own terrestrial user.
-        geometry: positions, for pictures.
-        outer: K further cells that the UAV does not protect, as an instance with `user_power` and the same
-            M. Its power plays no part. These cells change no reward, and give `info["outer_rate_loss"]`.
+        channels: (N, M) complex amplitude gains. Row n is h_n.
+        noise: (N,) or a scalar, Q_n + sigma_n^2 in W. This is all that a GBS hears beside the UAV.
+        power: The UAV's budget P in W, which its streams share.
+        occupied: (N,) bool, whether each GBS serves a terrestrial user. By default all do. A GBS that does
+            not is called available, and needs no protection.
+        backhaul: (N, N) bool, the wired links between GBSs. `backhaul[a, o]` lets the available GBS a forward
+            the stream that it decodes to the occupied GBS o, which can then cancel it.
+        user_power: (N,) Q_n in W, the part of `noise` that is the GBS's own user. It changes no rate of the
+            UAV, and serves to report the users' rates.
+        geometry: The positions, for pictures.
+        outer: K further cells that the UAV does not protect, as an instance with `user_power` and the same M.
+            Its power plays no part. These cells change no sum rate, and give `info["outer_rate_loss"]`.
+
+    Raises:
+        ValueError: If a shape is wrong, a value is not finite or out of range, or N or M is above 256.
+
+    Examples:
+        >>> from noma_gym import Instance
+        >>> instance = Instance([[1, 0], [0, 2], [1, 1j]], noise=1.0, power=4.0)
+        >>> instance
+        Instance(n_gbs=3, n_antennas=2, power=4)
+        >>> instance.strengths.tolist()
+        [1.0, 4.0, 2.0]
     """
 
     __slots__ = ("_batch",)
@@ -50,47 +73,61 @@ class Instance:
 
     @property
     def channels(self) -> np.ndarray:
+        """(N, M) complex. Row n is h_n, and GBS n receives h_n^H x."""
         return _read_only(self._batch.channels)
 
     @property
     def noise(self) -> np.ndarray:
+        """(N,) Q_n + sigma_n^2 in W, which is all that each GBS hears beside the UAV."""
         return _read_only(self._batch.noise)
 
     @property
     def power(self) -> float:
+        """The UAV's power budget P in W."""
         return float(self._batch.power[0])
 
     @property
     def occupied(self) -> np.ndarray:
+        """(N,) bool, whether each GBS serves a terrestrial user."""
         return _read_only(self._batch.occupied)
 
     @property
     def backhaul(self) -> np.ndarray | None:
+        """(N, N) bool, whether the row's GBS can forward a stream to the column's, or None."""
         return None if self._batch.backhaul is None else _read_only(self._batch.backhaul)
 
     @property
     def user_power(self) -> np.ndarray | None:
+        """(N,) Q_n in W, what each GBS receives from its own user, or None if that is not known."""
         return None if self._batch.user_power is None else _read_only(self._batch.user_power)
 
     @property
     def geometry(self) -> Geometry | None:
+        """The positions of the UAV, the GBSs and the users, or None if the draw has none."""
         return None if self._batch.geometry is None else self._batch.geometry[0]
 
     @property
     def outer(self) -> "Instance | None":
+        """The further cells that the UAV does not protect, or None."""
         return None if self._batch.outer is None else self._batch.outer[0]
 
     @property
     def n_gbs(self) -> int:
+        """N, the number of ground base stations."""
         return self._batch.n_gbs
 
     @property
     def n_antennas(self) -> int:
+        """M, the number of antennas on the UAV."""
         return self._batch.n_antennas
 
     @property
     def strengths(self) -> np.ndarray:
-        """(N,) the paper's effective SINR per watt, |h_n|^2 / (Q_n + sigma_n^2)."""
+        """(N,) `|h_n|^2 / (Q_n + sigma_n^2)`, which the paper calls the effective SINR.
+
+        It is the signal-to-interference-plus-noise ratio (SINR) that GBS n would get from one watt, in a beam
+        that is aimed at it alone.
+        """
         return self._batch.strengths[0]
 
     def __repr__(self) -> str:
@@ -99,37 +136,58 @@ class Instance:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class InstanceBatch:
-    """B instances of one size, in the form the kernels read.
+    """B instances of one size, held as arrays with a leading batch axis.
 
-    The constructor trusts its arguments to be writable C-ordered arrays of the types below, because it is
-    on the hot path. Users go through `batch_from_arrays` or `stack_instances`, which check.
+    `batch[b]` is an `Instance`, a slice is a smaller batch, and `len` and iteration work as on a list.
+
+    Make one with `batch_from_arrays` or `stack_instances`, which check their arguments. The constructor is on
+    the hot path, so it trusts them to be writable C-ordered arrays of the types below.
+
+    Attributes:
+        channels: (B, N, M) complex128. Row n of a draw is h_n, as in `Instance`.
+        noise: (B, N) float64, Q_n + sigma_n^2 in W.
+        power: (B,) float64, the UAV's budget in W.
+        occupied: (B, N) bool, whether each GBS serves a terrestrial user.
+        backhaul: (B, N, N) bool, whether the row's GBS can forward a stream to the column's, or None.
+        user_power: (B, N) float64, Q_n in W, or None.
+        geometry: The positions in each draw, or None.
+        outer: B draws of the K cells that the UAV does not protect, or None.
     """
 
-    channels: np.ndarray  # (B, N, M) complex128
-    noise: np.ndarray  # (B, N) float64
-    power: np.ndarray  # (B,) float64
-    occupied: np.ndarray  # (B, N) bool
-    backhaul: np.ndarray | None = None  # (B, N, N) bool
-    user_power: np.ndarray | None = None  # (B, N) float64
+    channels: np.ndarray
+    noise: np.ndarray
+    power: np.ndarray
+    occupied: np.ndarray
+    backhaul: np.ndarray | None = None
+    user_power: np.ndarray | None = None
     geometry: Geometry | None = None
-    outer: "InstanceBatch | None" = None  # B draws of the K cells that the UAV does not protect
+    outer: "InstanceBatch | None" = None
 
     @property
     def n_gbs(self) -> int:
+        """N, the number of ground base stations in each draw."""
         return self.channels.shape[1]
 
     @property
     def n_antennas(self) -> int:
+        """M, the number of antennas on the UAV."""
         return self.channels.shape[2]
 
     @property
     def strengths(self) -> np.ndarray:
-        """(B, N) |h_n|^2 / (Q_n + sigma_n^2)."""
+        """(B, N) `|h_n|^2 / (Q_n + sigma_n^2)`, each GBS's SINR from one watt that is aimed at it alone."""
         parts = self.channels.view(np.float64)
         return np.einsum("bnm,bnm->bn", parts, parts) / self.noise
 
     def take(self, rows: ArrayLike) -> "InstanceBatch":
-        """A copy of the given rows."""
+        """Copy some of the draws.
+
+        Args:
+            rows: (Q,) indices, which may repeat, or a (B,) bool mask.
+
+        Returns:
+            A batch of those draws, in that order.
+        """
         index = np.asarray(rows)
         if index.dtype.kind != "i" or index.ndim != 1:  # such as a mask
             index = np.arange(len(self))[index]
@@ -190,12 +248,41 @@ def batch_from_arrays(
     backhaul: ArrayLike | None = None,
     user_power: ArrayLike | None = None,
 ) -> InstanceBatch:
-    """A checked batch from (B, N, M) channels. The other arguments may leave out the batch axis."""
+    """Check and copy arrays into a batch of B instances.
+
+    The arguments mean what they do in `Instance`. All but `channels` may leave out their leading axes, and
+    are then the same in every draw.
+
+    Args:
+        channels: (B, N, M) complex.
+        noise: (B, N), (N,) or a scalar, in W.
+        power: (B,) or a scalar, in W.
+        occupied: (B, N) or (N,) bool. By default every GBS serves a terrestrial user.
+        backhaul: (B, N, N) or (N, N) bool. By default there is none.
+        user_power: (B, N) or (N,), the part of `noise` that is each GBS's own user, in W.
+
+    Returns:
+        The batch, which `solve_batch` and a vector environment's `reset` take.
+
+    Examples:
+        >>> import numpy as np
+        >>> from noma_gym import batch_from_arrays
+        >>> channels = np.random.default_rng(0).normal(size=(100, 8, 6, 2)) @ [1, 1j]
+        >>> batch_from_arrays(channels, noise=0.1, power=2.0)
+        InstanceBatch(100 draws, n_gbs=8, n_antennas=6)
+    """
     return InstanceBatch(**checked_arrays(3, channels, noise, power, occupied, backhaul, user_power))
 
 
 def stack_instances(instances: Iterable[Instance]) -> InstanceBatch:
-    """Instances of one size as a batch. `user_power`, `geometry` and `outer` are kept if all have them."""
+    """Copy instances into one batch.
+
+    Args:
+        instances: One or more instances with the same N and M.
+
+    Returns:
+        The batch. It keeps `user_power`, `geometry` and `outer` only if every instance has them.
+    """
     if not isinstance(instances, Iterable):
         raise TypeError(f"instances must be a list of noma_gym.Instance, got {type(instances).__name__}")
     return _stacked([as_batch(instance) for instance in instances], "instances")

@@ -1,1 +1,13 @@
-"""Beams, powers and rates for a given assignment."""
+"""Beams, powers and rates for a given assignment. `solve` states the problem.
+
+The modules follow the steps of its solution:
+
+1. `roles` says where each stream is decoded and where it must be nulled.
+2. `null_space` removes the nulls from the problem, which leaves one multicast problem for each stream.
+3. `multicast` finds each stream's gain and a bound on it. It uses `closed_forms`, `local_optimum` and
+   `branching` in turn, and the last two rest on `least_distance`.
+4. `water_filling` shares the power among the streams.
+
+`convex` has the literature's methods for step 3, and `checker` judges any beams without the solver. In these
+modules a stream's *users* are the GBSs that decode it, as in the literature on multicast.
+"""

@@ -1,5 +1,14 @@
 """Depth-first branch and bound on the phases of the users' signals (Lu and Liu, arXiv 1702.01974).
 
+A node confines the phase of each signal `y_k = u_k w` to an arc, with the middle m_k and the half-width t_k.
+It replaces the constraint `|y_k| >= need_k` of `multicast` by the convex hull of what is left:
+
+    Re(exp(-i m_k) y_k) >= need_k cos(t_k),    |arg(y_k) - m_k| <= t_k
+
+A user whose phase is still free has no constraint. The least `|w|^2` under these, from `least_distance`, is a
+bound for every beam in the node. A node is dropped once its bound is within the tolerance of the best beam so
+far. Otherwise it halves the arc of the user that its own beam leaves furthest short.
+
 Each node also improves the Lagrange multipliers that it inherits, which `metric.py` explains.
 """
 

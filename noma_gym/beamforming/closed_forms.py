@@ -1,4 +1,19 @@
-"""Max-min multicast where a formula exists: a pair of users, and any number in two dimensions."""
+"""Max-min multicast where a formula exists: a pair of users, and any number in two dimensions.
+
+Let two users have the gains a <= b alone, and let `c = |u_1 u_2^H|` be the cosine between their channels.
+With `e = max(sqrt(a / b) - c, 0)`, the best gain that one beam gives both is a if e = 0, and otherwise
+
+    a (1 - c^2) / (1 - c^2 + e^2)
+
+No group gains more than its worst pair, so this is also a bound for any number of users.
+
+In two dimensions a unit beam is, but for its phase, a point x on the unit sphere of three real dimensions
+(the Bloch sphere). Each user's gain is affine in x, with the user's own point s_k:
+
+    gain_k = reach_k (1 + s_k . x) / 2
+
+So the least gain is highest at some s_k, or where two or three users tie, and all those points are tried.
+"""
 
 import math
 

@@ -1,4 +1,19 @@
-"""The literature's two methods for one stream, in cvxpy. Neither need reach the optimum."""
+"""The literature's two methods for one stream, in cvxpy. Neither need reach the optimum.
+
+Let a_k be decoder k's channel in the null space, divided by the root of its noise. Semidefinite relaxation
+("sdr") puts a matrix W of any rank in the place of `w w^H`:
+
+    maximise  g    subject to  a_k^H W a_k >= g,  trace(W) = 1,  W positive semidefinite
+
+It then takes the best of W's leading eigenvector and 1,000 Gaussian beams with the covariance W.
+
+Successive convex approximation ("sca") starts from a random beam. With e_k the phase of the last signal
+`a_k^H w`, it repeats this step until the gain stops rising:
+
+    minimise  |w|    subject to  Re(conj(e_k) a_k^H w) >= 1
+
+Both put the multipliers of their constraints into the bound of `relaxation`.
+"""
 
 import warnings
 

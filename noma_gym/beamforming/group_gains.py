@@ -88,16 +88,33 @@ def candidate_gains(
     tolerance: float = TOLERANCE,
     max_nodes: int | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """What each of Q groups would be worth as one stream. Each group counts as one solver call.
+    """Find what each of Q groups of GBSs would be worth as the decoders of one stream.
+
+    The worth is the gain of `solve`: the worst decoder's signal-to-interference-plus-noise ratio for each
+    watt, under the nulls that the stream needs. With p watts the stream carries `log2(1 + p * gain)`
+    bit/s/Hz, and `sum_rates` does that for several streams. Each group counts as one solver call.
 
     Args:
+        instance: The draw.
         groups: (Q, N) bool, the GBSs that would decode the stream.
-        decoders: (N,) or (Q, N) bool, the GBSs that decode any stream. It matters only with available GBSs.
-        tolerance, max_nodes: as in `solve`. `max_nodes=0` skips branch and bound, and is far quicker.
+        decoders: (N,) or (Q, N) bool, the GBSs that decode any stream. It matters only with available GBSs,
+            which need a null if they decode another stream.
+        tolerance: The relative gap between a gain and its bound that ends the search, as in `solve`.
+        max_nodes: The budget of branch and bound for each group, as in `solve`. 0 skips it, which is far
+            quicker for large groups.
 
     Returns:
-        (Q,) the worst decoder's SINR for each watt that real beams reach, which is 0 if the stream cannot
-        be nulled; and (Q,) a bound that no beam beats.
+        Two (Q,) arrays. The first has the gains that real beams reach, with 0 for a stream that cannot be
+            nulled. The second has bounds that no beam beats.
+
+    Examples:
+        Two antennas can null one GBS but not two, so the second group is worth nothing.
+
+        >>> from noma_gym import Instance, candidate_gains
+        >>> instance = Instance([[1, 0], [0, 2], [1, 1j]], noise=1.0, power=4.0)
+        >>> gains, bounds = candidate_gains(instance, [[1, 1, 0], [1, 0, 0]])
+        >>> gains.round(6).tolist()
+        [0.5, 0.0]
     """
     batch = as_batch(instance)
     members = _members("groups", groups, batch.n_gbs, (2,))

@@ -1,4 +1,17 @@
-"""A fast local optimum, and the multiplier test that usually proves it global."""
+"""A fast local optimum, and the multiplier test that usually proves it global.
+
+Successive convex approximation replaces each constraint `|u_k w| >= need_k` of `multicast` by its tangent at
+the phase e_k of the last signal `u_k w`, and solves the convex problem that results:
+
+    minimise  |w|^2    subject to  Re(conj(e_k) u_k w) >= need_k
+
+For any multipliers lambda_k >= 0, every beam that serves all users satisfies
+
+    |w|^2 >= sum(lambda_k need_k^2) / lambda_max(sum(lambda_k u_k^H u_k))
+
+where lambda_max is the largest eigenvalue. If the last step's multipliers bring the right side to within the
+tolerance of the beam that was found, that beam is the global optimum.
+"""
 
 import math
 

@@ -1,4 +1,17 @@
-"""The gain of a stream, with a bound: picks the cheapest method that closes the gap."""
+"""The gain of a stream, with a bound: picks the cheapest method that closes the gap.
+
+With `u_k` and `reach_k` from `null_space`, let `weakest` be the least `reach_k`. Making the worst user's gain
+as large as possible is the same as serving every user with the least power:
+
+    minimise    |w|^2
+    subject to  |u_k w| >= need_k = sqrt(weakest / reach_k)    for each user k
+
+    gain = weakest / |w|^2
+
+Each constraint keeps a signal outside a circle, so the problem is not convex. One dimension leaves no choice
+of beam, and two have a formula in `closed_forms`. With more, `local_optimum` finds a beam and tries to prove
+it best, and `branching` takes over if that fails.
+"""
 
 import math
 from typing import NamedTuple

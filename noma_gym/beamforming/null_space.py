@@ -1,4 +1,17 @@
-"""Reduces a stream to a multicast problem in the null space of the GBSs it must not reach."""
+"""Reduces a stream to a multicast problem in the null space of the GBSs it must not reach.
+
+Let the d columns of V be an orthonormal basis of the beams that satisfy all the stream's nulls. Every allowed
+beam is then V w for some w with d entries, and decoder k is described by
+
+    reach_k = |h_k^H V|^2 / noise_k    its gain if the beam served it alone
+    u_k     = h_k^H V / |h_k^H V|      a row of norm 1
+
+so that the stream's gain is
+
+    max over |w| = 1 of  min over k of  reach_k |u_k w|^2
+
+The best w lies in the span of the K decoders' channels, so d is cut down to K where it is larger.
+"""
 
 import math
 from typing import TYPE_CHECKING

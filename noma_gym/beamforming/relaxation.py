@@ -1,4 +1,12 @@
-"""The semidefinite relaxation's bound, for groups too large for branch and bound to finish."""
+"""The semidefinite relaxation's bound, for groups too large for branch and bound to finish.
+
+Let a_k be decoder k's channel in the null space, divided by the root of its noise. The least of the decoders'
+gains is at most any weighted mean of them, so for all multipliers lambda_k >= 0
+
+    gain <= lambda_max(sum(lambda_k a_k a_k^H)) / sum(lambda_k)
+
+where lambda_max is the largest eigenvalue. The lowest such bound is the value of the relaxation.
+"""
 
 import numpy as np
 

@@ -1,4 +1,13 @@
-"""The nulling rule: what each GBS is to a stream, be it a decoder, a place to null, or neither."""
+"""The nulling rule: what each GBS is to a stream, be it a decoder, a place to null, or neither.
+
+For stream j with the beam w_j, the first line that fits GBS n gives its role:
+
+    its label is j                                       it decodes the stream
+    it has another stream's label                        h_n^H w_j = 0
+    it is available                                      no constraint
+    an available decoder of stream j has backhaul to it  no constraint, since it cancels the stream
+    otherwise                                            h_n^H w_j = 0
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike

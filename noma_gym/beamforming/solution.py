@@ -25,24 +25,40 @@ class _Fields(Generic[Number, Flag]):
 
 
 class Solution(_Fields[float, bool]):
-    """The beams for one assignment. J is its highest label, and entry j - 1 belongs to stream j.
+    """The beams for one assignment, as `solve` returns them.
+
+    J is the number of streams, which from `solve` is the highest label. Entry j - 1 belongs to stream j.
 
     Attributes:
         assignment: (N,) the labels that were solved.
-        beamformers: (J, M) the beams w_j in sqrt(W); zeros for a silent stream.
-        gains: (J,) the worst decoder's SINR for each watt, along the direction found.
+        beamformers: (J, M) complex, the beams w_j in sqrt(W). A silent stream has zeros.
+        gains: (J,) the signal-to-interference-plus-noise ratio (SINR) of each stream's worst decoder for each
+            watt, along the direction that was found.
         gain_bounds: (J,) gains that no direction beats.
-        powers: (J,) in W.
-        rates: (J,) in bit/s/Hz, achieved by the beams.
-        sum_rate: the sum of `rates`.
-        upper_bound: a sum rate that no beams for this assignment beat.
-        certified: whether every gain is within the tolerance of its bound.
+        powers: (J,) each stream's share of the budget, in W.
+        rates: (J,) `log2(1 + powers * gains)` in bit/s/Hz, which the beams achieve.
+        sum_rate: The sum of `rates`.
+        upper_bound: A sum rate that no beams for this assignment beat.
+        certified: Whether every gain is within the tolerance of its bound, so that the beams are proved best.
         infeasible: (J,) bool, the streams that have decoders but cannot reach them all while nulled.
     """
 
 
 class SolutionBatch(_Fields[np.ndarray, np.ndarray]):
-    """The fields of `Solution`, each with a leading batch axis. Index it for one `Solution`."""
+    """B solutions, as `solve_batch` returns them. Index it or iterate over it for each `Solution`.
+
+    Attributes:
+        assignment: (B, N) the labels that were solved.
+        beamformers: (B, J, M) complex, the beams in sqrt(W).
+        gains: (B, J) the SINR of each stream's worst decoder for each watt.
+        gain_bounds: (B, J) gains that no direction beats.
+        powers: (B, J) in W.
+        rates: (B, J) in bit/s/Hz.
+        sum_rate: (B,) in bit/s/Hz.
+        upper_bound: (B,) sum rates that no beams for these assignments beat.
+        certified: (B,) bool, whether the beams are proved best.
+        infeasible: (B, J) bool, the streams that have decoders but cannot reach them all while nulled.
+    """
 
     def __len__(self) -> int:
         return len(self.sum_rate)

@@ -28,14 +28,59 @@ def solve(
     max_nodes: int | None = None,
     seed: int = 0,
 ) -> Solution:
-    """The best null-space beams, powers and rates for an assignment, with a proved upper bound.
+    """Find the best beams, powers and rates for an assignment, and prove a bound on their sum rate.
+
+    This is the reward of every environment. The UAV sends stream j along the beam w_j, a complex weight for
+    each antenna. Let D_j be the GBSs that decode stream j, and Z_j those at which it must be nulled. When all
+    GBSs are occupied, Z_j is every GBS outside D_j; `noma_gym.beamforming.roles` has the general rule. With
+    `noise_n = Q_n + sigma_n^2`, the problem is
+
+        maximise    R_1 + ... + R_J
+        subject to  R_j <= log2(1 + |h_n^H w_j|^2 / noise_n)    for each n in D_j
+                    h_n^H w_j = 0                               for each n in Z_j
+                    |w_1|^2 + ... + |w_J|^2 <= P
+
+    The nulls keep the streams from disturbing each other, so it splits into two steps. First each stream gets
+    the direction v_j that serves its worst decoder best. What that decoder receives for each watt, over its
+    noise, is the stream's *gain*:
+
+        g_j = max over v of  min over n in D_j of  |h_n^H v|^2 / noise_n
+              subject to |v| = 1, and h_n^H v = 0 for each n in Z_j
+
+    Then water-filling shares out the power, with the level mu at which the powers add up to P:
+
+        p_j = max(mu - 1 / g_j, 0),    w_j = sqrt(p_j) v_j,    R_j = log2(1 + p_j g_j)
+
+    The first step is not convex, so the solver also proves a bound on each gain. A stream that cannot reach
+    all its decoders while it is nulled has the gain 0. It stays silent, and the others go on.
 
     Args:
-        assignment: (N,) labels from 0 to N. Label j decodes stream j; 0 decodes nothing.
-        method: "exact", or one of the literature's: "sdr" (relaxation with randomisation) or "sca".
-        tolerance: the relative gap in each gain that counts as certified, from 1e-9 to 1.
-        max_nodes: the branch-and-bound budget for each stream. The default depends on the group's size.
-        seed: for the random draws of "sdr" and "sca".
+        instance: The draw.
+        assignment: (N,) labels from 0 to N. Label j decodes stream j, and 0 decodes nothing.
+        method: "exact" searches until each gain is proved or `max_nodes` is spent. "sdr" (semidefinite
+            relaxation with randomisation) and "sca" (successive convex approximation) are the literature's
+            methods. They are far slower and may miss the optimum, but their bounds are true too.
+        tolerance: The relative gap between a gain and its bound that counts as certified, from 1e-9 to 1.
+        max_nodes: How many nodes of branch and bound "exact" may spend on each stream. The default depends on
+            the group's size. 0 skips that search, which gives up the proof for large groups.
+        seed: For the random draws of "sdr" and "sca".
+
+    Returns:
+        The beams and their rates in bit/s/Hz, with an `upper_bound` that no beams for this assignment beat.
+
+    Examples:
+        Two GBSs have orthogonal channels, so two streams get 3 W each and carry log2(1 + 3) bit/s/Hz.
+
+        >>> from noma_gym import Instance, solve
+        >>> instance = Instance([[1, 0], [0, 1]], noise=1.0, power=6.0)
+        >>> solution = solve(instance, [1, 2])
+        >>> solution.powers.round(6).tolist(), round(solution.sum_rate, 6), solution.certified
+        ([3.0, 3.0], 4.0, True)
+
+        One stream for both must divide its beam between them, and carries only half as much.
+
+        >>> round(solve(instance, [1, 1]).sum_rate, 6)
+        2.0
     """
     batch = as_batch(instance)
     labels = check_labels("assignment", assignment, (batch.n_gbs,), batch.n_gbs)
@@ -56,9 +101,25 @@ def solve_batch(
     max_nodes: int | None = None,
     n_threads: int | None = None,
 ) -> SolutionBatch:
-    """`solve` for B instances of one size and their `assignments` (B, N), on all cores by default.
+    """Do what `solve` does for B instances of one size, with its exact method and on several threads.
 
-    Per-stream fields have `n_streams` columns: by default, the highest label in the batch.
+    Args:
+        instances: A batch, or a list of instances.
+        assignments: (B, N) labels, one row for each instance.
+        n_streams: J, the number of streams that the result has room for, and the highest label allowed. By
+            default it is the highest label in `assignments`.
+        tolerance: The relative gap in each gain that counts as certified, as in `solve`.
+        max_nodes: The budget of branch and bound for each stream, as in `solve`.
+        n_threads: How many threads to use. By default there is one for each core. It changes no result.
+
+    Returns:
+        The B solutions, as arrays with a leading batch axis.
+
+    Examples:
+        >>> from noma_gym import Instance, solve_batch
+        >>> instance = Instance([[1, 0], [0, 1]], noise=1.0, power=6.0)
+        >>> solve_batch([instance, instance], [[1, 2], [1, 1]]).sum_rate.round(6).tolist()
+        [4.0, 2.0]
     """
     batch = instances if isinstance(instances, InstanceBatch) else stack_instances(instances)
     highest = batch.n_gbs if n_streams is None else whole_number("n_streams", n_streams, 0, batch.n_gbs)

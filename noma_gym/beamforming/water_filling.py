@@ -1,4 +1,12 @@
-"""Shares the power budget among independent streams."""
+"""Shares the power budget among independent streams, by water-filling.
+
+For gains g_j and the budget P, the problem and its solution are
+
+    maximise    sum of log2(1 + p_j g_j)    subject to  sum of p_j <= P,  p_j >= 0
+    p_j = max(mu - 1 / g_j, 0)
+
+where the water level mu makes the powers add up to P. A stream whose 1 / g_j is above the level gets none.
+"""
 
 import math
 
@@ -57,7 +65,25 @@ def water_fill(gains: ArrayLike, power: ArrayLike) -> np.ndarray:
 
 
 def sum_rates(gains: ArrayLike, power: ArrayLike) -> np.ndarray:
-    """(Q,) water-filled sum rates in bit/s/Hz, for `gains` (Q, J) per watt and `power` in W, () or (Q,)."""
+    """Find the sum rate of streams with given gains, once the power is shared out in the best way.
+
+    That way is water-filling, with the level mu at which the powers p_j add up to the budget:
+
+        p_j = max(mu - 1 / g_j, 0),    sum rate = sum of log2(1 + p_j g_j)
+
+    Args:
+        gains: (Q, J) gains for each watt, as from `candidate_gains`. Each row is one set of streams, and 0
+            stands for a stream that is absent.
+        power: The budget in W, as a scalar or (Q,).
+
+    Returns:
+        (Q,) sum rates in bit/s/Hz.
+
+    Examples:
+        >>> from noma_gym import sum_rates
+        >>> sum_rates([[1.0, 1.0], [0.5, 0.0]], power=6.0).round(6).tolist()
+        [4.0, 2.0]
+    """
     return _poured(gains, power)[1]
 
 
