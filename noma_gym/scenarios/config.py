@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 
 from noma_gym._validation import DEFAULT_SIZES, MAX_ANTENNAS, MAX_GBS
-from noma_gym.files.options import ChannelOptions, SiteOptions
+from noma_gym.files.options import ChannelOptions, SiteOptions, listing_options
 from noma_gym.scenarios.keys import MAX_SEED
 from noma_gym.scenarios.options import RemembersGiven, checked, option
 
@@ -11,9 +11,24 @@ _FAR_M = 1e8
 _NEED_A_MAP = "gbs_choice", "gbs_gain_for_users", "outer_gbs"
 
 
+@listing_options
 @dataclass(frozen=True, kw_only=True)
 class ScenarioConfig(ChannelOptions, SiteOptions, RemembersGiven):
-    """The defaults are the paper's scenario. None leaves a value to the model, or to chance."""
+    """The options that say how networks are drawn. The defaults are the paper's scenario.
+
+    Each field is a keyword argument of every environment, of `make_scenario` and of `compare`. It is also a
+    key of a sweep, and with hyphens a flag. The paper's text gives no layout or path loss, so those defaults
+    are ours. None leaves a value to the model, or to chance.
+
+    The end of a name gives its unit. A ratio r is 10 log10(r) in dB, and dBm is dB over a milliwatt, so 30
+    dBm is 1 W. LoS means line of sight, and the 3GPP models are the cellular standards' for aerial links. The
+    options that start with `sites_` or `channels_` say how to read those two files.
+
+    Examples:
+        >>> from noma_gym.scenarios import ScenarioConfig
+        >>> ScenarioConfig(n_gbs=12, n_antennas=10, power_dbm=30).power_w
+        1.0
+    """
 
     n_gbs: int = option(DEFAULT_SIZES[0], "Ground base stations (GBSs) that the UAV sees, N.", 1, MAX_GBS)
     n_antennas: int = option(DEFAULT_SIZES[1], "Antennas on the UAV, M.", 1, MAX_ANTENNAS)
@@ -128,10 +143,12 @@ class ScenarioConfig(ChannelOptions, SiteOptions, RemembersGiven):
 
     @property
     def power_w(self) -> float:
+        """The UAV's power budget in W."""
         return watts(self.power_dbm)
 
     @property
     def thermal_noise_w(self) -> float:
+        """The thermal noise at a GBS over the whole band, in W."""
         return watts(self.noise_density_dbm_per_hz) * self.bandwidth_mhz * 1e6
 
 

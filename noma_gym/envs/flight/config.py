@@ -2,16 +2,22 @@
 
 from dataclasses import dataclass, fields
 
-from noma_gym.files.options import RouteOptions
+from noma_gym.files.options import RouteOptions, listing_options
 from noma_gym.scenarios.config import ScenarioConfig
 from noma_gym.scenarios.options import RemembersGiven, checked, option
 
 MAX_SLOTS = 100_000
 
 
+@listing_options
 @dataclass(frozen=True, kw_only=True)
 class FlightConfig(RouteOptions, RemembersGiven):
-    """Keyword arguments and flags are made from these fields, as from those of `ScenarioConfig`."""
+    """The options that a flight adds to those of `ScenarioConfig`.
+
+    Each field is a keyword argument of `NomaUavFlight-v0` and `compare`, a key of a sweep, and with hyphens a
+    flag. The end of a name gives its unit, and the options that start with `route_` say how to read the file
+    `route`.
+    """
 
     route: str | None = option(None, "Waypoint table, flight log, GeoJSON line or .plan; random if unset.")
     n_slots: int | None = option(None, "Slots in a random route; 100 if unset.", 1, MAX_SLOTS)
@@ -47,10 +53,18 @@ class FlightConfig(RouteOptions, RemembersGiven):
 
     @property
     def perfect_knowledge(self) -> bool:
+        """Whether the UAV knows the true channels, with no estimation error and no delay."""
         return self.estimation_error_db is None and self.feedback_delay_slots == 0
 
     def idle_options(self, scenario: ScenarioConfig) -> list[str]:
-        """The options, of either kind, that were given and have no effect on the flight."""
+        """Find the options that were given and have no effect on the flight.
+
+        Args:
+            scenario: The scenario's options, which are looked at too.
+
+        Returns:
+            Their names.
+        """
         random_route = self.route is None
         matters = {
             "turn_rate_deg_s": random_route,

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields
 
+from noma_gym.files.options import listing_options
 from noma_gym.scenarios.config import ScenarioConfig
 from noma_gym.scenarios.options import RemembersGiven, checked, option
 
@@ -9,9 +10,15 @@ MAX_SLOTS = 5000
 _FAR_M = 1e8
 
 
+@listing_options
 @dataclass(frozen=True, kw_only=True)
 class NavigateConfig(RemembersGiven):
-    """Keyword arguments and flags are made from these fields, as from those of `ScenarioConfig`."""
+    """The options that a mission adds to those of `ScenarioConfig`.
+
+    Each field is a keyword argument of `NomaUavNavigate-v0` and `compare`, a key of a sweep, and with hyphens
+    a flag. The end of a name gives its unit. The start and the goal are each given in metres, or as a
+    latitude and a longitude, or left to be drawn.
+    """
 
     start_x_m: float | None = option(None, "Start this far east; drawn if unset.", -_FAR_M, _FAR_M)
     start_y_m: float | None = option(None, "Start this far north.", -_FAR_M, _FAR_M)
@@ -55,11 +62,25 @@ class NavigateConfig(RemembersGiven):
                 raise ValueError(f"give {end}_x_m or {end}_lat_deg, not both")
 
     def has(self, end: str) -> bool:
-        """Whether the "start" or the "goal" is given."""
+        """Say whether one end of the mission is given.
+
+        Args:
+            end: "start" or "goal".
+
+        Returns:
+            True if it is given in metres or in degrees, and False if it is to be drawn.
+        """
         return getattr(self, f"{end}_x_m") is not None or getattr(self, f"{end}_lat_deg") is not None
 
     def idle_options(self, scenario: ScenarioConfig) -> list[str]:
-        """The options, of either kind, that were given and have no effect on the mission."""
+        """Find the options that were given and have no effect on the mission.
+
+        Args:
+            scenario: The scenario's options, which are looked at too.
+
+        Returns:
+            Their names.
+        """
         one_given, both_given = self.has("start") or self.has("goal"), self.has("start") and self.has("goal")
         matters = {
             "mission_length_m": not both_given,
