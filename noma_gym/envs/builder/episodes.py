@@ -24,18 +24,29 @@ _TOLERANCE, _MAX_NODES = 0.05, 0
 class BuildEpisodes:
     """The moves of `NomaUavBuild-v0` on B given draws, for agents that try many episodes side by side.
 
-    Methods take the `rows` to work on, (Q,) distinct indices. Read the attributes, but never write to them.
+    It pays no reward and restarts nothing by itself. Read the attributes, but never write to them.
 
     Args:
-        batch: the draws, one for each episode.
-        look_ahead: as for the environment. Every group that it evaluates counts as a solver call.
+        batch: The draws, one for each episode.
+        look_ahead: Whether to try each action for the observation, as in the environment. Every group that it
+            evaluates counts as a solver call.
+        n_threads: How many threads to use.
 
     Attributes:
         labels: (B, N) the assignments so far.
         rates: (B,) in bit/s/Hz, what beams from local search reach with them.
         masks: (B, N + 1) bool, the actions that make sense.
-        done: (B,) bool.
+        done: (B,) bool, the episodes that have ended.
         next_gains: (B, N) with look-ahead, the open stream's gain for each watt if each free GBS joined.
+
+    Examples:
+        >>> from noma_gym.envs.builder import BuildEpisodes
+        >>> from noma_gym.scenarios import make_scenario
+        >>> twice = make_scenario(n_gbs=4, n_antennas=3).draw([7, 7])
+        >>> episodes = BuildEpisodes(twice, look_ahead=False)
+        >>> episodes.step(rows=[0, 1], actions=[0, 3])
+        >>> episodes.labels.tolist()
+        [[1, 0, 0, 0], [0, 0, 0, 1]]
     """
 
     def __init__(self, batch: InstanceBatch, look_ahead: bool, n_threads: int = 1) -> None:
@@ -52,7 +63,12 @@ class BuildEpisodes:
         self.restart(np.arange(count), batch)
 
     def step(self, rows: ArrayLike, actions: ArrayLike) -> None:
-        """Play `actions` (Q,), each from 0 to N, in episodes that are not done."""
+        """Play one action in some of the episodes.
+
+        Args:
+            rows: (Q,) distinct indices of episodes that are not done.
+            actions: (Q,) actions from 0 to N.
+        """
         rows = self._checked(rows)
         actions = check_labels("actions", actions, rows.shape, self._batch.n_gbs)
         if np.count_nonzero(self.done[rows]) or len(set(rows.tolist())) < len(rows):
@@ -72,7 +88,14 @@ class BuildEpisodes:
         self._review(rows)
 
     def observe(self, rows: ArrayLike) -> np.ndarray:
-        """(Q, size) float32, the environment's observations."""
+        """Make the environment's observations of some of the episodes.
+
+        Args:
+            rows: (Q,) indices of episodes.
+
+        Returns:
+            (Q, size) float32.
+        """
         chosen, batch = self._checked(rows), self._batch
         out = np.zeros((len(chosen), observation_size(batch.n_gbs)), np.float32)
 
@@ -86,7 +109,12 @@ class BuildEpisodes:
         return out
 
     def restart(self, rows: ArrayLike, batch: InstanceBatch) -> None:
-        """Begin `rows` anew. `batch` holds all B instances, with the other rows as they were."""
+        """Begin some of the episodes anew.
+
+        Args:
+            rows: (Q,) distinct indices of episodes.
+            batch: All B draws, with the new ones at `rows` and the others as they were.
+        """
         if batch.noise.shape != self.labels.shape:
             raise ValueError(f"batch must have (B, N) = {self.labels.shape}, got {batch.noise.shape}")
         rows, board, water = self._checked(rows), self._board, self._water
@@ -98,7 +126,14 @@ class BuildEpisodes:
         self._review(rows)
 
     def actions_towards(self, targets: np.ndarray) -> np.ndarray:
-        """(B,) the next actions on the way to the assignments `targets` (B, N), labels from 0 to N."""
+        """Find the next action of each episode on the way to a given assignment.
+
+        Args:
+            targets: (B, N) integer labels from 0 to N.
+
+        Returns:
+            (B,) actions from 0 to N.
+        """
         targets, (count, n_gbs) = targets * self._board.live, targets.shape
         used = np.zeros((count, n_gbs + 1), bool)
         np.put_along_axis(used, targets, True, axis=1)

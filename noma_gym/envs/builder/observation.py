@@ -41,9 +41,21 @@ def observation_size(n_gbs: int) -> int:
 
 
 def split_observation(observation: Any) -> tuple[Any, Any, Any]:
-    """The stream's (..., 14), the GBSs' (..., N, 26) and the pairs' (..., N, 5, N) features.
+    """Split observations of `NomaUavBuild-v0` into their three parts.
 
-    It takes numpy arrays and torch tensors, with any leading axes.
+    Args:
+        observation: A numpy array or a torch tensor, with any leading axes. Its length tells N.
+
+    Returns:
+        The features of the open stream (..., 14), of each GBS (..., N, 26) and of each pair of GBSs
+            (..., N, 5, N).
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> from noma_gym.envs.builder import split_observation
+        >>> observation, info = gym.make("noma_gym:NomaUavBuild-v0").reset(seed=0)
+        >>> [part.shape for part in split_observation(observation)]
+        [(14,), (8, 26), (8, 5, 8)]
     """
     *leading, size = observation.shape
     root = math.sqrt(N_GBS_FEATURES**2 + 4 * N_PAIR_FEATURES * max(size - N_STREAM_FEATURES, 0))

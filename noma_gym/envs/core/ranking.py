@@ -13,7 +13,22 @@ from noma_gym.envs.core.wrappers import VectorLayer
 class RankByStrength(gym.Wrapper, gym.utils.RecordConstructorArgs):
     """Entry k of the action and block k of the observation belong to the k-th strongest GBS.
 
-    `info` keeps the instance's order, and `order` (N,) holds the GBS at each rank.
+    Strength is as in `Instance.strengths`. A plain neural network learns far faster when the GBSs come in
+    that order. `info` and `env.unwrapped.instance` keep the original order.
+
+    Args:
+        env: `NomaUav-v0` or `NomaUavFlight-v0`, before any wrapper that changes its spaces.
+
+    Attributes:
+        order: (N,) the GBS at each rank, in the latest observation.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> from noma_gym.envs.wrappers import RankByStrength
+        >>> env = RankByStrength(gym.make("noma_gym:NomaUav-v0"))
+        >>> observation, info = env.reset(seed=0)
+        >>> bool(env.order[0] == env.unwrapped.instance.strengths.argmax())
+        True
     """
 
     order: np.ndarray
@@ -25,10 +40,27 @@ class RankByStrength(gym.Wrapper, gym.utils.RecordConstructorArgs):
         self._core: Any = env.unwrapped
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[np.ndarray, dict]:
+        """Begin an episode, and rank its GBSs.
+
+        Args:
+            seed: Passed on unchanged.
+            options: Passed on unchanged.
+
+        Returns:
+            The ranked observation, and `info`.
+        """
         observation, info = self.env.reset(seed=seed, options=options)
         return self._ranked(observation), info
 
     def step(self, action: Any) -> tuple[Any, ...]:  # type: ignore[override]
+        """Play labels that are given by rank.
+
+        Args:
+            action: (N,) labels, with that of the strongest GBS first.
+
+        Returns:
+            The ranked observation, the reward, `terminated`, `truncated` and `info`.
+        """
         by_rank = self._core.game.check_actions("action", action, ())
         observation, *rest = self.env.step(by_rank[self.order.argsort()])
         return self._ranked(observation), *rest
@@ -39,7 +71,15 @@ class RankByStrength(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
 
 class VectorRankByStrength(VectorLayer):
-    """`RankByStrength` for a native vector environment. `order` is (B, N)."""
+    """`RankByStrength` for a native vector environment.
+
+    Args:
+        env: `NomaUav-v0` or `NomaUavFlight-v0` from `gym.make_vec`, before any wrapper that changes its
+            spaces.
+
+    Attributes:
+        order: (B, N) the GBS at each rank, in the latest observations.
+    """
 
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
@@ -48,11 +88,29 @@ class VectorRankByStrength(VectorLayer):
         self._core: Any = env.unwrapped
 
     def reset(self, *, seed: Any = None, options: dict | None = None) -> tuple[np.ndarray, dict]:
+        """Begin the episodes, and rank the GBSs of each.
+
+        Args:
+            seed: Passed on unchanged.
+            options: Passed on unchanged.
+
+        Returns:
+            The (B, size) ranked observations, and `info`.
+        """
         observations, info = self.env.reset(seed=seed, options=options)
         ranked, self.order = self._core.game.observer.ranked(observations)
         return ranked, info
 
     def step(self, actions: Any) -> tuple[Any, ...]:  # type: ignore[override]
+        """Play labels that are given by rank.
+
+        Args:
+            actions: (B, N) labels, with that of each episode's strongest GBS first.
+
+        Returns:
+            The ranked observations, the rewards, `terminated`, `truncated` and `info`. Any
+                `info["final_obs"]` is ranked too.
+        """
         by_rank = self._core.game.check_actions("actions", actions, (self.num_envs,))
         observations, *rest, info = self.env.step(np.take_along_axis(by_rank, self.order.argsort(), axis=1))
         ranked, self.order = self._core.game.observer.ranked(observations)

@@ -61,6 +61,7 @@ class Shell:
 
     @scenario.setter
     def scenario(self, value: object) -> None:
+        """The distribution of the draws. `reset(options=...)` changes it."""
         raise AttributeError(
             "scenario cannot be set: change its options, as in reset(options={'power_dbm': 23})"
         )

@@ -16,6 +16,22 @@ class SingleEnv(Shell, gym.Env):
     metadata: dict[str, Any] = {"render_modes": ["human", "rgb_array"], "render_fps": 2}  # noqa: RUF012
 
     def __init__(self, render_mode: str | None = None, **options: Any) -> None:
+        """Make the environment. These arguments are the same for every task.
+
+        Args:
+            render_mode: None, "rgb_array" for frames from `render`, or "human" for a window.
+            **options: The task's own options, the fields of its configs, and the keywords below.
+
+        Keyword Args:
+            suite (str): Play a fixed test set, such as "paper-33dbm-v1". It sets the scenario, and each reset
+                gives its next episode.
+            split (str): "train" for new draws without end, or "validation" or "test" for fixed lists of
+                episodes. The default is "test" with a suite, and "train" without.
+            episodes (int): The length of such a list.
+            tolerance (float): The relative gap at which the reward counts as certified, as in `solve`.
+            max_nodes (int): The solver's budget for each stream, as in `solve`. 0 gives up the proof for
+                large groups, which saves much time. The rate is then still one that real beams reach.
+        """
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise ValueError(f"render_mode must be None, 'human' or 'rgb_array', got {render_mode!r}")
         super().__init__(1, 1, options)
@@ -25,15 +41,32 @@ class SingleEnv(Shell, gym.Env):
 
     @property
     def instance(self) -> Any:
-        """The `Instance` on which the next action is chosen. In a flight it is a `Slot`."""
+        """The `Instance` on which the next action is chosen, which is what a baseline takes.
+
+        In a flight it is a `Slot`, and in a mission a `Situation`.
+        """
         return self._running.instance(0)
 
     def action_masks(self) -> np.ndarray:
-        """Which actions make sense: bool, with a flag for each choice in the action space."""
+        """Say which actions make sense now, in the form that sb3-contrib's `MaskablePPO` wants.
+
+        Returns:
+            A bool for each choice. For a `MultiDiscrete` action, the choices of its parts lie end to end.
+        """
         return self._running.masks()[0]
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[np.ndarray, dict]:
-        """Begin an episode. `options` may hold an `instance` to play, and options to change from now on."""
+        """Begin an episode.
+
+        Args:
+            seed: Makes this episode and those after it repeat. On a fixed list of episodes, the first seed
+                given stands for the first episode, and one that is k higher for the episode k later.
+            options: Its entry "instance" is a draw to play in place of a new one. Any other entry changes
+                that option from now on, as in `{"power_dbm": 23}`, provided that the spaces stay the same.
+
+        Returns:
+            The observation and `info`. That has the same keys as after a step, with zeros for the results.
+        """
         changes, given = (
             (self._changes(options, "instance"), options.get("instance")) if options else ({}, None)
         )
@@ -46,12 +79,28 @@ class SingleEnv(Shell, gym.Env):
         return self._shown({})
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict]:
+        """Play one action.
+
+        Args:
+            action: An element of `action_space`.
+
+        Returns:
+            The observation, the reward, `terminated`, `truncated` (which is always False) and `info`.
+
+        Raises:
+            ValueError: If the action is outside the space. One inside it is never refused, even if masked.
+        """
         game = self._running
         played = game.step(self._rows, game.check_actions("action", action, ())[None])
         observation, info = self._shown(played.report)
         return observation, played.rewards.item(), game.done.item(), False, info
 
     def render(self) -> Any:
+        """Draw the episode as it stands.
+
+        Returns:
+            A (height, width, 3) uint8 frame if `render_mode` is "rgb_array", and otherwise None.
+        """
         if self.render_mode is None:
             return None
         if self._viewer is None:
@@ -64,6 +113,7 @@ class SingleEnv(Shell, gym.Env):
         return viewer.render(*self._running.scene())
 
     def close(self) -> None:
+        """Free the figure and the window, if anything was rendered."""
         if self._viewer is not None:
             self._viewer.close()
         self._viewer = None

@@ -32,6 +32,18 @@ class NativeVectorEnv(Shell, VectorEnv):
         render_mode: None = None,
         **options: Any,
     ) -> None:
+        """Make B episodes that are drawn, observed and solved together. Every task takes these arguments.
+
+        Args:
+            num_envs: B, the number of episodes.
+            autoreset_mode: When an episode that has ended starts again. With "NextStep", the next step does
+                only that, and ignores its action. With "SameStep" it restarts at once, and its last results
+                are in `info["final_obs"]` and `info["final_info"]`. With "Disabled", you reset it yourself.
+            n_threads: How many threads to use. By default there is one for each core. It changes no result.
+            render_mode: Must be None, since only a single environment renders.
+            **options: Those of the single environment, including `suite`, `split`, `episodes`, `tolerance`
+                and `max_nodes`.
+        """
         if render_mode is not None:
             raise ValueError("render_mode needs the single environment, or vectorization_mode='sync'")
         if autoreset_mode not in (*AutoresetMode, *(mode.value for mode in AutoresetMode)):
@@ -53,21 +65,29 @@ class NativeVectorEnv(Shell, VectorEnv):
 
     @property
     def instances(self) -> InstanceBatch:
-        """A copy of the draws on which the next actions are chosen."""
+        """A copy of the B draws on which the next actions are chosen."""
         return self._running.instances(self._rows)
 
     def action_masks(self) -> np.ndarray:
-        """(B, choices) bool: which actions make sense."""
+        """Say which actions make sense now.
+
+        Returns:
+            (B, choices) bool. Each row is what a single environment's `action_masks` would give.
+        """
         return self._running.masks()
 
     def reset(self, *, seed: Any = None, options: dict | None = None) -> tuple[np.ndarray, dict]:
         """Begin every episode anew.
 
         Args:
-            seed: one for the whole batch, or a list. A row with its own seed plays what a single environment
-                would, and None in the list leaves a row as it is.
-            options: may hold `instances` to play, a (B,) bool `reset_mask` of the only rows to reset, and
-                options to change from now on.
+            seed: One number for the whole batch, or a list of B. A row with its own seed plays what a single
+                environment would, and None in the list leaves that row's random numbers as they are.
+            options: Its entry "instances" holds B draws to play once, and "reset_mask" is a (B,) bool array
+                of the only rows to reset. Any other entry changes that option from now on, provided that the
+                spaces stay the same.
+
+        Returns:
+            The (B, size) observations and `info`.
         """
         changes = self._changes(options or {}, "instances", "reset_mask")
         given, rows = (options or {}).get("instances"), self._masked_rows((options or {}).get("reset_mask"))
@@ -91,6 +111,16 @@ class NativeVectorEnv(Shell, VectorEnv):
         return self.game.observe(self._rows), self._described(self._rows)
 
     def step(self, actions: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict]:
+        """Play one action in each episode.
+
+        Args:
+            actions: An element of `action_space`, with a row for each episode.
+
+        Returns:
+            The (B, size) observations, then the rewards, `terminated` and `truncated`, which are (B,) each,
+                and `info`. An entry of `info` has a row for each episode, and the entry with an underscore
+                before its name says which rows are filled.
+        """
         game: Game = self._running
         chosen = game.check_actions("actions", actions, (self.num_envs,))
         (restarting,), (playing,) = game.done.nonzero(), (~game.done).nonzero()
@@ -115,7 +145,16 @@ class NativeVectorEnv(Shell, VectorEnv):
         return game.observe(self._rows), rewards, terminated, truncated, self._described(self._rows) | info
 
     def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
-        """For each episode, what a single environment's attribute or method of this name would give."""
+        """Get what a single environment's attribute or method would give, for each episode.
+
+        Args:
+            name: The attribute or method, such as "instance" or "action_masks".
+            *arguments: Passed to the method.
+            **keywords: Passed to the method.
+
+        Returns:
+            A tuple of B values.
+        """
         if name == "instance":
             return tuple(map(self._running.instance, range(self.num_envs)))
         found = getattr(self, f"single_{name}" if name in ("observation_space", "action_space") else name)
@@ -123,7 +162,14 @@ class NativeVectorEnv(Shell, VectorEnv):
         return tuple(result) if isinstance(result, np.ndarray) else (result,) * self.num_envs
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """The same as `call(name)`."""
+        """Do the same as `call(name)`.
+
+        Args:
+            name: The attribute, such as "instance".
+
+        Returns:
+            A tuple of B values.
+        """
         return self.call(name)
 
     def _masked_rows(self, mask: Any) -> np.ndarray:

@@ -50,6 +50,7 @@ class VectorLayer(VectorWrapper):
 
     @property
     def autoreset_mode(self) -> AutoresetMode:
+        """When the wrapped environment restarts an episode that has ended."""
         return self.metadata["autoreset_mode"]
 
 
@@ -60,11 +61,28 @@ class _MaskReader:
     _masks: _Masks
 
     def reset(self, *, seed: Any = None, options: dict | None = None) -> tuple[Any, dict]:
+        """Reset the wrapped environment, and note its masks.
+
+        Args:
+            seed: Passed on unchanged.
+            options: Passed on unchanged.
+
+        Returns:
+            The observation in this wrapper's form, and `info`.
+        """
         observation, info = self.env.reset(seed=seed, options=options)
         self._masks.update(info)
         return self._shown(observation, info), info
 
     def step(self, action: Any) -> Any:
+        """Step the wrapped environment, and note its masks.
+
+        Args:
+            action: An element of this wrapper's `action_space`.
+
+        Returns:
+            The observation in this wrapper's form, the reward, `terminated`, `truncated` and `info`.
+        """
         observation, *rest, info = self.env.step(self._played(action))
         self._masks.update(info)
         return self._shown(observation, info), *rest, info
@@ -80,7 +98,17 @@ class MaskInObservation(_MaskReader, gym.Wrapper, gym.utils.RecordConstructorArg
     """The observation becomes a dict of itself and an int8 mask, which is 1 for each action that makes sense.
 
     Args:
-        keys: the names of the two. The default is RLlib's, and Tianshou wants ("obs", "mask").
+        env: An environment with a `Discrete` or `MultiDiscrete` action.
+        keys: The names of the observation and of the mask. The default is RLlib's, and Tianshou wants
+            `("obs", "mask")`.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> from noma_gym.envs.wrappers import MaskInObservation
+        >>> env = MaskInObservation(gym.make("noma_gym:NomaUavBuild-v0"))
+        >>> observation, info = env.reset(seed=0)
+        >>> observation["action_mask"].tolist()  # any GBS may join, but the empty stream may not close
+        [1, 1, 1, 1, 1, 1, 1, 1, 0]
     """
 
     def __init__(self, env: gym.Env, keys: tuple[str, str] = _RLLIB_KEYS) -> None:
@@ -94,7 +122,12 @@ class MaskInObservation(_MaskReader, gym.Wrapper, gym.utils.RecordConstructorArg
 
 
 class VectorMaskInObservation(_MaskReader, VectorLayer):
-    """`MaskInObservation` for any vector environment."""
+    """`MaskInObservation` for any vector environment. The masks are (B, choices) int8.
+
+    Args:
+        env: A vector environment with `Discrete` or `MultiDiscrete` actions.
+        keys: The names of the observation and of the mask.
+    """
 
     def __init__(self, env: VectorEnv, keys: tuple[str, str] = _RLLIB_KEYS) -> None:
         super().__init__(env)
@@ -113,10 +146,20 @@ class VectorMaskInObservation(_MaskReader, VectorLayer):
 
 
 class BoxAction(_MaskReader, gym.Wrapper, gym.utils.RecordConstructorArgs):
-    """The action becomes a score from -1 to 1 for each choice, as SAC, TD3 and DDPG need.
+    """The action becomes a score from -1 to 1 for each choice, for learners such as SAC, TD3 and DDPG.
 
-    The allowed choice with the highest score is played, and the first of them on a tie. Where each GBS gets
-    a label from 0 to J, the scores are (N * (J + 1),): those of the first GBS, then those of the second.
+    The allowed choice with the highest score is played, and the first of them on a tie. Where each GBS gets a
+    label from 0 to J, there are N (J + 1) scores: those of the first GBS, then those of the second, and so
+    on. Apply it after this package's other wrappers.
+
+    Args:
+        env: An environment with a `Discrete` or `MultiDiscrete` action.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> from noma_gym.envs.wrappers import BoxAction
+        >>> BoxAction(gym.make("noma_gym:NomaUav-v0")).action_space
+        Box(-1.0, 1.0, (24,), float32)
     """
 
     def __init__(self, env: gym.Env) -> None:
@@ -130,7 +173,11 @@ class BoxAction(_MaskReader, gym.Wrapper, gym.utils.RecordConstructorArgs):
 
 
 class VectorBoxAction(_MaskReader, VectorLayer):
-    """`BoxAction` for any vector environment."""
+    """`BoxAction` for any vector environment. The actions are (B, choices) scores.
+
+    Args:
+        env: A vector environment with `Discrete` or `MultiDiscrete` actions.
+    """
 
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)

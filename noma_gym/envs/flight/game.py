@@ -187,7 +187,48 @@ def _with_batches(flights: Flight, change: Any) -> Flight:
 
 
 class NomaUavFlightEnv(SingleEnv):
-    """The action labels each GBS, and the reward is the slot's best sum rate less the cost of handovers."""
+    """`NomaUavFlight-v0`: choose an assignment in every time slot, while the UAV follows a route.
+
+    Each slot poses the problem of `NomaUav-v0`. The channels drift from slot to slot, and there is a charge
+    for each *handover*, which is a ground base station (GBS) that changes its role. So planning ahead pays.
+    No action changes the route or the channels.
+
+    **Observation.** That of `NomaUav-v0` for this slot, with more entries. Each GBS's block ends with how far
+    ahead and to the left it lies, and its last label in one-hot form. The last six entries are the cosine and
+    sine of the heading, the next move's distance, climb and turn, and the share of the flight that is left.
+
+    **Action.** `MultiDiscrete`, with a label for each GBS. Label j decodes stream j, and 0 decodes nothing.
+
+    **Reward.** The slot's best sum rate in bit/s/Hz, less `handover_cost_bps_hz` for each handover.
+    Renumbering the streams is free, and so is the first slot.
+
+    **End.** The episode terminates after the route's last slot. A further step raises `ResetNeeded`.
+
+    **Info.** `handovers`, and the keys of `NomaUav-v0`. With `follow_uav`, `new_gbs` is (N,) bool and marks
+    the GBSs that have just arrived. With imperfect channel knowledge, beams are designed on the estimate and
+    `sum_rate` is what they earn on the true channel. `info` then also has the `expected_sum_rate`, and each
+    GBS's `interference_w` and `user_rate_losses`. The reward loses `user_loss_weight` times those losses.
+
+    Every field of `ScenarioConfig` and `FlightConfig` is an argument, except for a channel file or a
+    generator, which have no positions. `help` on those classes lists them all. The main ones are below, and
+    `__init__` gives those that all tasks share, such as `suite` and `render_mode`.
+
+    Keyword Args:
+        n_slots (int): The length of a random route, which is 100 slots by default.
+        route (str): A file with your own route or flight log, in place of a random one.
+        handover_cost_bps_hz (float): The charge for each handover, which is 1 by default.
+        follow_uav (bool): Choose the N GBSs anew in every slot, as a long route needs.
+        observation (str): "features" (the default) or "channels", as in `NomaUav-v0`.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> env = gym.make("noma_gym:NomaUavFlight-v0", n_slots=2)
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step([1, 1, 1, 1, 2, 2, 2, 2])
+        >>> observation, reward, terminated, truncated, info = env.step([1, 1, 1, 2, 2, 2, 2, 2])
+        >>> info["handovers"], round(info["sum_rate"] - reward, 6), terminated
+        (1, 1.0, True)
+    """
 
     metadata = SingleEnv.metadata | {"render_fps": 10}
     game_type = FlightGame
@@ -199,11 +240,34 @@ class NomaUavFlightEnv(SingleEnv):
 
 
 class NomaUavFlightVectorEnv(NativeVectorEnv):
-    """The natively batched form of `NomaUavFlight-v0`."""
+    """B flights of `NomaUavFlight-v0` in compiled batches, as `gym.make_vec` makes them.
+
+    **Observation.** (B, size) float32. Each row describes one flight's slot, as in `NomaUavFlightEnv`.
+
+    **Action.** (B, N) labels. Label j makes a GBS decode stream j, and 0 makes it decode nothing.
+
+    **Reward.** (B,) each slot's best sum rate in bit/s/Hz, less the charge for its handovers.
+
+    **End.** A flight terminates after its last slot. All have the same number of slots.
+
+    It takes `observation` and the fields of `ScenarioConfig` and `FlightConfig` as `NomaUavFlightEnv` does,
+    and `__init__` gives the arguments of the batch. Flights are drawn whole when they start, so memory grows
+    with B times their length.
+    """
 
     game_type = FlightGame
 
     def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
+        """Get what a single environment's attribute or method would give, for each flight.
+
+        Args:
+            name: The attribute or method. "instance" gives each `Slot`, and "flight" each whole `Flight`.
+            *arguments: Passed to the method.
+            **keywords: Passed to the method.
+
+        Returns:
+            A tuple of B values.
+        """
         if name == "flight":
             return tuple(map(self._running.flight, range(self.num_envs)))
         return super().call(name, *arguments, **keywords)

@@ -81,7 +81,23 @@ def roles_before(labels: np.ndarray, new_gbs: np.ndarray) -> np.ndarray:
 
 
 def handover_table(before: ArrayLike, after: ArrayLike) -> np.ndarray:
-    """(P, Q) the handovers from each assignment of `before` (P, N) to each of `after` (Q, N)."""
+    """Count the handovers between every pair from two lists of assignments.
+
+    The handovers between two assignments are the fewest labels that differ, over all ways to renumber the
+    streams. So a GBS counts once if it starts to decode, stops, or changes its group.
+
+    Args:
+        before: (P, N) labels from 0 to N.
+        after: (Q, N) labels from 0 to N.
+
+    Returns:
+        (P, Q) counts, from each row of `before` to each row of `after`.
+
+    Examples:
+        >>> from noma_gym.envs.flight import handover_table
+        >>> handover_table([[1, 1, 2, 2]], [[2, 2, 1, 1], [1, 1, 2, 0], [1, 2, 1, 2]]).tolist()
+        [[0, 1, 2]]
+    """
     if np.ndim(before) != 2 or np.ndim(after) != 2:
         raise ValueError("before and after must have a row for each assignment, and a label for each GBS")
     n_gbs = np.shape(before)[1]

@@ -19,21 +19,28 @@ EAST, NORTH, UP, TURN = range(4)  # the columns of `Flight.moves`
 
 
 class Slot(Instance):
-    """What the UAV knows in one slot. It is an `Instance`, so any one-shot policy can fly.
+    """What the UAV knows in one slot of a flight.
 
-    `Slot(flight, index, previous)` makes any slot of a flight, after the action `previous`.
+    It is an `Instance`, so any policy for single draws can fly. With imperfect channel knowledge, its
+    channels and noise are the UAV's estimates.
+
+    Args:
+        flight: The flight, such as `env.unwrapped.flight`.
+        index: Which of its slots to take, counted from 0.
+        previous: (N,) the action that was played in the slot before, or None if there was none.
 
     Attributes:
-        index: how many slots came before this one.
-        previous: (N,) each GBS's label in the last slot, which is 0 for a new GBS; None in the first slot.
+        index: How many slots came before this one.
+        previous: (N,) each GBS's label in the last slot, which is 0 for a new GBS. It is None in the first
+            slot. Playing it costs no handover.
         last_action: (N,) the last slot's labels by index, or None in the first slot. Playing it gives each
             new GBS the role of the one that left.
         new_gbs: (N,) bool, the indices that another GBS had in the last slot. Only `follow_uav` sets any.
-        slots_left: how many slots follow this one.
-        step_m: (3,) how far the UAV moves east, north and up before the next slot.
-        turn_rad: how far it turns meanwhile, anticlockwise.
-        n_streams: the highest label allowed.
-        handover_cost_bps_hz: the charge for each GBS that changes role.
+        slots_left: How many slots follow this one.
+        step_m: (3,) how many metres the UAV moves east, north and up before the next slot.
+        turn_rad: How far it turns meanwhile, anticlockwise.
+        n_streams: The highest label allowed.
+        handover_cost_bps_hz: The charge for each GBS that changes its role.
     """
 
     __slots__ = (
@@ -60,7 +67,14 @@ class Slot(Instance):
         self.n_streams, self.handover_cost_bps_hz = flight.n_streams, flight.handover_cost_bps_hz
 
     def handovers(self, assignments: ArrayLike) -> np.ndarray:
-        """(Q,) the handovers that each of `assignments` (Q, N) would be charged; none in the first slot."""
+        """Count the handovers that assignments would be charged for in this slot.
+
+        Args:
+            assignments: (Q, N) labels.
+
+        Returns:
+            (Q,) counts, which are all 0 in the first slot.
+        """
         labels = check_labels(
             "assignments", assignments, (*np.shape(assignments)[:1], self.n_gbs), self.n_gbs
         )
@@ -71,15 +85,28 @@ class Slot(Instance):
 
 @dataclass(frozen=True, eq=False)
 class Flight:
-    """Every slot of a flight, drawn in advance: nothing in it depends on the actions."""
+    """All T slots of a flight, drawn in advance, since nothing in them depends on the actions.
 
-    truth: InstanceBatch  # T slots
-    estimates: InstanceBatch | None  # what the UAV believes; None if it knows the truth
-    moves: np.ndarray  # (T, 4) what follows each slot: metres east, north and up, and radians of turn
+    `env.unwrapped.flight` gives one, and `len(flight)` is T. A policy that reads it knows the future.
+
+    Attributes:
+        truth: The true draw of each slot, as a batch of T.
+        estimates: What the UAV believes in each slot, or None if it knows the truth.
+        moves: (T, 4) what follows each slot, as metres east, north and up, and radians of turn.
+        n_streams: The highest label allowed.
+        handover_cost_bps_hz: The charge for each GBS that changes its role.
+        user_loss_weight: The charge for each bit/s/Hz that terrestrial users lose to leaking nulls.
+        new_gbs: (T, N) bool, the indices that another GBS had in the slot before. It is None if the GBSs are
+            fixed.
+    """
+
+    truth: InstanceBatch
+    estimates: InstanceBatch | None
+    moves: np.ndarray
     n_streams: int
     handover_cost_bps_hz: float
     user_loss_weight: float = 0.0
-    new_gbs: np.ndarray | None = None  # (T, N) bool, as in each `Slot`; None if the GBSs are fixed
+    new_gbs: np.ndarray | None = None
 
     @property
     def known(self) -> InstanceBatch:
@@ -87,7 +114,14 @@ class Flight:
         return self.truth if self.estimates is None else self.estimates
 
     def take(self, rows: np.ndarray) -> "Flight":
-        """A copy of the given slots."""
+        """Copy some of the slots.
+
+        Args:
+            rows: (Q,) indices of slots, which may repeat.
+
+        Returns:
+            A flight of those slots, in that order.
+        """
         estimates = None if self.estimates is None else self.estimates.take(rows)
         new_gbs = None if self.new_gbs is None else self.new_gbs[rows]
         return replace(
@@ -97,7 +131,16 @@ class Flight:
     def rewards(
         self, assignments: ArrayLike, *, tolerance: float = TOLERANCE, max_nodes: int | None = None
     ) -> np.ndarray:
-        """(T,) in bit/s/Hz, what `assignments` (T, N) earn before handovers. The keywords are `solve`'s."""
+        """Find what assignments earn in each slot, before the charge for handovers.
+
+        Args:
+            assignments: (T, N) labels from 0 to `n_streams`, one row for each slot.
+            tolerance: The relative gap in each gain that ends the search, as in `solve`.
+            max_nodes: The budget of branch and bound for each stream, as in `solve`.
+
+        Returns:
+            (T,) in bit/s/Hz, the sum rates on the true channels less any charge for the users' losses.
+        """
         labels = check_labels("assignments", assignments, self.truth.noise.shape, self.n_streams)
         return play_slots(self, labels, np.zeros(len(self)), check_accuracy(tolerance, max_nodes)).rewards
 

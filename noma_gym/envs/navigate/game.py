@@ -216,21 +216,51 @@ class NavigateGame(Game):
 
 
 class NomaUavNavigateEnv(SingleEnv):
-    """The agent flies the UAV from a start to a goal by a deadline, and earns the sum rate on the way.
+    """`NomaUavNavigate-v0`: fly the UAV to a goal by a deadline, and earn the sum rate on the way.
 
-    Observation: float32. The goal, the spare time, the allowed moves, a 7 x 7 map of link strength and the
-        nearest cells; then, without an `association`, what `NomaUav-v0` shows of the N GBSs at this place.
-    Action: a move from 0 to 8 (hover, ahead, and so on anticlockwise), and then a label for each of those N
-        GBSs. With an `association` it is the move alone. The UAV transmits first, and then moves.
-    Reward: the slot's best sum rate for the labels in bit/s/Hz, less any charges for energy and outer cells.
-    End: after `deadline_slots` slots, always at the goal. A move that is not allowed gives way to the nearest
-        one that is.
+    The UAV moves on a square lattice that lies along the line from the start to the goal, and *ahead* means
+    along that line. In each time slot it first transmits to the N ground base stations (GBSs) of its place,
+    as in `NomaUav-v0`, and then moves. Spare time is best spent where the GBSs are strong and quiet.
 
-    Args:
-        association: None, or who chooses the labels: "optimal", "heuristic", another baseline's name,
-            "module:callable" or a callable from an `Instance` to labels.
-        observation: "features" or "channels", as in `NomaUav-v0`.
-        options: the fields of `ScenarioConfig` and `NavigateConfig`, `suite`, `tolerance` and `max_nodes`.
+    **Observation.** A flat float32 vector in [-8, 8]. It gives the goal, the time, the allowed moves, a 7 x 7
+    map of link strength and the nearest cells, and `read_view` turns those into plain units. Without an
+    `association`, the observation of `NomaUav-v0` for this place and slot follows.
+
+    **Action.** `MultiDiscrete`, with a move and then a label for each GBS, where label j decodes stream j and
+    0 decodes nothing. With an `association` it is `Discrete(9)`, the move alone. Move 0 hovers, move 1 goes
+    ahead, and 2 to 8 go on anticlockwise in turns of 45 degrees. A move is masked if it would leave the
+    lattice, touch a no-fly zone or leave too little time, and it then gives way to the nearest allowed one.
+
+    **Reward.** The slot's best sum rate for the labels in bit/s/Hz, less `energy_weight` for each kJ of
+    propulsion and `outer_loss_weight` for each bit/s/Hz that the outer cells lose. Both are 0 by default.
+
+    **End.** The episode terminates after `deadline_slots` slots, always at the goal. Arriving early does not
+    end it, and a step past the end raises `ResetNeeded`.
+
+    **Info.** The keys of `NomaUav-v0`, and `action_mask`; the (3,) `position_m` that is now observed; the
+    `move` that was made, and whether it `replaced` a masked one; and the slot's `energy_j` and
+    `bits_per_joule`.
+
+    Every field of `ScenarioConfig` and `NavigateConfig` is an argument, except for a channel file or a
+    generator, which have no positions. `help` on those classes lists them all. The main ones are below, and
+    `__init__` gives those that all tasks share, such as `suite` and `render_mode`.
+
+    Keyword Args:
+        association (str | Callable | None): Who chooses the labels. It is None for the agent (the default), a
+            baseline's name such as "optimal" or "heuristic", "module:callable", or a callable from an
+            `Instance` to labels.
+        mission_length_m (float): The distance from the start to the goal, which is 1000 by default.
+        deadline_slots (int): The length of an episode. By default it is twice what the straight line needs.
+        no_fly_zones (str): A GeoJSON file of polygons that the UAV must not touch.
+        observation (str): "features" (the default) or "channels", as in `NomaUav-v0`.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> env = gym.make("noma_gym:NomaUavNavigate-v0", association="heuristic")
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step(1)  # ahead
+        >>> info["move"], info["replaced"], round(info["energy_j"])
+        (1, False, 630)
     """
 
     metadata = SingleEnv.metadata | {"render_fps": 5}
@@ -248,7 +278,21 @@ class NomaUavNavigateEnv(SingleEnv):
 
 
 class NomaUavNavigateVectorEnv(NativeVectorEnv):
-    """The natively batched form of `NomaUavNavigate-v0`."""
+    """B missions of `NomaUavNavigate-v0` in batches, as `gym.make_vec` makes them.
+
+    **Observation.** (B, size) float32. Each row is what one UAV knows, as in `NomaUavNavigateEnv`.
+
+    **Action.** (B, 1 + N), a move from 0 to 8 and then a label for each GBS. With an `association` it is
+    (B,), the moves alone.
+
+    **Reward.** (B,) each slot's best sum rate in bit/s/Hz, less any charges for energy and outer cells.
+
+    **End.** A mission terminates at its goal, after `n_slots` steps.
+
+    It takes `association`, `observation` and the fields of `ScenarioConfig` and `NavigateConfig` as
+    `NomaUavNavigateEnv` does, and `__init__` gives the arguments of the batch. The associations "optimal" and
+    "heuristic" are batched too, while any other is called once for each mission.
+    """
 
     game_type = NavigateGame
 
@@ -258,6 +302,16 @@ class NomaUavNavigateVectorEnv(NativeVectorEnv):
         return self.game.source.n_slots  # type: ignore[attr-defined]
 
     def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
+        """Get what a single environment's attribute or method would give, for each mission.
+
+        Args:
+            name: The attribute or method. "instance" gives each `Situation`, and "mission" each `Mission`.
+            *arguments: Passed to the method.
+            **keywords: Passed to the method.
+
+        Returns:
+            A tuple of B values.
+        """
         return (
             tuple(self._running.missions) if name == "mission" else super().call(name, *arguments, **keywords)
         )

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-# In steps ahead and to the left: hover, and then the eight neighbours anticlockwise from straight ahead.
 MOVES = np.array([(0, 0), (1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1)])
+"""(9, 2) each move in steps ahead and to the left: hover, and then anticlockwise from straight ahead."""
+
 NOWHERE = -1
 UNREACHABLE = 2**30
 MAX_PLACES = 20_000

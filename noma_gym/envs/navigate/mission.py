@@ -47,45 +47,86 @@ class Surveys(NamedTuple):
 class Mission:
     """A start, a goal, a deadline and the cells on the way. It holds no progress, and never changes.
 
+    `env.unwrapped.mission` gives one. It has T slots, and its lattice has P places. Each place has W cells,
+    which are its N GBSs and then any outer ones.
+
     Attributes:
-        source: the distribution that it came from, with the `lattice`, `n_slots` and options.
-        course: the lattice on the ground, less what no-fly zones close.
-        strengths: (P,) at each place, the mean over its N GBSs of log10 of their mean SNR from one antenna.
+        source: The distribution that it came from, with the `lattice`, `n_slots` and options.
+        course: The lattice on the ground, less what no-fly zones close.
+        fading_key: The key from which the fading at every place in every slot is drawn.
+        uav_m: (P, 3) each place, in metres east, north and up.
+        heading_rad: Where the UAV's array points throughout, anticlockwise from east.
+        cells: (C,) records of all its cells, with `name`, `gbs_m`, `user_m`, `occupied`, and `noise` and
+            `user_power` in W.
+        served: (P, W) each place's cells, as indices into `cells`.
+        gains: (P, 2, W) the mean power gains of their links, for the line of sight and for the scattering.
+        seen: (P, K) the cells that the observation shows at each place, nearest first, as indices too.
+        strengths: (P,) at each place, the mean over its N GBSs of log10 of their mean signal-to-noise ratio
+            from one antenna at full power.
+        rounded: Whether its draws are rounded, as a suite's are.
+        memo: Where baselines keep what they have worked out about this mission.
     """
 
     source: "MissionScenario"
     course: Course
     fading_key: int
-    uav_m: np.ndarray  # (P, 3)
+    uav_m: np.ndarray
     heading_rad: float
-    cells: np.ndarray  # (C,) CELL
-    served: np.ndarray  # (P, W) indices into `cells`: each place's N GBSs, and then its outer ones
-    gains: np.ndarray  # (P, 2, W) as in `Surveys`
-    seen: np.ndarray  # (P, K) indices into `cells`, nearest first
+    cells: np.ndarray
+    served: np.ndarray
+    gains: np.ndarray
+    seen: np.ndarray
     strengths: np.ndarray
-    rounded: bool  # whether its draws are, as a suite's
-    memo: dict[Any, Any] = field(default_factory=dict)  # for what baselines work out, and would again
+    rounded: bool
+    memo: dict[Any, Any] = field(default_factory=dict)
 
     def allowed(self, place: int, slot: int) -> np.ndarray:
-        """(9,) bool: the moves in that slot that keep clear of the zones and leave time to reach the goal."""
+        """Find the moves that stay on the lattice, keep clear of the zones and leave time to reach the goal.
+
+        Args:
+            place: The UAV's index into the lattice.
+            slot: The slot in which it moves, counted from 0.
+
+        Returns:
+            (9,) bool, a flag for each of `MOVES`.
+        """
         ends = self.course.neighbours[place]
         allowed = (ends != NOWHERE) & (self.course.moves_to_goal[ends] < self.source.n_slots - slot)
         allowed[0] |= slot == self.source.n_slots  # after the end, a mask must still allow something
         return allowed
 
     def visitable(self) -> np.ndarray:
-        """(T + 1, P) bool: whether some path is at each place as each slot begins, and then at the end."""
+        """Find where the UAV can be at each time, on some path from the start to the goal.
+
+        Returns:
+            (T + 1, P) bool. Row t is for the beginning of slot t, and the last row is for the end.
+        """
         slots = np.arange(self.source.n_slots + 1)[:, None]
         from_start = fewest_moves(self.course.neighbours, self.source.lattice.start)
         return (from_start <= slots) & (self.course.moves_to_goal <= slots[::-1])
 
     def survey(self, places: np.ndarray) -> Surveys:
-        """The links at (Q,) places."""
+        """Look up all that is known of the links at some places, which is everything but the fading.
+
+        Args:
+            places: (Q,) indices into the lattice.
+
+        Returns:
+            The UAV's position and heading at each place, with its W cells and their mean gains.
+        """
         cells = self.cells.take(self.served[places])
         return Surveys(self.uav_m[places], np.full(len(places), self.heading_rad), cells, self.gains[places])
 
     def instances(self, places: np.ndarray, slots: np.ndarray) -> InstanceBatch:
-        """The draws at (Q,) places in (Q,) slots."""
+        """Draw what the UAV meets at given places and times. The same pair always gives the same draw.
+
+        Args:
+            places: (Q,) indices into the lattice.
+            slots: (Q,) the slot for each of them, counted from 0.
+
+        Returns:
+            A batch of Q draws.
+        """
         return _in_slots(
             self, self.survey(places), np.full(len(places), self.fading_key, np.uint64), places, slots
         )

@@ -40,20 +40,50 @@ class _World(NamedTuple):
 
 
 class View(NamedTuple):
-    """B observations of a mission in plain units. K is the number of cells in view."""
+    """B observations of a mission in plain units, as `read_view` returns them.
 
-    goal_steps: np.ndarray  # (B, 2) ahead and to the left
-    slots_left: np.ndarray  # (B,) this one included
-    strength: np.ndarray  # (B,) as in `Mission.strengths`
-    room_steps: np.ndarray  # (B, 2) to the lattice's left and right edges
-    step_m: np.ndarray  # (B,)
-    map: np.ndarray  # (B, 7, 7) strengths less this place's, from behind and from the right; NaN if closed
-    cells_m: np.ndarray  # (B, K, 3) how far each GBS is ahead, to the left and below
-    quietness: np.ndarray  # (B, K) log10 of the cells' geometric mean noise over each one's own
+    A step is the spacing of the lattice, ahead is from the start to the goal, and K cells are in view.
+
+    Attributes:
+        goal_steps: (B, 2) how many steps the goal lies ahead and to the left.
+        slots_left: (B,) the slots that remain, this one included.
+        strength: (B,) the strength of this place, as in `Mission.strengths`.
+        room_steps: (B, 2) the steps to the lattice's left edge and to its right edge.
+        step_m: (B,) the length of a step in metres.
+        map: (B, 7, 7) the strengths of the places about the UAV, less this place's. Rows run from behind to
+            ahead, and columns from right to left. A place that the UAV cannot visit has NaN.
+        cells_m: (B, K, 3) how many metres each GBS is ahead, to the left and below.
+        quietness: (B, K) log10 of the cells' geometric mean noise over each one's own.
+    """
+
+    goal_steps: np.ndarray
+    slots_left: np.ndarray
+    strength: np.ndarray
+    room_steps: np.ndarray
+    step_m: np.ndarray
+    map: np.ndarray
+    cells_m: np.ndarray
+    quietness: np.ndarray
 
 
 def read_view(observations: np.ndarray) -> View:
-    """Undo the scaling of `observations` (B, size), from an environment that has an `association`."""
+    """Undo the scaling of a mission's observations.
+
+    Args:
+        observations: (B, size), from an environment that has an `association`, or from `Situation.view`.
+
+    Returns:
+        Their entries in steps, slots and metres.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> from noma_gym.envs.navigate import read_view
+        >>> env = gym.make("noma_gym:NomaUavNavigate-v0", association="heuristic")
+        >>> observation, info = env.reset(seed=0)
+        >>> view = read_view(observation[None])
+        >>> int(view.goal_steps[0, 0]), int(view.slots_left[0])
+        (20, 40)
+    """
     count, side = len(observations), 2 * MAP_RADIUS + 1
     plain = np.sign(observations) * np.expm1(np.abs(observations))
     steps, closed = np.rint(plain[:, :STEP] * _STEPS_UNIT), observations[:, MAP:CELLS] == _CLOSED

@@ -13,12 +13,19 @@ class Situation(Instance):
     A policy answers with a move from 0 to 8, or with (1 + N,) a move and then labels, or with (N,) labels
     alone. In scoring, missing labels are the optimal ones, and a missing move keeps to the straight line.
 
+    Args:
+        mission: The mission, such as `env.unwrapped.mission`.
+        place: The UAV's index into the lattice.
+        index: The slot, counted from 0.
+        draw: That place's draw in that slot as a batch of one, if it is at hand. By default it is made.
+
     Attributes:
-        index: how many slots came before this one.
-        slots_left: how many slots follow this one.
-        place: the UAV's index into the lattice.
-        n_streams: the highest label allowed.
-        mission: the whole world. A policy that reads more of it than `view` shows is no longer causal.
+        index: How many slots came before this one.
+        slots_left: How many slots follow this one.
+        place: The UAV's index into the lattice.
+        n_streams: The highest label allowed.
+        mission: The whole world. A policy that reads more of it than `view` shows knows more than a UAV
+            could.
     """
 
     __slots__ = ("index", "mission", "n_streams", "place", "slots_left")

@@ -117,12 +117,85 @@ class OneShotGame(LabellingGame):
 
 
 class NomaUavEnv(SingleEnv):
-    """The action labels each GBS, and the reward is that assignment's best sum rate in bit/s/Hz."""
+    """`NomaUav-v0`: choose which ground base station (GBS) decodes which of the UAV's streams.
+
+    A UAV with M antennas sends to N GBSs that are busy with terrestrial users. Each GBS can decode and cancel
+    one stream, and every other stream must be nulled there. More decoders leave a beam fewer nulls to make,
+    but a stream is only as fast as its worst decoder. An episode is one random draw of the network and one
+    action, so this is a contextual bandit.
+
+    **Observation.** A flat float32 vector in [-8, 8], with a block for each GBS and then one for each pair of
+    GBSs. A GBS's block starts with log10 of its signal-to-noise ratio at full power, and whether it is
+    occupied. With `observation="features"`, two more entries for each GBS and five for each pair say how
+    alike the channels are, and so what a null costs. With "channels", each GBS has the real and imaginary
+    parts of its channel at unit norm instead. With `cooperation`, each pair also says if backhaul links it.
+
+    **Action.** `MultiDiscrete`, with a label from 0 to J for each GBS. Label j decodes stream j, and 0
+    decodes nothing. J is `scenario.max_streams`, which is `max_dof(N, M)` when all GBSs are occupied, and 2
+    by default. Every action is allowed. A stream that cannot be nulled is silent, and the others go on.
+
+    **Reward.** The highest sum rate in bit/s/Hz that any beams reach with that assignment, from `solve`.
+
+    **End.** Every step terminates the episode. The draw stays until the next reset, so you can step again to
+    try another action on it.
+
+    **Info.** `sum_rate`, and the (J,) `rates` of the streams; `certified`, whether the beams are proved best;
+    and (J,) `infeasible`, the streams that cannot be nulled. With `outer_gbs`, `outer_rate_loss` is the
+    bit/s/Hz that the users of those unprotected cells lose.
+
+    Every field of `ScenarioConfig` is an argument, and `help` on that class lists them all. The main ones are
+    below, and `__init__` gives those that all tasks share, such as `suite` and `render_mode`.
+
+    Keyword Args:
+        n_gbs (int): N, which is 8 by default.
+        n_antennas (int): M, which is 6 by default.
+        power_dbm (float): The UAV's power budget. The default of 33 dBm is 2 W.
+        observation (str): "features" (the default) or "channels".
+        reward (str): "rate" (the default), "minus_heuristic", "minus_optimum" or "share_of_optimum". The last
+            three compare the rate with the paper's heuristic or the best assignment on the same draw. That
+            helps a learner, because rates vary more between draws than between actions.
+        regret (bool): Add to `info` the `regret` against the best assignment found, its bound
+            `regret_at_most`, and `optimum_certified`.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> env = gym.make("noma_gym:NomaUav-v0", n_gbs=8, n_antennas=6)
+        >>> observation, info = env.reset(seed=0)
+        >>> observation.shape
+        (172,)
+
+        Six antennas can make five nulls, so a stream needs three decoders. Here the second has only two.
+
+        >>> observation, reward, terminated, truncated, info = env.step([1, 1, 1, 1, 1, 0, 2, 2])
+        >>> reward > 0, terminated, info["infeasible"].tolist()
+        (True, True, [False, True])
+    """
 
     game_type = OneShotGame
 
 
 class NomaUavVectorEnv(NativeVectorEnv):
-    """The natively batched form of `NomaUav-v0`."""
+    """B episodes of `NomaUav-v0` in compiled batches, as `gym.make_vec` makes them.
+
+    **Observation.** (B, size) float32. Each row describes one draw, as in `NomaUavEnv`.
+
+    **Action.** (B, N) labels. Label j makes a GBS decode stream j, and 0 makes it decode nothing.
+
+    **Reward.** (B,) the best sum rate of each assignment, in bit/s/Hz.
+
+    **End.** An episode terminates after one action. In Gymnasium's default mode every second step therefore
+    only resets, while with `autoreset_mode="SameStep"` every step plays.
+
+    It takes `observation`, `reward`, `regret` and the fields of `ScenarioConfig` as `NomaUavEnv` does, and
+    `__init__` gives the arguments of the batch.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> envs = gym.make_vec("noma_gym:NomaUav-v0", num_envs=16, autoreset_mode="SameStep")
+        >>> observations, info = envs.reset(seed=0)
+        >>> observations, rewards, terminated, truncated, info = envs.step(envs.action_space.sample())
+        >>> rewards.shape, info["final_info"]["rates"].shape
+        ((16,), (16, 2))
+    """
 
     game_type = OneShotGame
