@@ -15,7 +15,20 @@ DEFAULT_SIZES = 8, 6  # the paper's N and M
 
 
 def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:
-    """`value` as an int in [low, high]."""
+    """Check that an argument is a whole number in a range.
+
+    Args:
+        name: What the error calls it.
+        value: The argument. A float such as 3.0 passes, but a bool does not.
+        low: The lowest value allowed.
+        high: The highest value allowed, or None for no limit.
+
+    Returns:
+        The value as an int.
+
+    Raises:
+        ValueError: If it is anything else.
+    """
     whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
     if isinstance(value, bool) or not whole or value < low or (high is not None and value > high):
         span = f"of at least {low}" if high is None else f"from {low} to {high}"
@@ -40,7 +53,21 @@ def true_or_false(name: str, value: Any) -> bool:
 
 
 def suggestion(name: object, valid: Iterable[str]) -> str:
-    """The end of an error about an unknown name: a valid one that is close to it, or all of a short list."""
+    """Make the end of an error message about an unknown name.
+
+    Args:
+        name: What the user typed.
+        valid: The names that exist.
+
+    Returns:
+        Text that starts with a semicolon and gives a valid name that is close, or else all of up to 12 names.
+            It is empty if there is neither.
+
+    Examples:
+        >>> from noma_gym.toolkit import suggestion
+        >>> suggestion("power", ["n_gbs", "power_dbm"])
+        "; the nearest valid one is 'power_dbm'"
+    """
     names, typed = {other.lstrip("-"): other for other in valid}, str(name).lstrip("-")
     longer = [other for other in names if other.startswith((f"{typed}_", f"{typed}-"))]  # as without a unit
     if close := difflib.get_close_matches(typed, longer or names, n=1, cutoff=0 if longer else 0.75):
@@ -53,7 +80,18 @@ def suggestion(name: object, valid: Iterable[str]) -> str:
 
 
 def check_sizes(n_gbs: Any, n_antennas: Any) -> tuple[int, int]:
-    """N and M as ints within the package's limits."""
+    """Check the size of a network.
+
+    Args:
+        n_gbs: N, the number of ground base stations.
+        n_antennas: M, the number of antennas on the UAV.
+
+    Returns:
+        N and M as ints.
+
+    Raises:
+        ValueError: Unless both are whole numbers from 1 to 256.
+    """
     return whole_number("n_gbs", n_gbs, 1, MAX_GBS), whole_number("n_antennas", n_antennas, 1, MAX_ANTENNAS)
 
 

@@ -17,7 +17,19 @@ _QUIET_START = {"add": 0.1, "close": 0.1, "out": 0.5}  # a nearly uniform first 
 
 
 class EquivariantPolicy(MaskableActorCriticPolicy):
-    """For `NomaUavBuild-v0`. Renumbering the GBSs renumbers the actions, and any N fits the same weights."""
+    """A graph network over the GBSs, as a policy for sb3-contrib's `MaskablePPO` on `NomaUavBuild-v0`.
+
+    Renumbering the GBSs only renumbers the actions, and the same weights fit any N. Give the class itself to
+    `MaskablePPO`, which supplies the first three arguments, and set the others in its `policy_kwargs`.
+
+    Args:
+        observation_space: The environment's.
+        action_space: The environment's, which is `Discrete(N + 1)`.
+        lr_schedule: The learning rate, as a function of the share of training that is left.
+        width: How many hidden features each GBS has.
+        optimizer_class: The torch optimiser.
+        optimizer_kwargs: Its arguments beside the learning rate. By default, Adam is fused.
+    """
 
     def __init__(
         self,
@@ -60,6 +72,16 @@ class EquivariantPolicy(MaskableActorCriticPolicy):
     def forward(
         self, obs: torch.Tensor, deterministic: bool = False, action_masks: np.ndarray | None = None
     ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
+        """Choose an action for each of B observations.
+
+        Args:
+            obs: (B, size) observations.
+            deterministic: Take the likeliest action, in place of a sample.
+            action_masks: (B, N + 1) bool, the actions that are allowed. By default all are.
+
+        Returns:
+            The actions, the critic's estimates of the return, and the actions' log probabilities.
+        """
         distribution, values = self._judge(obs, action_masks)
         actions = distribution.get_actions(deterministic)
         return actions, values, distribution.log_prob(actions)
@@ -67,15 +89,42 @@ class EquivariantPolicy(MaskableActorCriticPolicy):
     def evaluate_actions(
         self, obs: torch.Tensor, actions: torch.Tensor, action_masks: torch.Tensor | None = None
     ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor | None]:
+        """Judge actions that were taken earlier, as PPO's update needs.
+
+        Args:
+            obs: (B, size) observations.
+            actions: (B,) the actions that were taken.
+            action_masks: (B, N + 1), the actions that were allowed. By default all were.
+
+        Returns:
+            The critic's estimates of the return, the actions' log probabilities, and the entropies.
+        """
         distribution, values = self._judge(obs, action_masks)
         return values, distribution.log_prob(actions), distribution.entropy()
 
     def get_distribution(
         self, obs: Any, action_masks: np.ndarray | None = None
     ) -> MaskableCategoricalDistribution:
+        """Find the probability of each action.
+
+        Args:
+            obs: (B, size) observations, as a tensor.
+            action_masks: (B, N + 1) bool, the actions that are allowed. By default all are.
+
+        Returns:
+            B distributions over the N + 1 actions.
+        """
         return self._judge(obs, action_masks)[0]
 
     def predict_values(self, obs: Any) -> torch.Tensor:
+        """Estimate the reward that is still to come.
+
+        Args:
+            obs: (B, size) observations, as a tensor.
+
+        Returns:
+            The critic's estimate for each.
+        """
         return self._judge(obs, None)[1]
 
 

@@ -25,7 +25,25 @@ def make_vec_env(
     ranked: bool = False,
     **options: Any,
 ) -> VecEnv:
-    """A monitored `VecEnv`. `ranked` lists the GBSs by strength, and `options` go to `gym.make_vec`."""
+    """Make a batch of environments for Stable-Baselines3, which is much faster than its own `make_vec_env`.
+
+    Args:
+        env_id: Any of noma_gym's environments.
+        n_envs: How many episodes run side by side.
+        seed: For the first reset. A model that is given a seed of its own replaces it.
+        ranked: List the GBSs from strongest to weakest, as `RankByStrength` does, which a plain network
+            learns from far faster. It serves `NomaUav-v0` and `NomaUavFlight-v0`. Tell `as_policy` the same.
+        **options: Passed to `gym.make_vec`. They are the environment's options, and `n_threads`.
+
+    Returns:
+        A `VecEnv` that records each episode's return and length, and gives masks to `MaskablePPO`.
+
+    Examples:
+        >>> from noma_agents.vec_env import make_vec_env
+        >>> envs = make_vec_env("NomaUav-v0", 4, seed=0, ranked=True, reward="minus_heuristic")
+        >>> envs.reset().shape
+        (4, 172)
+    """
     envs = gym.make_vec(env_id, n_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options)
     adapted = NativeVecEnv(VectorRankByStrength(envs) if ranked else envs)
     if seed is not None:
@@ -43,7 +61,13 @@ class _Monitor(VecMonitor):
 
 
 class NativeVecEnv(VecEnv):
-    """Adapts a Gymnasium `VectorEnv` in same-step autoreset mode. All episodes share one seed."""
+    """Adapts a Gymnasium vector environment to Stable-Baselines3's `VecEnv`. All B episodes share one seed.
+
+    Use it for an environment that you have wrapped yourself. Otherwise `make_vec_env` is simpler.
+
+    Args:
+        envs: A vector environment that was made with `autoreset_mode="SameStep"`.
+    """
 
     def __init__(self, envs: VectorEnv) -> None:
         if envs.metadata.get("autoreset_mode") is not AutoresetMode.SAME_STEP:
@@ -52,6 +76,13 @@ class NativeVecEnv(VecEnv):
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
     def reset(self) -> Any:
+        """Begin every episode, with what `seed` and `set_options` have set since the last reset.
+
+        The episodes must have the same options, but each may have its own "instance".
+
+        Returns:
+            The observations, with a row for each episode.
+        """
         seed, each = self._seeds[0], self._options
         self._reset_seeds()
         self._reset_options()
@@ -65,9 +96,20 @@ class NativeVecEnv(VecEnv):
         return observations
 
     def step_async(self, actions: np.ndarray) -> None:
+        """Keep the actions for `step_wait` to play.
+
+        Args:
+            actions: A row for each episode.
+        """
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
+        """Play the actions, and restart each episode that ends.
+
+        Returns:
+            The observations, the (B,) float32 rewards, (B,) bool for the episodes that ended, and a list of B
+                infos. The info of one that ended has its results and its "terminal_observation".
+        """
         observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
         last_observations, last_info = info.pop("final_obs", None), info.pop("final_info", {})
         infos, last_infos = _by_episode(info, self.num_envs), _by_episode(last_info, self.num_envs)
@@ -79,22 +121,61 @@ class NativeVecEnv(VecEnv):
         return observations, rewards.astype(np.float32), ended, infos
 
     def close(self) -> None:
+        """Close the vector environment."""
         self.envs.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """Each episode has its own `instance` and `order`, and shares the rest."""
+        """Read an attribute. Each episode has its own `instance` and `order`, and shares most others.
+
+        Args:
+            attr_name: The attribute of the environment or of one of its wrappers.
+            indices: The episodes to answer for. By default it is all of them.
+
+        Returns:
+            A value for each of those episodes.
+        """
         values = self._each(attr_name, None)
         return [values[row] for row in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """Refuse to set an attribute. To change an option, call `set_options` and then `reset`.
+
+        Args:
+            attr_name: The attribute, which the error names.
+            value: Not used.
+            indices: Not used.
+
+        Raises:
+            AttributeError: Always.
+        """
         raise AttributeError(f"{attr_name} cannot be set: change options with set_options, and then reset")
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list:
-        """Calls it once. An array, as from `action_masks`, is split into a row for each episode."""
+        """Call a method once, for the whole batch.
+
+        Args:
+            method_name: The method, such as "action_masks".
+            *args: Passed to it.
+            indices: The episodes to answer for. By default it is all of them.
+            **kwargs: Passed to it.
+
+        Returns:
+            A result for each of those episodes. An array is split into its rows, and anything else is
+                repeated.
+        """
         results = self._each(method_name, (args, kwargs))
         return [results[row] for row in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
+        """Say that no episode has a wrapper of its own, since they all live in one environment.
+
+        Args:
+            wrapper_class: The wrapper that is asked about.
+            indices: The episodes to answer for. By default it is all of them.
+
+        Returns:
+            False for each of those episodes.
+        """
         return [False for _ in self._get_indices(indices)]
 
     def _each(self, name: str, arguments: tuple | None) -> Any:
@@ -110,6 +191,14 @@ class NativeVecEnv(VecEnv):
         return result if isinstance(result, np.ndarray) else [result] * self.num_envs
 
     def has_attr(self, attr_name: str) -> bool:
+        """Say whether the environment has an attribute, which is how `MaskablePPO` looks for masks.
+
+        Args:
+            attr_name: The attribute or method.
+
+        Returns:
+            Whether the environment or one of its wrappers has it.
+        """
         try:
             self.get_attr(attr_name)
         except ResetNeeded:  # Gymnasium's own vector environments call what they are asked for

@@ -1,4 +1,17 @@
-"""Policies: callables from an Instance to an assignment."""
+"""The built-in policies for a single draw, and the best possible assignment.
+
+A policy is a callable from an `Instance` to an assignment. That is an (N,) array with a label for each GBS,
+where label j decodes stream j and 0 decodes nothing. It is also the action of `NomaUav-v0`. The policies for
+flights and missions are in `noma_gym.baselines.flight` and `noma_gym.baselines.navigate`.
+
+Examples:
+    >>> from noma_gym import baselines, solve
+    >>> from noma_gym.scenarios import make_scenario
+    >>> instance = make_scenario().draw([0])[0]
+    >>> paper, best = baselines.heuristic(instance), baselines.optimal(instance)
+    >>> solve(instance, paper).sum_rate < solve(instance, best).sum_rate
+    True
+"""
 
 from noma_gym.baselines import bounds
 from noma_gym.baselines.annealing import annealing

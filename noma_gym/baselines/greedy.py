@@ -11,7 +11,16 @@ _EXCHANGE_ROUNDS = 3
 
 
 def greedy(instance: Instance, *, max_streams: int | None = None) -> np.ndarray:
-    """Open a stream or add a GBS to one, whichever raises the rate most, until neither does."""
+    """Open a stream or add a GBS to one, whichever raises the rate most, until neither does.
+
+    Args:
+        instance: The draw.
+        max_streams: The highest label to use. By default it is the most streams that generic channels could
+            carry, or in a flight or a mission the environment's highest label.
+
+    Returns:
+        (N,) labels, with the strongest stream first and no silent stream.
+    """
     scorer = Scorer(instance, max_streams)
     return scorer.tidy(build_greedily(instance, scorer))
 

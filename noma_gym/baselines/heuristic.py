@@ -9,7 +9,24 @@ from noma_gym.instance import Instance, InstanceBatch, as_batch
 
 
 def heuristic(instance: Instance) -> np.ndarray:
-    """The paper's heuristic: J* groups, smaller groups first, strongest GBSs first."""
+    """The paper's heuristic: J* groups, smaller groups first, strongest GBSs first.
+
+    It sorts the GBSs by `instance.strengths` and cuts that list into groups of the sizes in `group_sizes`, so
+    that the GBSs of a stream are about equally strong. It looks at no channel's direction, and calls no
+    solver. The strongest available GBSs take part only while there are more antennas than GBSs in use.
+
+    Args:
+        instance: The draw.
+
+    Returns:
+        (N,) labels. Stream 1 has the strongest GBSs.
+
+    Examples:
+        >>> from noma_gym import Instance, baselines
+        >>> instance = Instance([[1, 0, 0], [0, 4, 0], [0, 0, 3], [1, 1, 1]], noise=1.0, power=1.0)
+        >>> baselines.heuristic(instance).tolist()
+        [2, 1, 1, 2]
+    """
     batch = as_batch(instance)
     return dof_groups(batch, batch.strengths)[0]
 

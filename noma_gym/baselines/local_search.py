@@ -16,8 +16,15 @@ def local_search(
 ) -> np.ndarray:
     """Move and swap GBSs while that helps, from the greedy answer and from the heuristic's.
 
+    A move gives one GBS another label, and a swap exchanges the labels of two.
+
     Args:
-        max_solver_calls: no more steps are tried once so many groups have been solved.
+        instance: The draw.
+        max_solver_calls: No more steps are tried once so many groups have been solved.
+        max_streams: The highest label to use, with the same default as in `greedy`.
+
+    Returns:
+        (N,) labels from the better of the two climbs, with the strongest stream first and no silent stream.
     """
     budget = whole_number("max_solver_calls", max_solver_calls, 0)
     scorer = Scorer(instance, max_streams)

@@ -22,13 +22,16 @@ Command = Callable[..., Any]
 def config_flags(
     *, without: tuple[str, ...] = (), common: tuple[str, ...] = (), **configs: Any
 ) -> Callable[[Command], Command]:
-    """Give a typer command one flag for each field of each dataclass, and --help-all to list them.
+    """Give a typer command one flag for each field of some dataclasses, and `--help-all` to list them.
 
     Args:
-        without: the fields to leave out.
-        common: the fields that --help shows.
-        configs: a dataclass, or a list of them, for each parameter of the command that is to receive a dict
-            of the options that were typed.
+        without: The fields to leave out.
+        common: The fields that `--help` shows.
+        **configs: Each keyword names a parameter of the command, and gives a dataclass or a list of them.
+            That parameter receives a dict of those of their options that were typed.
+
+    Returns:
+        A decorator for the command.
     """
     flags = {
         field.name: (group, _parameter(field, hints[field.name], config, field.name in common))
@@ -66,7 +69,19 @@ def config_flags(
 
 
 def as_flags(options: Mapping[str, Any]) -> list[str]:
-    """The arguments that would give these options."""
+    """Spell options as the command-line arguments that would give them.
+
+    Args:
+        options: Values by name. Those that are None are left out.
+
+    Returns:
+        One argument for each option.
+
+    Examples:
+        >>> from noma_gym.cli import as_flags
+        >>> as_flags({"n_gbs": 12, "shadowing": False, "sites": None})
+        ['--n-gbs=12', '--no-shadowing']
+    """
     flags = []
     for name, value in options.items():
         if isinstance(value, bool):

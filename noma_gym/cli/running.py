@@ -30,10 +30,18 @@ def _print_version(asked: bool) -> None:
 Version = Annotated[
     bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
 ]
+"""The type of a command's parameter that adds the flag `--version`."""
 
 
 def new_app(help_text: str) -> typer.Typer:
-    """An app whose help is plain text, which never cuts a name short."""
+    """Make a typer app whose help is plain text, which never cuts a name short.
+
+    Args:
+        help_text: What `--help` says that the program is for.
+
+    Returns:
+        The app. Add its commands, and then give it to `run`.
+    """
     return typer.Typer(
         help=help_text,
         add_completion=False,
@@ -44,7 +52,18 @@ def new_app(help_text: str) -> typer.Typer:
 
 
 def run(app: typer.Typer, arguments: Sequence[str] | None = None) -> None:
-    """Run the app. It returns on success; otherwise it exits, with 2 for bad usage and 130 for Ctrl-C."""
+    """Run an app, with the package's notes and each of the user's mistakes as one line on stderr.
+
+    Set the environment variable `NOMA_GYM_TRACEBACK=1` to see an error's traceback instead.
+
+    Args:
+        app: The app, from `new_app`.
+        arguments: The command line after the program's name. By default it is the process's.
+
+    Raises:
+        SystemExit: Unless the command succeeds. The status is 2 for bad usage, 130 for Ctrl-C, and 1 for
+            another error.
+    """
     logger, handler = logging.getLogger("noma_gym"), _Notes(logging.INFO)
     level = logger.level
     logger.addHandler(handler)
@@ -76,7 +95,12 @@ def wants_tracebacks() -> bool:
 
 
 def say(kind: str, message: str) -> None:
-    """Print "kind: message" as one line on stderr."""
+    """Print "kind: message" as one line on stderr.
+
+    Args:
+        kind: A word such as "note" or "error".
+        message: The text. Each option of the running command that it names is spelled as its flag.
+    """
     line = re.sub(r"\s*[\r\n]\s*", " ", with_flag_names(message)).strip()
     print(f"{kind}: {line}", file=sys.stderr)
 
@@ -95,7 +119,11 @@ def check_output_file(flag: str, path: Path | None, *inputs: object) -> None:
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
-    """Yields `progress(label, done, total)`. The bar shows only on a terminal, and leaves nothing behind."""
+    """Show a progress bar during a `with` block. It shows only on a terminal, and leaves nothing behind.
+
+    Yields:
+        A function `progress(label, done, total)` that updates the bar.
+    """
     console = Console(stderr=True)
     if not console.is_terminal:  # a disabled bar still prints an empty line in older versions of rich
         yield lambda text, done, total: None

@@ -42,25 +42,39 @@ def as_policy(
     deterministic: bool = True,
     **options: Any,
 ) -> Policy:
-    """A policy for `compare`, sweeps and the leaderboard, from a model that maps observations to actions.
+    """Make a policy for `compare`, sweeps and the leaderboard out of a trained model.
+
+    A model maps observations to actions, while a policy maps an `Instance` to its answer. The policy that
+    this returns lets the model play its own environment on each instance.
 
     Args:
-        act: a function of the observation, or a model with Stable-Baselines3's `predict`. It is also passed
+        act: A function of the observation, or a model with Stable-Baselines3's `predict`. It is also passed
             whichever it names of `action_masks`, `rng`, `deterministic`, `episode_start` and `state`. One
-            that names `state`, which is None at an episode's start, returns (action, new state).
-        env_id: the environment that it was trained on.
-        wrappers: those it was trained with, innermost first. Each takes and returns a single environment.
+            that names `state`, which is None at an episode's start, returns the action and the new state.
+        env_id: The environment that it was trained on, such as "NomaUav-v0".
+        wrappers: Those that it was trained with, innermost first. Each takes and returns a single
+            environment.
         ranked: True puts `RankByStrength` first, as in `make_vec_env`.
-        vec_normalize: the `VecNormalize` that it was trained with, or the path of a saved one that you
-            trust, since that is a pickle. By default, the model's own. Its statistics are not updated.
-        deterministic: passed on to `act`.
-        options: the environment's, as in training. They shape what `act` sees; the caller chooses the draws.
+        vec_normalize: The `VecNormalize` that it was trained with, or the path of a saved one that you trust,
+            since that is a pickle. By default it is the model's own. Its statistics are not updated.
+        deterministic: Passed on to `act`.
+        **options: The environment's options in training. They shape what `act` sees, while the caller of the
+            policy chooses the draws.
 
     Returns:
-        A callable from an `Instance` to (N,) labels. It raises ValueError on one that the spaces do not fit.
+        A callable from an `Instance` to (N,) labels, or in a mission to a move and then labels. It raises
+            ValueError on an instance that the model's spaces do not fit.
 
-    Example:
-        >>> mine = as_policy(lambda observation: [1, 1, 1, 1, 2, 2, 2, 2], "NomaUav-v0", [RankByStrength])
+    Examples:
+        A model that gives the four strongest GBSs one stream, and the rest another, is the paper's heuristic.
+
+        >>> from noma_gym import baselines
+        >>> from noma_gym.experiments import as_policy
+        >>> from noma_gym.scenarios import make_scenario
+        >>> mine = as_policy(lambda observation: [1, 1, 1, 1, 2, 2, 2, 2], "NomaUav-v0", ranked=True)
+        >>> instance = make_scenario().draw([0])[0]
+        >>> mine(instance).tolist() == baselines.heuristic(instance).tolist()
+        True
     """
     name, known = str(env_id).removeprefix("noma_gym:"), game_types()
     if name not in known:

@@ -35,10 +35,12 @@ class Comparison:
     """What `compare` returns. Printing it shows the table.
 
     Attributes:
-        setting: the task, suite, seed, episode count and scenario options.
-        runs: for each policy, its outcomes; `runs[name].rates` is (episodes,).
-        heuristic, optimum, bounds: the references. The optimum is None if it was not looked for.
-        failures: for each policy that failed, why.
+        setting: The task, suite, seed, number of episodes and scenario options.
+        runs: Each policy's outcomes, by its name. `runs[name].rates` is (episodes,) in bit/s/Hz.
+        heuristic: The outcomes of the paper's heuristic, which is always played as a reference.
+        optimum: The best possible outcomes, or None if they were not looked for.
+        bounds: The task's other references, by name.
+        failures: For each policy that failed, why.
     """
 
     setting: dict[str, Any]
@@ -49,18 +51,31 @@ class Comparison:
     failures: dict[str, str] = field(default_factory=dict)
 
     def summary(self) -> dict[str, Any]:
-        """Means and intervals, as `noma-gym compare --json` prints them."""
+        """Work out the means and their 95% confidence intervals, as `noma-gym compare --json` prints them.
+
+        Returns:
+            A dict of plain values. Under "policies", each name has figures such as "mean_rate" in bit/s/Hz.
+                The half-width of a figure's interval has its name with `_ci95` at the end.
+        """
         figures = summarise(self.runs, self.heuristic, self.optimum, self.bounds)
         stamp = {"format_version": FORMAT_VERSION, "noma_gym_version": __version__}
         return stamp | figures | {"failures": self.failures} | self.setting
 
     def rows(self) -> list[dict[str, Any]]:
-        """One record for each policy and episode; `pandas.DataFrame` takes the list."""
+        """List the result of every policy in every episode.
+
+        Returns:
+            Records that `pandas.DataFrame` takes, with keys such as "policy", "episode" and "rate".
+        """
         source = {"format_version": FORMAT_VERSION} | {name: self.setting[name] for name in ("suite", "seed")}
         return [source | row for row in episode_rows(self.runs, self.heuristic, self.optimum)]
 
     def write_csv(self, path: str | os.PathLike) -> None:
-        """Write `rows()` to a CSV file."""
+        """Write `rows()` to a CSV file.
+
+        Args:
+            path: The file, which is replaced if it exists.
+        """
         write_csv(path, self.rows())
 
     def __repr__(self) -> str:
@@ -82,14 +97,29 @@ def compare(
     """Play policies on the same episodes, none of which training ever draws.
 
     Args:
-        policies: names, "module:callable", paths of trained runs or callables; a dict names each row.
-            By default, the baselines. A trained model goes through `as_policy`.
-        episodes: 200 draws, 10 flights or missions, or the whole suite by default.
-        seed: chooses the episodes.
-        suite: a fixed test set, in place of `seed` and `options`.
-        flight: play flights. Any flight option implies it.
-        optimum: find each episode's optimum, which share and regret need.
-        options: the scenario's, as for `gym.make`. `navigate=True`, or any option of missions, flies those.
+        policies: A list of built-in names, "module:callable", paths of trained runs, or callables from an
+            `Instance` to labels. A dict gives each row its name. By default they are the task's baselines. A
+            trained model must go through `as_policy` first.
+        episodes: How many to play. The default is 200 draws, 10 flights or missions, or the whole suite.
+        seed: Chooses the episodes.
+        suite: A fixed test set such as "paper-33dbm-v1", in place of `seed` and `options`.
+        flight: Play flights in place of single draws. Any option that only flights have implies it.
+        optimum: Find each episode's optimum, which the share of the optimum and the regret need.
+        **options: The fields of `ScenarioConfig` and of the task's config, as for `gym.make`.
+            `navigate=True`, or any option that only missions have, plays missions.
+
+    Returns:
+        The outcomes. Print them for a table, or use their `summary()`, `rows()` or `write_csv(path)`.
+
+    Examples:
+        >>> from noma_gym.experiments import compare
+        >>> def one_stream(instance):
+        ...     return [1] * instance.n_gbs
+        >>> result = compare({"mine": one_stream, "paper": "heuristic"}, episodes=5, power_dbm=23)
+        >>> result.runs["mine"].rates.shape
+        (5,)
+        >>> result.summary()["policies"]["mine"]["share_of_optimum"] <= 1
+        True
     """
     return plan_comparison(
         policies, episodes, seed, suite, optimum, options | {"flight": bool(flight)}

@@ -12,7 +12,12 @@ from noma_gym.plots.window import Window
 
 
 class Viewer:
-    """Returns frames ("rgb_array"), or shows them in a window at no more than `fps` a second ("human")."""
+    """Draws an instance and its beams: the map, the beam patterns, the level at each GBS and the rates.
+
+    Args:
+        render_mode: "rgb_array" to return frames, or "human" to show them in a window.
+        fps: The most frames that the window shows in a second.
+    """
 
     def __init__(self, render_mode: str = "rgb_array", fps: float = 4) -> None:
         if render_mode not in ("human", "rgb_array"):
@@ -26,12 +31,28 @@ class Viewer:
     def render(
         self, instance: Instance, solution: Solution | None = None, route_m: np.ndarray | None = None
     ) -> np.ndarray | None:
-        """A (640, 1216, 3) uint8 frame, or None in a window. `route_m` is a whole route, (T, 2) or (T, 3)."""
+        """Draw one frame.
+
+        Args:
+            instance: The draw.
+            solution: Its beams, from `solve`. With None, the network is drawn without any.
+            route_m: (T, 2) or (T, 3), a whole route in metres to draw on the map.
+
+        Returns:
+            A (640, 1216, 3) uint8 frame, or None if it is shown in a window.
+        """
         self._painter = painter = self._painter or Painter()
         return self.show(lambda: painter.paint(Scene(instance, solution), route_m))
 
     def show(self, paint: Callable[[], np.ndarray]) -> np.ndarray | None:
-        """The frame that `paint` makes, or None in a window. Once that is closed, nothing is painted."""
+        """Show a picture of your own making in this viewer's mode.
+
+        Args:
+            paint: Makes a (height, width, 3) uint8 frame. It is not called once the window has been closed.
+
+        Returns:
+            That frame, or None if it is shown in a window.
+        """
         if self._human and self._window is None:
             self._window = Window(self._fps)
         if self._window is not None and not self._window.is_open:

@@ -17,17 +17,40 @@ _RANGE_SHIFT, _SERIES_SHIFT = 62, 30
 
 
 def training_keys(rng: np.random.Generator, n: int) -> np.ndarray:
-    """(n,) random keys below 2**62."""
+    """Draw random keys for training. They never name a draw of validation, of `compare` or of a suite.
+
+    Args:
+        rng: The source of the random numbers.
+        n: How many keys to draw.
+
+    Returns:
+        (n,) uint64 keys below 2^62, for `Scenario.draw`.
+    """
     return rng.random(n).view(np.uint64)  # floats in [0, 1) start with two zero bits; `integers` is slower
 
 
 def validation_keys(n: int) -> np.ndarray:
-    """(n,) the fixed keys on which training is monitored and tuned."""
+    """Give the fixed keys on which training is monitored and tuned.
+
+    Args:
+        n: How many keys to give. A longer list starts with the shorter one.
+
+    Returns:
+        (n,) uint64 keys, for `Scenario.draw`.
+    """
     return _series(VALIDATION, 0, n)
 
 
 def evaluation_keys(seed: int, n: int) -> np.ndarray:
-    """(n,) the keys of a comparison. Seeds share none, but on a channel file two keys may name one draw."""
+    """Give the keys of a comparison.
+
+    Args:
+        seed: From 0 to 2^32 - 1. Seeds share no key, but on a channel file two keys may name one draw.
+        n: How many keys to give. A longer list starts with the shorter one.
+
+    Returns:
+        (n,) uint64 keys, for `Scenario.draw`.
+    """
     return _series(EVALUATION, whole_number("seed", seed, 0, MAX_SEED), n)
 
 

@@ -30,7 +30,11 @@ class RemembersGiven:
         return config
 
     def given(self) -> list[str]:
-        """The options that the user set, even if to their defaults."""
+        """Find the options that the user set, even if to their defaults.
+
+        Returns:
+            Their names, in the order of the fields.
+        """
         declared: Any = fields(self)  # type: ignore[arg-type]
         return [x.name for x in declared if x.name in self._passed or getattr(self, x.name) != x.default]
 
@@ -39,7 +43,18 @@ class RemembersGiven:
 
 
 def checked(declared: Field, value: Any) -> Any:
-    """`value` in the plain type of its field."""
+    """Check a value against the declaration of its option.
+
+    Args:
+        declared: A dataclass field that was made by `option`.
+        value: The user's value.
+
+    Returns:
+        The value as the field's plain int, float, bool or str. None passes if it is the default.
+
+    Raises:
+        ValueError: If the value has the wrong type, is out of range or is not among the choices.
+    """
     name, limits = declared.name, declared.metadata["limits"]
     kind = (get_args(declared.type) or (declared.type,))[0]
     if value is None and declared.default is None:
@@ -54,6 +69,15 @@ def checked(declared: Field, value: Any) -> Any:
 
 
 def refuse_unknown(names: Iterable[str], known: Iterable[str]) -> None:
+    """Refuse the first name that is not an option.
+
+    Args:
+        names: The names that the user gave.
+        known: The valid names.
+
+    Raises:
+        ValueError: If a name is unknown. The message suggests a valid one that is close to it.
+    """
     valid = list(known)
     for name in names:
         if name not in valid:

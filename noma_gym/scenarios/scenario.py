@@ -27,15 +27,22 @@ _MOST_CELLS = 2**20  # drawn at once, which bounds the memory of candidates that
 
 
 class Scenario:
-    """A distribution of instances. It never changes, so copies share it.
+    """A distribution of instances, in which a 64-bit key names each draw. `make_scenario` makes one.
+
+    It never changes, so copies share it.
+
+    Args:
+        config: Its options.
 
     Attributes:
-        config: its options.
-        n_gbs, n_antennas: the size of every draw.
-        max_streams: the most streams that generic channels allow, and so the highest useful label.
-        n_evaluation_draws: how many draws of a channel file an evaluation gets before they repeat, or None.
-        notes: what the user should know about how their files and options were taken.
-        network: the stages of a simulated draw, or None for a channel file or a generator.
+        config: Its options, with the size that a channel file or a generator has set.
+        n_gbs: N, the number of ground base stations in every draw.
+        n_antennas: M, the number of antennas on the UAV.
+        max_streams: The most streams that generic channels allow, and so the highest useful label, unless the
+            option of that name has raised it.
+        n_evaluation_draws: How many draws of a channel file an evaluation gets before they repeat, or None.
+        notes: What the user should know about how their files and options were taken.
+        network: The stages of a simulated draw, or None for a channel file or a generator.
     """
 
     def __init__(self, config: ScenarioConfig) -> None:
@@ -59,7 +66,15 @@ class Scenario:
             logging.getLogger("noma_gym").warning(note)
 
     def draw(self, keys: ArrayLike, n_threads: int | None = 1) -> InstanceBatch:
-        """One instance for each of the (B,) keys, set by its key alone. None uses every core."""
+        """Draw one instance for each key. Neither the other keys nor the threads change a key's draw.
+
+        Args:
+            keys: (B,) whole numbers from 0 to 2^64 - 1, such as those of `noma_gym.scenarios.keys`.
+            n_threads: How many threads to use. None uses every core.
+
+        Returns:
+            The B draws.
+        """
         checked = _checked_keys(keys)
         if self.network is None:
             return with_occupancy(
@@ -83,7 +98,22 @@ class Scenario:
 
 
 def make_scenario(**options: Any) -> Scenario:
-    """The scenario with these fields of `ScenarioConfig`; with none, the paper's."""
+    """Make a distribution of instances, for use without an environment.
+
+    Args:
+        **options: Fields of `ScenarioConfig`, such as `n_gbs`, `n_antennas` and `power_dbm`. With none, it is
+            the paper's scenario.
+
+    Returns:
+        The scenario, whose `draw` gives instances.
+
+    Examples:
+        >>> from noma_gym.scenarios import make_scenario
+        >>> from noma_gym.scenarios.keys import evaluation_keys
+        >>> scenario = make_scenario(n_gbs=12, n_antennas=10)
+        >>> scenario.draw(evaluation_keys(seed=0, n=5)).channels.shape
+        (5, 12, 10)
+    """
     refuse_unknown(options, (declared.name for declared in fields(ScenarioConfig)))
     return Scenario(ScenarioConfig(**options))
 

@@ -48,13 +48,28 @@ def level_grid(n_antennas: int, row_length: int, spacing_wavelengths: float) -> 
 def steering_vectors(
     antennas_wavelengths: ArrayLike, uav_m: ArrayLike, heading_rad: ArrayLike, points_m: ArrayLike
 ) -> np.ndarray:
-    """(B, P, M) the LoS channels of unit gain from B poses to P points. The first antenna has phase 0.
+    """Find the line-of-sight channels of unit gain from B poses of the UAV to P points.
+
+    For antenna m at p_m wavelengths, and the unit vector u from the UAV towards the point, the entry is
+
+        exp(-2 pi i (p_m - p_0) . u)
 
     Args:
         antennas_wavelengths: (M, 3) forward, left and up of the UAV, as in an instance's `geometry`.
-        uav_m: (B, 3) east, north and up.
-        heading_rad: (B,) anticlockwise from east.
-        points_m: (P, 3) east, north and up.
+        uav_m: (B, 3) the UAV's positions, in metres east, north and up.
+        heading_rad: (B,) its headings, anticlockwise from east.
+        points_m: (P, 3) the points, in metres east, north and up.
+
+    Returns:
+        (B, P, M) complex. The first antenna has the phase 0.
+
+    Examples:
+        Two antennas half a wavelength apart are in phase below the UAV, and in opposite phase ahead of it.
+
+        >>> from noma_gym.scenarios import steering_vectors
+        >>> antennas, points = [[0, 0, 0], [0.5, 0, 0]], [[0, 0, 0], [500, 0, 100]]
+        >>> steering_vectors(antennas, [[0, 0, 100]], [0.0], points)[0].real.round(6).tolist()
+        [[1.0, 1.0], [1.0, -1.0]]
     """
     antennas, uav, points = (np.array(x, float, order="C") for x in (antennas_wavelengths, uav_m, points_m))
     heading = np.array(heading_rad, float)

@@ -8,6 +8,13 @@ from noma_gym.instance import Instance
 
 
 def hold(instance: Instance) -> np.ndarray:
-    """Take the first slot's optimum and never switch. A new GBS takes the role of the one that left."""
+    """Take the first slot's optimum and never switch. A new GBS takes the role of the one that left.
+
+    Args:
+        instance: A `Slot` of a flight, such as `env.unwrapped.instance`.
+
+    Returns:
+        (N,) labels.
+    """
     slot = as_slot(instance, "hold")
     return optimal(slot) if slot.last_action is None else slot.last_action.copy()

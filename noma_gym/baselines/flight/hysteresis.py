@@ -12,10 +12,18 @@ from noma_gym.instance import Instance
 def hysteresis(instance: Instance, *, margin: float = 0.25, cost_share: float = 0.3) -> np.ndarray:
     """Switch to the slot's optimum when it leads by the cost of `margin + cost_share * handovers` handovers.
 
-    Where a GBS is new, staying means the better of leaving the newcomers out and giving them the roles of
-    those that left, and only the handovers beyond those count.
+    Otherwise it keeps the last assignment. Where a GBS is new, that means the better of leaving the newcomers
+    out and giving them the roles of those that left, and only the handovers beyond those count.
 
     The defaults were tuned on validation flights of the default scenario.
+
+    Args:
+        instance: A `Slot` of a flight, such as `env.unwrapped.instance`.
+        margin: The lead that any switch needs, in units of the cost of one handover.
+        cost_share: The further lead that it needs for each of its handovers, in the same units.
+
+    Returns:
+        (N,) labels.
     """
     slot = as_slot(instance, "hysteresis")
     margin, cost_share = real_number("margin", margin, 0), real_number("cost_share", cost_share, 0)

@@ -10,6 +10,14 @@ from noma_gym.instance import Instance
 def myopic(instance: Instance, *, cost_share: float = 0.5) -> np.ndarray:
     """Maximise this slot's rate less `cost_share` of the handover cost.
 
-    The default was tuned on validation flights of the default scenario.
+    It plays the first entry of `shortlist`, which is a search and not a proof in a large network.
+
+    Args:
+        instance: A `Slot` of a flight, such as `env.unwrapped.instance`.
+        cost_share: The share of the handover cost to count. It is below 1 because a switch also pays in later
+            slots. The default was tuned on validation flights of the default scenario.
+
+    Returns:
+        (N,) labels.
     """
     return shortlist(as_slot(instance, "myopic"), cost_share, 1).labels[0]

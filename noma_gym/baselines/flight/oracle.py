@@ -20,9 +20,9 @@ class FlightOptimum:
 
     Attributes:
         assignments: (T, N) the labels for each slot.
-        total_reward: the sum of their rewards, in bit/s/Hz.
-        upper_bound: a total that no sequence of actions beats.
-        certified: whether the gap between the two is within the tolerance, relative to the rates.
+        total_reward: The sum of their rewards, in bit/s/Hz.
+        upper_bound: A total that no sequence of actions beats.
+        certified: Whether the gap between the two is within the tolerance, relative to the rates.
     """
 
     assignments: np.ndarray
@@ -47,7 +47,23 @@ def oracle_refusal(n_gbs: int, n_streams: int, n_slots: int, perfect_knowledge: 
 def find_flight_optimum(
     flight: Flight, *, tolerance: float = TOLERANCE, max_nodes: int | None = None
 ) -> FlightOptimum:
-    """The best of all action sequences, silent groups included. `tolerance` and `max_nodes` are `solve`'s."""
+    """Find the best sequence of actions for a flight whose whole future is known.
+
+    It is a dynamic programme over every labelling in every slot. That includes labellings with a silent
+    group, since keeping one can cost fewer handovers than dissolving it.
+
+    Args:
+        flight: The flight, such as `env.unwrapped.flight`.
+        tolerance: The relative gap that counts as certified, as in `solve`.
+        max_nodes: The budget of branch and bound for each group, as in `solve`.
+
+    Returns:
+        The labels for each slot, their total reward, and a total that no policy beats.
+
+    Raises:
+        ValueError: If the UAV's channel knowledge is imperfect, or the flight has more than 12 GBSs, 2^21
+            labellings, or 2^28 labellings times slots.
+    """
     if not isinstance(flight, Flight):
         raise TypeError(f"flight must be a Flight, such as env.unwrapped.flight, got {type(flight).__name__}")
     tolerance, max_nodes = check_accuracy(tolerance, max_nodes)

@@ -17,20 +17,33 @@ _FEW_ANTENNAS = 8  # up to here, a slot's optimum takes milliseconds for any num
 
 
 class Shortlist(NamedTuple):
-    labels: np.ndarray  # (K, N), best first
-    rates: np.ndarray  # (K,)
-    handovers: np.ndarray  # (K,)
+    """K assignments for one slot, with the best first.
+
+    Attributes:
+        labels: (K, N) the assignments.
+        rates: (K,) their sum rates in bit/s/Hz. Real beams reach them, but they are not proved best.
+        handovers: (K,) the handovers that each would be charged for.
+    """
+
+    labels: np.ndarray
+    rates: np.ndarray
+    handovers: np.ndarray
 
 
 def shortlist(slot: Slot, cost_share: float, size: int) -> Shortlist:
-    """The best assignments for a slot: their `labels` (K, N), `rates` (K,) in bit/s/Hz and `handovers` (K,).
+    """List the assignments with the highest rate in a slot, less a share of their handover cost.
 
-    All assignments are tried if they are few, and else those met on two uphill walks: one from the last
-    assignment, and one from the slot's optimum or, with many antennas, from `local_search`'s answer.
+    All assignments are tried if they are few. Otherwise it tries those that it meets on uphill walks: one
+    from the last assignment, and one from the slot's optimum or, with many antennas, from the answer of
+    `local_search`.
 
     Args:
-        cost_share: the share of the handover cost that the ranking charges.
-        size: the most to return.
+        slot: The slot of a flight, such as `env.unwrapped.instance`.
+        cost_share: The share of the handover cost that the ranking charges.
+        size: The most assignments to return.
+
+    Returns:
+        Their `labels` (K, N), `rates` (K,) in bit/s/Hz and `handovers` (K,), with the best first.
     """
     slot, size = as_slot(slot, "shortlist"), whole_number("size", size, 1)
     batch, charge = as_batch(slot), real_number("cost_share", cost_share, 0) * slot.handover_cost_bps_hz

@@ -16,8 +16,15 @@ _CANDIDATES = 30  # the best places, whose whole paths are compared
 def fly_hover_fly(instance: Instance, *, n_samples: int = 32) -> int:
     """Fly straight to the best place on the map of mean rates, hover while time allows, and fly on.
 
+    Of the 30 places with the highest mean rate, the best is the one whose whole path earns most. The map is
+    more than the UAV can see.
+
     Args:
-        n_samples: draws of the fading at each place.
+        instance: A `Situation` of a mission, such as `env.unwrapped.instance`.
+        n_samples: How many draws of the fading give the mean rate at each place.
+
+    Returns:
+        A move from 0 to 8, as in `MOVES`.
     """
     now = as_situation(instance, "fly-hover-fly")
     mission, n_samples = now.mission, whole_number("n_samples", n_samples, 1, MAX_SAMPLES)

@@ -13,7 +13,12 @@ def greedy_move(instance: Instance, *, n_samples: int = 32) -> int:
     """Take the allowed move to the place with the best mean rate, sampled with only what the UAV sees.
 
     Args:
-        n_samples: draws of the fading at each place. The default was tuned on validation missions.
+        instance: A `Situation` of a mission, such as `env.unwrapped.instance`.
+        n_samples: How many draws of the fading give the mean rate at each place. The default was tuned on
+            validation missions.
+
+    Returns:
+        A move from 0 to 8, as in `MOVES`.
     """
     now, n_samples = (
         as_situation(instance, "greedy-move"),

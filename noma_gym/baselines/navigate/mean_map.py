@@ -11,7 +11,11 @@ def mean_map(instance: Instance, *, n_samples: int = 32) -> int:
     """Plan the whole mission on the map of mean rates, which is more than the UAV can see.
 
     Args:
-        n_samples: draws of the fading at each place.
+        instance: A `Situation` of a mission, such as `env.unwrapped.instance`.
+        n_samples: How many draws of the fading give the mean rate at each place.
+
+    Returns:
+        A move from 0 to 8, as in `MOVES`.
     """
     now, n_samples = as_situation(instance, "mean-map"), whole_number("n_samples", n_samples, 1, MAX_SAMPLES)
     mission = now.mission

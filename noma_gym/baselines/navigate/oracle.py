@@ -21,9 +21,9 @@ class BestPath:
     Attributes:
         moves: (T,) the move in each slot.
         assignments: (T, N) the labels in each slot.
-        total_reward: the sum of their rewards, in bit/s/Hz.
-        upper_bound: a total that no sequence of actions beats.
-        certified: whether the gap between the two is within the tolerance, relative to the rates.
+        total_reward: The sum of their rewards, in bit/s/Hz.
+        upper_bound: A total that no sequence of actions beats.
+        certified: Whether the gap between the two is within the tolerance, relative to the rates.
     """
 
     moves: np.ndarray
@@ -45,12 +45,20 @@ def find_best_path(
 ) -> BestPath:
     """Find the best assignment at every place in every slot, and then the best path through them.
 
-    With `outer_loss_weight`, the labels still maximise the sum rate alone, so the result is not certified.
+    This uses all future fading, so it is a ceiling that no real policy reaches. With `outer_loss_weight`, the
+    labels still maximise the sum rate alone, so the result is not certified.
 
     Args:
-        mission: such as `env.unwrapped.mission`.
-        tolerance, max_nodes: as in `solve`.
-        n_threads: None uses every core.
+        mission: The mission, such as `env.unwrapped.mission`.
+        tolerance: The relative gap that counts as certified, as in `solve`.
+        max_nodes: The budget of branch and bound for each group, as in `solve`.
+        n_threads: How many threads to use. None uses every core.
+
+    Returns:
+        The move and the labels for each slot, their total reward, and a total that no policy beats.
+
+    Raises:
+        ValueError: If the mission has more than a million places times slots.
     """
     if not isinstance(mission, Mission):
         raise TypeError(

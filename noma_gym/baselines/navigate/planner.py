@@ -16,9 +16,13 @@ def planner(instance: Instance, *, horizon: int = 6, n_samples: int = 32, optimi
     The defaults were tuned on validation missions of the default scenario.
 
     Args:
-        horizon: how many steps away places are sampled.
-        n_samples: draws of the fading at each place.
-        optimism: farther places count as the mean of those, plus this many standard deviations.
+        instance: A `Situation` of a mission, such as `env.unwrapped.instance`.
+        horizon: Places up to this many steps away are sampled.
+        n_samples: How many draws of the fading give the mean rate at each place.
+        optimism: Farther places count as the mean of the sampled ones, plus this many standard deviations.
+
+    Returns:
+        A move from 0 to 8, as in `MOVES`.
     """
     now, n_samples = as_situation(instance, "planner"), whole_number("n_samples", n_samples, 1, MAX_SAMPLES)
     mission, lattice, n_slots = now.mission, now.mission.source.lattice, now.slots_left + 1

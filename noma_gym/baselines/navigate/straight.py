@@ -9,7 +9,14 @@ from noma_gym.instance import Instance
 
 
 def straight(instance: Instance) -> int:
-    """Fly the shortest path at an even pace, so as to arrive at the deadline."""
+    """Fly the shortest path at an even pace, so as to arrive at the deadline.
+
+    Args:
+        instance: A `Situation` of a mission, such as `env.unwrapped.instance`.
+
+    Returns:
+        A move from 0 to 8, as in `MOVES`.
+    """
     now = as_situation(instance, "straight")
     source, moves_to_goal = now.mission.source, now.mission.course.moves_to_goal
     on_schedule = moves_to_goal[source.lattice.start] * now.slots_left / source.n_slots

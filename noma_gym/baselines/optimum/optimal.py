@@ -19,9 +19,9 @@ class Optimum:
 
     Attributes:
         assignment: (N,) labels, with the strongest stream first and no silent stream.
-        sum_rate: its rate in bit/s/Hz.
-        upper_bound: a rate that no assignment beats.
-        certified: whether `upper_bound` is within the relative tolerance of `sum_rate`.
+        sum_rate: Its rate in bit/s/Hz.
+        upper_bound: A rate that no assignment beats.
+        certified: Whether `upper_bound` is within the relative tolerance of `sum_rate`.
     """
 
     assignment: np.ndarray
@@ -40,7 +40,16 @@ class Optima(NamedTuple):
 
 
 def optimal(instance: Instance, *, max_streams: int | None = None) -> np.ndarray:
-    """The assignment from `find_optimum`, which also says whether it is proved to be the best."""
+    """The assignment from `find_optimum`, which also says whether it is proved to be the best.
+
+    Args:
+        instance: The draw.
+        max_streams: The highest label to use. By default there is no limit, but for the environment's in a
+            flight or a mission.
+
+    Returns:
+        (N,) labels, with the strongest stream first and no silent stream.
+    """
     return find_optimum(instance, max_streams=max_streams).assignment
 
 
@@ -53,20 +62,31 @@ def find_optimum(
     max_streams: int | None = None,
     noma: bool = True,
 ) -> Optimum:
-    """The best assignment, with a bound on every other.
+    """Find the assignment with the highest sum rate, and prove a bound on every other.
 
     It picks the method by the instance's size, occupancy and backhaul. An answer that is not certified is at
     least as good as those of the other baselines at their defaults.
 
     Args:
-        instance: the draw.
-        tolerance: the relative gap in the sum rate that counts as certified.
-        max_sets: the budget, 2^22 by default: the most subsets to bound, at about 50 bytes each, and about
-            the most nodes to branch on, or fewer where N M is over 488. A harder problem gets a good
-            assignment and a looser bound, which can take minutes; 0 goes straight to those.
-        max_nodes: the branch-and-bound budget for each group, as in `solve`.
-        max_streams: the highest label to use. By default any, or in a flight the environment's.
-        noma: False gives plain zero forcing: only available GBSs decode, and backhaul is not used.
+        instance: The draw.
+        tolerance: The relative gap in the sum rate that counts as certified.
+        max_sets: The budget, which is 2^22 by default. It is the most subsets of the GBSs to bound, at about
+            50 bytes each. It is also about the most nodes to branch on, or fewer where N times M is over 488.
+            A harder problem gets a good assignment and a looser bound, which can take minutes. 0 goes
+            straight to those.
+        max_nodes: The budget of branch and bound for each group's beam, as in `solve`.
+        max_streams: The highest label to use. By default there is no limit, but for the environment's in a
+            flight or a mission.
+        noma: False gives plain zero forcing, where only available GBSs decode and backhaul is not used.
+
+    Returns:
+        The best assignment found, its rate in bit/s/Hz, the bound, and whether the two meet.
+
+    Examples:
+        >>> from noma_gym import Instance, baselines
+        >>> best = baselines.find_optimum(Instance([[1, 0], [0, 2]], noise=1.0, power=6.0))
+        >>> best.assignment.tolist(), best.certified
+        ([2, 1], True)
     """
     batch = as_batch(instance)
     accuracy = check_accuracy(tolerance, max_nodes)

@@ -21,7 +21,15 @@ _EXPECTED = "a .npy, .npz or .mat file"
 
 @contextmanager
 def open_arrays(path: str | os.PathLike) -> Iterator[Contents]:
-    """The file's contents, whose variables can be loaded inside the block."""
+    """Open a file of arrays for a `with` block, without loading them. Nothing is ever unpickled.
+
+    Args:
+        path: A .npy, .npz or .mat file. Its content decides the format, and not its name.
+
+    Yields:
+        The contents. `variables` maps each array's name to an object with its `shape` and a `load()` that
+            works inside the block. `unusable` says why each other variable cannot be read.
+    """
     path, kind = os.fspath(path), content.file_kind(path)
     with ExitStack() as stack:
         with parsing(path, "file"):

@@ -22,7 +22,19 @@ from noma_gym.instance import InstanceBatch
 
 @dataclass(frozen=True, eq=False)
 class ChannelFile:
-    """The fields of an `InstanceBatch`, None where the file does not give them."""
+    """The B draws in a file of channels. A field is None where the file does not give it.
+
+    Attributes:
+        channels: (B, N, M) complex. Row n of a draw is h_n, as in `Instance`.
+        noise: (B, N) all that each GBS hears beside the UAV, in W.
+        power: (B,) the UAV's budget in W. This and the next four come only from a file that `save` wrote.
+        occupied: (B, N) bool, whether each GBS serves a terrestrial user.
+        backhaul: (B, N, N) bool, whether the row's GBS can forward a stream to the column's.
+        user_power: (B, N) the part of `noise` that is each GBS's own user, in W.
+        geometry: The positions in each draw.
+        notes: What the user should know about how the file was read.
+        summary: What was understood, as `noma-gym inspect` shows it.
+    """
 
     channels: np.ndarray
     noise: np.ndarray | None = None
@@ -32,13 +44,33 @@ class ChannelFile:
     user_power: np.ndarray | None = None
     geometry: Geometry | None = None
     notes: list[str] = field(default_factory=list)
-    summary: Summary | None = None  # what was understood
+    summary: Summary | None = None
 
 
 def read_channels(
     path: str | os.PathLike, n_gbs: int | None = None, n_antennas: int | None = None, **options: Any
 ) -> ChannelFile:
-    """`options` are the fields of `ChannelOptions`. N and M, if given, serve only to tell the axes apart."""
+    """Read your own channels from a file, as the scenario option `channels` does.
+
+    Args:
+        path: A .npy, .npz or .mat file with an array of channels, or a file that `save` wrote.
+        n_gbs: N, if it is known. It serves only to tell the array's axes apart.
+        n_antennas: M, if it is known, for the same purpose.
+        **options: The fields of `ChannelOptions`, such as `channels_variable` and `channels_axes`.
+
+    Returns:
+        The channels as (B, N, M), with whatever else the file gives.
+
+    Raises:
+        ValueError: If the file cannot be understood. The message says why.
+
+    Examples:
+        >>> import numpy as np
+        >>> from noma_gym.files.channels import read_channels
+        >>> np.save("channels.npy", np.ones((8, 6, 100), complex))
+        >>> read_channels("channels.npy", channels_axes="gbs,antenna,draw").channels.shape
+        (100, 8, 6)
+    """
     source = Source(path, "channels", ChannelOptions(**options))
     with open_arrays(path) as contents:
         if stored.stored_kind(contents) is None:

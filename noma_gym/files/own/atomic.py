@@ -10,7 +10,14 @@ from typing import BinaryIO
 
 @contextmanager
 def replacing(path: str | os.PathLike) -> Iterator[BinaryIO]:
-    """A binary file that takes the place of `path` once the block has ended without an error."""
+    """Write a file in a `with` block, so that a crash leaves either the old file or the whole new one.
+
+    Args:
+        path: The file to make or replace. Its folder must exist.
+
+    Yields:
+        A binary file, which takes the place of `path` once the block has ended without an error.
+    """
     target = Path(path).resolve()  # write through a link, not over it
     partial = target.with_name(f".{secrets.token_hex(8)}.partial")
     try:

@@ -6,7 +6,14 @@ from pathlib import Path
 
 
 def digest_of(paths: Iterable[Path]) -> str:
-    """A digest of the content of files, and of the files in folders."""
+    """Make a digest of the content of files, to tell later whether they have changed.
+
+    Args:
+        paths: Files, or folders whose files all count. Their order matters.
+
+    Returns:
+        16 hexadecimal digits.
+    """
     digest = hashlib.sha256()
     for path in paths:
         for file in sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]:

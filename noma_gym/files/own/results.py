@@ -13,7 +13,15 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_csv(path: str | os.PathLike, rows: Sequence[Mapping[str, Any]]) -> None:
-    """Floats keep every digit, and None or a missing key gives an empty cell."""
+    """Write records as a CSV file in UTF-8.
+
+    Floats keep every digit, and None or a missing key gives an empty cell. Text that a spreadsheet would run
+    as a formula gets a leading apostrophe.
+
+    Args:
+        path: The file. An earlier one is replaced only once the new one is complete.
+        rows: The records. Their keys become the columns, in the order in which they first appear.
+    """
     columns = list(dict.fromkeys(name for row in rows for name in row))
     with replacing(path) as file:
         text = io.TextIOWrapper(file, encoding="utf-8", errors="backslashreplace", newline="")

@@ -54,9 +54,19 @@ _TYPES = {
 
 
 def save(path: str | os.PathLike, item: Storable) -> None:
-    """Write an instance, a solution or a batch of either. The path's ending, .npz or .mat, picks the format.
+    """Write an instance, a solution or a batch of either to a file that `load`, numpy or MATLAB reads.
 
-    An earlier file at `path` is replaced only once the new one is complete.
+    Args:
+        path: The file. Its ending, .npz or .mat, picks the format. An earlier file is replaced only once the
+            new one is complete.
+        item: An `Instance`, `InstanceBatch`, `Solution` or `SolutionBatch`. Its fields become plain arrays of
+            the same names.
+
+    Examples:
+        >>> from noma_gym import Instance, load, save
+        >>> save("draw.npz", Instance([[1, 0], [0, 1j]], noise=1.0, power=6.0))
+        >>> load("draw.npz")
+        Instance(n_gbs=2, n_antennas=2, power=6)
     """
     kind = next((name for name, cls in _KINDS.items() if isinstance(item, cls)), None)
     if kind is None:
@@ -91,7 +101,17 @@ def _instance_values(item: Instance | InstanceBatch) -> dict[str, Any]:
 
 
 def load(path: str | os.PathLike) -> Any:
-    """The `Instance`, `InstanceBatch`, `Solution` or `SolutionBatch` that `save` wrote to `path`."""
+    """Read back what `save` wrote. For other files of channels, use the scenario option `channels`.
+
+    Args:
+        path: A .npz or .mat file.
+
+    Returns:
+        The `Instance`, `InstanceBatch`, `Solution` or `SolutionBatch` that it holds.
+
+    Raises:
+        ValueError: If `save` did not write the file, or its arrays do not fit each other.
+    """
     path = os.fspath(path)
     with open_arrays(path) as contents:
         kind = stored_kind(contents)

@@ -13,7 +13,17 @@ _MAX_BYTES = 2**20
 
 
 def read_toml(path: str | os.PathLike) -> dict[str, Any]:
-    """The tables of a TOML file of at most 1 MiB. An error names the file."""
+    """Read a TOML file, such as one that describes a sweep or a training run.
+
+    Args:
+        path: A file of at most 1 MiB, in UTF-8, or in UTF-16 with a byte order mark.
+
+    Returns:
+        Its keys and tables.
+
+    Raises:
+        ValueError: If it is too large or is not TOML. The message names the file.
+    """
     with open(path, "rb") as file:
         data = file.read(_MAX_BYTES + 1)
     if len(data) > _MAX_BYTES:
@@ -29,7 +39,15 @@ def read_toml(path: str | os.PathLike) -> dict[str, Any]:
 
 
 def located(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """The options with their file names taken relative to `folder`."""
+    """Make the file names among options absolute, as when the options come from a file in some folder.
+
+    Args:
+        options: Any options. Those named in `PATH_OPTIONS` hold file names.
+        folder: Where a relative name starts from.
+
+    Returns:
+        A copy of the options, with those names resolved.
+    """
     paths = [name for name in PATH_OPTIONS if options.get(name) and isinstance(options[name], str)]
     return {
         **options,

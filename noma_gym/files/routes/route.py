@@ -39,15 +39,38 @@ _UNIT = "route_height_unit changes this"
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    waypoints_m: np.ndarray  # (W, 3) east, north and height above ground; the heights are NaN if it has none
-    times_s: np.ndarray | None  # (W,) rising from 0
-    projection: Projection | None  # None if the file is in metres
+    """The W points of a route, as `read_route` returns them.
+
+    Attributes:
+        waypoints_m: (W, 3) metres east, north and above ground. The heights are NaN if the file has none.
+        times_s: (W,) seconds, rising from 0, or None if the file has no times.
+        projection: The map between degrees and these metres, or None if the file's own metres are kept.
+        notes: What the user should know about how the file was read.
+        summary: What was understood, as `noma-gym inspect` shows it.
+    """
+
+    waypoints_m: np.ndarray
+    times_s: np.ndarray | None
+    projection: Projection | None
     notes: list[str]
-    summary: Summary | None = None  # what was understood
+    summary: Summary | None = None
 
 
 def read_route(path: str | os.PathLike, projection: Projection | None = None, **options: Any) -> Route:
-    """`options` are the fields of `RouteOptions`. With no `projection`, the map centres on the route."""
+    """Read a route from a file, as the flight option `route` does.
+
+    Args:
+        path: A table of waypoints, a flight log, a line in GeoJSON, KML or GPX, or a mission plan.
+        projection: The map on which to place latitudes and longitudes, such as a site list's. By default the
+            map is centred on the route.
+        **options: The fields of `RouteOptions`, such as `route_height_column`.
+
+    Returns:
+        The points in metres, with their times if the file has any.
+
+    Raises:
+        ValueError: If the file cannot be understood, or has fewer than two different points.
+    """
     source = Source(path, "route", RouteOptions(**options))
     document = open_document(source, "a route in CSV, TSV, xlsx, GeoJSON, KML, GPX or a mission")
     if isinstance(document, Table):

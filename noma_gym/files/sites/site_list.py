@@ -33,16 +33,47 @@ _NOTED_STRETCH, _REFUSED_STRETCH = 0.01, 0.1
 
 @dataclass(frozen=True, eq=False)
 class SiteList:
-    positions_m: np.ndarray  # (S, 2) east and north, in the file's order
-    heights_m: np.ndarray  # (S,) above ground, NaN where the file gives none
-    names: np.ndarray | None  # (S,) of str
-    projection: Projection | None  # None if the file is in metres
-    notes: list[str]  # every row that was merged or left out, and every guess
-    summary: Summary | None = None  # what was understood
+    """The S base station sites of a file, as `read_sites` returns them.
+
+    Attributes:
+        positions_m: (S, 2) metres east and north, in the file's order.
+        heights_m: (S,) metres above ground, with NaN where the file gives none.
+        names: (S,) strings, or None if the file has no names.
+        projection: The map between degrees and these metres, or None if the file is in metres.
+        notes: What was merged, left out or guessed.
+        summary: What was understood, as `noma-gym inspect` shows it.
+    """
+
+    positions_m: np.ndarray
+    heights_m: np.ndarray
+    names: np.ndarray | None
+    projection: Projection | None
+    notes: list[str]
+    summary: Summary | None = None
 
 
 def read_sites(path: str | os.PathLike, **options: Any) -> SiteList:
-    """The sites in a table or a map. `options` are the fields of `SiteOptions`."""
+    """Read a list of base station sites from a file, as the scenario option `sites` does.
+
+    Args:
+        path: A table (CSV, TSV or xlsx) or a map (GeoJSON, KML or GPX), in degrees or in metres.
+        **options: The fields of `SiteOptions`, such as `sites_lat_column` and `sites_within_km`.
+
+    Returns:
+        The sites in metres. By default, rows at the same position are merged.
+
+    Raises:
+        ValueError: If the file cannot be understood. The message says why.
+
+    Examples:
+        >>> from noma_gym.files.sites import read_sites
+        >>> rows = ["lat,lon,height", "48.853,2.349,30", "48.861,2.336,25"]
+        >>> with open("sites.csv", "w") as file:
+        ...     for row in rows:
+        ...         print(row, file=file)
+        >>> read_sites("sites.csv").heights_m.tolist()
+        [30.0, 25.0]
+    """
     source = Source(path, "sites", SiteOptions(**options))
     points = _read_points(source)
     heights_m = _heights(points)
