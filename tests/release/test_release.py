@@ -1,4 +1,4 @@
-"""Programs and files from release 0.1.0 keep working. Never record `0.1.0/` again to make these pass."""
+"""Programs and files from each release keep working. Never record a release again to make these pass."""
 
 import importlib
 import json
@@ -18,11 +18,27 @@ from noma_gym.cli import main
 from noma_gym.experiments import compare
 from support import release
 
-PINNED = Path(__file__).with_name("0.1.0")
+RELEASES = sorted(Path(__file__).parent.glob("[0-9]*"))
+each_release = pytest.mark.parametrize("stored", RELEASES, ids=lambda stored: stored.name)
 
 
-def pinned(name):
-    return json.loads((PINNED / f"{name}.json").read_text())
+def each_recorded(argument, cases_of):
+    """Each release is asked only for the cases that it recorded, so a later one may record more."""
+    cases = [pytest.param(x, case, id=f"{x.name}-{case}") for x in RELEASES for case in cases_of(x)]
+    return pytest.mark.parametrize(("stored", argument), cases)
+
+
+def pinned(stored, name):
+    return json.loads((stored / f"{name}.json").read_text())
+
+
+def episode_cases(stored):
+    with np.load(stored / "episodes.npz") as arrays:
+        return sorted({name.partition("/")[0] for name in arrays})
+
+
+def training_kinds(stored):
+    return sorted(path.name.removesuffix("-finished") for path in stored.glob("*-finished"))
 
 
 def assert_takes_the_same_calls(now, then, where):
@@ -40,30 +56,32 @@ def assert_takes_the_same_calls(now, then, where):
     assert set(added) <= {name for name, _, _ in then}, where
 
 
-@pytest.mark.parametrize("name", pinned("names"))
-def test_public_names_take_the_same_calls(name):
+@each_recorded("name", lambda stored: pinned(stored, "names"))
+def test_public_names_take_the_same_calls(stored, name):
     now = release.interface(pkgutil.resolve_name(name))
-    for member, then in pinned("names")[name].items():
+    for member, then in pinned(stored, "names")[name].items():
         assert_takes_the_same_calls(now[member], then, f"{name}.{member}")
 
 
-def test_every_module_still_imports():
-    assert [name for name in pinned("modules") if not importlib.import_module(name)] == []
+@each_release
+def test_every_module_still_imports(stored):
+    assert [name for name in pinned(stored, "modules") if not importlib.import_module(name)] == []
 
 
-def test_every_flag_is_still_taken():
+@each_release
+def test_every_flag_is_still_taken(stored):
     now = release.flags()
-    assert {name: set(flags) - set(now[name]) for name, flags in pinned("flags").items()} == {
-        name: set() for name in pinned("flags")
+    assert {name: set(flags) - set(now[name]) for name, flags in pinned(stored, "flags").items()} == {
+        name: set() for name in pinned(stored, "flags")
     }
 
 
 @pytest.mark.parametrize("shell", release.SHELLS)
-@pytest.mark.parametrize("case", release.EPISODES)
-def test_seeded_episodes_repeat(case, shell):
+@each_recorded("case", episode_cases)
+def test_seeded_episodes_repeat(stored, case, shell):
     now = release.episodes(case, shell)
-    with np.load(PINNED / "episodes.npz") as stored:
-        then = {name: stored[name] for name in stored if name.startswith(f"{case}/{shell}/")}
+    with np.load(stored / "episodes.npz") as arrays:
+        then = {name: arrays[name] for name in arrays if name.startswith(f"{case}/{shell}/")}
     assert len(then) > 20
     for name, expected in then.items():
         found = np.asarray(now[name])
@@ -73,9 +91,9 @@ def test_seeded_episodes_repeat(case, shell):
         np.testing.assert_allclose(found * 1.0, expected * 1.0, 1e-5, margin, err_msg=name)
 
 
-@pytest.mark.parametrize("line", release.COMPARISONS)
-def test_compare_gives_the_same_keys_and_figures(line, tmp_path):
-    now, then = release.comparison(line, tmp_path), pinned("comparisons")[line]
+@each_recorded("line", lambda stored: pinned(stored, "comparisons"))
+def test_compare_gives_the_same_keys_and_figures(stored, line, tmp_path):
+    now, then = release.comparison(line, tmp_path), pinned(stored, "comparisons")[line]
     assert set(then.pop("columns")) <= set(now["columns"])
     now = release.flattened(now)
     for path, value in release.flattened(then).items():
@@ -85,27 +103,28 @@ def test_compare_gives_the_same_keys_and_figures(line, tmp_path):
             assert now[path] == (pytest.approx(value, abs=1e-4) if type(value) is float else value), path
 
 
-def test_a_stored_sweep_is_drawn_and_resumed(tmp_path, capsys):
-    shutil.copy(PINNED / "sweep.toml", tmp_path)
-    folder = shutil.copytree(PINNED / "sweep-results", tmp_path / "sweep-results")
+@each_release
+def test_a_stored_sweep_is_drawn_and_resumed(stored, tmp_path, capsys):
+    shutil.copy(stored / "sweep.toml", tmp_path)
+    folder = shutil.copytree(stored / "sweep-results", tmp_path / "sweep-results")
     main(["plot", str(folder)])
     assert (folder / "mean_rate.png").stat().st_size > 0
     (folder / "parts" / "1-1-0-0.json").unlink()
     main(["sweep", str(tmp_path / "sweep.toml"), "--workers", "1"])
     assert "1 parts played, 5 kept" in capsys.readouterr().out
     for name in ("episodes.csv", "summary.csv"):
-        then = pd.read_csv(PINNED / "sweep-results" / name).drop(columns="noma_gym_version")
+        then = pd.read_csv(stored / "sweep-results" / name).drop(columns="noma_gym_version")
         pd.testing.assert_frame_equal(pd.read_csv(folder / name)[then.columns], then)
 
 
-@pytest.mark.parametrize("kind", release.TRAININGS)
-def test_a_stored_run_plays_and_resumes_to_the_same_weights(kind, tmp_path):
+@each_recorded("kind", training_kinds)
+def test_a_stored_run_plays_and_resumes_to_the_same_weights(stored, kind, tmp_path):
     pytest.importorskip("sb3_contrib")
-    header, finished = read_archive(PINNED / f"{kind}-finished" / "agent.npz", "agent")
+    header, finished = read_archive(stored / f"{kind}-finished" / "agent.npz", "agent")
     options = {"n_slots": 4} if kind == "flight" else {}
-    played = compare(noma_agents.load(PINNED / f"{kind}-finished"), episodes=2, optimum=False, **options)
+    played = compare(noma_agents.load(stored / f"{kind}-finished"), episodes=2, optimum=False, **options)
     assert min(run.rates.min() for run in played.runs.values()) > 0
-    folder = shutil.copytree(PINNED / f"{kind}-halfway", tmp_path / "run")
+    folder = shutil.copytree(stored / f"{kind}-halfway", tmp_path / "run")
     release.train(kind, folder)
     resumed_header, resumed = read_archive(folder / "agent.npz", "agent")
     assert resumed_header["validation"]["rate"] == pytest.approx(header["validation"]["rate"], rel=1e-4)
@@ -113,14 +132,16 @@ def test_a_stored_run_plays_and_resumes_to_the_same_weights(kind, tmp_path):
         np.testing.assert_allclose(resumed[name], weight, atol=1e-4, err_msg=name)
 
 
-def test_a_stored_model_with_our_policy_class_loads():
+@each_release
+def test_a_stored_model_with_our_policy_class_loads(stored):
     maskable = pytest.importorskip("sb3_contrib").MaskablePPO
     env = gym.make("NomaUavBuild-v0", n_gbs=3, n_antennas=2)
-    assert maskable.load(PINNED / "equivariant.zip", env).learn(8).num_timesteps == 8
+    assert maskable.load(stored / "equivariant.zip", env).learn(8).num_timesteps == 8
 
 
-def test_a_stored_environment_spec_is_made_again():
-    env = gym.make(EnvSpec.from_json((PINNED / "env-spec.json").read_text()))
+@each_release
+def test_a_stored_environment_spec_is_made_again(stored):
+    env = gym.make(EnvSpec.from_json((stored / "env-spec.json").read_text()))
     env.reset(seed=0)
     assert [env.step([1, 1, 1, 1, 2, 2, 2, 2])[2] for _ in range(3)] == [False, False, True]
     assert sorted(env.order) == list(range(8))
