@@ -1,0 +1,58 @@
+"""Writes the API reference: a page for each module that exports names, filled in by mkdocstrings."""
+
+import importlib
+import inspect
+from functools import cache
+from pathlib import Path
+
+from mkdocs.structure.files import File
+
+ROOT = Path(__file__).parents[2]
+
+
+def exported_names():
+    for folder in (ROOT / "noma_gym", ROOT / "agents" / "noma_agents"):
+        for path in folder.rglob("*.py"):
+            if "\n__all__ = " in path.read_text(encoding="utf-8"):
+                module = ".".join(path.relative_to(folder.parent).with_suffix("").parts)
+                module = module.removesuffix(".__init__")
+                yield from ((module, name) for name in importlib.import_module(module).__all__)
+
+
+@cache
+def modules(*others):
+    """For each module, its public names and where each is defined. A name stands at its shortest path."""
+    names = {*exported_names(), *(tuple(name.rsplit(".", 1)) for name in others)}
+    found, seen = {}, set()
+    for module, name in sorted(names, key=lambda pair: (pair[0].count("."), pair)):
+        value = getattr(importlib.import_module(module), name)
+        # The definition is named, since `noma_gym.baselines.greedy` is both a module and its function.
+        defined = inspect.isclass(value) or inspect.isfunction(inspect.unwrap(value))
+        origin = f"{value.__module__}.{value.__name__}" if defined else f"{module}.{name}"
+        if origin not in seen and not inspect.ismodule(value):
+            seen.add(origin)
+            found.setdefault(module, {})[name] = origin
+    return dict(sorted(found.items(), key=lambda item: (item[0].startswith("noma_agents"), item[0])))
+
+
+def on_config(config):
+    section = next(entry["API reference"] for entry in config.nav if "API reference" in entry)
+    section += [{module: f"docs/api/{module}.md"} for module in modules(*config.extra["other_public_names"])]
+
+
+def on_files(files, config):
+    for module, names in modules(*config.extra["other_public_names"]).items():
+        blocks = [f"# `{module}`", inspect.getdoc(importlib.import_module(module)) or ""]
+        blocks += [f"::: {origin}" for origin in names.values()]
+        files.append(File.generated(config, f"docs/api/{module}.md", content="\n\n".join(blocks)))
+    return files
+
+
+def on_page_markdown(markdown, page, config, files):
+    if page.file.src_uri != "docs/api.md":
+        return markdown
+    rows = ["| module | names |", "| --- | --- |"]
+    for module, names in modules(*config.extra["other_public_names"]).items():
+        links = ", ".join(f"[`{name}`][{origin}]" for name, origin in names.items())
+        rows.append(f"| [`{module}`](api/{module}.md) | {links} |")
+    return "\n".join([markdown, "", *rows])

@@ -1,0 +1,103 @@
+site_name: noma_gym
+site_description: Gymnasium environments for a UAV that sends NOMA streams to ground base stations
+site_dir: build/site
+use_directory_urls: false  # so that the pages also open from disk
+strict: true
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+# Paths start at the project's root, because docs/site/pages.py gives the site the repository's layout.
+nav:
+  - Home: README.md
+  - docs/problem.md
+  - Environments:
+      - docs/env-noma-uav.md
+      - docs/env-build.md
+      - docs/env-flight.md
+      - docs/env-navigate.md
+      - docs/rendering.md
+  - The model:
+      - docs/model.md
+      - docs/reward.md
+      - docs/cooperation.md
+      - docs/city.md
+      - docs/paper.md
+  - Policies:
+      - docs/your-model.md
+      - docs/baselines.md
+      - docs/agents.md
+      - docs/leaderboard.md
+  - Your data:
+      - docs/input-files.md
+      - docs/channel-files.md
+  - Experiments:
+      - docs/command-line.md
+      - docs/sweeps.md
+      - docs/performance.md
+  - Notebooks: []  # filled in by docs/site/pages.py
+  - API reference:  # continued by docs/site/reference.py
+      - Overview: docs/api.md
+  - The project:
+      - CHANGELOG.md
+      - CONTRIBUTING.md
+      - docs/architecture.md
+
+extra:
+  # Public names that the manual uses and no `__all__` lists.
+  other_public_names:
+    - noma_agents.agent.Agent
+    - noma_agents.policy.EquivariantPolicy
+    - noma_gym.plots.viewer.Viewer
+
+theme:
+  name: material
+  font: false  # the site fetches nothing from other hosts
+  features: [content.code.copy, navigation.footer, navigation.indexes, search.highlight]
+  palette:
+    - media: "(prefers-color-scheme: light)"
+      scheme: default
+      toggle: {icon: material/weather-night, name: Switch to dark colours}
+    - media: "(prefers-color-scheme: dark)"
+      scheme: slate
+      toggle: {icon: material/weather-sunny, name: Switch to light colours}
+extra_css: [docs/site/style.css]
+
+markdown_extensions:
+  - pymdownx.arithmatex: {generic: true}
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., agents]
+          options:
+            docstring_style: google
+            docstring_section_style: list
+            docstring_options:
+              returns_multiple_items: false
+              returns_named_value: false
+              warn_missing_types: false  # types stand in the signatures
+              warn_unknown_params: false  # an entry may cover several arguments, or one of `**options`
+            extensions: [docs/site/docstrings.py]
+            filters: ["!^_"]
+            inherited_members: true
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_signature_annotations: true
+            show_source: false
+            show_symbol_type_heading: true
+            line_length: 88
+
+hooks: [docs/site/pages.py, docs/site/reference.py, docs/site/maths.py]
+watch: [README.md, CHANGELOG.md, CONTRIBUTING.md, agents, noma_gym, notebooks]
