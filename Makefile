@@ -19,7 +19,7 @@ QUICK_TESTS := tests/test_architecture.py tests/test_dependencies.py tests/test_
 	tests/baselines/test_policies.py tests/envs/test_contract.py tests/envs/test_one_shot.py \
 	tests/envs/test_build.py tests/flight/test_environment.py tests/navigate/test_missions.py \
 	tests/experiments/test_as_policy.py tests/experiments/test_compare.py tests/cli/test_inspect.py \
-	tests/agents/test_vec_env.py tests/test_manual.py \
+	tests/agents/test_vec_env.py tests/test_docstrings.py tests/test_manual.py \
 	-k "not (in_subprocesses or python_blocks)"
 
 .PHONY: run test quick lint docs floors libraries

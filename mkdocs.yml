@@ -50,6 +50,7 @@ extra:
   other_public_names:
     - noma_agents.agent.Agent
     - noma_agents.policy.EquivariantPolicy
+    - noma_gym.geometry.Geometry
     - noma_gym.plots.viewer.Viewer
 
 theme:
@@ -85,7 +86,7 @@ plugins:
               returns_named_value: false
               warn_missing_types: false  # types stand in the signatures
               warn_unknown_params: false  # an entry may cover several arguments, or one of `**options`
-            extensions: [docs/site/docstrings.py]
+            extensions: [docs/site/option_help.py]
             filters: ["!^_"]
             inherited_members: true
             members_order: source

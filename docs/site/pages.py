@@ -23,8 +23,8 @@ def on_config(config):
 
 
 def on_files(files, config):
-    def stored(name):
-        return File(name, str(ROOT), config.site_dir, config.use_directory_urls)
+    def stored(name, inclusion=InclusionLevel.INCLUDED):
+        return File(name, str(ROOT), config.site_dir, config.use_directory_urls, inclusion=inclusion)
 
     def written(name, text, inclusion=InclusionLevel.INCLUDED):
         file = File(name, None, config.site_dir, config.use_directory_urls, inclusion=inclusion)
@@ -50,7 +50,11 @@ def on_files(files, config):
         if found["link"]
     }
     for name in sorted(linked - set(site.src_uris)):
-        if (ROOT / name).is_file():
+        if not (ROOT / name).is_file():
+            continue  # MkDocs reports the broken link
+        if name.endswith((".md", *PICTURES)):
+            site.append(stored(name, InclusionLevel.NOT_IN_NAV))
+        else:
             site.append(written(f"{name}.md", source_page(name), InclusionLevel.NOT_IN_NAV))
     return site
 

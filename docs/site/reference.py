@@ -2,12 +2,14 @@
 
 import importlib
 import inspect
+import re
 from functools import cache
 from pathlib import Path
 
 from mkdocs.structure.files import File
 
 ROOT = Path(__file__).parents[2]
+ONLY_ITS_DOCSTRING = "    options: {members: false, show_root_heading: false, show_root_toc_entry: false}"
 
 
 def exported_names():
@@ -37,12 +39,13 @@ def modules(*others):
 
 def on_config(config):
     section = next(entry["API reference"] for entry in config.nav if "API reference" in entry)
-    section += [{module: f"docs/api/{module}.md"} for module in modules(*config.extra["other_public_names"])]
+    for module in modules(*config.extra["other_public_names"]):
+        section.append({module.removeprefix("noma_gym."): f"docs/api/{module}.md"})
 
 
 def on_files(files, config):
     for module, names in modules(*config.extra["other_public_names"]).items():
-        blocks = [f"# `{module}`", inspect.getdoc(importlib.import_module(module)) or ""]
+        blocks = [f"# `{module}`", f"::: {module}\n{ONLY_ITS_DOCSTRING}"]
         blocks += [f"::: {origin}" for origin in names.values()]
         files.append(File.generated(config, f"docs/api/{module}.md", content="\n\n".join(blocks)))
     return files
@@ -56,3 +59,14 @@ def on_page_markdown(markdown, page, config, files):
         links = ", ".join(f"[`{name}`][{origin}]" for name, origin in names.items())
         rows.append(f"| [`{module}`](api/{module}.md) | {links} |")
     return "\n".join([markdown, "", *rows])
+
+
+def on_page_content(content, page, config, files):
+    """A docstring names a page of the manual by its path, which here becomes a link."""
+
+    def link(found):
+        named = files.get_file_from_path(found[0])
+        return f'<a href="{named.url_relative_to(page.file)}">{found[0]}</a>' if named else found[0]
+
+    is_reference = page.file.src_uri.startswith("docs/api/")
+    return re.sub(r"docs/[\w-]+\.md", link, content) if is_reference else content
