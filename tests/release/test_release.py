@@ -14,6 +14,7 @@ from gymnasium.envs.registration import EnvSpec
 
 import noma_agents
 from noma_agents.archive import read_archive
+from noma_gym import __version__
 from noma_gym.cli import main
 from noma_gym.experiments import compare
 from support import release
@@ -111,7 +112,9 @@ def test_a_stored_sweep_is_drawn_and_resumed(stored, tmp_path, capsys):
     assert (folder / "mean_rate.png").stat().st_size > 0
     (folder / "parts" / "1-1-0-0.json").unlink()
     main(["sweep", str(tmp_path / "sweep.toml"), "--workers", "1"])
-    assert "1 parts played, 5 kept" in capsys.readouterr().out
+    printed = capsys.readouterr()
+    assert "1 parts played, 5 kept" in printed.out
+    assert ("began this sweep" in printed.err) == (stored.name != __version__)
     for name in ("episodes.csv", "summary.csv"):
         then = pd.read_csv(stored / "sweep-results" / name).drop(columns="noma_gym_version")
         pd.testing.assert_frame_equal(pd.read_csv(folder / name)[then.columns], then)

@@ -1,6 +1,7 @@
 """A sweep's folder: what it was started with, and a file for each finished part."""
 
 import json
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +20,16 @@ class Store:
     def __init__(self, folder: Path, manifest: dict[str, Any]) -> None:
         self.folder = folder
         if (folder / MANIFEST).exists():
-            if changed := _differences(read_manifest(folder), json.loads(json.dumps(manifest))):
+            begun = read_manifest(folder)
+            if changed := _differences(begun, json.loads(json.dumps(manifest))):
                 raise ValueError(
                     f"{folder} holds a sweep that differs in {', '.join(changed)}; "
                     "restore that, or write to another folder"
+                )
+            if (version := begun.get("noma_gym_version")) != manifest["noma_gym_version"]:
+                logging.getLogger("noma_gym").warning(
+                    f"noma-gym {version} began this sweep, and its parts stand as they are. If the release "
+                    "notes have since corrected a result that it uses, write to another folder."
                 )
         elif folder.exists() and any(not path.name.startswith(".") for path in folder.iterdir()):
             raise ValueError(f"{folder} is not empty and holds no sweep; write to another folder")
@@ -69,9 +76,8 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 def _differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     changed = [name for name in new if old.get(name, False) != new[name]]
-    words = {"noma_gym_version": "the version of noma-gym", "inputs_digest": "the content of an input file"}
-    words["weights"] = "the weights of a model"
-    return [words.get(name, name) for name in changed if name != "varied"]
+    words = {"inputs_digest": "the content of an input file", "weights": "the weights of a model"}
+    return [words.get(name, name) for name in changed if name not in ("varied", "noma_gym_version")]
 
 
 def _write_json(path: Path, content: dict[str, Any], indent: int | None = None) -> None:
