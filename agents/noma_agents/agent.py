@@ -17,25 +17,49 @@ _PAIRS_AT_ONCE = 2**20  # bounds the memory: about 100 bytes each
 
 
 class Agent:
-    """Builds an assignment GBS by GBS. Of `best_of` tries, one is greedy and the others are sampled."""
+    """Plays `NomaUavBuild-v0`, which builds an assignment GBS by GBS.
+
+    Args:
+        weights: The network's arrays by name, as an agent file holds them.
+        best_of: How many assignments to build, keeping the best. One is greedy, and the others are sampled.
+    """
 
     def __init__(self, weights: Mapping[str, np.ndarray], best_of: int = 1) -> None:
         self.best_of = whole_number("best_of", best_of, 1, MAX_BEST_OF)
-        width = weights["bias"].size if "bias" in weights else 1
-        check_weights(weights, weight_shapes(width))
+        check_weights(weights, self._shapes(weights))
         self._weights = {name: np.array(array, np.float32) for name, array in weights.items()}
 
     def __call__(self, instance: Instance, *, rng: np.random.Generator | int | None = None) -> np.ndarray:
-        """(N,) labels. Without `rng`, the same instance always gets the same answer."""
+        """Choose an assignment.
+
+        Args:
+            instance: The draw.
+            rng: Seeds the sampled tries. Without it, the same instance always gets the same answer.
+
+        Returns:
+            (N,) labels.
+        """
         return self.assign(stack_instances([instance]), rng=rng)[0]
 
     def assign(self, batch: InstanceBatch, *, rng: np.random.Generator | int | None = None) -> np.ndarray:
-        """(B, N) labels for a whole batch, which is much faster than one instance at a time."""
+        """Choose assignments for a whole batch, which is faster than one instance at a time.
+
+        Args:
+            batch: B draws.
+            rng: Seeds the sampled tries.
+
+        Returns:
+            (B, N) labels.
+        """
         sampler = None if self.best_of == 1 else np.random.default_rng(0 if rng is None else rng)
         tries, at_once = np.arange(len(batch) * self.best_of), max(_PAIRS_AT_ONCE // batch.n_gbs**2, 1)
         parts = [self._play(batch, tries[i : i + at_once], sampler) for i in range(0, len(tries), at_once)]
         labels, rates = map(np.concatenate, zip(*parts, strict=True))
         return labels[tries[:: self.best_of] + rates.reshape(len(batch), -1).argmax(axis=1)]
+
+    @staticmethod
+    def _shapes(weights: Mapping[str, np.ndarray]) -> dict[str, tuple[int, ...]]:
+        return weight_shapes(weights["bias"].size if "bias" in weights else 1)
 
     def _play(
         self, batch: InstanceBatch, tries: np.ndarray, sampler: np.random.Generator | None
@@ -44,7 +68,7 @@ class Agent:
         temperature = np.clip(_TEMPERATURE_TIMES_N / batch.n_gbs, *_TEMPERATURE_RANGE)
         temperatures = np.where(tries % self.best_of, temperature, 0.0)
         while len(rows := np.flatnonzero(~episodes.done)):
-            add, close, _ = forward(self._weights, episodes.observe(rows), _relu)
+            add, close, _ = forward(self._weights, episodes.observe(rows), relu)
             scores = np.concatenate([add, close], axis=1)
             if sampler is not None:
                 scores += temperatures[rows, None] * sampler.gumbel(size=scores.shape)
@@ -52,5 +76,5 @@ class Agent:
         return episodes.labels, episodes.rates
 
 
-def _relu(values: np.ndarray) -> np.ndarray:
+def relu(values: np.ndarray) -> np.ndarray:
     return np.maximum(values, 0, out=values)

@@ -11,15 +11,15 @@ from noma_agents.agent import Agent
 from noma_agents.config import TrainConfig
 from noma_agents.policy import EquivariantPolicy
 from noma_agents.rollouts import Rollouts, play
-from noma_gym import InstanceBatch, baselines, solve_batch
+from noma_agents.validation import Validation
+from noma_gym import InstanceBatch
 from noma_gym.envs.builder import NomaUavBuildEnv
 from noma_gym.scenarios import Scenario, make_scenario
-from noma_gym.scenarios.keys import training_keys, validation_keys
+from noma_gym.scenarios.keys import training_keys
 
 _AVAILABLE = (0.4, False), (0.6, True)  # occupied_share and cooperation
 _MAX_PAIRS = 2**26  # summed over a round's steps; 16 bytes each, held twice
 _ENTROPY_FADE = 0.5  # exploring matters less as a run goes on, but best-of-k needs some left
-_VALIDATION_NODES = 200  # real beams reach these rates; a proof for a large group would only cost time
 
 
 class BuildTask:
@@ -62,8 +62,7 @@ class BuildTask:
         assert isinstance(self._ppo.policy, EquivariantPolicy)
         self._policy = self._ppo.policy
         self.network, self.optimizer = self._policy.weights, self._policy.optimizer
-        self._validation = env.scenario.draw(validation_keys(config.validation_draws))
-        self._heuristic_rate = self._mean_rate([baselines.heuristic(draw) for draw in self._validation])
+        self._validation = Validation(env.scenario, config.validation_draws)
 
     def update(self, rng: np.random.Generator, progress: float) -> dict[str, float]:
         tries = self._config.tries_per_draw
@@ -82,16 +81,9 @@ class BuildTask:
 
     def validate(self) -> dict[str, float]:
         agent = Agent({name: weight.numpy() for name, weight in self.network.state_dict().items()})
-        return {
-            "rate": self._mean_rate(agent.assign(self._validation)),
-            "heuristic_rate": self._heuristic_rate,
-        }
+        return self._validation.figures(agent)
 
     def _draw(self, scenario: Scenario, n_draws: int, rng: np.random.Generator) -> InstanceBatch:
         batch = scenario.draw(training_keys(rng, n_draws))
         shifts_db = self._config.power_spread_db * rng.uniform(-1, 1, n_draws)
         return replace(batch, power=batch.power * 10 ** (shifts_db / 10))
-
-    def _mean_rate(self, assignments: Any) -> float:
-        solved = solve_batch(self._validation, assignments, max_nodes=_VALIDATION_NODES, n_threads=1)
-        return float(solved.sum_rate.mean())

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from noma_agents.config import KINDS, Recipe, TrainConfig, defaults_of, read_recipe
+from noma_agents.config import EditConfig, Recipe, TrainConfig, defaults_of, read_recipe
 from noma_agents.extra import needing_extra
 from noma_gym.cli import Version, as_flags, config_flags, new_app, progress_bar, run, say
 from noma_gym.envs.flight import FlightConfig
@@ -21,6 +21,7 @@ app = new_app("Train an agent.")
 @config_flags(
     training=TrainConfig,
     scenario=ScenarioConfig,
+    edits=EditConfig,
     missions=NavigateConfig,
     flights=FlightConfig,
     common=("seed", "updates", "n_gbs", "n_antennas", "power_dbm", "sites"),
@@ -30,24 +31,36 @@ def noma_train(
     scenario: dict,
     flights: dict,
     missions: dict,
+    edits: dict,
     out: Annotated[Path, typer.Option(help="The run's folder. A run that is there resumes.")] = Path(
         "runs/agent"
     ),
     config: Annotated[Path | None, typer.Option(help="A TOML file of options. Flags override it.")] = None,
+    edit: Annotated[
+        bool,
+        typer.Option("--edit", help="Train on the editor, as the shipped agent was."),
+    ] = False,
     flight: Annotated[
         bool, typer.Option("--flight", help="Train on flights; flight options imply it.")
     ] = False,
     navigate: Annotated[
         bool, typer.Option("--navigate", help="Train on missions; their options imply it.")
     ] = False,
+    tensorboard: Annotated[
+        bool, typer.Option("--tensorboard", help="Write the curves for TensorBoard too, in the run's folder.")
+    ] = False,
     version: Version = False,
 ) -> None:
-    """Train an agent. The run's folder is then a policy for `noma-gym compare`."""
+    """Train an agent, by default on the builder. Its folder is then a policy for `noma-gym compare`."""
     stored = Recipe() if config is None else read_recipe(config)
     if navigate or missions or stored.kind == "navigate":  # an option of both tasks arrives as a flight's
         missions |= {name: flights.pop(name) for name in defaults_of("navigate") if name in flights}
     typed = Recipe(
-        scenario, flights if flight or flights else None, training, missions if navigate or missions else None
+        scenario=scenario,
+        training=training,
+        flight=flights if flight or flights else None,
+        navigate=missions if navigate or missions else None,
+        edit=edits if edit or edits else None,
     )
     recipe = stored.overridden(typed.anchored(Path.cwd()))
     with needing_extra("noma-train"):
@@ -64,7 +77,7 @@ def noma_train(
                 if row is not None:
                     print(_line(row, total), flush=True)
 
-            recipe = train(out, recipe, report).recipe
+            recipe = train(out, recipe, report, tensorboard).recipe
     except KeyboardInterrupt:
         say("note", "stopped; the same command resumes from the last checkpoint")
         raise
@@ -72,7 +85,7 @@ def noma_train(
         say(
             "note", "The run has seen every draw of the file; channels_test_share holds some out for testing."
         )
-    flags = [f"--{recipe.kind}"] * (recipe.kind in KINDS) + as_flags(recipe.options)
+    flags = [f"--{recipe.kind}"] * (recipe.kind in ("flight", "navigate")) + as_flags(recipe.options)
     print("Next:", shlex.join(["noma-gym", "compare", *flags, "--policy", str(out)]))
 
 

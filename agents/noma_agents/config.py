@@ -15,6 +15,7 @@ from noma_gym.toolkit import (
     check_sizes,
     checked,
     digest_of,
+    listing_options,
     located,
     option,
     read_toml,
@@ -24,7 +25,7 @@ from noma_gym.toolkit import (
 
 @dataclass(frozen=True, kw_only=True)
 class TrainConfig:
-    """The defaults are for `NomaUavBuild-v0`. Flights and missions replace some of them."""
+    """The defaults are for `NomaUavBuild-v0`. The other tasks replace some of them."""
 
     seed: int = option(0, "Sets the first weights and every training draw.", 0, 2**32 - 1)
     updates: int = option(300, "Rounds of playing and learning.", 1, 10**9)
@@ -42,8 +43,7 @@ class TrainConfig:
     other_sizes: str | None = option(None, "More sizes NxM:draws to train on, as in 12x10:16,19x16:4.")
 
     def __post_init__(self) -> None:
-        for declared in fields(self):
-            object.__setattr__(self, declared.name, checked(declared, getattr(self, declared.name)))
+        _check_fields(self)
         self.sizes()
 
     def sizes(self) -> list[tuple[int, int, int]]:
@@ -56,27 +56,52 @@ class TrainConfig:
         return found
 
 
+@listing_options
+@dataclass(frozen=True, kw_only=True)
+class EditConfig:
+    """How the agent for `NomaUavEdit-v0` learns."""
+
+    imitation_share: float = option(0.15, "Share of the rounds that imitate; the rest reinforce.", 0, 1)
+    teacher: str = option(
+        "search",
+        "Imitate branch and bound, or only the best try.",
+        choices=("search", "self"),
+    )
+    varied_draws: int = option(2, "More draws a round, from each of eight random scenarios.", 0, 2**10)
+
+    def __post_init__(self) -> None:
+        _check_fields(self)
+
+
+def _check_fields(config: Any) -> None:
+    for declared in fields(config):
+        object.__setattr__(config, declared.name, checked(declared, getattr(config, declared.name)))
+
+
 _TABLES = {
     "scenario": ScenarioConfig,
     "flight": FlightConfig,
     "navigate": NavigateConfig,
+    "edit": EditConfig,
     "training": TrainConfig,
 }
-KINDS = {"flight": "flights", "navigate": "missions"}  # the tables that choose a task, and its episodes
+# The tables that choose a task, and what it trains on.
+KINDS = {"flight": "flights", "navigate": "missions", "edit": "the editor"}
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """The options that were given. `flight` and `navigate` are None unless the run is on that task."""
+    """The options that were given. A task's table is None unless the run is on that task."""
 
     scenario: dict[str, Any] = field(default_factory=dict)
     flight: dict[str, Any] | None = None
     training: dict[str, Any] = field(default_factory=dict)
     navigate: dict[str, Any] | None = None
+    edit: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
-        if self.flight is not None and self.navigate is not None:
-            raise ValueError("a run is on flights or on missions, so give the options of only one")
+        if len(asked := [f"on {KINDS[kind]}" for kind in KINDS if getattr(self, kind) is not None]) > 1:
+            raise ValueError(f"a run is {' or '.join(asked)}, so give the options of only one")
 
     @property
     def kind(self) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib")
+_LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib", "tensorboard")
 
 
 @contextmanager

@@ -10,6 +10,7 @@ import numpy as np
 
 from noma_agents.agent import MAX_BEST_OF, Agent
 from noma_agents.archive import read_archive
+from noma_agents.editor.agent import EditAgent
 from noma_agents.extra import needing_extra
 from noma_agents.navigate.policy import NavigateAgent
 from noma_gym.toolkit import whole_number
@@ -43,6 +44,8 @@ def load(path: str | os.PathLike | None = None, *, best_of: int = 1) -> Callable
 def _policy(kind: object, weights: dict[str, np.ndarray], best_of: int) -> Callable[..., Any]:
     if kind == "build":
         return Agent(weights, best_of)
+    if kind == "edit":
+        return EditAgent(weights, best_of)
     if kind not in ("flight", "navigate"):
         raise ValueError(f"its kind of agent, {kind!r}, is unknown to this noma-gym")
     if best_of != 1:

@@ -1,6 +1,7 @@
 """What `noma-train` needs from a kind of agent. The run folder, checkpoints and resuming are shared."""
 
 import pkgutil
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
@@ -12,11 +13,15 @@ if TYPE_CHECKING:
 
 _TASKS = {
     "build": "noma_agents.build_task:BuildTask",
+    "edit": "noma_agents.editor.task:EditTraining",
     "flight": "noma_agents.flight.task:FlightTraining",
     "navigate": "noma_agents.navigate.task:NavigateTraining",
 }
 
 QUICK: dict[str, Any] = {"tolerance": 1e-2, "max_nodes": 0}  # real beams, with no proof
+
+# After each round: the rounds done, their total, and the curves' new row if there is one.
+Report = Callable[[int, int, dict[str, float] | None], object]
 
 
 class Task(Protocol):

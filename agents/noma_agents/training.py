@@ -2,35 +2,36 @@
 
 import logging
 import time
-from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
 import torch
 
-from noma_agents.config import KINDS, Recipe, TrainConfig, defaults_of
+from noma_agents.config import KINDS, EditConfig, Recipe, TrainConfig, defaults_of
 from noma_agents.run_folder import Checkpoint, claimed, read_checkpoint, write_checkpoint
-from noma_agents.task import Task, find_task
+from noma_agents.task import Report, Task, find_task
+from noma_agents.tensorboard_log import logging_curves
 
 _WARM_UP_SHARE = 0.02
 
-# After each round: the rounds done, their total, and the curves' new row if there is one.
-Report = Callable[[int, int, dict[str, float] | None], object]
 
-
-def train(folder: Path, given: Recipe, report: Report) -> Checkpoint:
+def train(folder: Path, given: Recipe, report: Report, tensorboard: bool = False) -> Checkpoint:
     """Start a run in `folder`, or go on with the one there. The result is the same however often it stops."""
     with claimed(folder):
         state = read_checkpoint(folder)
         if state is None:
             training = TrainConfig(**find_task(given.kind).defaults | given.training)
             state = Checkpoint(replace(given, training=asdict(training)))
+            if given.edit is not None:  # stored whole, so that a later default cannot change the run
+                state.recipe = replace(state.recipe, edit=asdict(EditConfig(**given.edit)))
         else:
             _refuse_changes(folder, state.recipe, given)
         recipe, config = state.recipe, TrainConfig(**state.recipe.training)
         torch.manual_seed(config.seed)
-        task = find_task(recipe.kind)(recipe.options | given.options, config)  # equal values, but now given
+        options = recipe.options | given.options | (recipe.edit or {})  # equal values, but now given
+        task = find_task(recipe.kind)(options, config)
         if idle := [name for name in given.training if name in task.unused]:
             logging.getLogger("noma_gym").warning(f"These options have no effect here: {', '.join(idle)}.")
         if state.inputs_digest not in (None, digest := recipe.inputs_digest()):
@@ -41,7 +42,8 @@ def train(folder: Path, given: Recipe, report: Report) -> Checkpoint:
         if state.curves:
             _restore(folder, task, state)
             write_checkpoint(folder, state)  # a kill may have come between the checkpoint and the other files
-        _run(folder, task, config, state, report)
+        with logging_curves(folder, state.curves, report) if tensorboard else nullcontext(report) as reporter:
+            _run(folder, task, config, state, reporter)
     return state
 
 

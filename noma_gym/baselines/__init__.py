@@ -15,6 +15,7 @@ Examples:
 
 from noma_gym.baselines import bounds
 from noma_gym.baselines.annealing import annealing
+from noma_gym.baselines.branch_and_bound import branch_and_bound
 from noma_gym.baselines.greedy import greedy
 from noma_gym.baselines.heuristic import heuristic
 from noma_gym.baselines.local_search import local_search
@@ -26,6 +27,7 @@ __all__ = [
     "Optimum",
     "annealing",
     "bounds",
+    "branch_and_bound",
     "find_optimum",
     "greedy",
     "heuristic",

@@ -32,6 +32,7 @@ def register(env_id: str, folder: str, scoring: str | None = None) -> None:
 
 register("NomaUav-v0", "noma_gym.envs.one_shot", "OneShotScoring")
 register("NomaUavBuild-v0", "noma_gym.envs.builder")
+register("NomaUavEdit-v0", "noma_gym.envs.editor")
 register("NomaUavFlight-v0", "noma_gym.envs.flight", "FlightScoring")
 register("NomaUavNavigate-v0", "noma_gym.envs.navigate", "NavigateScoring")
 

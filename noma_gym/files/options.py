@@ -40,7 +40,14 @@ def option(default: Any, text: str, *limits: float, choices: tuple[str, ...] = (
 
 
 def listing_options(config: Config) -> Config:
-    """Add each option's help to the docstring of a dataclass, with its own before those that it inherits."""
+    """Add each option's help to the docstring of a dataclass, with its own before those that it inherits.
+
+    Args:
+        config: A dataclass whose fields come from `option`.
+
+    Returns:
+        The same class, so that this can be its decorator.
+    """
     own = inspect.get_annotations(config)
     declared = sorted(fields(config), key=lambda x: x.name not in own)
     entries = "\n".join(f"    {x.name}: {_described(x)}" for x in declared)

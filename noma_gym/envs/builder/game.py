@@ -1,7 +1,6 @@
 """The options, rewards and `info` of `NomaUavBuild-v0`, and a way for any baseline to play it."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
@@ -9,110 +8,45 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from noma_gym._validation import check_labels, numeric_array, require, true_or_false, whole_number
-from noma_gym.beamforming.solution import Solution, SolutionBatch
+from noma_gym._validation import check_labels, true_or_false
 from noma_gym.envs.builder.episodes import BuildEpisodes
 from noma_gym.envs.builder.observation import BOUND, observation_size
 from noma_gym.envs.core.game import (
-    Game,
-    Played,
     Values,
-    blank_solution,
     check_pairs,
-    overwritten,
-    solution_values,
 )
 from noma_gym.envs.core.single import SingleEnv
+from noma_gym.envs.core.stepwise import StepwiseGame
 from noma_gym.envs.core.vector import NativeVectorEnv
 from noma_gym.envs.one_shot.game import OneShotGame
-from noma_gym.instance import ONLY_ROW, Instance, InstanceBatch
-from noma_gym.scenarios import make_scenario
+from noma_gym.instance import Instance, InstanceBatch
 
 
-class BuildGame(Game):
-    """Its episodes end at different times."""
-
+class BuildGame(StepwiseGame):
     suites = OneShotGame.suites
+    episodes: BuildEpisodes
 
     def __init__(self, *, look_ahead: bool = False, reward: str = "dense", **options: Any) -> None:
-        if reward not in ("dense", "sparse"):
-            raise ValueError(f"reward must be 'dense' or 'sparse', got {reward!r}")
-        self._look_ahead, self._dense = true_or_false("look_ahead", look_ahead), reward == "dense"
-        self.scenario = make_scenario(**options)
-        self._n_gbs, self._n_streams = self.scenario.n_gbs, min(self.scenario.n_gbs, self.scenario.n_antennas)
-        self.observation_space = spaces.Box(-BOUND, BOUND, (observation_size(self._n_gbs),), np.float32)
-        self.action_space = spaces.Discrete(self._n_gbs + 1)
+        self._look_ahead = true_or_false("look_ahead", look_ahead)
+        super().__init__(reward, options)
+        n_gbs = self.scenario.n_gbs
+        self.observation_space = spaces.Box(-BOUND, BOUND, (observation_size(n_gbs),), np.float32)
+        self.action_space = spaces.Discrete(n_gbs + 1)
 
     def check_capacity(self, n_episodes: int) -> None:
         check_pairs(self.scenario, n_episodes, 96)
 
-    def begin(self, batch: InstanceBatch) -> None:
-        self.batch, self.episodes = batch, BuildEpisodes(batch, self._look_ahead, self.n_threads)
-        self.done = self.episodes.done
-
-    def restart(self, rows: np.ndarray, keys: np.ndarray) -> None:
-        self.batch = overwritten(self.batch, rows, self.draw(keys))
-        self.episodes.restart(rows, self.batch)
-
-    def check_actions(self, name: str, actions: Any, leading: tuple[int, ...]) -> np.ndarray:
-        if not leading:
-            action = actions.item() if isinstance(actions, np.ndarray) and actions.size == 1 else actions
-            return np.array(whole_number(name, action, 0, self._n_gbs), np.int64)
-        array = numeric_array(name, actions)
-        if array.shape != leading:
-            raise ValueError(f"{name} must have shape {leading}, got shape {array.shape}")
-        valid = (array >= 0) & (array <= self._n_gbs) & (array == np.floor(array))
-        require(name, array, valid, f"whole numbers from 0 to {self._n_gbs}")
-        return array.astype(np.int64)
+    def new_episodes(self, batch: InstanceBatch) -> BuildEpisodes:
+        return BuildEpisodes(batch, self._look_ahead, self.n_threads)
 
     def actions_towards(self, name: str, assignments: Any, leading: tuple[int, ...]) -> np.ndarray:
-        labels = check_labels(name, assignments, (*leading, self._n_gbs), self._n_gbs)
-        return self.episodes.actions_towards(labels.reshape(-1, self._n_gbs))
-
-    def step(self, rows: np.ndarray, actions: np.ndarray) -> Played:
-        episodes = self.episodes
-        if self.done[rows[0]]:  # a single environment, stepped past its end
-            return Played(np.zeros(1), self._report(rows))
-        paid = episodes.rates[rows] * self._dense
-        episodes._advance(rows, actions)
-        due, ended = episodes.rates[rows] * self._dense, self.done[rows]
-        if not ended.any():
-            return Played(due - paid, {})
-        # The last reward settles the difference between the estimates so far and the exact rate.
-        due[ended] = (report := self._report(rows[ended]))["sum_rate"]
-        return Played(due - paid, report, only_ended=True)
-
-    def observe(self, rows: np.ndarray) -> np.ndarray:
-        return self.episodes.observe(rows)
+        n_gbs = self.scenario.n_gbs
+        labels = check_labels(name, assignments, (*leading, n_gbs), n_gbs)
+        return self.episodes.actions_towards(labels.reshape(-1, n_gbs))
 
     def describe(self, rows: np.ndarray) -> Values:
-        values: Values = {"action_mask": self.episodes.masks[rows].astype(np.int8)}
-        if self._look_ahead:
-            values["look_ahead_gains"] = self.episodes.next_gains[rows]
-        return values
-
-    def masks(self) -> np.ndarray:
-        return self.episodes.masks.copy()
-
-    def blank_report(self) -> dict[str, Any]:
-        labels = np.zeros(self._n_gbs, np.int64)
-        return {"assignment": labels} | blank_solution(self._n_streams) | self.blank_outer()
-
-    def decision(self) -> np.ndarray | None:
-        return self.episodes.labels[0].copy() if self.done[0] else None
-
-    def scene(self) -> tuple[Instance, Solution | None, None]:
-        started = self.episodes.labels[0].any()
-        return self.batch[0], self._solve(self.batch.take(ONLY_ROW), ONLY_ROW)[0] if started else None, None
-
-    def _solve(self, batch: InstanceBatch, rows: np.ndarray) -> SolutionBatch:
-        """`batch` holds the draws of `rows`."""
-        return self.solve(batch, self.episodes.labels[rows], self._n_streams)
-
-    def _report(self, rows: np.ndarray) -> Values:
-        batch = replace(self.batch, geometry=None, user_power=None).take(rows)
-        solved = self._solve(batch, rows)
-        return {"assignment": solved.assignment} | solution_values(solved) | self.outer_values(batch, solved)
+        gains = {"look_ahead_gains": self.episodes.next_gains[rows]} if self._look_ahead else {}
+        return super().describe(rows) | gains
 
 
 class NomaUavBuildEnv(SingleEnv):

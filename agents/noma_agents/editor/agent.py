@@ -1,0 +1,54 @@
+"""The editor's network as a policy."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from noma_agents.agent import Agent, relu
+from noma_agents.editor.network import forward, weight_shapes
+from noma_gym import InstanceBatch
+from noma_gym.envs.editor import EditEpisodes
+from noma_gym.toolkit import whole_number
+
+_TEMPERATURE = 1.0
+
+
+class EditAgent(Agent):
+    """Plays `NomaUavEdit-v0`, and answers with the best assignment that it met.
+
+    Args:
+        weights: The network's arrays by name, as an agent file holds them.
+        best_of: How many episodes to play. One always takes the top-scored move, and the others sample.
+        patience: As for the environment. More takes longer, and finds a little more.
+    """
+
+    def __init__(
+        self, weights: Mapping[str, np.ndarray], best_of: int = 1, patience: int | None = None
+    ) -> None:
+        super().__init__(weights, best_of)
+        self.patience = None if patience is None else whole_number("patience", patience, 1, 10**6)
+
+    @staticmethod
+    def _shapes(weights: Mapping[str, np.ndarray]) -> dict[str, tuple[int, ...]]:
+        return weight_shapes(weights["score"].size if "score" in weights else 1)
+
+    def _play(
+        self, batch: InstanceBatch, tries: np.ndarray, sampler: np.random.Generator | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        episodes = EditEpisodes(batch.take(tries // self.best_of), self.patience)
+        temperatures = np.where(tries % self.best_of, _TEMPERATURE, 0.0)
+        while len(rows := np.flatnonzero(~episodes.done)):
+            masks, moves, noise = episodes.masks[rows], episodes.allowed_moves(rows), None
+            if sampler is not None:
+                noise = temperatures[rows].repeat(masks.sum(axis=1)) * sampler.gumbel(size=len(moves))
+            episodes.step(rows, choose_moves(self._weights, moves, masks, noise))
+        return episodes.labels, episodes.rates
+
+
+def choose_moves(
+    weights: Mapping[str, np.ndarray], moves: np.ndarray, masks: np.ndarray, noise: np.ndarray | None
+) -> np.ndarray:
+    """(Q,) actions for `masks` (Q, choices), whose A moves have the features `moves` and get `noise` (A,)."""
+    logits, scores = forward(weights, moves, relu), np.full(masks.shape, -np.inf, np.float32)
+    scores[masks] = logits if noise is None else logits + noise
+    return scores.argmax(axis=1)

@@ -1,0 +1,195 @@
+"""Steps and observes a batch of assignments that are being edited. The game adds only the final reward."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from noma_gym._compiled import entry_kernel, kernel
+from noma_gym._validation import check_labels, whole_number
+from noma_gym.baselines.annealing.reduction import inverse_gram
+from noma_gym.beamforming.counting import record_solver_calls
+from noma_gym.beamforming.null_space import unit_channels
+from noma_gym.beamforming.water_filling import pour
+from noma_gym.dof import stream_limit
+from noma_gym.envs.editor.board import Board, Draws, empty_board, lay_out, play_move, write_masks
+from noma_gym.envs.editor.leaky import empty_leaks
+from noma_gym.envs.editor.look_ahead import (
+    STALE,
+    Bench,
+    Outlook,
+    empty_outlook,
+    new_bench,
+    rate_moves,
+    review_streams,
+)
+from noma_gym.envs.editor.observation import N_FEATURES, write_moves
+from noma_gym.instance import InstanceBatch
+from noma_gym.scenarios.occupancy import backhaul_links
+
+MAX_PATIENCE = 10**6
+_FEW_ANTENNAS = 12  # up to here, a null space is found as quickly without the inverse Gram matrix
+_CLEARLY = 1 + 1e-6
+_BEGIN = -1  # in place of an action
+
+
+class EditEpisodes:
+    """The moves of `NomaUavEdit-v0` on B given draws, for agents that play many episodes side by side.
+
+    Methods take the `rows` to work on, (Q,) distinct indices. Read the attributes, but never write to them.
+    Every group whose beam the look-ahead seeks counts as a solver call.
+
+    Args:
+        batch: the draws, one for each episode.
+        patience: an episode ends after so many moves without a new best rate. By default 2 min(N, M).
+        n_streams: the highest label, J. By default the most streams that generic channels allow.
+
+    Attributes:
+        current: (B, N) the assignments as they stand.
+        rates: (B,) in bit/s/Hz, the best that the episodes have met, with beams from local search.
+        masks: (B, N (J + 1)) bool, the actions that make sense.
+        done: (B,) bool.
+    """
+
+    def __init__(
+        self, batch: InstanceBatch, patience: int | None = None, n_streams: int | None = None
+    ) -> None:
+        count, n_gbs, n_antennas = batch.channels.shape
+        patience = 2 * min(n_gbs, n_antennas) if patience is None else patience
+        self.patience = whole_number("patience", patience, 1, MAX_PATIENCE)
+        n_streams = (
+            stream_limit(batch) if n_streams is None else whole_number("n_streams", n_streams, 1, n_gbs)
+        )
+        size = count, n_gbs, n_streams
+        self._board, self._outlook, self._leaks = empty_board(*size), empty_outlook(*size), empty_leaks(*size)
+        self._inverse = np.zeros((count, *[n_gbs * (n_antennas > _FEW_ANTENNAS)] * 2), complex)
+        self.current, self.rates, self.done = self._board.labels, self._board.best_rates, self._board.done
+        self.masks = self._board.masks.reshape(count, -1)
+        self.restart(np.arange(count), batch)
+
+    @property
+    def labels(self) -> np.ndarray:
+        """(B, N) the best assignments so far, with streams numbered from 1 and none that gets no power."""
+        best = self._board.best
+        used = np.zeros(self._board.sizes.shape, bool)
+        used[np.arange(len(best))[:, None], best] = True
+        used[:, 0] = False
+        return np.take_along_axis(used.cumsum(axis=1), best, axis=1)
+
+    def restart(self, rows: ArrayLike, batch: InstanceBatch) -> None:
+        """Begin episodes anew.
+
+        Args:
+            rows: (Q,) the episodes.
+            batch: all B draws, with the other rows as they were.
+        """
+        if batch.noise.shape != self.current.shape:
+            raise ValueError(f"batch must have (B, N) = {self.current.shape}, got {batch.noise.shape}")
+        rows, draws = self._checked(rows), _prepared(batch, self._inverse)
+        for row in rows.tolist() if self._inverse.size else ():
+            self._inverse[row] = inverse_gram(batch.channels[row])
+        # Where only one stream fits, most GBSs must decode it, and the question is whom to leave out.
+        one_stream = self._board.sizes.shape[1] == 2
+        self.current[rows] = (draws.useful & draws.occupied)[rows] if one_stream else 0
+        self._outlook.roles[rows], self._outlook.multipliers[rows] = STALE, 0
+        self._leaks.started[rows] = False
+        self._state = tuple(draws), tuple(self._board), tuple(self._outlook), tuple(self._leaks)
+        self._advance(rows, np.full(len(rows), _BEGIN))
+
+    def step(self, rows: ArrayLike, actions: ArrayLike) -> None:
+        """Play one move in each of some episodes that are not done.
+
+        Args:
+            rows: (Q,) the episodes.
+            actions: (Q,) n (J + 1) + l gives GBS n the label l.
+        """
+        rows = self._checked(rows)
+        actions = check_labels("actions", actions, rows.shape, self.masks.shape[1] - 1)
+        if np.count_nonzero(self.done[rows]) or len(set(rows.tolist())) < len(rows):
+            raise ValueError("rows must be distinct episodes that are not done")
+        self._advance(rows, actions)
+
+    def _advance(self, rows: np.ndarray, actions: np.ndarray) -> None:
+        """`step` for the game, which has checked its arguments already."""
+        record_solver_calls(_advance(self._state, self.patience, rows, actions))
+
+    def allowed_moves(self, rows: ArrayLike) -> np.ndarray:
+        """The observations without their rows of zeros.
+
+        Args:
+            rows: (Q,) the episodes.
+
+        Returns:
+            (A, 70) float32, the features of the A moves in `masks[rows]`, in the order of `nonzero`.
+        """
+        rows = self._checked(rows)
+        out = np.empty((np.count_nonzero(self.masks[rows]), N_FEATURES), np.float32)
+        write_moves(self._state, self.patience, rows, out)
+        return out
+
+    def observe(self, rows: ArrayLike) -> np.ndarray:
+        """The environment's observations.
+
+        Args:
+            rows: (Q,) the episodes.
+
+        Returns:
+            (Q, 70 N (J + 1)) float32.
+        """
+        masks = self.masks[self._checked(rows)]
+        out = np.zeros((*masks.shape, N_FEATURES), np.float32)
+        out[masks] = self.allowed_moves(rows)
+        return out.reshape(len(masks), masks.shape[1] * N_FEATURES)
+
+    def _checked(self, rows: Any) -> np.ndarray:
+        return np.arange(len(self.done))[rows].ravel()  # kernels check no index
+
+
+def _prepared(batch: InstanceBatch, inverse: np.ndarray) -> Draws:
+    count, n_gbs, n_antennas = batch.channels.shape
+    strengths, occupied = batch.strengths, batch.occupied
+    units = unit_channels(batch.channels.reshape(-1, n_antennas)).conj().reshape(batch.channels.shape)
+    backhaul, n_links = np.zeros((count, 0, 0), bool), np.zeros((count, n_gbs), np.int64)
+    if batch.backhaul is not None:
+        backhaul, n_links = batch.backhaul, backhaul_links(occupied, batch.backhaul).sum(axis=2)
+    # With M cells occupied, their nulls leave no beam for an available GBS on its own.
+    roomy = (occupied & (strengths > 0)).sum(axis=1, keepdims=True) < n_antennas
+    useful = (strengths > 0) & (occupied | roomy | (n_links > 0))
+    return Draws(units, strengths, occupied, backhaul, n_links, useful, inverse, batch.power)
+
+
+@kernel
+def _keep_if_best(bench: Bench, board: Board, outlook: Outlook, row: int, power: float) -> None:
+    rate = outlook.rates[row] = pour(outlook.gains[row], power, bench.powers)
+    if rate > board.best_rates[row] * _CLEARLY:
+        board.best_rates[row], board.best_at[row] = rate, board.n_moves[row]
+        for n in range(board.labels.shape[1]):
+            label = board.labels[row, n]
+            board.best[row, n] = label if label and bench.powers[label - 1] > 0.0 else 0
+
+
+@entry_kernel
+def _advance(state: tuple, patience: int, rows: np.ndarray, actions: np.ndarray) -> int:
+    """Play `actions` (Q,) in `rows` (Q,), and look ahead again. Returns the groups that were evaluated."""
+    draws, board, outlook = Draws(*state[0]), Board(*state[1]), Outlook(*state[2])
+    bench, n_gbs, n_evaluated = new_bench(draws, outlook.gains.shape[1]), board.labels.shape[1], 0
+    for q in range(len(rows)):
+        row = rows[q]
+        if actions[q] == _BEGIN:
+            lay_out(board, row)
+        else:
+            play_move(board, row, actions[q])
+        n_evaluated += review_streams(bench, draws, board, outlook, row)
+        _keep_if_best(bench, board, outlook, row, draws.power[row])
+        n_allowed = write_masks(board, draws, row)
+        rate_moves(bench, draws, board, outlook, row)
+        # The first stream may need up to N members before it has any rate.
+        limit = patience + (n_gbs if board.best_rates[row] == 0.0 else 0)
+        # A fresh episode waits for its first action even if there is nothing to choose.
+        board.done[row] = board.n_moves[row] - board.best_at[row] >= limit or (
+            n_allowed == 0 and actions[q] != _BEGIN
+        )
+        if n_allowed == 0:  # libraries need some action to be allowed, and this one changes nothing
+            board.masks[row, 0, board.labels[row, 0]] = True
+            outlook.next_rates[row, 0, board.labels[row, 0]] = outlook.rates[row]
+    return n_evaluated

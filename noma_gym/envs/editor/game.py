@@ -1,0 +1,97 @@
+"""The options and spaces of `NomaUavEdit-v0`."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from noma_gym._validation import whole_number
+from noma_gym.envs.core.game import check_pairs
+from noma_gym.envs.core.single import SingleEnv
+from noma_gym.envs.core.stepwise import StepwiseGame
+from noma_gym.envs.core.vector import NativeVectorEnv
+from noma_gym.envs.editor.episodes import MAX_PATIENCE, EditEpisodes
+from noma_gym.envs.editor.observation import BOUND, N_FEATURES
+from noma_gym.envs.one_shot.game import OneShotGame
+from noma_gym.instance import InstanceBatch
+
+
+class EditGame(StepwiseGame):
+    suites = OneShotGame.suites
+
+    def __init__(self, *, patience: int | None = None, reward: str = "dense", **options: Any) -> None:
+        self._patience = None if patience is None else whole_number("patience", patience, 1, MAX_PATIENCE)
+        super().__init__(reward, options)
+        self._n_streams = max(self._n_streams, self.scenario.max_streams)
+        n_moves = self.scenario.n_gbs * (self.scenario.max_streams + 1)
+        self.observation_space = spaces.Box(-BOUND, BOUND, (n_moves * N_FEATURES,), np.float32)
+        self.action_space = spaces.Discrete(n_moves)
+
+    def check_capacity(self, n_episodes: int) -> None:
+        check_pairs(self.scenario, n_episodes, 72 * (self.scenario.max_streams + 1))
+
+    def new_episodes(self, batch: InstanceBatch) -> EditEpisodes:
+        return EditEpisodes(batch, self._patience, self.scenario.max_streams)
+
+
+class NomaUavEditEnv(SingleEnv):
+    """`NomaUavEdit-v0`: improve the assignment of `NomaUav-v0` by moving one ground base station at a time.
+
+    Unlike in the builder, any choice can be undone. The episode's answer is the best assignment that it met.
+    It starts with every label 0, or, where only one stream fits, with all occupied stations decoding it.
+
+    **Observation.** A flat float32 vector in [-4, 4]. Reshaped to `(N, J + 1, 70)`, it has 70 features for
+    each move, where J is the highest label. They say what the move would do to the sum rate, to the streams
+    that the station leaves and joins, and to their nulls, which is where backhaul shows. A masked move has
+    zeros.
+
+    **Action.** `Discrete(N (J + 1))`. Action `n (J + 1) + l` gives station n the label l. `action_masks()`
+    and `info["action_mask"]` leave out the moves that cannot help, and those that lead back to one of the
+    last 64 assignments. A masked action changes nothing, but it counts as a move.
+
+    **Reward.** The rewards of an episode add up to the sum rate of its best assignment in bit/s/Hz, from
+    `solve`. By default each step pays the rise in the best rate so far.
+
+    **End.** The episode terminates after `patience` moves without a new best rate, or when no move is left.
+    Until some assignment has a rate above 0, it gets N more moves.
+
+    **Info.** `action_mask` is (N (J + 1),) int8. The last step fills in the (N,) `assignment`, and
+    `sum_rate`, `rates`, `certified` and `infeasible` as in `NomaUav-v0`.
+
+    Every field of `ScenarioConfig` is an argument, such as `n_gbs` (N), `n_antennas` (M) and `power_dbm`.
+    `__init__` gives those that all tasks share, such as `suite` and `render_mode`.
+
+    Keyword Args:
+        patience (int): The moves that may pass without a new best rate. By default 2 min(N, M).
+        reward (str): "dense" (the default) pays at every step, and "sparse" pays all at the last.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> env = gym.make("noma_gym:NomaUavEdit-v0", patience=1)
+        >>> observation, info = env.reset(seed=0)
+        >>> for gbs, label in ((0, 1), (1, 1), (2, 1), (2, 0)):  # the last move breaks the stream
+        ...     observation, reward, terminated, truncated, info = env.step(3 * gbs + label)
+        >>> env.step(0)[4]["assignment"].tolist()
+        [1, 1, 1, 0, 0, 0, 0, 0]
+    """
+
+    game_type = EditGame
+
+
+class NomaUavEditVectorEnv(NativeVectorEnv):
+    """B episodes of `NomaUavEdit-v0` in compiled batches, as `gym.make_vec` makes them.
+
+    **Observation.** (B, size) float32. Each row holds 70 features for each move, as in `NomaUavEditEnv`.
+
+    **Action.** (B,) whole numbers. `n (J + 1) + l` gives station n the label l. `action_masks()` is
+    (B, N (J + 1)).
+
+    **Reward.** (B,) in bit/s/Hz. An episode's rewards add up to the sum rate of its best assignment.
+
+    **End.** Each episode terminates when it has stopped improving, so they end at different steps.
+
+    It takes `patience`, `reward` and the fields of `ScenarioConfig` as `NomaUavEditEnv` does, and `__init__`
+    gives the arguments of the batch.
+    """
+
+    game_type = EditGame
