@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from noma_agents.agent import Agent, relu
-from noma_agents.editor.network import forward, weight_shapes
+from noma_agents.agent import Agent
+from noma_agents.editor.network import weight_shapes
 from noma_gym import InstanceBatch
-from noma_gym.envs.editor import EditEpisodes
+from noma_gym.envs.editor import EditEpisodes, MoveScorer
 from noma_gym.toolkit import whole_number
 
 _TEMPERATURE = 1.0
@@ -36,19 +36,7 @@ class EditAgent(Agent):
         self, batch: InstanceBatch, tries: np.ndarray, sampler: np.random.Generator | None
     ) -> tuple[np.ndarray, np.ndarray]:
         episodes = EditEpisodes(batch.take(tries // self.best_of), self.patience)
-        temperatures = np.where(tries % self.best_of, _TEMPERATURE, 0.0)
-        while len(rows := np.flatnonzero(~episodes.done)):
-            masks, moves, noise = episodes.masks[rows], episodes.allowed_moves(rows), None
-            if sampler is not None:
-                noise = temperatures[rows].repeat(masks.sum(axis=1)) * sampler.gumbel(size=len(moves))
-            episodes.step(rows, choose_moves(self._weights, moves, masks, noise))
+        episodes.play_out(
+            MoveScorer(**self._weights), np.where(tries % self.best_of, _TEMPERATURE, 0.0), sampler
+        )
         return episodes.labels, episodes.rates
-
-
-def choose_moves(
-    weights: Mapping[str, np.ndarray], moves: np.ndarray, masks: np.ndarray, noise: np.ndarray | None
-) -> np.ndarray:
-    """(Q,) actions for `masks` (Q, choices), whose A moves have the features `moves` and get `noise` (A,)."""
-    logits, scores = forward(weights, moves, relu), np.full(masks.shape, -np.inf, np.float32)
-    scores[masks] = logits if noise is None else logits + noise
-    return scores.argmax(axis=1)

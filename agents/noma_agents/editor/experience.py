@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_agents.editor.agent import choose_moves
+from noma_agents.agent import relu
+from noma_agents.editor.network import forward
 from noma_gym import InstanceBatch, baselines, solve_batch
 from noma_gym.envs.editor import EditEpisodes, moves_towards
 
 _TEACHER_NODES, _TEACHER_ANTENNAS = 2000, 12  # with more antennas, branch and bound teaches little
 _REACHED = 0.999  # of the best rate. Later moves of a try cannot matter.
 _SMALL_SPREAD = 0.03  # of the best rate. Tries that differ by less should teach less.
+_MOVE_COST = 2e-4  # of the best rate
 _USUAL_LENGTH = 10
 
 
@@ -49,11 +51,14 @@ class Lessons(NamedTuple):
 def play(
     weights: Mapping[str, np.ndarray], batch: InstanceBatch, tries: int, rng: np.random.Generator
 ) -> Tries:
-    """Sample `tries` episodes on each draw."""
-    episodes, steps = EditEpisodes(batch.take(np.arange(len(batch)).repeat(tries))), []
+    """Sample `tries` episodes on each draw. Their patience varies, so that the agent learns to hurry too."""
+    patience = 1 + round(min(batch.n_gbs, batch.n_antennas) * 2 ** rng.uniform(-1.5, 1))
+    episodes, steps = EditEpisodes(batch.take(np.arange(len(batch)).repeat(tries)), patience), []
     while len(rows := np.flatnonzero(~episodes.done)):
         masks, moves = episodes.masks[rows], episodes.allowed_moves(rows)
-        actions = choose_moves(weights, moves, masks, rng.gumbel(size=len(moves)))
+        scores = np.full(masks.shape, -np.inf)
+        scores[masks] = forward(weights, moves, relu) + rng.gumbel(size=len(moves))
+        actions = scores.argmax(axis=1)
         steps.append((rows, masks, moves, episodes.current[rows], episodes.rates[rows], actions))
         episodes.step(rows, actions)
     rates = episodes.rates.reshape(len(batch), tries)
@@ -79,7 +84,9 @@ def imitate(played: Tries, batch: InstanceBatch, with_search: bool) -> Lessons:
 def reinforce(played: Tries) -> Lessons:
     """The moves that were played, each weighted by its try's lead over the other tries at that draw."""
     best = played.rates.max(axis=1, keepdims=True)
-    leads = (played.rates - played.rates.mean(axis=1, keepdims=True)) / np.where(best > 0, best, 1)
+    returns = played.rates / np.where(best > 0, best, 1)
+    returns -= _MOVE_COST * np.bincount(played.episodes).reshape(returns.shape)
+    leads = returns - returns.mean(axis=1, keepdims=True)
     leads /= leads.std(axis=1, keepdims=True) + _SMALL_SPREAD
     chosen = np.arange(played.masks.shape[1]) == played.actions[:, None]
     return _lessons(played, chosen, leads.ravel()[played.episodes], best[:, 0])

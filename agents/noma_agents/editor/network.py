@@ -1,25 +1,26 @@
 """One small network scores every move. Its weights depend on neither N nor M.
 
-It uses only operations that numpy and torch share: torch trains it, and numpy plays it.
+They are the fields of the editor's `MoveScorer`, which plays them in compiled code.
 """
 
 from collections.abc import Callable, Mapping
 from typing import Any
 
-N_FEATURES = 70  # stored weights hold this size
-_HIDDEN = ("second", "third")
+N_FEATURES, N_LAYERS = 70, 2  # stored weights hold these sizes
 
 
 def weight_shapes(width: int) -> dict[str, tuple[int, ...]]:
-    shapes: dict[str, tuple[int, ...]] = {"first": (N_FEATURES, width), "score": (width,)}
-    for name in _HIDDEN:
-        shapes |= {name: (width, width), f"{name}_bias": (width,)}
-    return shapes
+    return {
+        "first": (N_FEATURES, width),
+        "hidden": (N_LAYERS, width, width),
+        "biases": (N_LAYERS, width),
+        "score": (width,),
+    }
 
 
 def forward(weights: Mapping[str, Any], moves: Any, relu: Callable[[Any], Any]) -> Any:
-    """(A,) logits for the features `moves` (A, 70). The first feature is always 1, and serves as a bias."""
+    """(A,) logits for the features `moves` (A, 70), in numpy or in torch."""
     hidden = relu(moves @ weights["first"])
-    for name in _HIDDEN:
-        hidden = hidden + relu(hidden @ weights[name] + weights[f"{name}_bias"])
+    for layer in range(N_LAYERS):
+        hidden = hidden + relu(hidden @ weights["hidden"][layer] + weights["biases"][layer])
     return hidden @ weights["score"]

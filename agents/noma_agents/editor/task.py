@@ -25,7 +25,7 @@ class EditTraining:
 
     defaults: ClassVar[dict[str, Any]] = {
         "updates": 1000,
-        "width": 64,
+        "width": 48,
         "learning_rate": 3e-3,
         "draws_per_update": 2,
         "batch_size": 256,
@@ -102,5 +102,5 @@ def _log_sum_exp(values: torch.Tensor, groups: torch.Tensor, n_groups: int) -> t
 
 
 def _initial(name: str, shape: tuple[int, ...]) -> torch.nn.Parameter:
-    scale = 0.0 if name.endswith("bias") else 0.1 if name == "score" else 1.0  # a nearly uniform first policy
-    return torch.nn.Parameter(torch.randn(shape) * scale / shape[0] ** 0.5)
+    scale = 0.0 if name == "biases" else 0.1 if name == "score" else 1.0  # a nearly uniform first policy
+    return torch.nn.Parameter(torch.randn(shape) * scale / shape[-2 if len(shape) > 1 else 0] ** 0.5)

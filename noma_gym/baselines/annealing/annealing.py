@@ -19,8 +19,8 @@ from noma_gym.instance import Instance, as_batch
 _STEPS_OVER_N_CUBED = 4
 _MOST_WORK = 4e8
 _MOST_STARTS = 6
-# Each round: how many of the best runs go on (None is all), its share of the steps, and its first and last temperature.
-# Tuned on validation draws.
+# Each round: how many of the best runs go on (None is all), its share of the steps, and its first and last
+# temperature. Tuned on validation draws.
 _ROUNDS = ((None, 0.25, 0.5, 0.25), (2, 0.35, 0.4, 0.25), (1, 0.4, 0.3, 0.1))
 
 

@@ -3,5 +3,6 @@
 from noma_gym.envs.editor.episodes import EditEpisodes
 from noma_gym.envs.editor.game import NomaUavEditEnv, NomaUavEditVectorEnv
 from noma_gym.envs.editor.guidance import moves_towards
+from noma_gym.envs.editor.stepping import MoveScorer
 
-__all__ = ["EditEpisodes", "NomaUavEditEnv", "NomaUavEditVectorEnv", "moves_towards"]
+__all__ = ["EditEpisodes", "MoveScorer", "NomaUavEditEnv", "NomaUavEditVectorEnv", "moves_towards"]

@@ -5,39 +5,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noma_gym._compiled import entry_kernel, kernel
 from noma_gym._validation import check_labels, whole_number
 from noma_gym.baselines.annealing.reduction import inverse_gram
 from noma_gym.beamforming.counting import record_solver_calls
 from noma_gym.beamforming.null_space import unit_channels
-from noma_gym.beamforming.water_filling import pour
 from noma_gym.dof import stream_limit
-from noma_gym.envs.editor.board import Board, Draws, empty_board, lay_out, play_move, write_masks
+from noma_gym.envs.editor import stepping
+from noma_gym.envs.editor.board import Draws, empty_board
 from noma_gym.envs.editor.leaky import empty_leaks
-from noma_gym.envs.editor.look_ahead import (
-    STALE,
-    Bench,
-    Outlook,
-    empty_outlook,
-    new_bench,
-    rate_moves,
-    review_streams,
-)
-from noma_gym.envs.editor.observation import N_FEATURES, write_moves
+from noma_gym.envs.editor.observation import N_FEATURES
+from noma_gym.envs.editor.state import STALE, empty_outlook
+from noma_gym.envs.editor.stepping import BEGIN, MoveScorer
 from noma_gym.instance import InstanceBatch
 from noma_gym.scenarios.occupancy import backhaul_links
 
 MAX_PATIENCE = 10**6
 _FEW_ANTENNAS = 12  # up to here, a null space is found as quickly without the inverse Gram matrix
-_CLEARLY = 1 + 1e-6
-_BEGIN = -1  # in place of an action
 
 
 class EditEpisodes:
     """The moves of `NomaUavEdit-v0` on B given draws, for agents that play many episodes side by side.
 
     Methods take the `rows` to work on, (Q,) distinct indices. Read the attributes, but never write to them.
-    Every group whose beam the look-ahead seeks counts as a solver call.
+    Every group that the look-ahead solves or estimates counts as a solver call.
 
     Args:
         batch: the draws, one for each episode.
@@ -94,7 +84,7 @@ class EditEpisodes:
         self._outlook.roles[rows], self._outlook.multipliers[rows] = STALE, 0
         self._leaks.started[rows] = False
         self._state = tuple(draws), tuple(self._board), tuple(self._outlook), tuple(self._leaks)
-        self._advance(rows, np.full(len(rows), _BEGIN))
+        self._advance(rows, np.full(len(rows), BEGIN))
 
     def step(self, rows: ArrayLike, actions: ArrayLike) -> None:
         """Play one move in each of some episodes that are not done.
@@ -111,7 +101,29 @@ class EditEpisodes:
 
     def _advance(self, rows: np.ndarray, actions: np.ndarray) -> None:
         """`step` for the game, which has checked its arguments already."""
-        record_solver_calls(_advance(self._state, self.patience, rows, actions))
+        record_solver_calls(stepping.advance(self._state, self.patience, rows, actions))
+
+    def play_out(
+        self, scorer: MoveScorer, temperatures: ArrayLike = 0.0, rng: np.random.Generator | int | None = None
+    ) -> None:
+        """Finish every episode in compiled code, with the moves that a network chooses.
+
+        Args:
+            scorer: The network.
+            temperatures: () or (B,). At 0 the top score is played. Otherwise a move is sampled from the
+                softmax of the scores divided by this.
+            rng: Seeds the samples.
+        """
+        weights = tuple(np.require(array, np.float32, "CW") for array in scorer)
+        width, depth = weights[3].size, len(weights[1])
+        shapes = (N_FEATURES, width), (depth, width, width), (depth, width), (width,)
+        if (found := tuple(array.shape for array in weights)) != shapes:
+            raise ValueError(f"scorer must have arrays of the shapes {shapes}, got {found}")
+        heats, seeds = np.zeros(len(self.done)), np.zeros(len(self.done), np.uint64)
+        heats[:] = temperatures
+        if heats.any():
+            seeds = np.random.default_rng(rng).integers(2**64, size=len(seeds), dtype=np.uint64)
+        record_solver_calls(stepping.play_out(self._state, self.patience, weights, heats, seeds))
 
     def allowed_moves(self, rows: ArrayLike) -> np.ndarray:
         """The observations without their rows of zeros.
@@ -124,7 +136,7 @@ class EditEpisodes:
         """
         rows = self._checked(rows)
         out = np.empty((np.count_nonzero(self.masks[rows]), N_FEATURES), np.float32)
-        write_moves(self._state, self.patience, rows, out)
+        stepping.observe(self._state, self.patience, rows, out)
         return out
 
     def observe(self, rows: ArrayLike) -> np.ndarray:
@@ -156,40 +168,3 @@ def _prepared(batch: InstanceBatch, inverse: np.ndarray) -> Draws:
     roomy = (occupied & (strengths > 0)).sum(axis=1, keepdims=True) < n_antennas
     useful = (strengths > 0) & (occupied | roomy | (n_links > 0))
     return Draws(units, strengths, occupied, backhaul, n_links, useful, inverse, batch.power)
-
-
-@kernel
-def _keep_if_best(bench: Bench, board: Board, outlook: Outlook, row: int, power: float) -> None:
-    rate = outlook.rates[row] = pour(outlook.gains[row], power, bench.powers)
-    if rate > board.best_rates[row] * _CLEARLY:
-        board.best_rates[row], board.best_at[row] = rate, board.n_moves[row]
-        for n in range(board.labels.shape[1]):
-            label = board.labels[row, n]
-            board.best[row, n] = label if label and bench.powers[label - 1] > 0.0 else 0
-
-
-@entry_kernel
-def _advance(state: tuple, patience: int, rows: np.ndarray, actions: np.ndarray) -> int:
-    """Play `actions` (Q,) in `rows` (Q,), and look ahead again. Returns the groups that were evaluated."""
-    draws, board, outlook = Draws(*state[0]), Board(*state[1]), Outlook(*state[2])
-    bench, n_gbs, n_evaluated = new_bench(draws, outlook.gains.shape[1]), board.labels.shape[1], 0
-    for q in range(len(rows)):
-        row = rows[q]
-        if actions[q] == _BEGIN:
-            lay_out(board, row)
-        else:
-            play_move(board, row, actions[q])
-        n_evaluated += review_streams(bench, draws, board, outlook, row)
-        _keep_if_best(bench, board, outlook, row, draws.power[row])
-        n_allowed = write_masks(board, draws, row)
-        rate_moves(bench, draws, board, outlook, row)
-        # The first stream may need up to N members before it has any rate.
-        limit = patience + (n_gbs if board.best_rates[row] == 0.0 else 0)
-        # A fresh episode waits for its first action even if there is nothing to choose.
-        board.done[row] = board.n_moves[row] - board.best_at[row] >= limit or (
-            n_allowed == 0 and actions[q] != _BEGIN
-        )
-        if n_allowed == 0:  # libraries need some action to be allowed, and this one changes nothing
-            board.masks[row, 0, board.labels[row, 0]] = True
-            outlook.next_rates[row, 0, board.labels[row, 0]] = outlook.rates[row]
-    return n_evaluated

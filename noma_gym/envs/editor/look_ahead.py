@@ -4,102 +4,56 @@ To one stream, a GBS has three fates: it joins the stream, it decodes another, o
 of J x N x 3 gains serves all N (J + 1) moves, and a stream whose nulls have not changed keeps its part.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from noma_gym._compiled import allocating_kernel, kernel
+from noma_gym._compiled import kernel
 from noma_gym.baselines.annealing.reduction import reduce_group
-from noma_gym.beamforming.least_distance import Problem
 from noma_gym.beamforming.multicast import quick_gain
 from noma_gym.beamforming.null_space import project
 from noma_gym.beamforming.resuming import resumed_gain, write_multipliers
 from noma_gym.beamforming.roles import DECODES, NULLED, write_roles
 from noma_gym.beamforming.water_filling import pour
-from noma_gym.beamforming.workspace import Scratch, workspace
+from noma_gym.beamforming.workspace import Scratch
 from noma_gym.envs.editor.board import Board, Draws, first_unused
+from noma_gym.envs.editor.leaky import SHARP, follow_group, pair_ceiling
+from noma_gym.envs.editor.state import ELSEWHERE, JOINS, SILENT, STALE, Bench, Outlook, State, fate_of
 
-SILENT, ELSEWHERE, JOINS = range(3)
-STALE = -1  # in place of a role, it forces a stream to be worked out again
 _MOST_FOR_FORMULA = 8  # in two dimensions the closed form costs K^3, so a larger group descends instead
-
-
-class Outlook(NamedTuple):
-    """Of B episodes. Stream j has label j + 1, and gains are for each watt."""
-
-    roles: np.ndarray  # (B, J, N) int8, those for which the rest was worked out
-    gains: np.ndarray  # (B, J)
-    rooms: np.ndarray  # (B, J) M less the stream's nulls. Generic channels need at least 1.
-    multipliers: np.ndarray  # (B, J, N) complex, each decoder's part in the stream's beam
-    fated_gains: np.ndarray  # (B, J, N, 3) by the fate of one GBS
-    fated_rooms: np.ndarray  # (B, J, N, 3)
-    rates: np.ndarray  # (B,) the present sum rates
-    next_rates: np.ndarray  # (B, N, J + 1) after each move that is allowed
-
-
-def empty_outlook(count: int, n_gbs: int, n_streams: int) -> Outlook:
-    size = count, n_streams, n_gbs
-    return Outlook(
-        roles=np.zeros(size, np.int8),
-        gains=np.zeros(size[:2]),
-        rooms=np.zeros(size[:2], np.int64),
-        multipliers=np.zeros(size, complex),
-        fated_gains=np.zeros((*size, 3)),
-        fated_rooms=np.zeros((*size, 3), np.int64),
-        rates=np.zeros(count),
-        next_rates=np.zeros((count, n_gbs, n_streams + 1)),
-    )
-
-
-class Bench(NamedTuple):
-    """Working memory for one draw at a time."""
-
-    problem: Problem
-    scratch: Scratch
-    roles: np.ndarray  # (2, N) int8, two sets of roles to try
-    members: np.ndarray  # (N,)
-    gains: np.ndarray  # (J,)
-    powers: np.ndarray  # (J,)
-
-
-@allocating_kernel
-def new_bench(draws: Draws, n_streams: int) -> Bench:
-    _, n_gbs, n_antennas = draws.units.shape
-    problem, scratch = workspace(n_gbs, n_antennas)
-    roles, reals = np.empty((2, n_gbs), np.int8), np.empty((2, n_streams), np.float64)
-    return Bench(problem, scratch, roles, np.empty((1, n_gbs), np.int64)[0], reals[0], reals[1])
+_MOST_FOR_EVERY_MOVE = 4  # a larger group's beam is sought only for a shortlist of moves
+_SHORTLIST = 3
+_USUAL_SHARE = 0.75  # of the pair ceiling, which beams typically reach
+_PENDING = -1.0
 
 
 @kernel
-def fate_of(label: int, stream: int) -> int:
-    """What getting `label` means to the stream with index `stream`."""
-    return SILENT if label == 0 else JOINS if label == stream + 1 else ELSEWHERE
-
-
-@kernel
-def _same(first: np.ndarray, second: np.ndarray) -> bool:
-    same = True
+def _differences(first: np.ndarray, second: np.ndarray) -> int:
+    count = 0
     for n in range(len(first)):
-        same &= first[n] == second[n]
-    return same
+        count += first[n] != second[n]
+    return count
 
 
 @kernel
-def _reduce(bench: Bench, inverse: np.ndarray, roles: np.ndarray) -> tuple[int, int, int]:
-    """Pose the multicast problem of `roles` (N,). Returns the room, K, and d, which is 0 with no beam."""
-    scratch, users = bench.scratch, bench.problem.users
-    n_antennas, n_nulls, n_users, n_others = scratch.units.shape[1], 0, 0, 0
+def _count(roles: np.ndarray, scratch: Scratch) -> tuple[int, int]:
+    """The room and the decoders of a stream with these `roles` (N,)."""
+    room, n_users = scratch.units.shape[1], 0
     for n in range(len(roles)):
-        n_nulls += roles[n] == NULLED and scratch.strengths[n] > 0.0
+        room -= roles[n] == NULLED and scratch.strengths[n] > 0.0
         n_users += roles[n] == DECODES
-        n_others += roles[n] != NULLED
-    if n_nulls >= n_antennas or n_users == 0:
-        return n_antennas - n_nulls, n_users, 0
-    if len(inverse) and n_others < n_antennas:
-        n_users, n_dims = reduce_group(inverse, roles, bench.members, scratch, users)
-    else:
-        n_users, _, n_dims = project(scratch, roles, users)
-    return n_antennas - n_nulls, n_users, n_dims
+    return room, n_users
+
+
+@kernel
+def _reduce(bench: Bench, inverse: np.ndarray, roles: np.ndarray) -> tuple[int, int]:
+    """Pose the multicast problem of `roles` (N,). Returns K and d, which is 0 if there is no beam."""
+    scratch, users = bench.scratch, bench.problem.users
+    room, n_users = _count(roles, scratch)
+    if room <= 0 or n_users == 0:
+        return n_users, 0
+    if len(inverse) and len(roles) + room < 2 * scratch.units.shape[1]:  # fewer than M GBSs are not nulled
+        return reduce_group(inverse, roles, bench.members, scratch, users)
+    n_users, _, n_dims = project(scratch, roles, users)
+    return n_users, n_dims
 
 
 @kernel
@@ -108,10 +62,19 @@ def _has_formula(n_users: int, n_dims: int) -> bool:
 
 
 @kernel
+def _gain_of(bench: Bench, inverse: np.ndarray, roles: np.ndarray, multipliers: np.ndarray) -> float:
+    n_users, n_dims = _reduce(bench, inverse, roles)
+    if _has_formula(n_users, n_dims):
+        return quick_gain(bench.problem, bench.scratch, n_users, n_dims)
+    return resumed_gain(bench.problem, bench.scratch, roles, n_dims, multipliers)[0] if n_dims else 0.0
+
+
+@kernel
 def _solve_stream(bench: Bench, draws: Draws, outlook: Outlook, row: int, stream: int) -> None:
     """The better of the last beam, continued, and a fresh one."""
     roles, multipliers = outlook.roles[row, stream], outlook.multipliers[row, stream]
-    outlook.rooms[row, stream], n_users, n_dims = _reduce(bench, draws.inverse[row], roles)
+    outlook.rooms[row, stream], _ = _count(roles, bench.scratch)
+    n_users, n_dims = _reduce(bench, draws.inverse[row], roles)
     gain = 0.0
     for attempt in range(2 if n_dims and not _has_formula(n_users, n_dims) else 0):
         start = multipliers[: 0 if attempt else len(roles)]
@@ -127,55 +90,108 @@ def _solve_stream(bench: Bench, draws: Draws, outlook: Outlook, row: int, stream
 
 
 @kernel
-def _try_fates(bench: Bench, draws: Draws, board: Board, outlook: Outlook, at: tuple[int, int, int]) -> int:
-    """Fill the entries `at` (row, stream, GBS) of the fated tables. Returns the groups that it evaluated."""
+def _write_fate(draws: Draws, board: Board, at: tuple[int, int, int], fate: int, roles: np.ndarray) -> None:
+    """Fill `roles` (N,) for the stream `at` (row, stream, GBS), if that GBS met this `fate`."""
     row, stream, gbs = at
-    labels, gains, rooms = board.labels[row], outlook.fated_gains[at], outlook.fated_rooms[at]
-    own, n_evaluated = labels[gbs], 0
+    labels = board.labels[row]
+    own, labels[gbs] = labels[gbs], 0 if fate == SILENT else stream + 1 if fate == JOINS else stream + 2
+    write_roles(draws.occupied[row], draws.backhaul[row], labels, stream + 1, roles)
+    labels[gbs] = own
+
+
+@kernel
+def _try_fates(bench: Bench, draws: Draws, board: Board, outlook: Outlook, at: tuple[int, int, int]) -> int:
+    """Fill the entries `at` (row, stream, GBS) of the fated tables. Returns the groups that it evaluated.
+
+    The gain of a large group that this GBS alone joins or leaves is left `_PENDING`.
+    """
+    row, stream, gbs = at
+    present, gains, rooms = outlook.roles[row, stream], outlook.fated_gains[at], outlook.fated_rooms[at]
+    n_evaluated = 0
     for fate in range(3):
         roles = bench.roles[fate % 2]
-        labels[gbs] = 0 if fate == SILENT else stream + 1 if fate == JOINS else stream + 2
-        write_roles(draws.occupied[row], draws.backhaul[row], labels, stream + 1, roles)
-        if _same(roles, outlook.roles[row, stream]):
+        _write_fate(draws, board, at, fate, roles)
+        n_changed = _differences(roles, present)
+        if n_changed == 0:
             gains[fate], rooms[fate] = outlook.gains[row, stream], outlook.rooms[row, stream]
-        elif fate == ELSEWHERE and _same(roles, bench.roles[SILENT]):
+        elif fate == ELSEWHERE and _differences(roles, bench.roles[SILENT]) == 0:
             gains[fate], rooms[fate] = gains[SILENT], rooms[SILENT]
         else:
-            rooms[fate], n_users, n_dims = _reduce(bench, draws.inverse[row], roles)
-            gains[fate], n_evaluated = 0.0, n_evaluated + (n_dims > 0)
-            if _has_formula(n_users, n_dims):
-                gains[fate] = quick_gain(bench.problem, bench.scratch, n_users, n_dims)
-            elif n_dims:
-                start = outlook.multipliers[row, stream]
-                gains[fate], _ = resumed_gain(bench.problem, bench.scratch, roles, n_dims, start)
-    labels[gbs] = own
+            room, n_users = _count(roles, bench.scratch)
+            gains[fate], rooms[fate] = 0.0, room
+            if room > 0 and n_users > 0:
+                n_evaluated += 1
+                toggles = fate == JOINS or (present[gbs] == DECODES and roles[gbs] == NULLED)
+                if toggles and n_changed == 1 and n_users > _MOST_FOR_EVERY_MOVE:
+                    gains[fate] = _PENDING
+                else:
+                    gains[fate] = _gain_of(bench, draws.inverse[row], roles, outlook.multipliers[row, stream])
     return n_evaluated
 
 
 @kernel
-def review_streams(bench: Bench, draws: Draws, board: Board, outlook: Outlook, row: int) -> int:
+def _settle_pending(bench: Bench, state: State, at: tuple[int, int], members: np.ndarray) -> None:
+    """Seek beams for the most promising of the stream's pending groups, and estimate the others' gains."""
+    (draws, board, outlook, leaks), (row, stream), ceilings = state, at, bench.ceilings
+    gains, roles, table = outlook.fated_gains[at], outlook.roles[at], leaks.tables[row, stream, SHARP]
+    for n in range(len(roles)):
+        ceilings[n] = -1.0
+        if draws.useful[row, n] and min(gains[n, ELSEWHERE], gains[n, JOINS]) == _PENDING:
+            reaches = leaks.reaches[row, stream, SHARP, n]
+            ceilings[n] = pair_ceiling(table, reaches, roles[n], n, members, draws.strengths[row])
+    # Free GBSs that join, other streams' decoders that join, and members that leave each have a shortlist.
+    for kind in range(3):
+        highest, n_sought = 0.0, 0
+        while True:
+            gbs = -1
+            for n in range(len(roles)):
+                listed = ceilings[n] >= 0.0 and fate_of(board.labels[row, n], stream) == kind
+                if listed and (gbs < 0 or ceilings[n] > ceilings[gbs]):
+                    gbs = n
+            if gbs < 0:
+                break
+            gain, ceilings[gbs] = ceilings[gbs], -1.0
+            if gain > highest and n_sought < _SHORTLIST:
+                _write_fate(
+                    draws, board, (row, stream, gbs), ELSEWHERE if kind == JOINS else JOINS, bench.roles[0]
+                )
+                gain = _gain_of(bench, draws.inverse[row], bench.roles[0], outlook.multipliers[at])
+                highest, n_sought = max(highest, gain), n_sought + 1
+            else:
+                gain *= _USUAL_SHARE
+            for fate in range(3):
+                gains[gbs, fate] = gain if gains[gbs, fate] == _PENDING else gains[gbs, fate]
+
+
+@kernel
+def review_streams(bench: Bench, state: State, row: int) -> int:
     """Bring the streams' gains up to date, with one that is still empty. Returns the groups evaluated."""
-    n_gbs, n_antennas = bench.scratch.units.shape
+    (draws, board, outlook, leaks), (n_gbs, n_antennas) = state, bench.scratch.units.shape
     for n in range(n_gbs):
         bench.scratch.strengths[n] = draws.strengths[row, n]
         for m in range(n_antennas):
             bench.scratch.units[n, m] = draws.units[row, n, m]
-    fresh, roles, n_evaluated = first_unused(board.sizes[row]), bench.roles[0], 0
+    fresh, n_evaluated = first_unused(board.sizes[row]), 0
     for stream in range(outlook.gains.shape[1]):
+        roles, size = outlook.roles[row, stream], 0
         if board.sizes[row, stream + 1] == 0 and stream + 1 != fresh:
-            outlook.gains[row, stream], outlook.roles[row, stream, 0] = 0.0, STALE
+            outlook.gains[row, stream], roles[0] = 0.0, STALE
             continue
-        write_roles(draws.occupied[row], draws.backhaul[row], board.labels[row], stream + 1, roles)
-        if not _same(roles, outlook.roles[row, stream]):
-            for n in range(n_gbs):
-                outlook.roles[row, stream, n] = roles[n]
-            _solve_stream(bench, draws, outlook, row, stream)
-            n_evaluated += outlook.gains[row, stream] > 0.0
-        elif not draws.backhaul.size:  # with backhaul, whom a newcomer could relieve depends on every label
-            continue
+        write_roles(draws.occupied[row], draws.backhaul[row], board.labels[row], stream + 1, bench.roles[0])
+        changed = _differences(bench.roles[0], roles) > 0
         for n in range(n_gbs):
-            if draws.useful[row, n]:
-                n_evaluated += _try_fates(bench, draws, board, outlook, (row, stream, n))
+            roles[n] = bench.roles[0, n]
+            if roles[n] == DECODES:
+                bench.group[size], size = n, size + 1
+        if changed:
+            _solve_stream(bench, draws, outlook, row, stream)
+            follow_group(leaks, draws, (row, stream), roles, bench.group[:size], bench.nulled)
+            n_evaluated += outlook.gains[row, stream] > 0.0
+        if changed or draws.backhaul.size:  # with backhaul, whom a newcomer relieves depends on every label
+            for n in range(n_gbs):
+                if draws.useful[row, n]:
+                    n_evaluated += _try_fates(bench, draws, board, outlook, (row, stream, n))
+            _settle_pending(bench, state, (row, stream), bench.group[:size])
     return n_evaluated
 
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_gym._compiled import entry_kernel, kernel
+from noma_gym._compiled import allocating_kernel, kernel
 from noma_gym.envs.editor.board import Board, Draws, first_unused
-from noma_gym.envs.editor.leaky import JOINT, OWN, RIDGES, WEAKEST, Leaks, follow_nulls, write_reaches
-from noma_gym.envs.editor.look_ahead import JOINS, Outlook, fate_of
+from noma_gym.envs.editor.leaky import JOINT, LEAKY, OWN, RIDGES, WEAKEST
+from noma_gym.envs.editor.state import JOINS, SILENT, Outlook, State, fate_of
 
 BOUND = 4.0
 # The move's effect on the whole.
@@ -29,14 +29,12 @@ JOINED, LEFT = 24, 24 + _BLOCK
 N_FEATURES = LEFT + _BLOCK
 
 
-class _Sheet(NamedTuple):
+class Sheet(NamedTuple):
     """What the moves of one episode share."""
 
-    reaches: np.ndarray  # (2, N + 1, 4) from `write_reaches`, for one stream
-    tops: np.ndarray  # (2, 2, 4) their highest over its non-members and over its members, by ridge
+    tops: np.ndarray  # (2, 2, 4) one stream's highest reaches, over free GBSs and over members
     blocks: np.ndarray  # (J, N, block) float32, for each GBS joining or leaving each stream
-    shared: np.ndarray  # (N_FEATURES,) float32, the row so far
-    nulled: np.ndarray  # (N,) bool
+    shared: np.ndarray  # (JOINED,) float32, the start of a row
 
 
 @kernel
@@ -69,9 +67,10 @@ def _write_change(
 
 
 @kernel
-def _write_blocks(sheet: _Sheet, draws: Draws, board: Board, outlook: Outlook, at: tuple[int, int]) -> None:
+def _write_blocks(sheet: Sheet, state: State, at: tuple[int, int]) -> None:
     """Fill the blocks of the stream `at` (row, stream), but for what depends on where a leaver goes."""
-    (row, stream), reaches, tops, n_gbs = at, sheet.reaches, sheet.tops, board.labels.shape[1]
+    (draws, board, outlook, leaks), (row, stream) = state, at
+    reaches, tops, n_gbs = leaks.reaches[at], sheet.tops, board.labels.shape[1]
     top_gains = 0.0, 0.0
     for kind in range(len(RIDGES)):
         for column in range(4):
@@ -79,7 +78,7 @@ def _write_blocks(sheet: _Sheet, draws: Draws, board: Board, outlook: Outlook, a
     for n in range(n_gbs):
         leaves = board.labels[row, n] == stream + 1
         if draws.useful[row, n] and (leaves or board.labels[row, n] == 0):
-            gain = outlook.fated_gains[row, stream, n, 0 if leaves else JOINS]
+            gain = outlook.fated_gains[row, stream, n, SILENT if leaves else JOINS]
             top_gains = max(top_gains[0], 0.0 if leaves else gain), max(top_gains[1], gain if leaves else 0.0)
             for kind in range(len(RIDGES)):
                 for column in range(4):
@@ -92,9 +91,9 @@ def _write_blocks(sheet: _Sheet, draws: Draws, board: Board, outlook: Outlook, a
             continue
         out, leaves = sheet.blocks[stream, n], board.labels[row, n] == stream + 1
         out[SIZE], out[HAD_BEAM] = 0.5 + size, outlook.gains[at] > 0.0
-        gain = outlook.fated_gains[row, stream, n, 0 if leaves else JOINS]
+        gain = outlook.fated_gains[row, stream, n, SILENT if leaves else JOINS]
         out[GAIN_LEAD] = _squashed(2.0 * _contrast(gain, top_gains[int(leaves)]))
-        out[LEAKY_GAIN] = _logarithm(draws.power[row] * reaches[1, n, JOINT])
+        out[LEAKY_GAIN] = _logarithm(draws.power[row] * reaches[LEAKY, n, JOINT])
         for kind in range(len(RIDGES)):
             first, after, before = REACHES + kind * _PER_RIDGE, reaches[kind, n], reaches[kind, n_gbs]
             for column in range(4):
@@ -120,9 +119,12 @@ def _write_episode(
     for stream in range(n_labels - 1):
         n_streams += board.sizes[row, stream + 1] > 0
         n_short += board.sizes[row, stream + 1] > 0 and outlook.gains[row, stream] == 0.0
-    scale, smallest = max(top, board.best_rates[row], 1e-300), max(n_nulls - n_antennas + 1, 1)
+    scale, smallest = (
+        max(top, board.best_rates[row], outlook.rates[row], 1e-300),
+        max(n_nulls - n_antennas + 1, 1),
+    )
     out[ALLOWED], out[RATE], out[SCALE] = 1.0, outlook.rates[row] / scale, _logarithm(1e-2 + scale * scale)
-    out[PATIENCE] = _squashed((board.n_moves[row] - board.best_at[row]) / patience)
+    out[PATIENCE] = _squashed((patience + board.best_at[row] - board.n_moves[row]) / (smallest + 4.0))
     out[N_STREAMS], out[N_SHORT] = _squashed(0.4 * n_streams), _squashed(n_short)
     out[SPARE] = _squashed((n_free - smallest + 0.5) / smallest)
     out[CROWDING], out[ANTENNAS] = _squashed(2.0 * smallest / n_antennas), _squashed(n_antennas / 10.0)
@@ -144,7 +146,7 @@ def _write_gbs(out: np.ndarray, draws: Draws, board: Board, row: int, gbs: int) 
 
 @kernel
 def _write_streams(
-    out: np.ndarray, sheet: _Sheet, board: Board, outlook: Outlook, move: tuple[int, int, int], power: float
+    out: np.ndarray, sheet: Sheet, board: Board, outlook: Outlook, move: tuple[int, int, int], power: float
 ) -> None:
     """The two blocks of the `move` (row, GBS, label), and what it does to the other streams."""
     row, gbs, label = move
@@ -166,39 +168,34 @@ def _write_streams(
     out[OTHERS_ROOM] = _squashed(0.4 * (least_room - 0.5))
 
 
-@entry_kernel
-def write_moves(state: tuple, patience: int, rows: np.ndarray, out: np.ndarray) -> None:
-    """Fill `out` (A, N_FEATURES) for the A moves that `rows` (Q,) allow, in the order of rows and actions."""
-    draws, board, outlook, leaks = Draws(*state[0]), Board(*state[1]), Outlook(*state[2]), Leaks(*state[3])
+@allocating_kernel
+def new_sheet(board: Board) -> Sheet:
     _, n_gbs, n_labels = board.masks.shape
-    sheet = _Sheet(
-        np.empty((len(RIDGES), n_gbs + 1, 4), np.float64),
-        np.empty((2, len(RIDGES), 4), np.float64),
-        np.empty((n_labels - 1, n_gbs, _BLOCK), np.float32),
-        np.empty(N_FEATURES, np.float32),
-        np.empty(n_gbs, np.bool_),
+    blocks = np.empty((n_labels - 1, n_gbs, _BLOCK), np.float32)
+    return Sheet(
+        np.empty((2, len(RIDGES), 4), np.float64), blocks, np.empty((1, 1, JOINED), np.float32)[0, 0]
     )
-    shared, count = sheet.shared, 0
-    for row in rows:
-        fresh = first_unused(board.sizes[row])
-        for stream in range(n_labels - 1):
-            if board.sizes[row, stream + 1] or stream + 1 == fresh:
-                roles = outlook.roles[row, stream]
-                follow_nulls(leaks, draws, (row, stream), roles, sheet.nulled)
-                for kind in range(len(RIDGES)):
-                    table = leaks.tables[row, stream, kind]
-                    write_reaches(table, RIDGES[kind], roles, draws.strengths[row], sheet.reaches[kind])
-                _write_blocks(sheet, draws, board, outlook, (row, stream))
-        top, scale = _write_episode(shared, draws, board, outlook, row, patience)
-        for n in range(n_gbs):
-            _write_gbs(shared, draws, board, row, n)
-            for label in range(n_labels):
-                if board.masks[row, n, label]:
-                    move, rate, count = out[count], outlook.next_rates[row, n, label], count + 1
-                    for column in range(JOINED):
-                        move[column] = shared[column]
-                    move[NEXT_RATE], move[RATE_LEAD] = rate / scale, _squashed(10.0 * (rate - top) / scale)
-                    move[RATE_CHANGE] = _squashed(10.0 * (rate - outlook.rates[row]) / scale)
-                    move[OVER_BEST] = _squashed(10.0 * (rate - board.best_rates[row]) / scale)
-                    move[TO_BEST] = board.best[row, n] == label
-                    _write_streams(move, sheet, board, outlook, (row, n, label), draws.power[row])
+
+
+@kernel
+def write_moves(sheet: Sheet, state: State, row: int, patience: int, out: np.ndarray) -> int:
+    """Fill a row of `out` (A, N_FEATURES) for each move that episode `row` allows. Returns their number."""
+    (draws, board, outlook, _), shared, count = state, sheet.shared, 0
+    (_, n_gbs, n_labels), fresh = board.masks.shape, first_unused(board.sizes[row])
+    for stream in range(n_labels - 1):
+        if board.sizes[row, stream + 1] or stream + 1 == fresh:
+            _write_blocks(sheet, state, (row, stream))
+    top, scale = _write_episode(shared, draws, board, outlook, row, patience)
+    for n in range(n_gbs):
+        _write_gbs(shared, draws, board, row, n)
+        for label in range(n_labels):
+            if board.masks[row, n, label]:
+                move, rate, count = out[count], outlook.next_rates[row, n, label], count + 1
+                for column in range(JOINED):
+                    move[column] = shared[column]
+                move[NEXT_RATE], move[RATE_LEAD] = rate / scale, _squashed(10.0 * (rate - top) / scale)
+                move[RATE_CHANGE] = _squashed(10.0 * (rate - outlook.rates[row]) / scale)
+                move[OVER_BEST] = _squashed(10.0 * (rate - board.best_rates[row]) / scale)
+                move[TO_BEST] = board.best[row, n] == label
+                _write_streams(move, sheet, board, outlook, (row, n, label), draws.power[row])
+    return count
