@@ -6,11 +6,11 @@
 import argparse
 from functools import partial
 
+from paired import print_ratios
+
 from noma_gym.baselines import navigate
 from noma_gym.envs.navigate.scoring import NavigateScoring
 from noma_gym.experiments.policies import find_policy
-from noma_gym.experiments.runs import run_policy
-from noma_gym.experiments.statistics import ratio_interval
 from noma_gym.scenarios.keys import evaluation_keys, validation_keys
 
 REFERENCES = ["straight", "greedy-move", "planner", "mean-map"]
@@ -32,16 +32,10 @@ def main() -> None:
     scoring = NavigateScoring({"sites": given.sites} if given.sites else {})
     keys = validation_keys(given.missions) if given.tune else evaluation_keys(0, given.missions)
     references = REFERENCES[:1] if given.tune else REFERENCES
-    policies = {name: find_policy(name, scoring) for name in references + given.policies}
+    policies = {name: find_policy(name, scoring) for name in given.policies}
     for policy, settings in SETTINGS if given.tune else ():
         policies[f"{policy.__name__} {settings}"] = partial(policy, **settings)
-    runs = {name: run_policy(scoring, name, policies[name], keys) for name in references}
-    print(f"{'rate':>6} {'ms a move':>10}", *(f"{'x ' + name:>15}" for name in references))
-    for name, policy in policies.items():
-        run = runs.get(name) or run_policy(scoring, name, policy, keys)
-        ratios = ["{:.3f} ±{:.3f}".format(*ratio_interval(run.rates, other.rates)) for other in runs.values()]
-        costs = f"{run.rates.mean():6.3f} {run.column('seconds').mean() * 1e3:10.3f}"
-        print(costs, *(f"{ratio:>15}" for ratio in ratios), name, flush=True)
+    print_ratios(scoring, keys, references, policies, "move")
 
 
 if __name__ == "__main__":
