@@ -2,6 +2,7 @@
 
 import argparse
 
+import torch
 from paired import print_ratios
 
 from noma_gym.experiments.policies import find_policy
@@ -17,6 +18,7 @@ def main() -> None:
     given = parser.parse_args()
     if given.flights is not None and given.flights < 2:
         parser.error("an interval needs at least 2 flights")
+    torch.set_num_threads(1)  # the network is tiny, and on busy cores threads only wait for each other
     suite = find_suite("flight-v1")
     scoring = suite_scoring(suite)
     policies = {name: find_policy(name, scoring) for name in given.policies}
