@@ -21,6 +21,12 @@ def mean_rewards(policies, **options):
     ]
 
 
+def test_the_shipped_agent_earns_its_documented_lead_over_myopic():
+    # The whole suite gives 1.015 and its first ten flights 1.017, where untrained weights give 0.95.
+    agent, myopic = mean_rewards(["flight-agent", "myopic"], suite="flight-v1", episodes=10)
+    assert agent / myopic == pytest.approx(1.015, abs=0.007)
+
+
 def test_the_shipped_agent_beats_both_per_slot_policies_and_came_from_its_config():
     agent, *per_slot = mean_rewards(["flight-agent", "optimal", "heuristic"], episodes=4)
     assert agent > 1.15 * max(per_slot)

@@ -18,7 +18,8 @@ SMALL = "--n-gbs 4 --n-antennas 3 --mission-length-m 400 --validation-draws 40"
 
 
 def test_the_shipped_agent_earns_its_documented_lead_and_came_from_its_config():
-    runs = compare(["navigate-agent", "straight"], suite="navigate-v1", optimum=False).runs
+    # The whole suite gives 1.157 and its first thirty missions 1.155, where `greedy-move` gives 1.088.
+    runs = compare(["navigate-agent", "straight"], suite="navigate-v1", episodes=30, optimum=False).runs
     assert runs["navigate-agent"].rates.mean() / runs["straight"].rates.mean() == pytest.approx(
         1.157, abs=0.01
     )
