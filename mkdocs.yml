@@ -30,6 +30,7 @@ nav:
       - docs/baselines.md
       - docs/agents.md
       - docs/leaderboard.md
+      - docs/reference-rows.md
   - Your data:
       - docs/input-files.md
       - docs/channel-files.md

@@ -1,0 +1,112 @@
+"""Trains the rows of docs/reference-rows.md on one thread, and scores them through `as_policy`."""
+
+import argparse
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from look_ahead_rule import follow_look_ahead
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import VecNormalize
+
+from noma_agents.vec_env import make_vec_env
+from noma_gym.envs.core.scoring import Policy
+from noma_gym.experiments import as_policy, compare
+from noma_gym.experiments.statistics import mean_interval, ratio_interval
+
+N_ENVS = 256
+PAPER = "paper-33dbm-v1"
+
+
+@dataclass(frozen=True)
+class Learner:
+    """A stock algorithm with `MlpPolicy`. `options` go to the environment and `settings` to the algorithm."""
+
+    algorithm: type[PPO] | type[MaskablePPO]
+    env_id: str
+    suite: str
+    steps: int
+    options: dict[str, Any]
+    settings: dict[str, Any]
+    scale_rewards: bool = True
+
+    def train(self, seed: int, steps: int) -> PPO | MaskablePPO:
+        envs = make_vec_env(self.env_id, N_ENVS, **self.options)
+        if self.scale_rewards:
+            envs = VecNormalize(envs, norm_obs=False)
+        return self.algorithm("MlpPolicy", envs, seed=seed, **self.settings).learn(steps)
+
+
+README = {"n_steps": 16, "batch_size": 512, "n_epochs": 4, "learning_rate": 1e-3, "ent_coef": 0.02}
+FALLING = README | {"learning_rate": lambda left: 2e-3 * left}
+FLIGHT, BUILD = FALLING | {"gamma": 0.5, "ent_coef": 0.005}, FALLING | {"gamma": 1.0}
+LEARNERS = {
+    "ppo": Learner(
+        PPO, "NomaUav-v0", PAPER, 500_000, {"ranked": True, "reward": "minus_heuristic"}, README, False
+    ),
+    "ppo-flight": Learner(PPO, "NomaUavFlight-v0", "flight-v1", 700_000, {"ranked": True}, FLIGHT),
+    "maskable": Learner(MaskablePPO, "NomaUavBuild-v0", PAPER, 700_000, {"look_ahead": False}, BUILD),
+    "maskable-look-ahead": Learner(
+        MaskablePPO, "NomaUavBuild-v0", PAPER, 700_000, {"look_ahead": True}, BUILD
+    ),
+}
+RULE_SUITES = [PAPER, "medium-v1", "large-v1"]
+ROWS = [*LEARNERS, "rule"]
+
+
+def score(policies: dict[str, Policy], suite: str, episodes: int | None) -> np.ndarray:
+    """Prints a line for each policy. Returns (policies, 3): rate, ratio to the heuristic, % of optimum."""
+    result, figures = compare(policies, suite=suite, episodes=episodes), []
+    for name, run in result.runs.items():
+        rate, ratio = mean_interval(run.rates), ratio_interval(run.rates, result.heuristic.rates)
+        share = ratio_interval(100 * run.rates, result.optimum.rates)
+        figures.append([rate[0], ratio[0], share[0]])
+        line = "rate {:.3f} ±{:.3f}, {:.3f} ±{:.3f} x heuristic, {:.2f} ±{:.2f}% of optimum"
+        print(f"{name} on {suite}:", line.format(*rate, *ratio, *share), flush=True)
+    return np.array(figures)
+
+
+def learned_row(name: str, seeds: list[int], steps: int | None, episodes: int | None) -> None:
+    learner, policies = LEARNERS[name], {}
+    for seed in seeds:
+        label, start = f"{name}, seed {seed}", time.process_time()
+        model = learner.train(seed, steps or learner.steps)
+        print(f"{label}: {model.num_timesteps:,} steps, {time.process_time() - start:.0f} CPU s", flush=True)
+        policies[label] = as_policy(model, learner.env_id, **learner.options)
+    figures = score(policies, learner.suite, episodes)
+    if len(figures) > 1:
+        spread = np.column_stack([figures.mean(axis=0), figures.std(axis=0, ddof=1)])
+        line = "rate {:.3f} ({:.3f}), {:.3f} ({:.3f}) x heuristic, {:.2f} ({:.2f})% of optimum"
+        print(f"{name}, mean (standard deviation) over seeds:", line.format(*spread.ravel()), flush=True)
+
+
+def rule_row(episodes: int | None) -> None:
+    for suite in RULE_SUITES:
+        rule = as_policy(follow_look_ahead, "NomaUavBuild-v0", look_ahead=True, suite=suite)
+        score({"rule": rule}, suite, episodes)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rows", nargs="*", metavar="row", help=f"any of {', '.join(ROWS)}; all by default")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
+    parser.add_argument("--steps", type=int, help="in place of each row's own count")
+    parser.add_argument("--episodes", type=int, help="score on only the first of each suite, at least 2")
+    given = parser.parse_args()
+    if unknown := [name for name in given.rows if name not in ROWS]:
+        parser.error(f"unknown row {unknown[0]!r}: choose from {', '.join(ROWS)}")
+    if given.episodes is not None and given.episodes < 2:
+        parser.error("an interval needs at least 2 episodes")
+    torch.set_num_threads(1)
+    for name in given.rows or ROWS:
+        if name in LEARNERS:
+            learned_row(name, given.seeds, given.steps, given.episodes)
+        else:
+            rule_row(given.episodes)
+
+
+if __name__ == "__main__":
+    main()
