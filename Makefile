@@ -17,7 +17,8 @@ QUICK_TESTS := tests/test_architecture.py tests/test_dependencies.py tests/test_
 	tests/beamforming/test_solve.py tests/files/test_cases.py tests/files/test_channels.py \
 	tests/files/test_stored.py tests/scenarios/test_aerial.py tests/scenarios/test_paper_model.py \
 	tests/baselines/test_policies.py tests/envs/test_contract.py tests/envs/test_one_shot.py \
-	tests/envs/test_build.py tests/flight/test_environment.py tests/navigate/test_missions.py \
+	tests/envs/test_build.py tests/envs/test_edit.py \
+	tests/flight/test_environment.py tests/navigate/test_missions.py \
 	tests/experiments/test_as_policy.py tests/experiments/test_compare.py tests/cli/test_inspect.py \
 	tests/agents/test_vec_env.py tests/test_docstrings.py tests/test_manual.py \
 	-k "not (in_subprocesses or python_blocks)"

@@ -16,6 +16,7 @@ nav:
   - Environments:
       - docs/env-noma-uav.md
       - docs/env-build.md
+      - docs/env-edit.md
       - docs/env-flight.md
       - docs/env-navigate.md
       - docs/rendering.md
@@ -29,6 +30,7 @@ nav:
       - docs/your-model.md
       - docs/baselines.md
       - docs/agents.md
+      - docs/race.md
       - docs/leaderboard.md
       - docs/reference-rows.md
   - Your data:

@@ -1,79 +1,52 @@
-"""Trained agents on the suites: their spread over seeds, or their standing at equal time.
+"""Agents for single draws, as shares of the optimum, on the suites and on sizes that no training has.
 
-python benchmarks/agents.py [RUN ...]       # the shipped agent if no run is given
-python benchmarks/agents.py --equal-time    # the shipped agent's best of k against the classical policies
+python benchmarks/agents.py agent builder-agent    # policies, or folders from noma-train
+python benchmarks/agents.py runs/seed-{0,1,2} --sites paris.csv
 """
 
 import argparse
+from typing import Any
 
-import numpy as np
-
-import noma_agents
-from noma_gym.envs.core.scoring import BASELINES
 from noma_gym.experiments import compare
-from noma_gym.experiments.statistics import mean_interval
+from noma_gym.experiments.statistics import ratio_interval
 
-SUITES = ["paper-13dbm", "paper-23dbm", "paper-33dbm", "paper-43dbm", "medium", "large", "huge"]
-TOO_LARGE = ["large", "huge"]  # to certify every optimum quickly
-TRIES = [1, 2, 4, 8, 16, 32, 64, 128]
-RIVALS = [name for name in BASELINES if name not in ("random", "heuristic", "single-stream", "optimal")]
+SUITES = ["paper-13dbm", "paper-33dbm", "medium", "large", "huge", "city", "city-uma", "city-backhaul"]
+UMA, BACKHAUL = {"propagation": "uma-av"}, {"occupied_share": 0.4, "cooperation": True}
 
 
-def over_seeds(runs: list[str | None], suites: list[str]) -> None:
-    print("suite        tries  mean rate, each run       x heuristic (sd)  % of optimum (sd)")
-    for suite in suites:
-        agents = {f"{k} {run}": noma_agents.load(run, best_of=k) for k in (1, 16) for run in runs}
-        references = {"heuristic": "heuristic"} | ({} if suite in TOO_LARGE else {"optimal": "optimal"})
-        played = compare(agents | references, suite=suite, optimum=False).runs
-        for k in (1, 16):
-            rates = np.array([played[f"{k} {run}"].rates.mean() for run in runs])
-            line = f"{suite:12} {k:5}  {' '.join(f'{rate:7.3f}' for rate in rates):24}"
-            line += spread(rates / played["heuristic"].rates.mean())
-            if "optimal" in played and played["optimal"].column("certified").all():
-                line += spread(100 * rates / played["optimal"].rates.mean())
-            print(line, flush=True)
-
-
-def spread(values: np.ndarray) -> str:
-    deviation = f"({values.std(ddof=1):.2f})" if len(values) > 1 else ""
-    return f"{values.mean():11.2f} {deviation:7}"
-
-
-def at_equal_time(run: str | None, suite: str) -> None:
-    def seconds(name: str) -> float:
-        return played[name].column("seconds").mean()
-
-    played, agents = dict(compare(RIVALS, suite=suite, optimum=False).runs), []
-    for k in TRIES:
-        agents.append(name := f"best of {k}")
-        played[name] = compare({name: noma_agents.load(run, best_of=k)}, suite=suite, optimum=False).runs[
-            name
-        ]
-        if seconds(name) > max(map(seconds, RIVALS)):
-            break
-    print(f"\n{suite:16}  mean rate  ms a decision  solver calls")
-    for name, result in played.items():
-        calls = result.column("solver_calls").mean()
-        print(f"{name:16} {result.rates.mean():10.3f} {1e3 * seconds(name):14.1f} {calls:13.0f}")
-    for rival in RIVALS:
-        in_time = [name for name in agents if seconds(name) <= seconds(rival)]
-        name = in_time[-1] if in_time else agents[0]
-        lead, margin = mean_interval(played[name].rates - played[rival].rates)
-        ratio = seconds(name) / seconds(rival)
-        print(f"{name} less {rival}: {lead:+.2f} ± {margin:.2f} bit/s/Hz, in {ratio:.2f} of its time")
+def cases(sites: str | None) -> dict[str, dict[str, Any]]:
+    """The arguments of `compare` for each row."""
+    found: dict[str, dict[str, Any]] = {suite: {"suite": suite} for suite in SUITES}
+    models = {"": {}, " UMa-AV": UMA, " backhaul": BACKHAUL, " sites": UMA | {"sites": sites}}
+    sizes = {
+        "": [(12, 4), (12, 8), (19, 4), (19, 8), (37, 4), (61, 8)],
+        " UMa-AV": [(12, 8), (19, 8), (37, 8)],
+        " backhaul": [(19, 8), (37, 8)],
+        " sites": [(8, 6), (12, 8), (19, 8), (37, 8)] if sites else [],
+    }
+    for model, options in models.items():
+        for n_gbs, n_antennas in sizes[model]:
+            size = {"n_gbs": n_gbs, "n_antennas": n_antennas, "episodes": 100 if n_gbs > 19 else 300}
+            found[f"{n_gbs}x{n_antennas}{model}"] = options | size
+    return found
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("runs", nargs="*", default=[None])
-    parser.add_argument("--suites", nargs="+", choices=SUITES)
-    parser.add_argument("--equal-time", action="store_true")
+    parser.add_argument("policies", nargs="*", default=["agent"])
+    parser.add_argument("--sites", help="a site list, for four more rows under UMa-AV")
+    parser.add_argument("--only", nargs="+", metavar="ROW", help="such as medium or '19x8 backhaul'")
     arguments = parser.parse_args()
-    if arguments.equal_time:
-        for suite in arguments.suites or TOO_LARGE:
-            at_equal_time(arguments.runs[0], suite)
-    else:
-        over_seeds(arguments.runs, arguments.suites or ["paper-33dbm", "medium"])
+    rows = cases(arguments.sites)
+    if unknown := set(arguments.only or ()) - rows.keys():
+        parser.error(f"no row is called {min(unknown)!r}; they are {', '.join(rows)}")
+    print("| draws | proved |", *(f"{name} |" for name in arguments.policies))
+    for row in arguments.only or rows:
+        runs = compare([*arguments.policies, "optimal"], **rows[row]).runs
+        best = runs.pop("optimal")
+        shares = [ratio_interval(100 * run.rates, best.rates) for run in runs.values()]
+        proved = f"{best.column('certified').sum()} of {len(best.rates)}"
+        print(f"| {row} | {proved} |", *("{:.1f} ±{:.1f} |".format(*share) for share in shares), flush=True)
 
 
 if __name__ == "__main__":

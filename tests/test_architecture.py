@@ -54,11 +54,13 @@ def test_shared_code_imports_no_task():
     users = {(user, task_of(used)) for user, used in imports() if task_of(used) not in (None, task_of(user))}
     for_single_draws = [
         "envs.builder.game",
+        "envs.editor.game",
         "experiments.cooperation",
         "experiments.record_search",
         "cli.records",
     ]
-    assert users == {(tuple(name.split(".")), "one_shot") for name in for_single_draws}
+    compiled = {(("experiments", "warm_up"), "editor")}  # it has kernels that no environment calls
+    assert users == {(tuple(name.split(".")), "one_shot") for name in for_single_draws} | compiled
 
 
 def test_the_agents_use_public_names_only():

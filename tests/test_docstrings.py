@@ -25,12 +25,6 @@ NOT_EXPORTED = [
     "noma_gym.geometry:Geometry",
     "noma_gym.plots.viewer:Viewer",
 ]
-STILL_TO_DOCUMENT = {
-    "noma_agents.agent.Agent",
-    "noma_agents.agent.Agent.assign",
-    "noma_gym.baselines.annealing.annealing.annealing",
-    "noma_gym.cli.main",
-}
 PROPERTIES = property, cached_property
 
 
@@ -97,7 +91,7 @@ def test_public_names_have_a_docstring_that_gives_every_argument():
         elif missing := arguments(value) - described(value):
             faults[name] = f"does not describe {', '.join(sorted(missing))}"
     assert len(found) > 150
-    assert {name: fault for name, fault in faults.items() if name not in STILL_TO_DOCUMENT} == {}
+    assert faults == {}
 
 
 @pytest.mark.parametrize("entry_point", ["entry_point", "vector_entry_point"])

@@ -1,5 +1,5 @@
 """Trained agents for noma_gym, and the code that trains them."""
 
-from noma_agents.loading import load
+from noma_agents.loading import SHIPPED, load
 
-__all__ = ["load"]
+__all__ = ["SHIPPED", "load"]

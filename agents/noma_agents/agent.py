@@ -24,6 +24,8 @@ class Agent:
         best_of: How many assignments to build, keeping the best. One is greedy, and the others are sampled.
     """
 
+    _PAIR_COST = 1  # how much memory a pair of GBSs takes, in the builder's units
+
     def __init__(self, weights: Mapping[str, np.ndarray], best_of: int = 1) -> None:
         self.best_of = whole_number("best_of", best_of, 1, MAX_BEST_OF)
         check_weights(weights, self._shapes(weights))
@@ -52,7 +54,8 @@ class Agent:
             (B, N) labels.
         """
         sampler = None if self.best_of == 1 else np.random.default_rng(0 if rng is None else rng)
-        tries, at_once = np.arange(len(batch) * self.best_of), max(_PAIRS_AT_ONCE // batch.n_gbs**2, 1)
+        tries = np.arange(len(batch) * self.best_of)
+        at_once = max(_PAIRS_AT_ONCE // (self._PAIR_COST * batch.n_gbs**2), 1)
         parts = [self._play(batch, tries[i : i + at_once], sampler) for i in range(0, len(tries), at_once)]
         labels, rates = map(np.concatenate, zip(*parts, strict=True))
         return labels[tries[:: self.best_of] + rates.reshape(len(batch), -1).argmax(axis=1)]

@@ -61,7 +61,7 @@ class TrainConfig:
 class EditConfig:
     """How the agent for `NomaUavEdit-v0` learns."""
 
-    imitation_share: float = option(0.15, "Share of the rounds that imitate; the rest reinforce.", 0, 1)
+    imitation_share: float = option(0.1, "Share of the rounds that imitate; the rest reinforce.", 0, 1)
     teacher: str = option(
         "search",
         "Imitate branch and bound, or only the best try.",

@@ -21,6 +21,11 @@ def agent_best_of_16(instance: Instance, *, rng: np.random.Generator | None = No
     return _loaded(best_of=16)(instance, rng=rng)
 
 
+def builder_agent(instance: Instance) -> np.ndarray:
+    """The shipped agent for the builder, which learned by reinforcement alone."""
+    return _loaded(SHIPPED / "builder.npz")(instance)
+
+
 def flight_agent(instance: Instance) -> np.ndarray:
     """The shipped agent for flights."""
     return _loaded(SHIPPED / "flight.npz")(instance)

@@ -15,14 +15,18 @@ from noma_gym._compiled import kernel
 def _toggle(table: np.ndarray, pivot: int, sign: float) -> None:
     """Sweep `table` (N, N) on `pivot` with sign 1, or undo that with sign -1."""
     inverse = 1.0 / table[pivot, pivot].real
+    # The table must stay exactly Hermitian. Any other part of its rounding error grows with every sweep.
     for i in range(len(table)):
         if i != pivot:
             factor = table[i, pivot] * inverse
-            for j in range(len(table)):
-                table[i, j] -= factor * table[pivot, j]
-            table[i, pivot] = factor * sign
-    for j in range(len(table)):
-        table[pivot, j] = table[j, pivot].conjugate()
+            for j in range(i):
+                if j != pivot:
+                    table[i, j] -= factor * table[pivot, j]
+                    table[j, i] = table[i, j].conjugate()
+            table[i, i] = table[i, i].real - (factor * table[pivot, i]).real
+    for i in range(len(table)):
+        table[i, pivot] *= inverse * sign
+        table[pivot, i] = table[i, pivot].conjugate()
     table[pivot, pivot] = -inverse
 
 

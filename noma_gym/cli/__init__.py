@@ -10,7 +10,11 @@ __all__ = ["Version", "as_flags", "config_flags", "main", "new_app", "progress_b
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Run `noma-gym` with these arguments, or the process's."""
+    """Run the `noma-gym` program.
+
+    Args:
+        arguments: Its command line, without the program's name. By default, the process's own.
+    """
     # Imported here, so that `noma-train` can share `flags` and `running` without loading these commands.
     from noma_gym.cli.compare import compare
     from noma_gym.cli.compile import compile

@@ -11,8 +11,10 @@ from noma_gym.experiments.compare import choose_policies, plan_comparison
 from noma_gym.experiments.policies import installed_policies
 from noma_gym.experiments.report import bound_rows, caveats, figure_rows, policy_rows
 from noma_gym.experiments.runs import PolicyError, Progress, run_policy
-from noma_gym.experiments.suites import suite_scoring
+from noma_gym.experiments.suites import SUITES, suite_scoring
 from noma_gym.files.own.atomic import replacing
+
+_SUMMARY = "summary"
 
 
 def suite_section(suite: Suite, extra_policies: list[str], progress: Progress | None = None) -> str:
@@ -49,17 +51,50 @@ def markdown(summary: Mapping[str, Any]) -> str:
 
 
 def write_section(page: Path, suite: Suite, section: str) -> None:
-    """Replace what stands between the suite's markers, or append both. The rest of the page is kept."""
+    """Replace what stands between the suite's markers, or append both. The rest of the page is kept.
+
+    If the page has markers for a summary, that is written anew too.
+    """
     text = page.read_bytes().decode() if page.exists() else "# Leaderboard\n"
-    begin, end = f"<!-- begin {suite.name} -->", f"<!-- end {suite.name} -->"
+    begin, end = _markers(suite.name)
     if begin not in text and end not in text:
         text += f"\n## {suite.name}\n\n{begin}\n{end}\n"
+    text = _replaced(page, text, suite.name, section)
+    if any(marker in text for marker in _markers(_SUMMARY)):
+        text = _replaced(page, text, _SUMMARY, _summary(text))
+    with replacing(page) as file:
+        file.write(text.encode())
+
+
+def _markers(name: str) -> tuple[str, str]:
+    return f"<!-- begin {name} -->", f"<!-- end {name} -->"
+
+
+def _replaced(page: Path, text: str, name: str, section: str) -> str:
+    begin, end = _markers(name)
     if text.count(begin) != 1 or text.count(end) != 1 or text.index(begin) > text.index(end):
         raise ValueError(f"{page} must have {begin} once, and {end} once after it")
-    with replacing(page) as file:
-        file.write(
-            f"{text.partition(begin)[0]}{begin}\n\n{section}\n\n{end}{text.partition(end)[2]}".encode()
-        )
+    return f"{text.partition(begin)[0]}{begin}\n\n{section}\n\n{end}{text.partition(end)[2]}"
+
+
+def _summary(text: str) -> str:
+    """A row for each suite, read from the page's own tables so that the two always agree."""
+    rows = [["suite", "heuristic", "strongest baseline", "its share", "its time", "agent", "agent's time"]]
+    for suite in SUITES.values():
+        begin, end = _markers(suite.name)
+        table = text.partition(begin)[2].partition(end)[0].strip().partition("\n\n")[0]
+        cells = [[cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines()]
+        if not cells or "time" not in cells[0]:
+            continue
+        share, time = next(i for i, title in enumerate(cells[0]) if "%" in title), cells[0].index("time")
+        found = {
+            row[0]: [f"{row[share].split()[0]}%", row[time]] for row in cells if len(row) == len(cells[0])
+        }
+        scoring = suite_scoring(suite)
+        if ranked := [name for name in found if name in scoring.default_policies]:
+            heuristic, agent = (found.get(name, ["", ""]) for name in ("heuristic", scoring.agents[0]))
+            rows.append([suite.name, heuristic[0], ranked[0], *found[ranked[0]], *agent])
+    return _table(rows)
 
 
 def _table(rows: list[list[str]]) -> str:

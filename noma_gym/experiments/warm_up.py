@@ -10,6 +10,8 @@ import numpy as np
 from noma_gym.baselines.optimum import find_optimum
 from noma_gym.beamforming.relaxation import relaxation_bound
 from noma_gym.beamforming.roles import DECODES
+from noma_gym.envs.editor import EditEpisodes, MoveScorer, moves_towards
+from noma_gym.envs.editor.observation import N_FEATURES
 from noma_gym.envs.registry import game_types
 from noma_gym.experiments.compare import plan_comparison
 from noma_gym.experiments.runs import Progress
@@ -33,6 +35,7 @@ def compile_kernels(progress: Progress = lambda label, done, total: None) -> Non
             else:
                 _play(name, options)
     _solve()
+    _play_out()
 
 
 def _play(env_id: str, options: dict[str, Any]) -> None:
@@ -57,3 +60,10 @@ def _solve() -> None:
     instance = make_scenario(n_gbs=24, n_antennas=6).draw([0])[0]
     relaxation_bound(instance.channels.copy(), instance.noise.copy(), np.full(24, DECODES, np.int8))
     find_optimum(instance, max_sets=8)
+
+
+def _play_out() -> None:
+    """The editor has two kernels for agents, which its environment never calls."""
+    episodes = EditEpisodes(make_scenario(**_SMALL).draw([0]))
+    episodes.play_out(MoveScorer(np.ones((N_FEATURES, 1)), np.ones((1, 1, 1)), np.ones((1, 1)), np.ones(1)))
+    moves_towards(episodes.current, episodes.labels, 2)

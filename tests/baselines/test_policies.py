@@ -14,7 +14,7 @@ from noma_gym.scenarios import make_scenario
 from noma_gym.scenarios.keys import evaluation_keys
 from support.solver import KINDS, awkward_instance, random_instance, rate_by_bisection
 
-SEARCHERS = [baselines.greedy, baselines.local_search, baselines.annealing]
+SEARCHERS = [baselines.greedy, baselines.local_search, baselines.annealing, baselines.branch_and_bound]
 POLICIES = [baselines.heuristic, baselines.random_association, baselines.single_stream, *SEARCHERS]
 
 
@@ -83,7 +83,7 @@ def test_more_search_comes_nearer_the_optimum(options):
     scenario = make_scenario(**options)
     draws = list(scenario.draw(evaluation_keys(3, 25)))
     best = np.mean([baselines.find_optimum(draw).sum_rate for draw in draws])
-    for policy, share in zip(SEARCHERS, (0.75, 0.94, 0.97), strict=True):
+    for policy, share in zip(SEARCHERS, (0.75, 0.94, 0.97, 0.99), strict=True):
         labels = np.array([policy(draw) for draw in draws])
         assert labels.max() <= scenario.max_streams
         assert solve_batch(draws, labels).sum_rate.mean() > share * best
@@ -109,11 +109,33 @@ def test_budgets_limit_the_work_and_answers_repeat():
         (baselines.local_search, {}),
         (baselines.annealing, {"n_steps": 0}),
         (baselines.annealing, {}),
+        (baselines.branch_and_bound, {"n_nodes": 10}),
+        (baselines.branch_and_bound, {"n_nodes": 1000}),
     ]:
         with count_solver_calls() as counter:
             np.testing.assert_array_equal(policy(instance, **budget), policy(instance, **budget))
         calls.append(counter.calls)
-    assert calls[0] < calls[1] and calls[2] < calls[3]
+    assert calls[0] < calls[1] and calls[2] < calls[3] and calls[4] < calls[5]
+
+
+def test_annealing_goes_on_from_a_given_start_and_leaves_it_unchanged():
+    instance = make_scenario(n_gbs=12, n_antennas=10).draw([0])[0]
+    best, weak = baselines.optimal(instance), baselines.heuristic(instance)
+
+    def reached(start, n_steps, **options):
+        return solve(
+            instance, baselines.annealing(instance, n_steps=n_steps, start=start, **options)
+        ).sum_rate
+
+    assert reached(weak, 0) == pytest.approx(solve(instance, weak).sum_rate)
+    assert reached([weak, best], 50, temperature=100) == pytest.approx(solve(instance, best).sum_rate)
+    assert reached(weak, 2000, temperature=0.5) > max(
+        1.2 * reached(weak, 0), reached(weak, 2000, temperature=1e3)
+    )
+    np.testing.assert_array_equal(weak, baselines.heuristic(instance))
+    for bad in ({"start": [1, 2]}, {"start": [9] * 12}, {"start": np.zeros((0, 12))}, {"temperature": 0}):
+        with pytest.raises(ValueError, match=f"{next(iter(bad))} must"):
+            baselines.annealing(instance, **bad)
 
 
 @pytest.mark.parametrize("kind", ["generic", "twins", "dead"])

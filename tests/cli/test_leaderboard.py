@@ -28,6 +28,18 @@ def test_only_the_text_between_the_markers_is_rewritten(cli, folder):
     assert any(line.startswith("| joint decoding | 6 |") for line in lines)
 
 
+def test_the_summary_repeats_the_suites_tables(cli, folder):
+    install_entry_points(folder, "[noma_gym.policies]\nready = mine:halves")
+    (folder / "board.md").write_text("<!-- begin summary -->\nstale\n<!-- end summary -->\n")
+    assert cli("leaderboard --suite paper --page board.md").status == 0
+    summary = (folder / "board.md").read_text(encoding="utf-8").partition("<!-- end summary")[0]
+    suite, heuristic, strongest, share, _, agent, _ = summary.split("\n")[4].strip("| ").split(" | ")
+    runs = compare(["heuristic", "ready", "annealing", "optimal"], suite=NAME).runs
+    shares = {name: f"{run.rates.mean() / runs['optimal'].rates.mean():.1%}" for name, run in runs.items()}
+    assert (suite, heuristic, agent) == (NAME, shares["heuristic"], shares["ready"])
+    assert share == shares["annealing"] and strongest in OneShotScoring.default_policies
+
+
 def test_agents_join_if_they_can_run(cli, folder):
     install_entry_points(
         folder, "[noma_gym.policies]\nready = mine:halves\ntorchless = no_such_library:agent"

@@ -328,7 +328,7 @@ def test_a_folder_with_other_files_is_not_taken_over(cli, folder):
 def test_without_dask_the_error_names_the_extra(cli, folder, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     (folder / "grid.toml").write_text(CONFIG)
-    assert "noma-gym[cluster]" in cli("sweep grid.toml --scheduler never-used").error
+    assert ".[cluster]" in cli("sweep grid.toml --scheduler never-used").error
 
 
 def test_one_command_plots_the_sweep(cli, folder, reference):

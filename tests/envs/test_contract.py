@@ -23,6 +23,8 @@ VARIANTS = [
     ("NomaUav-v0", {"occupied_share": 0.6, "cooperation": True}),
     ("NomaUavBuild-v0", {}),
     ("NomaUavBuild-v0", {"look_ahead": True}),
+    ("NomaUavEdit-v0", {}),
+    ("NomaUavEdit-v0", {"occupied_share": 0.6, "cooperation": True, "patience": 2, "reward": "sparse"}),
     ("NomaUavFlight-v0", {"n_slots": 4}),
     ("NomaUavFlight-v0", {"n_slots": 1, "n_antennas": 1, "observation": "channels"}),
     ("NomaUavFlight-v0", {"n_slots": 4, "estimation_error_db": -20, "feedback_delay_slots": 1}),

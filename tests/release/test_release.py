@@ -93,7 +93,13 @@ def test_seeded_episodes_repeat(stored, case, shell):
 
 
 @each_recorded("line", lambda stored: pinned(stored, "comparisons"))
-def test_compare_gives_the_same_keys_and_figures(stored, line, tmp_path):
+def test_compare_gives_the_same_keys_and_figures(stored, line, tmp_path, monkeypatch):
+    if stored.name == "0.1.0":  # its `agent` now ships as builder.npz, and must play as it did
+
+        def as_then(path=noma_agents.SHIPPED / "builder.npz", **options):
+            return noma_agents.load(path, **options)
+
+        monkeypatch.setattr("noma_agents.entry_points._loaded", as_then)
     now, then = release.comparison(line, tmp_path), pinned(stored, "comparisons")[line]
     assert set(then.pop("columns")) <= set(now["columns"])
     now = release.flattened(now)
@@ -124,7 +130,9 @@ def test_a_stored_sweep_is_drawn_and_resumed(stored, tmp_path, capsys):
 def test_a_stored_run_plays_and_resumes_to_the_same_weights(stored, kind, tmp_path):
     pytest.importorskip("sb3_contrib")
     header, finished = read_archive(stored / f"{kind}-finished" / "agent.npz", "agent")
-    options = {"n_slots": 4} if kind == "flight" else {}
+    options = {"flight": {"n_slots": 4}, "navigate": {"mission_length_m": 100, "deadline_slots": 4}}.get(
+        kind, {}
+    )
     played = compare(noma_agents.load(stored / f"{kind}-finished"), episodes=2, optimum=False, **options)
     assert min(run.rates.min() for run in played.runs.values()) > 0
     folder = shutil.copytree(stored / f"{kind}-halfway", tmp_path / "run")

@@ -24,7 +24,15 @@ from noma_gym import baselines
 EXPORTING = ["noma_gym", "noma_gym.baselines", "noma_gym.baselines.bounds", "noma_gym.baselines.flight"]
 EXPORTING += ["noma_gym.envs.builder", "noma_gym.envs.flight", "noma_gym.envs.one_shot"]
 EXPORTING += ["noma_gym.envs.wrappers", "noma_gym.experiments", "noma_gym.scenarios"]
-EXPORTING += ["noma_agents", "noma_agents.vec_env"]
+EXPORTING += [
+    "noma_agents",
+    "noma_agents.vec_env",
+    "noma_gym.toolkit",
+    "noma_gym.cli",
+    "noma_gym.scenarios.keys",
+]
+EXPORTING += ["noma_gym.envs.editor", "noma_gym.envs.navigate", "noma_gym.baselines.navigate"]
+EXPORTING += ["noma_gym.files.sites", "noma_gym.files.routes", "noma_gym.files.channels"]
 IN_THE_MANUAL = [
     "noma_agents.agent:Agent",
     "noma_agents.policy:EquivariantPolicy",
@@ -42,6 +50,12 @@ EPISODES = {
     "builder": ("NomaUavBuild-v0", {"reward": "sparse"}),
     "builder look-ahead": ("NomaUavBuild-v0", {"look_ahead": True}),
     "builder city": ("NomaUavBuild-v0", CITY | {"look_ahead": True}),
+    "editor": ("NomaUavEdit-v0", {"n_gbs": 5, "n_antennas": 4, "patience": 2}),
+    "editor city": ("NomaUavEdit-v0", CITY | {"n_gbs": 5, "n_antennas": 3, "patience": 2}),
+    "mission": (
+        "NomaUavNavigate-v0",
+        {"association": "optimal", "mission_length_m": 100, "deadline_slots": 4},
+    ),
     "flight": ("NomaUavFlight-v0", {"n_slots": 4}),
     "flight city": ("NomaUavFlight-v0", CITY | {"n_slots": 4}),
     "flight late": (
@@ -59,7 +73,12 @@ COMPARISONS = [
     "--n-slots 5 --episodes 2 --feedback-delay-slots 1 --user-loss-weight 1 --policy myopic",
 ]
 SWEEP = "policies = ['random', 'optimal']\nepisodes = 2\n[grid]\npower_dbm = [13, 33]\n"
-TRAININGS = {"build": "--draws-per-update 2", "flight": "--n-slots 4 --draws-per-update 2"}
+TRAININGS = {
+    "build": "--draws-per-update 2",
+    "edit": "--edit --varied-draws 0",
+    "flight": "--n-slots 4 --draws-per-update 2",
+    "navigate": "--navigate --mission-length-m 100 --deadline-slots 4 --draws-per-update 2",
+}
 
 
 def parameters(value):
@@ -106,6 +125,17 @@ def flags():
     }
 
 
+def scripted_action(core, env_id, single, count):
+    if "Edit" in env_id or "Navigate" in env_id:
+        allowed = [np.flatnonzero(mask) for mask in np.atleast_2d(core.action_masks())]
+        action = np.array([choices[count % len(choices)] for choices in allowed])
+        return action[0] if single else action
+    draws = [core.instance] if single else core.instances
+    action = np.array([np.roll(baselines.heuristic(draw), count * ("Build" not in env_id)) for draw in draws])
+    action = action[0] if single else action
+    return core.action_towards(action) if "Build" in env_id else action
+
+
 def episodes(case, shell):
     """Observations, rewards, ends and `info` of a few seeded steps, as named arrays."""
     env_id, options = EPISODES[case]
@@ -113,19 +143,14 @@ def episodes(case, shell):
     env = gym.make(env_id, **options) if single else gym.make_vec(env_id, 2, autoreset_mode=shell, **options)
     core, steps = env.unwrapped, [dict(zip(("observation", "info"), env.reset(seed=7), strict=True))]
     for count in range(11 if "Build" in env_id else 6):
-        draws = [core.instance] if single else core.instances
-        action = np.array(
-            [np.roll(baselines.heuristic(draw), count * ("Build" not in env_id)) for draw in draws]
-        )
-        action = action[0] if single else action
-        action = core.action_towards(action) if "Build" in env_id else action
+        action = scripted_action(core, env_id, single, count)
         names = "observation", "reward", "terminated", "truncated", "info"
         steps.append(dict(zip(names, env.step(action), strict=True)))
         if single and steps[-1]["terminated"]:
             steps.append({"observation": env.reset()[0]})
     spaces = {"low": env.observation_space.low, "high": env.observation_space.high}
     actions = env.action_space if single else env.single_action_space
-    spaces["actions"] = actions.n if "Build" in env_id else actions.nvec
+    spaces["actions"] = actions.n if isinstance(actions, gym.spaces.Discrete) else actions.nvec
     return flattened({"steps": steps, "spaces": spaces}, f"{case}/{shell}")
 
 

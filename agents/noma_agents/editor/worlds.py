@@ -43,8 +43,8 @@ def _between(rng: np.random.Generator, least: int, most: int) -> int:
 
 
 def _small(rng: np.random.Generator) -> dict[str, Any]:
-    n_antennas = _between(rng, 4, 8)
-    return {"n_gbs": n_antennas + _between(rng, 0, 4), "n_antennas": n_antennas}
+    n_antennas = _between(rng, 3, 9)
+    return {"n_gbs": n_antennas + _between(rng, -1, 4), "n_antennas": n_antennas}
 
 
 def _few_streams(rng: np.random.Generator) -> dict[str, Any]:
@@ -64,8 +64,8 @@ def _idle_cells(rng: np.random.Generator) -> dict[str, Any]:
 
 
 def _backhaul(rng: np.random.Generator) -> dict[str, Any]:
-    sizes = {"n_gbs": _between(rng, 14, 40), "n_antennas": _between(rng, 5, 9)}
-    return sizes | {"occupied_share": rng.uniform(0.25, 0.55), "cooperation": True}
+    sizes = {"n_gbs": _between(rng, 8, 44), "n_antennas": _between(rng, 4, 10)}
+    return sizes | {"occupied_share": rng.triangular(0.15, 0.35, 0.9), "cooperation": True}
 
 
 def _many_antennas(rng: np.random.Generator) -> dict[str, Any]:

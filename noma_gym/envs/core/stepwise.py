@@ -31,11 +31,12 @@ class StepwiseGame(Game):
 
     def begin(self, batch: InstanceBatch) -> None:
         self.batch, self.episodes = batch, self.new_episodes(batch)
-        self.done = self.episodes.done
+        self.done, self._paid = self.episodes.done, np.zeros(len(batch))
 
     def restart(self, rows: np.ndarray, keys: np.ndarray) -> None:
         self.batch = overwritten(self.batch, rows, self.draw(keys))
         self.episodes.restart(rows, self.batch)
+        self._paid[rows] = 0
 
     def check_actions(self, name: str, actions: Any, leading: tuple[int, ...]) -> np.ndarray:
         last = spaces.flatdim(self.action_space) - 1
@@ -53,9 +54,10 @@ class StepwiseGame(Game):
         episodes = self.episodes
         if self.done[rows[0]]:  # a single environment, stepped past its end
             return Played(np.zeros(1), self._report(rows))
-        paid = episodes.rates[rows] * self._dense
+        paid = self._paid[rows]
         episodes._advance(rows, actions)
         due, ended = episodes.rates[rows] * self._dense, self.done[rows]
+        self._paid[rows] = due
         if not ended.any():
             return Played(due - paid, {})
         # The last reward settles the difference between the estimates so far and the exact rate.

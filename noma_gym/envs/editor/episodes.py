@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noma_gym._validation import check_labels, whole_number
+from noma_gym._validation import check_labels, numeric_array, require, whole_number
 from noma_gym.baselines.annealing.reduction import inverse_gram
 from noma_gym.beamforming.counting import record_solver_calls
 from noma_gym.beamforming.null_space import unit_channels
@@ -44,7 +44,7 @@ class EditEpisodes:
     def __init__(
         self, batch: InstanceBatch, patience: int | None = None, n_streams: int | None = None
     ) -> None:
-        count, n_gbs, n_antennas = batch.channels.shape
+        count, n_gbs, n_antennas = self._shape = batch.channels.shape
         patience = 2 * min(n_gbs, n_antennas) if patience is None else patience
         self.patience = whole_number("patience", patience, 1, MAX_PATIENCE)
         n_streams = (
@@ -73,8 +73,8 @@ class EditEpisodes:
             rows: (Q,) the episodes.
             batch: all B draws, with the other rows as they were.
         """
-        if batch.noise.shape != self.current.shape:
-            raise ValueError(f"batch must have (B, N) = {self.current.shape}, got {batch.noise.shape}")
+        if batch.channels.shape != self._shape:
+            raise ValueError(f"batch must have (B, N, M) = {self._shape}, got {batch.channels.shape}")
         rows, draws = self._checked(rows), _prepared(batch, self._inverse)
         for row in rows.tolist() if self._inverse.size else ():
             self._inverse[row] = inverse_gram(batch.channels[row])
@@ -120,7 +120,8 @@ class EditEpisodes:
         if (found := tuple(array.shape for array in weights)) != shapes:
             raise ValueError(f"scorer must have arrays of the shapes {shapes}, got {found}")
         heats, seeds = np.zeros(len(self.done)), np.zeros(len(self.done), np.uint64)
-        heats[:] = temperatures
+        heats[:] = numeric_array("temperatures", temperatures)
+        require("temperatures", heats, np.isfinite(heats) & (heats >= 0), "finite and at least 0")
         if heats.any():
             seeds = np.random.default_rng(rng).integers(2**64, size=len(seeds), dtype=np.uint64)
         record_solver_calls(stepping.play_out(self._state, self.patience, weights, heats, seeds))

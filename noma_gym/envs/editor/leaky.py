@@ -131,13 +131,13 @@ def pair_ceiling(
     for k in members:
         energy = table[k, k].real - ridge + sign * squared(table[k, n]) * inverse
         # A pair keeps at least half of the weaker one's reach.
-        if k == n or energy <= 0.0 or strengths[k] * energy >= 2.0 * ceiling:
+        if k == n or energy <= 0.0:
             continue
-        if role != DECODES:
+        if role != DECODES and min(strengths[k] * energy, reaches[OWN]) < 2.0 * ceiling:
             product = squared(table[k, n]) * (inverse * inverse if sign > 0 else 1.0)
             cosine = math.sqrt(min(product * strengths[n] / (energy * reaches[OWN]), 1.0))
             ceiling = min(ceiling, pair_gain(strengths[k] * energy, reaches[OWN], cosine))
-        for other in members:
+        for other in members[: len(members) if strengths[k] * energy < 2.0 * ceiling else 0]:
             theirs = table[other, other].real - ridge + sign * squared(table[other, n]) * inverse
             if other != n and strengths[other] * theirs > strengths[k] * energy:
                 product = squared(table[k, other] + table[k, n] * table[n, other] * (sign * inverse))

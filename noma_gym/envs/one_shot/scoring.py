@@ -35,7 +35,7 @@ class OneShotScoring(Scoring):
     game_type = OneShotGame
     name, rate_meaning, optimum_name = "one-shot", "mean sum rate", "optimal"
     default_policies = tuple(name for name in BASELINES if name != "optimal")
-    agents = "agent", "agent-best-of-16"
+    agents = "agent", "agent-best-of-16", "builder-agent"
     bounds = {"joint_decoding": _joint_decoding, "zero_forcing": _zero_forcing}  # noqa: RUF012
 
     def __init__(self, options: Mapping[str, Any], rounded: bool = False) -> None:

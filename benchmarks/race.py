@@ -1,0 +1,164 @@
+"""Rate against time for each decision, for every policy with a budget, on the two hardest suites.
+
+python benchmarks/race.py --plot docs/images/race.png    # run it with nothing else on the machine
+python benchmarks/race.py --tune                         # choose the settings again, on validation draws
+"""
+
+import argparse
+import json
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from contenders import Contender, contenders
+
+from noma_gym import InstanceBatch, solve_batch
+from noma_gym.experiments import compare
+from noma_gym.experiments.statistics import mean_interval
+from noma_gym.experiments.suites import find_suite
+from noma_gym.scenarios import make_scenario
+from noma_gym.scenarios.keys import validation_keys
+
+SUITES = {"huge-v1": 20, "city-backhaul-v1": 60}  # and the validation draws for tuning
+SETTINGS = Path(__file__).with_name("race_settings.json")
+RULE = "look-ahead rule"
+
+
+class Point(NamedTuple):
+    """One policy at one budget."""
+
+    name: str
+    learned: bool
+    budget: int
+    seconds: float  # the mean for a decision
+    shares: np.ndarray  # (episodes,) each rate, as a percentage of the mean of the best known
+
+
+def best_setting(contender: Contender, budget: int, draws: InstanceBatch) -> tuple:
+    def mean_rate(setting: tuple) -> float:
+        labels = [contender.play(draw, budget, *setting) for draw in draws]
+        return solve_batch(draws, labels, max_nodes=0, n_threads=1).sum_rate.mean()
+
+    return max(contender.settings, key=mean_rate)
+
+
+def tune(suite: str, run: str | None) -> dict[str, dict[str, tuple]]:
+    """Each policy's best setting at a low and at a middling budget."""
+    draws = make_scenario(**find_suite(suite).options).draw(validation_keys(SUITES[suite]))
+    chosen: dict[str, dict[str, tuple]] = {}
+    for _ in range(2):  # annealing from the rule's answer needs the rule's setting first
+        for name, contender in entrants(suite, chosen, run).items():
+            if len(contender.settings) > 1 and name not in chosen:
+                budgets = [contender.budgets[int(share * len(contender.budgets))] for share in (0.15, 0.55)]
+                chosen[name] = {str(budget): best_setting(contender, budget, draws) for budget in budgets}
+                print(suite, name, chosen[name], flush=True)
+    return chosen
+
+
+def entrants(suite: str, chosen: dict[str, dict[str, tuple]], run: str | None) -> dict[str, Contender]:
+    return contenders("backhaul" in suite, next(iter(chosen[RULE].values())) if RULE in chosen else None, run)
+
+
+def race(
+    suite: str, chosen: dict[str, dict[str, tuple]], run: str | None, episodes: int | None
+) -> list[Point]:
+    best_known = compare("optimal", suite=suite, episodes=episodes).runs["optimal"].rates.mean()
+    points = []
+    for name, contender in entrants(suite, chosen, run).items():
+        tuned = chosen.get(name, {"1": ()})
+        for budget in contender.budgets:
+            setting = tuned[min(tuned, key=lambda at, budget=budget: abs(np.log(int(at) / budget)))]
+
+            def policy(instance, play=contender.play, how=(budget, *setting)):
+                return play(instance, *how)
+
+            played = compare({name: policy}, suite=suite, episodes=episodes, optimum=False).runs[name]
+            shares = 100 * played.rates / best_known
+            points.append(Point(name, contender.learned, budget, played.column("seconds").mean(), shares))
+            print(
+                f"{name:22} {budget:7} {1e3 * points[-1].seconds:8.1f} ms {shares.mean():6.1f}%", flush=True
+            )
+    return points
+
+
+def rivals(points: list[Point], seconds: float) -> list[Point]:
+    """Each classical policy's best result within `seconds`, or at its next budget up, which favours it.
+
+    A policy that cannot answer within twice that time is left out.
+    """
+    found = []
+    for name in dict.fromkeys(point.name for point in points if not point.learned):
+        own = sorted((point for point in points if point.name == name), key=lambda point: point.seconds)
+        n_within = sum(point.seconds < seconds for point in own)
+        if allowed := [point for point in own[: n_within + 1] if point.seconds <= 2 * seconds]:
+            found.append(max(allowed, key=lambda point: point.shares.mean()))
+    return found
+
+
+def standings(points: list[Point]) -> list[str]:
+    """A table row for each learned result that no quicker learned one beats, against its hardest rival."""
+    rows, record = [], 0.0
+    for point in sorted((point for point in points if point.learned), key=lambda point: point.seconds):
+        if point.shares.mean() > record and (others := rivals(points, point.seconds)):
+            record, best = point.shares.mean(), max(others, key=lambda other: other.shares.mean())
+            leads = [mean_interval(point.shares - other.shares) for other in others]
+            lead, margin = mean_interval(point.shares - best.shares)
+            wins = all(ahead > (spread or np.inf) for ahead, spread in leads)
+            verdict = "learned" if wins else "classical" if lead < -(margin or np.inf) else "neither"
+            cells = [
+                f"{x.name} ({x.budget}) | {1e3 * x.seconds:.1f} | {x.shares.mean():.1f}"
+                for x in (point, best)
+            ]
+            rows.append(f"| {' | '.join(cells)} | {lead:+.1f} ±{margin or np.nan:.1f} | {verdict} |")
+    return rows
+
+
+def draw(results: dict[str, list[Point]], path: Path) -> None:
+    from matplotlib import colormaps
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(5.6 * len(results), 5.2), layout="constrained")
+    for axes, (suite, points) in zip(
+        figure.subplots(1, len(results), squeeze=False)[0], results.items(), strict=True
+    ):
+        for index, name in enumerate(dict.fromkeys(point.name for point in points)):
+            own = [point for point in points if point.name == name]
+            style = {"lw": 2.2, "marker": "o"} if own[0].learned else {"lw": 1.2, "ls": "--", "marker": "s"}
+            curve = zip(*((1e3 * point.seconds, point.shares.mean()) for point in own), strict=True)
+            axes.plot(*curve, ms=3.5, label=name, color=colormaps["tab10"](index), **style)
+        axes.set(title=suite, xscale="log", ylim=(60, 101), xlabel="Mean time for a decision (ms)")
+        axes.set_ylabel("Mean sum rate (% of the best known)")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.grid(alpha=0.3)
+    title = "Solid lines are learned, and dashed lines are classical."
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=5, title=title)
+    figure.savefig(path, dpi=110)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--suites", nargs="+", choices=SUITES, default=list(SUITES))
+    parser.add_argument("--run", help="a folder from `noma-train --edit`, in place of the shipped agent")
+    parser.add_argument("--episodes", type=int, help="play only the first so many of each suite")
+    parser.add_argument("--plot", type=Path)
+    parser.add_argument("--tune", action="store_true")
+    arguments = parser.parse_args()
+    settings = json.loads(SETTINGS.read_text()) if SETTINGS.exists() else {}
+    if arguments.tune:
+        settings |= {suite: tune(suite, arguments.run) for suite in arguments.suites}
+        SETTINGS.write_text(json.dumps(settings, indent=1) + "\n")
+        return
+    results = {
+        suite: race(suite, settings[suite], arguments.run, arguments.episodes) for suite in arguments.suites
+    }
+    for suite, points in results.items():
+        print(
+            f"\n{suite}\n\n| learned (budget) | ms | % | best classical (budget) | ms | % | lead | winner |"
+        )
+        print("| --- | ---: | ---: | --- | ---: | ---: | ---: | --- |", *standings(points), sep="\n")
+    if arguments.plot:
+        draw(results, arguments.plot)
+
+
+if __name__ == "__main__":
+    main()
