@@ -50,6 +50,12 @@ def edited(instance: Instance, scorer: MoveScorer, patience: int | None) -> np.n
     return episodes.labels[0]
 
 
+def rule(instance: Instance) -> np.ndarray:
+    """The rule as a policy, at the agent's patience. Its two settings were chosen on validation draws."""
+    setting = (3.0, 2.0, 1.2) if instance.backhaul is None else (0.5, 0.5, 0.5)
+    return edited(instance, rule_scorer(*setting), None)
+
+
 def best_of(instance: Instance, scorer: MoveScorer, tries: int, heat: float, distinct: bool) -> np.ndarray:
     """With `distinct`, the tries' first moves are sampled without replacement."""
     episodes, rng = EditEpisodes(stack_instances([instance] * tries)), np.random.default_rng(0)
@@ -75,8 +81,8 @@ def annealed_from(instance: Instance, n_steps: int, start: str, temperature: flo
     return baselines.annealing(instance, n_steps=n_steps, start=labels, temperature=temperature)
 
 
-def contenders(backhaul: bool, rule: tuple | None, run: str | None = None) -> dict[str, Contender]:
-    """`rule` is the rule's tuned setting, for annealing to start from. `run` is a trained agent's folder."""
+def contenders(backhaul: bool, tuned_rule: tuple | None, run: str | None = None) -> dict[str, Contender]:
+    """`tuned_rule` is the rule's setting, for annealing to start from. `run` is a trained agent's folder."""
     agent = MoveScorer(**read_archive(f"{run or SHIPPED}/agent.npz", "agent")[1])
     patiences = ladder(1, 256, 2) if backhaul else ladder(10, 960, 2)
     steps = ladder(250, 64_000, 2) if backhaul else ladder(500, 256_000, 2)
@@ -107,7 +113,7 @@ def contenders(backhaul: bool, rule: tuple | None, run: str | None = None) -> di
             False,
             lambda draw, patience, *weights: edited(draw, rule_scorer(*weights), patience),
             patiences,
-            list(product((0.1, 0.5, 1.5), (0.5, 2.0), (0.1, 0.5))),
+            list(product((0.5, 1.5, 3.0), (0.5, 2.0), (0.5, 1.2))),
         ),
         "agent": Contender(True, lambda draw, patience: edited(draw, agent, patience), patiences),
         "agent, best of k": Contender(
@@ -118,9 +124,9 @@ def contenders(backhaul: bool, rule: tuple | None, run: str | None = None) -> di
         ),
         "agent, then annealing": Contender(True, partial(after, agent), steps[4::2], warm),
     }
-    if rule is not None:
+    if tuned_rule is not None:
         found["rule, then annealing"] = Contender(
-            False, partial(after, rule_scorer(*rule)), steps[4::2], warm
+            False, partial(after, rule_scorer(*tuned_rule)), steps[4::2], warm
         )
     assert {len(contender.settings) for contender in found.values()} == {1, N_SETTINGS}
     return found

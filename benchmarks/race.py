@@ -43,13 +43,15 @@ def best_setting(contender: Contender, budget: int, draws: InstanceBatch) -> tup
 
 
 def tune(suite: str, run: str | None) -> dict[str, dict[str, tuple]]:
-    """Each policy's best setting at a low and at a middling budget."""
+    """Each policy's best setting at a low, a middling and a high budget."""
     draws = make_scenario(**find_suite(suite).options).draw(validation_keys(SUITES[suite]))
     chosen: dict[str, dict[str, tuple]] = {}
     for _ in range(2):  # annealing from the rule's answer needs the rule's setting first
         for name, contender in entrants(suite, chosen, run).items():
             if len(contender.settings) > 1 and name not in chosen:
-                budgets = [contender.budgets[int(share * len(contender.budgets))] for share in (0.15, 0.55)]
+                budgets = [
+                    contender.budgets[int(share * len(contender.budgets))] for share in (0.15, 0.5, 0.8)
+                ]
                 chosen[name] = {str(budget): best_setting(contender, budget, draws) for budget in budgets}
                 print(suite, name, chosen[name], flush=True)
     return chosen

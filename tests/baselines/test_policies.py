@@ -129,9 +129,13 @@ def test_annealing_goes_on_from_a_given_start_and_leaves_it_unchanged():
 
     assert reached(weak, 0) == pytest.approx(solve(instance, weak).sum_rate)
     assert reached([weak, best], 50, temperature=100) == pytest.approx(solve(instance, best).sum_rate)
-    assert reached(weak, 2000, temperature=0.5) > max(
-        1.2 * reached(weak, 0), reached(weak, 2000, temperature=1e3)
-    )
+    assert reached(weak, 2000) > 1.2 * reached(weak, 0)
+    calls = []
+    for temperature in (1e-3, 1e3):  # a cold run stays put, so it meets few new groups
+        with count_solver_calls() as counter:
+            reached(best, 2000, temperature=temperature)
+        calls.append(counter.calls)
+    assert 2 * calls[0] < calls[1]
     np.testing.assert_array_equal(weak, baselines.heuristic(instance))
     for bad in ({"start": [1, 2]}, {"start": [9] * 12}, {"start": np.zeros((0, 12))}, {"temperature": 0}):
         with pytest.raises(ValueError, match=f"{next(iter(bad))} must"):
