@@ -56,7 +56,7 @@ def rule(instance: Instance) -> np.ndarray:
     return edited(instance, rule_scorer(*setting), None)
 
 
-def best_of(instance: Instance, scorer: MoveScorer, tries: int, heat: float, distinct: bool) -> np.ndarray:
+def best_of(scorer: MoveScorer, instance: Instance, tries: int, heat: float, distinct: bool) -> np.ndarray:
     """With `distinct`, the tries' first moves are sampled without replacement."""
     episodes, rng = EditEpisodes(stack_instances([instance] * tries)), np.random.default_rng(0)
     if distinct:
@@ -76,18 +76,19 @@ def annealed_from(instance: Instance, n_steps: int, start: str, temperature: flo
         labels = baselines.branch_and_bound(instance, n_nodes=max(n_steps // 20, 20))
     elif start == "nobody":
         labels = np.zeros(instance.n_gbs, int)
-    else:  # even groups, for one number of streams or for several
-        labels = [x for x in even_groups(instance, instance.n_antennas) if str(x.max()) in start]
+    else:  # even groups, for each number of streams that `start` lists
+        labels = [x for x in even_groups(instance, instance.n_antennas) if str(x.max()) in start.split()]
     return baselines.annealing(instance, n_steps=n_steps, start=labels, temperature=temperature)
 
 
 def contenders(backhaul: bool, tuned_rule: tuple | None, run: str | None = None) -> dict[str, Contender]:
-    """`tuned_rule` is the rule's setting, for annealing to start from. `run` is a trained agent's folder."""
+    """`tuned_rule` is the setting for the policies that build on the rule. `run` is an agent's folder."""
     agent = MoveScorer(**read_archive(f"{run or SHIPPED}/agent.npz", "agent")[1])
     patiences = ladder(1, 256, 2) if backhaul else ladder(10, 960, 2)
     steps = ladder(250, 64_000, 2) if backhaul else ladder(500, 256_000, 2)
-    starts = ("nobody", "greedy", "search") if backhaul else ("3", "4", "34")
+    starts = ("nobody", "greedy", "search") if backhaul else ("3", "4", "3 4")
     warm = list(product((8, 16, 32) if backhaul else (40, 60, 120), (0.25, 0.5, 0.75, 1.0)))
+    sampling = list(product((0.1, 0.25, 0.5, 0.75, 1, 1.5), (False, True)))
 
     def after(scorer: MoveScorer, instance: Instance, n_steps: int, patience: int, heat: float) -> np.ndarray:
         start = edited(instance, scorer, patience)
@@ -116,17 +117,12 @@ def contenders(backhaul: bool, tuned_rule: tuple | None, run: str | None = None)
             list(product((0.5, 1.5, 3.0), (0.5, 2.0), (0.5, 1.2))),
         ),
         "agent": Contender(True, lambda draw, patience: edited(draw, agent, patience), patiences),
-        "agent, best of k": Contender(
-            True,
-            lambda draw, *how: best_of(draw, agent, *how),
-            ladder(2, 32),
-            list(product((0.25, 0.5, 0.75, 1, 1.5, 2), (False, True))),
-        ),
+        "agent, best of k": Contender(True, partial(best_of, agent), ladder(2, 32), sampling),
         "agent, then annealing": Contender(True, partial(after, agent), steps[4::2], warm),
     }
     if tuned_rule is not None:
-        found["rule, then annealing"] = Contender(
-            False, partial(after, rule_scorer(*tuned_rule)), steps[4::2], warm
-        )
+        scorer = rule_scorer(*tuned_rule)
+        found["rule, best of k"] = Contender(False, partial(best_of, scorer), ladder(2, 32), sampling)
+        found["rule, then annealing"] = Contender(False, partial(after, scorer), steps[4::2], warm)
     assert {len(contender.settings) for contender in found.values()} == {1, N_SETTINGS}
     return found

@@ -22,6 +22,19 @@ from noma_gym.scenarios.keys import validation_keys
 SUITES = {"huge-v1": 20, "city-backhaul-v1": 60}  # and the validation draws for tuning
 SETTINGS = Path(__file__).with_name("race_settings.json")
 RULE = "look-ahead rule"
+COLOURS = {
+    "agent": "#0072B2",
+    "agent, best of k": "#56B4E9",
+    "agent, then annealing": "#009E73",
+    "annealing": "#E69F00",
+    "annealing, tuned": "#D55E00",
+    "branch and bound": "#222222",
+    RULE: "#CC79A7",
+    "rule, best of k": "#882255",
+    "rule, then annealing": "#9467BD",
+    "local search": "#777777",
+    "greedy": "#999933",
+}
 
 
 class Point(NamedTuple):
@@ -58,7 +71,7 @@ def tune(suite: str, run: str | None) -> dict[str, dict[str, tuple]]:
 
 
 def entrants(suite: str, chosen: dict[str, dict[str, tuple]], run: str | None) -> dict[str, Contender]:
-    return contenders("backhaul" in suite, next(iter(chosen[RULE].values())) if RULE in chosen else None, run)
+    return contenders("backhaul" in suite, [*chosen[RULE].values()][1] if RULE in chosen else None, run)
 
 
 def race(
@@ -116,24 +129,23 @@ def standings(points: list[Point]) -> list[str]:
 
 
 def draw(results: dict[str, list[Point]], path: Path) -> None:
-    from matplotlib import colormaps
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(5.6 * len(results), 5.2), layout="constrained")
     for axes, (suite, points) in zip(
         figure.subplots(1, len(results), squeeze=False)[0], results.items(), strict=True
     ):
-        for index, name in enumerate(dict.fromkeys(point.name for point in points)):
+        for name in COLOURS:
             own = [point for point in points if point.name == name]
             style = {"lw": 2.2, "marker": "o"} if own[0].learned else {"lw": 1.2, "ls": "--", "marker": "s"}
             curve = zip(*((1e3 * point.seconds, point.shares.mean()) for point in own), strict=True)
-            axes.plot(*curve, ms=3.5, label=name, color=colormaps["tab10"](index), **style)
+            axes.plot(*curve, ms=3.5, label=name, color=COLOURS[name], **style)
         axes.set(title=suite, xscale="log", ylim=(60, 101), xlabel="Mean time for a decision (ms)")
         axes.set_ylabel("Mean sum rate (% of the best known)")
         axes.xaxis.set_major_formatter("{x:g}")
         axes.grid(alpha=0.3)
     title = "Solid lines are learned, and dashed lines are classical."
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=5, title=title)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4, title=title)
     figure.savefig(path, dpi=110)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from noma_agents.agent import MAX_BEST_OF, Agent
 from noma_agents.archive import read_archive
-from noma_agents.editor.agent import MAX_PATIENCE, EditAgent
+from noma_agents.editor.agent import EditAgent
 from noma_agents.extra import needing_extra
 from noma_agents.navigate.policy import NavigateAgent
 from noma_gym.toolkit import whole_number
@@ -44,7 +44,7 @@ def load(
         True
     """
     best_of = whole_number("best_of", best_of, 1, MAX_BEST_OF)
-    patience = None if patience is None else whole_number("patience", patience, 1, MAX_PATIENCE)
+    patience = None if patience is None else whole_number("patience", patience, 1)
     if not isinstance(path, str | os.PathLike | None):
         raise TypeError(f"path must be a run folder or an agent file, got {type(path).__name__}")
     file = SHIPPED / AGENT_FILE if path is None else Path(path).expanduser()

@@ -11,7 +11,7 @@ import pytest
 import noma_agents
 from noma_agents.archive import read_archive, write_archive
 from noma_agents.loading import SHIPPED
-from noma_gym import Instance, baselines, solve, solve_batch
+from noma_gym import Instance, baselines, solve, solve_batch, stack_instances
 from noma_gym.beamforming.counting import count_solver_calls
 from noma_gym.experiments import compare
 from noma_gym.scenarios import make_scenario
@@ -110,6 +110,12 @@ def test_a_batch_gets_the_same_answers_in_any_number_of_parts(monkeypatch, file)
     batch, agent = draws(10), noma_agents.load(file)
     monkeypatch.setattr("noma_agents.agent._PAIRS_AT_ONCE", 3 * 64 * agent._PAIR_COST)
     np.testing.assert_array_equal(agent.assign(batch), [agent(instance) for instance in batch])
+
+
+def test_a_draws_answer_does_not_depend_on_the_others_occupancy():
+    mixed = [*draws(30, n_gbs=19, n_antennas=6), *draws(1, n_gbs=19, n_antennas=6, occupied_share=0.2)]
+    agent = noma_agents.load()
+    np.testing.assert_array_equal(agent.assign(stack_instances(mixed)), [agent(draw) for draw in mixed])
 
 
 @each_agent

@@ -12,6 +12,7 @@ from noma_gym.envs.editor.leaky import RIDGES, SHARP, WEAKEST, pair_ceiling
 from noma_gym.experiments import as_policy, compare
 from noma_gym.scenarios import make_scenario
 from noma_gym.scenarios.keys import validation_keys
+from support.solver import KINDS, awkward_instance
 
 ID = "NomaUavEdit-v0"
 BACKHAUL = {"n_gbs": 12, "n_antennas": 5, "occupied_share": 0.5, "cooperation": True}
@@ -215,6 +216,24 @@ def test_degenerate_draws_end_with_bounded_observations(kind, size):
         assert np.isfinite(reward)
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_real_beams_reach_the_best_rate_on_awkward_channels(kind):
+    batch = stack_instances([awkward_instance(kind, seed, 12, 16) for seed in range(4)])
+    episodes = EditEpisodes(batch)
+    episodes.play_out(random_scorer(0))
+    assert (episodes.rates <= solve_batch(batch, episodes.labels).upper_bound * 1.001).all()
+
+
+def test_a_restarted_episode_shows_nothing_of_the_last():
+    batch = draws(40, n_gbs=4, n_antennas=2, occupied_share=0.5)
+    used, fresh = EditEpisodes(batch.take(np.arange(40)[::-1])), EditEpisodes(batch)
+    used.play_out(random_scorer(0))
+    used.restart(np.arange(40), batch)
+    for episodes in (used, fresh):
+        episodes.play_out(random_scorer(1))
+    np.testing.assert_array_equal(used.observe(np.arange(40)), fresh.observe(np.arange(40)))
+
+
 def test_a_model_of_the_editor_is_scored_on_a_suite():
     policy = as_policy(lambda seen_now: seen_now.reshape(-1, 70)[:, :2].sum(axis=1).argmax(), ID)
     runs = compare({"rule": policy, "heuristic": "heuristic"}, suite="paper", episodes=20, optimum=False).runs
@@ -229,6 +248,9 @@ def test_mistakes_are_named():
         (lambda: episodes.step([0, 0], [1, 1]), "distinct"),
         (lambda: episodes.play_out(random_scorer(0)._replace(score=np.ones(3))), "scorer must have arrays"),
         (lambda: episodes.play_out(random_scorer(0), -1), "temperatures must"),
+        (lambda: episodes.play_out(random_scorer(0), [1, 2, 3]), "temperatures must"),
+        (lambda: episodes.play_out(random_scorer(0)._replace(score=np.full(8, np.nan))), "finite weights"),
+        (lambda: gym.make(ID).reset(options={"instance": draws(1, occupied_share=0.5)[0]}), "max_streams=6"),
         (lambda: episodes.restart([0], draws(2, n_antennas=5)), "batch must have"),
         (lambda: moves_towards([[0, 3]], [[0, 1]], 2), "current must"),
     ]:

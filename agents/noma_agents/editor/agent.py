@@ -10,7 +10,6 @@ from noma_gym import InstanceBatch, baselines
 from noma_gym.envs.editor import EditEpisodes, MoveScorer
 from noma_gym.toolkit import whole_number
 
-MAX_PATIENCE = 10**6
 _TEMPERATURE = 1.0
 
 
@@ -29,7 +28,7 @@ class EditAgent(Agent):
         self, weights: Mapping[str, np.ndarray], best_of: int = 1, patience: int | None = None
     ) -> None:
         super().__init__(weights, best_of)
-        self.patience = None if patience is None else whole_number("patience", patience, 1, MAX_PATIENCE)
+        self.patience = None if patience is None else whole_number("patience", patience, 1)
 
     @staticmethod
     def _shapes(weights: Mapping[str, np.ndarray]) -> dict[str, tuple[int, ...]]:
@@ -38,11 +37,18 @@ class EditAgent(Agent):
     def _play(
         self, batch: InstanceBatch, tries: np.ndarray, sampler: np.random.Generator | None
     ) -> tuple[np.ndarray, np.ndarray]:
-        episodes = EditEpisodes(batch.take(tries // self.best_of), self.patience)
-        episodes.play_out(
-            MoveScorer(**self._weights), np.where(tries % self.best_of, _TEMPERATURE, 0.0), sampler
+        drawn, temperatures = (
+            batch.take(tries // self.best_of),
+            np.where(tries % self.best_of, _TEMPERATURE, 0),
         )
-        labels = episodes.labels
-        for row in np.flatnonzero(episodes.rates == 0).tolist():  # it never completed a stream
-            labels[row] = baselines.single_stream(batch[tries.item(row) // self.best_of])
-        return labels, episodes.rates
+        labels, rates = np.zeros(drawn.noise.shape, np.int64), np.zeros(len(tries))
+        # Occupancy sets the highest label and the start, and no draw's answer should depend on another's.
+        n_occupied = drawn.occupied.sum(axis=1)
+        for count in set(n_occupied.tolist()):
+            rows = np.flatnonzero(n_occupied == count)
+            episodes = EditEpisodes(drawn.take(rows), self.patience)
+            episodes.play_out(MoveScorer(**self._weights), temperatures[rows], sampler)
+            labels[rows], rates[rows] = episodes.labels, episodes.rates
+        for row in np.flatnonzero(rates == 0).tolist():  # it never completed a stream
+            labels[row] = baselines.single_stream(drawn[row])
+        return labels, rates

@@ -24,7 +24,7 @@ class EditTraining:
     """A `Task`. `options` are the scenario's and those of `EditConfig`."""
 
     defaults: ClassVar[dict[str, Any]] = {
-        "updates": 1800,
+        "updates": 1500,
         "width": 48,
         "learning_rate": 3e-3,
         "draws_per_update": 2,

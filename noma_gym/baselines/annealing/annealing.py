@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noma_gym._validation import check_labels, real_number, whole_number
+from noma_gym._validation import check_labels, numeric_array, real_number, whole_number
 from noma_gym.baselines.annealing.chain import Landscape, Schedule, run_chain
 from noma_gym.baselines.annealing.reduction import inverse_gram
 from noma_gym.baselines.greedy import build_greedily
@@ -57,7 +57,7 @@ def annealing(
         runs = [build_greedily(instance, scorer), *even_groups(instance, scorer.n_streams)]
         fallbacks = [runs[0].copy(), capped(heuristic(instance), scorer.n_streams)]
     else:
-        shape = (len(start), instance.n_gbs) if np.ndim(start) == 2 else (instance.n_gbs,)  # type: ignore[arg-type]
+        shape = (*numeric_array("start", start).shape[:-1][:1], instance.n_gbs)
         runs = list(check_labels("start", start, shape, scorer.n_streams).reshape(-1, instance.n_gbs))
         if not runs:
             raise ValueError("start must hold at least one assignment")

@@ -88,6 +88,13 @@ def play_move(board: Board, row: int, action: int) -> None:
 
 
 @kernel
+def moves_left(board: Board, row: int, patience: int) -> int:
+    """Unless a new best rate comes. The first stream may need up to N members before it has any rate."""
+    extra = board.labels.shape[1] if board.best_rates[row] == 0.0 else 0
+    return patience + extra + board.best_at[row] - board.n_moves[row]
+
+
+@kernel
 def first_unused(sizes: np.ndarray) -> int:
     """The label that a new stream would get, or J + 1 if there is none. `sizes` is (J + 1,)."""
     for label in range(1, len(sizes)):

@@ -37,13 +37,14 @@ class EditEpisodes:
     Attributes:
         current: (B, N) the assignments as they stand.
         rates: (B,) in bit/s/Hz, the best that the episodes have met, with beams from local search.
-        masks: (B, N (J + 1)) bool, the actions that make sense.
         done: (B,) bool.
     """
 
     def __init__(
         self, batch: InstanceBatch, patience: int | None = None, n_streams: int | None = None
     ) -> None:
+        if not isinstance(batch, InstanceBatch) or len(batch) == 0:
+            raise TypeError(f"batch must be an InstanceBatch of at least one draw, got {batch!r}")
         count, n_gbs, n_antennas = self._shape = batch.channels.shape
         patience = 2 * min(n_gbs, n_antennas) if patience is None else patience
         self.patience = whole_number("patience", patience, 1, MAX_PATIENCE)
@@ -54,8 +55,12 @@ class EditEpisodes:
         self._board, self._outlook, self._leaks = empty_board(*size), empty_outlook(*size), empty_leaks(*size)
         self._inverse = np.zeros((count, *[n_gbs * (n_antennas > _FEW_ANTENNAS)] * 2), complex)
         self.current, self.rates, self.done = self._board.labels, self._board.best_rates, self._board.done
-        self.masks = self._board.masks.reshape(count, -1)
         self.restart(np.arange(count), batch)
+
+    @property
+    def masks(self) -> np.ndarray:
+        """(B, N (J + 1)) bool, the actions that make sense."""
+        return self._board.masks.reshape(len(self.done), -1)  # a stored view would not survive a copy
 
     @property
     def labels(self) -> np.ndarray:
@@ -82,7 +87,7 @@ class EditEpisodes:
         one_stream = self._board.sizes.shape[1] == 2
         self.current[rows] = (draws.useful & draws.occupied)[rows] if one_stream else 0
         self._outlook.roles[rows], self._outlook.multipliers[rows] = STALE, 0
-        self._leaks.started[rows] = False
+        self._outlook.fated_gains[rows] = self._outlook.fated_rooms[rows] = self._leaks.started[rows] = 0
         self._state = tuple(draws), tuple(self._board), tuple(self._outlook), tuple(self._leaks)
         self._advance(rows, np.full(len(rows), BEGIN))
 
@@ -120,7 +125,11 @@ class EditEpisodes:
         if (found := tuple(array.shape for array in weights)) != shapes:
             raise ValueError(f"scorer must have arrays of the shapes {shapes}, got {found}")
         heats, seeds = np.zeros(len(self.done)), np.zeros(len(self.done), np.uint64)
-        heats[:] = numeric_array("temperatures", temperatures)
+        if not all(np.isfinite(array).all() for array in weights):
+            raise ValueError("scorer must have finite weights")
+        if (given := numeric_array("temperatures", temperatures)).shape not in ((), heats.shape):
+            raise ValueError(f"temperatures must have shape () or {heats.shape}, got {given.shape}")
+        heats[:] = given
         require("temperatures", heats, np.isfinite(heats) & (heats >= 0), "finite and at least 0")
         if heats.any():
             seeds = np.random.default_rng(rng).integers(2**64, size=len(seeds), dtype=np.uint64)

@@ -6,14 +6,15 @@ import numpy as np
 from gymnasium import spaces
 
 from noma_gym._validation import whole_number
-from noma_gym.envs.core.game import check_pairs
+from noma_gym.dof import stream_limit
+from noma_gym.envs.core.game import MisfitError, batch_of, check_pairs
 from noma_gym.envs.core.single import SingleEnv
 from noma_gym.envs.core.stepwise import StepwiseGame
 from noma_gym.envs.core.vector import NativeVectorEnv
 from noma_gym.envs.editor.episodes import MAX_PATIENCE, EditEpisodes
 from noma_gym.envs.editor.observation import BOUND, N_FEATURES
 from noma_gym.envs.one_shot.game import OneShotGame
-from noma_gym.instance import InstanceBatch
+from noma_gym.instance import Instance, InstanceBatch
 
 
 class EditGame(StepwiseGame):
@@ -29,6 +30,14 @@ class EditGame(StepwiseGame):
 
     def check_capacity(self, n_episodes: int) -> None:
         check_pairs(self.scenario, n_episodes, 72 * (self.scenario.max_streams + 1))
+
+    def check_fit(self, given: Instance | InstanceBatch, name: str) -> None:
+        super().check_fit(given, name)
+        if (needed := stream_limit(batch_of(given))) > self.scenario.max_streams:
+            raise MisfitError(
+                f"{name} can carry {needed} streams, but the environment's labels end at "
+                f"{self.scenario.max_streams}: make it with max_streams={needed}"
+            )
 
     def new_episodes(self, batch: InstanceBatch) -> EditEpisodes:
         return EditEpisodes(batch, self._patience, self.scenario.max_streams)

@@ -74,7 +74,8 @@ def _solve_stream(bench: Bench, draws: Draws, outlook: Outlook, row: int, stream
     """The better of the last beam, continued, and a fresh one."""
     roles, multipliers = outlook.roles[row, stream], outlook.multipliers[row, stream]
     outlook.rooms[row, stream], _ = _count(roles, bench.scratch)
-    n_users, n_dims = _reduce(bench, draws.inverse[row], roles)
+    # Not by the inverse Gram matrix: it can flatter nearly dependent channels, and this gain is paid out.
+    n_users, n_dims = _reduce(bench, draws.inverse[row, :0], roles)
     gain = 0.0
     for attempt in range(2 if n_dims and not _has_formula(n_users, n_dims) else 0):
         start = multipliers[: 0 if attempt else len(roles)]
@@ -139,13 +140,13 @@ def _settle_pending(bench: Bench, state: State, at: tuple[int, int], members: np
         if draws.useful[row, n] and min(gains[n, ELSEWHERE], gains[n, JOINS]) == _PENDING:
             reaches = leaks.reaches[row, stream, SHARP, n]
             ceilings[n] = pair_ceiling(table, reaches, roles[n], n, members, draws.strengths[row])
-    # Free GBSs that join, other streams' decoders that join, and members that leave each have a shortlist.
-    for kind in range(3):
+    # A shortlist for each present fate: free GBSs that join, others' decoders that join, members that leave.
+    for present in range(3):
         highest, n_sought = 0.0, 0
         while True:
             gbs = -1
             for n in range(len(roles)):
-                listed = ceilings[n] >= 0.0 and fate_of(board.labels[row, n], stream) == kind
+                listed = ceilings[n] >= 0.0 and fate_of(board.labels[row, n], stream) == present
                 if listed and (gbs < 0 or ceilings[n] > ceilings[gbs]):
                     gbs = n
             if gbs < 0:
@@ -153,7 +154,7 @@ def _settle_pending(bench: Bench, state: State, at: tuple[int, int], members: np
             gain, ceilings[gbs] = ceilings[gbs], -1.0
             if gain > highest and n_sought < _SHORTLIST:
                 _write_fate(
-                    draws, board, (row, stream, gbs), ELSEWHERE if kind == JOINS else JOINS, bench.roles[0]
+                    draws, board, (row, stream, gbs), ELSEWHERE if present == JOINS else JOINS, bench.roles[0]
                 )
                 gain = _gain_of(bench, draws.inverse[row], bench.roles[0], outlook.multipliers[at])
                 highest, n_sought = max(highest, gain), n_sought + 1

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym._compiled import allocating_kernel, kernel
-from noma_gym.envs.editor.board import Board, Draws, first_unused
+from noma_gym.envs.editor.board import Board, Draws, first_unused, moves_left
 from noma_gym.envs.editor.leaky import JOINT, LEAKY, OWN, RIDGES, WEAKEST
 from noma_gym.envs.editor.state import JOINS, SILENT, Outlook, State, fate_of
 
@@ -23,7 +23,7 @@ RATE, SCALE, PATIENCE, N_STREAMS, N_SHORT, SPARE, CROWDING, ANTENNAS = range(16,
 # Two blocks follow, for the stream that the GBS joins and the one that it leaves. Within a block:
 SIZE, HAD_BEAM, HAS_BEAM, GAIN, GAIN_CHANGE, GAIN_LEAD, ROOM, NULLS_LIFTED, LEAKY_GAIN = range(9)
 REACHES = 9  # for each ridge: the leads of four reaches, and three changes
-_PER_RIDGE = 7
+OVER_WEAKEST, WEAKEST_CHANGE, JOINT_CHANGE, _PER_RIDGE = range(4, 8)
 _BLOCK = REACHES + len(RIDGES) * _PER_RIDGE
 LEAKY_JOINT_LEAD = REACHES + LEAKY * _PER_RIDGE + JOINT
 JOINED, LEFT = 24, 24 + _BLOCK
@@ -99,9 +99,9 @@ def _write_blocks(sheet: Sheet, state: State, at: tuple[int, int]) -> None:
             first, after, before = REACHES + kind * _PER_RIDGE, reaches[kind, n], reaches[kind, n_gbs]
             for column in range(4):
                 out[first + column] = _contrast(after[column], tops[int(leaves), kind, column])
-            out[first + 4] = _contrast(math.sqrt(after[OWN]), math.sqrt(before[WEAKEST]))
-            out[first + 5] = _contrast(after[WEAKEST], before[WEAKEST])
-            out[first + 6] = _contrast(after[JOINT], before[JOINT])
+            out[first + OVER_WEAKEST] = _contrast(math.sqrt(after[OWN]), math.sqrt(before[WEAKEST]))
+            out[first + WEAKEST_CHANGE] = _contrast(after[WEAKEST], before[WEAKEST])
+            out[first + JOINT_CHANGE] = _contrast(after[JOINT], before[JOINT])
 
 
 @kernel
@@ -125,7 +125,7 @@ def _write_episode(
         max(n_nulls - n_antennas + 1, 1),
     )
     out[ALLOWED], out[RATE], out[SCALE] = 1.0, outlook.rates[row] / scale, _logarithm(1e-2 + scale * scale)
-    out[PATIENCE] = _squashed((patience + board.best_at[row] - board.n_moves[row]) / (smallest + 4.0))
+    out[PATIENCE] = _squashed(moves_left(board, row, patience) / (smallest + 4.0))
     out[N_STREAMS], out[N_SHORT] = _squashed(0.4 * n_streams), _squashed(n_short)
     out[SPARE] = _squashed((n_free - smallest + 0.5) / smallest)
     out[CROWDING], out[ANTENNAS] = _squashed(2.0 * smallest / n_antennas), _squashed(n_antennas / 10.0)
@@ -173,9 +173,7 @@ def _write_streams(
 def new_sheet(board: Board) -> Sheet:
     _, n_gbs, n_labels = board.masks.shape
     blocks = np.empty((n_labels - 1, n_gbs, _BLOCK), np.float32)
-    return Sheet(
-        np.empty((2, len(RIDGES), 4), np.float64), blocks, np.empty((1, 1, JOINED), np.float32)[0, 0]
-    )
+    return Sheet(np.empty((2, len(RIDGES), 4), np.float64), blocks, np.empty(JOINED, np.float32))
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 
 from noma_gym._compiled import allocating_kernel, entry_kernel, kernel
 from noma_gym.beamforming.water_filling import pour
-from noma_gym.envs.editor.board import lay_out, play_move, write_masks
+from noma_gym.envs.editor.board import lay_out, moves_left, play_move, write_masks
 from noma_gym.envs.editor.look_ahead import rate_moves, review_streams
 from noma_gym.envs.editor.observation import N_FEATURES, new_sheet, write_moves
 from noma_gym.envs.editor.state import Bench, State, named, new_bench
@@ -53,10 +53,8 @@ def _step(bench: Bench, state: State, row: int, action: int, patience: int) -> i
             board.best[row, n] = label if label and bench.powers[label - 1] > 0.0 else 0
     n_allowed = write_masks(board, draws, row)
     rate_moves(bench, draws, board, outlook, row)
-    # The first stream may need up to N members before it has any rate.
-    waited = board.n_moves[row] - board.best_at[row] - (n_gbs if board.best_rates[row] == 0.0 else 0)
     # A fresh episode waits for its first action even if there is nothing to choose.
-    board.done[row] = waited >= patience or (n_allowed == 0 and action != BEGIN)
+    board.done[row] = moves_left(board, row, patience) <= 0 or (n_allowed == 0 and action != BEGIN)
     if n_allowed == 0:  # libraries need some action to be allowed, and this one changes nothing
         board.masks[row, 0, board.labels[row, 0]] = True
         outlook.next_rates[row, 0, board.labels[row, 0]] = rate
@@ -104,7 +102,7 @@ def play_out(
     state, scorer, n_evaluated = named(packed), MoveScorer(*weights), 0
     board, (count, n_gbs, n_labels) = state.board, state.board.masks.shape
     bench, sheet = new_bench(state.draws), new_sheet(board)
-    moves = np.empty((1, n_gbs * n_labels, N_FEATURES), np.float32)[0]
+    moves = np.empty((n_gbs * n_labels, N_FEATURES), np.float32)
     for row in range(count):
         seed = seeds[row]
         while not board.done[row]:
