@@ -14,6 +14,8 @@ from noma_gym.envs.flight import FlightConfig
 from noma_gym.envs.navigate import NavigateConfig
 from noma_gym.scenarios import ScenarioConfig
 
+_OWN_EPISODES = ("flight", "navigate")  # the other tasks are scored on single draws
+
 app = new_app("Train an agent.")
 
 
@@ -24,7 +26,7 @@ app = new_app("Train an agent.")
     edits=EditConfig,
     missions=NavigateConfig,
     flights=FlightConfig,
-    common=("seed", "updates", "n_gbs", "n_antennas", "power_dbm", "sites"),
+    common=("seed", "updates", "n_gbs", "n_antennas", "power_dbm", "sites", "propagation"),
 )
 def noma_train(
     training: dict,
@@ -38,7 +40,7 @@ def noma_train(
     config: Annotated[Path | None, typer.Option(help="A TOML file of options. Flags override it.")] = None,
     edit: Annotated[
         bool,
-        typer.Option("--edit", help="Train on the editor, as the shipped agent was."),
+        typer.Option("--edit", help="Train on NomaUavEdit-v0, as the shipped agent was."),
     ] = False,
     flight: Annotated[
         bool, typer.Option("--flight", help="Train on flights; flight options imply it.")
@@ -51,7 +53,11 @@ def noma_train(
     ] = False,
     version: Version = False,
 ) -> None:
-    """Train an agent, by default on the builder. Its folder is then a policy for `noma-gym compare`."""
+    """Train an agent. Its folder is then a policy for `noma-gym compare`.
+
+    The strongest agent for single draws comes from --edit. With no task's flag, it trains on NomaUavBuild-v0.
+    The training defaults shown here are that task's; docs/agents.md lists the others.
+    """
     stored = Recipe() if config is None else read_recipe(config)
     if navigate or missions or stored.kind == "navigate":  # an option of both tasks arrives as a flight's
         missions |= {name: flights.pop(name) for name in defaults_of("navigate") if name in flights}
@@ -85,8 +91,11 @@ def noma_train(
         say(
             "note", "The run has seen every draw of the file; channels_test_share holds some out for testing."
         )
-    flags = [f"--{recipe.kind}"] * (recipe.kind in ("flight", "navigate")) + as_flags(recipe.options)
-    print("Next:", shlex.join(["noma-gym", "compare", *flags, "--policy", str(out)]))
+    flags = [f"--{recipe.kind}"] * (recipe.kind in _OWN_EPISODES) + as_flags(recipe.options)
+    if tensorboard:
+        print("Curves:", shlex.join(["tensorboard", "--logdir", str(out)]))
+    shipped = f"{recipe.kind}-agent" if recipe.kind in _OWN_EPISODES else "agent"
+    print("Next:", shlex.join(["noma-gym", "compare", *flags, "--policy", str(out), "--policy", shipped]))
 
 
 def _line(row: dict[str, float], total: int) -> str:

@@ -28,7 +28,7 @@ class TrainConfig:
     """The defaults are for `NomaUavBuild-v0`. The other tasks replace some of them."""
 
     seed: int = option(0, "Sets the first weights and every training draw.", 0, 2**32 - 1)
-    updates: int = option(300, "Rounds of playing and learning.", 1, 10**9)
+    updates: int = option(300, "Rounds of playing and learning. Each task has its own default.", 1, 10**9)
     width: int = option(32, "Width of the network.", 1, MAX_WIDTH)
     learning_rate: float = option(4e-3, "Adam's step at the start; it decays over the run.", 0, 1)
     draws_per_update: int = option(32, "Draws played in each round.", 1, 2**16)

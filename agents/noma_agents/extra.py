@@ -15,5 +15,5 @@ def needing_extra(purpose: str) -> Iterator[None]:
         library = (error.name or "").partition(".")[0]
         if library not in _LIBRARIES:
             raise
-        advice = f'{purpose} needs {library}: in a checkout of noma-gym, pip install ".[agents]"'
+        advice = f'{purpose} needs {library}: in the checkout, pip install -c constraints.txt ".[agents]"'
         raise ModuleNotFoundError(advice, name=library) from None

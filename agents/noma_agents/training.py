@@ -27,7 +27,7 @@ def train(folder: Path, given: Recipe, report: Report, tensorboard: bool = False
             if given.edit is not None:  # stored whole, so that a later default cannot change the run
                 state.recipe = replace(state.recipe, edit=asdict(EditConfig(**given.edit)))
         else:
-            _refuse_changes(folder, state.recipe, given)
+            _refuse_changes(folder, state, given)
         recipe, config = state.recipe, TrainConfig(**state.recipe.training)
         torch.manual_seed(config.seed)
         options = recipe.options | given.options | (recipe.edit or {})  # equal values, but now given
@@ -75,8 +75,10 @@ def _run(folder: Path, task: Task, config: TrainConfig, state: Checkpoint, repor
         report(state.update, config.updates, row)
 
 
-def _refuse_changes(folder: Path, stored: Recipe, given: Recipe) -> None:
-    advice = "choose another --out, or leave the option out to resume"
+def _refuse_changes(folder: Path, state: Checkpoint, given: Recipe) -> None:
+    stored, advice = state.recipe, "choose another --out, or leave the option out to resume"
+    if state.update == stored.training.get("updates"):
+        advice = "that run is finished and cannot be extended, so choose another --out"
     if given.kind not in ("build", stored.kind):
         raise ValueError(f"{folder} holds a run that is not on {KINDS[given.kind]}: {advice}")
     for table, options in given.tables().items():

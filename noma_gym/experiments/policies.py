@@ -95,7 +95,7 @@ def _loaded(name: str, load: Callable[[], Any]) -> Policy:
     except (Exception, SystemExit) as error:
         reason = describe_error(error)
         if isinstance(error, ImportError) and error.name in _AGENT_LIBRARIES and "[agents]" not in reason:
-            reason = f'it needs {error.name}: in a checkout of noma-gym, pip install ".[agents]"'
+            reason = f'it needs {error.name}: in the checkout, pip install -c constraints.txt ".[agents]"'
         raise PolicyError(f"policy {name!r} cannot be loaded: {reason}") from error
     refuse_model(name, policy)
     if not callable(policy):

@@ -25,6 +25,8 @@ def print_report(summary: Figures, console: Console) -> None:
         f"N = {scenario['n_gbs']}, M = {scenario['n_antennas']}, {power}; "
         f"{summary['episodes']} {summary['task']} episodes, {source}"
     )
+    if not summary["suite"] and (channels := _channel_source(scenario)):
+        heading += f"\nChannels: {for_console(channels)}"
     console.print(Text(heading, style="bold"), text_table(policy_rows(summary), console.width), "", sep="\n")
     for rows in filter(None, (figure_rows(summary), bound_rows(summary))):
         console.print(text_table(rows, console.width), "")
@@ -32,9 +34,20 @@ def print_report(summary: Figures, console: Console) -> None:
         f"Rate: {summary['rate_meaning']}, in bit/s/Hz, ± a 95% interval; comparisons are paired. "
         "Time and solver calls are for each decision."
     )
+    if summary["bounds"]:
+        legend += " The references are other radio schemes, which no policy can play."
     if n_outer := scenario.get("outer_gbs"):
         legend += f" Outer: the mean sum rate that the users of {n_outer} unprotected cells lose."
     console.print(Text(for_console(legend), style="dim"), *map(Text, caveats(summary)), sep="\n")
+
+
+def _channel_source(scenario: Figures) -> str:
+    """Empty for the paper's model on the hexagons."""
+    if own := scenario["channels"] or scenario["generator"]:
+        return str(own)
+    if scenario["propagation"] == "paper" and not scenario["sites"]:
+        return ""
+    return f"the {scenario['propagation']} model on {scenario['sites'] or 'hexagons'}"
 
 
 def text_table(rows: list[list[str]], width: int) -> Table:
@@ -100,7 +113,7 @@ def bound_rows(summary: Figures) -> list[list[str]]:
 
 
 def caveats(summary: Figures) -> list[str]:
-    """What the reader must know of anything that is not proved."""
+    """What the reader must know of anything that is not proved, or that would puzzle them."""
     notes, episodes, optimum = [], summary["episodes"], summary["optimum"]
     if optimum and not optimum["certified"]:
         gap = estimate(optimum, "mean_rate", rate_digits(summary))
@@ -114,6 +127,15 @@ def caveats(summary: Figures) -> list[str]:
             notes.append(
                 f"{name} beats the best known in {len(beaten)} of {episodes} episodes, first in episode "
                 f"{beaten[0]}. `noma-gym records --policy` stores such assignments."
+            )
+        if (
+            figures.get("streams", 1) < 0.5
+            and summary["task"] == "one-shot"
+            and summary["power_dbm"] is not None
+        ):
+            notes.append(
+                f"{name} sends nothing in most episodes. A stream can be nulled at M - 1 GBSs at most, "
+                "so with all cells occupied it needs N - M + 1 decoders."
             )
     unproved = [
         f"{name} {episodes - figures['certified_episodes']}"

@@ -200,6 +200,6 @@ noma_agents.cli.main([])
     assert json.loads(done.stdout)["policies"]["agent"]["mean_rate"] > 0
     assert done.returncode == 1
     assert done.stderr.splitlines()[-1].endswith(
-        'needs torch: in a checkout of noma-gym, pip install ".[agents]"'
+        'needs torch: in the checkout, pip install -c constraints.txt ".[agents]"'
     )
     assert list(tmp_path.iterdir()) == []

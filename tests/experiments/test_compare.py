@@ -120,3 +120,14 @@ def test_a_callable_that_can_also_be_iterated_is_one_policy():
 def test_two_policies_of_one_name_are_refused():
     with pytest.raises(ValueError, match="same name"):
         compare([lambda instance: [1] * 8, lambda instance: [0] * 8])
+
+
+def test_the_table_names_its_channels_and_says_why_a_policy_sends_nothing():
+    plain, aerial = (
+        " ".join(
+            str(compare({"few": lambda _: [1, 1, 2, 2, 0, 0, 0, 0], "heuristic": "heuristic"}, **x)).split()
+        )
+        for x in ({"episodes": 2}, {"episodes": 2, "propagation": "uma-av"})
+    )
+    assert "Channels:" not in plain and "Channels: the uma-av model on hexagons" in aerial
+    assert "few sends nothing" in plain and "heuristic sends nothing" not in plain

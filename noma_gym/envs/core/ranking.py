@@ -124,7 +124,9 @@ def _game_of(env: gym.Env | VectorEnv, observations: gym.Space, actions: gym.Spa
     game = getattr(env.unwrapped, "game", None)
     if not isinstance(game, LabellingGame):
         kind = type(env.unwrapped).__name__
-        raise TypeError(f"env must be NomaUav-v0 or NomaUavFlight-v0, native if batched, got {kind}")
+        raise TypeError(
+            f"to be ranked, env must be NomaUav-v0 or NomaUavFlight-v0, native if batched, got {kind}"
+        )
     if observations != game.observation_space or actions.shape != game.action_space.shape:
         raise ValueError(
             "env must give its own observations and actions: rank before any wrapper that changes them"

@@ -19,9 +19,7 @@ def play_on_cluster(parts: Sequence[Part], address: str) -> Generator[tuple[Part
     try:
         import distributed
     except ImportError:
-        raise ImportError(
-            'a scheduler needs Dask: in a checkout of noma-gym, pip install ".[cluster]"'
-        ) from None
+        raise ImportError('a scheduler needs Dask: in the checkout, pip install ".[cluster]"') from None
     try:
         client = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
