@@ -84,8 +84,8 @@ def annealed_from(instance: Instance, n_steps: int, start: str, temperature: flo
 def contenders(backhaul: bool, tuned_rule: tuple | None, run: str | None = None) -> dict[str, Contender]:
     """`tuned_rule` is the setting for the policies that build on the rule. `run` is an agent's folder."""
     agent = MoveScorer(**read_archive(f"{run or SHIPPED}/agent.npz", "agent")[1])
-    patiences = ladder(1, 256, 2) if backhaul else ladder(10, 960, 2)
-    steps = ladder(250, 64_000, 2) if backhaul else ladder(500, 256_000, 2)
+    patiences = ladder(1, 128, 2) if backhaul else ladder(10, 960, 2)
+    steps = ladder(125, 16_000, 2) if backhaul else ladder(500, 256_000, 2)
     starts = ("nobody", "greedy", "search") if backhaul else ("3", "4", "3 4")
     warm = list(product((8, 16, 32) if backhaul else (40, 60, 120), (0.25, 0.5, 0.75, 1.0)))
     sampling = list(product((0.1, 0.25, 0.5, 0.75, 1, 1.5), (False, True)))
@@ -103,7 +103,7 @@ def contenders(backhaul: bool, tuned_rule: tuple | None, run: str | None = None)
         ),
         "annealing": Contender(False, lambda draw, n: baselines.annealing(draw, n_steps=n), steps[::2]),
         "annealing, tuned": Contender(
-            False, annealed_from, steps, list(product(starts, (0.5, 0.75, 1, 1.5)))
+            False, annealed_from, steps, list(product(starts, (0.5, 1, 1.5, 2.25)))
         ),
         "branch and bound": Contender(
             False,
@@ -117,12 +117,12 @@ def contenders(backhaul: bool, tuned_rule: tuple | None, run: str | None = None)
             list(product((0.5, 1.5, 3.0), (0.5, 2.0), (0.5, 1.2))),
         ),
         "agent": Contender(True, lambda draw, patience: edited(draw, agent, patience), patiences),
-        "agent, best of k": Contender(True, partial(best_of, agent), ladder(2, 32), sampling),
+        "agent, best of k": Contender(True, partial(best_of, agent), ladder(2, 16), sampling),
         "agent, then annealing": Contender(True, partial(after, agent), steps[4::2], warm),
     }
     if tuned_rule is not None:
         scorer = rule_scorer(*tuned_rule)
-        found["rule, best of k"] = Contender(False, partial(best_of, scorer), ladder(2, 32), sampling)
+        found["rule, best of k"] = Contender(False, partial(best_of, scorer), ladder(2, 16), sampling)
         found["rule, then annealing"] = Contender(False, partial(after, scorer), steps[4::2], warm)
     assert {len(contender.settings) for contender in found.values()} == {1, N_SETTINGS}
     return found

@@ -19,7 +19,7 @@ from noma_gym.experiments.suites import find_suite
 from noma_gym.scenarios import make_scenario
 from noma_gym.scenarios.keys import validation_keys
 
-SUITES = {"huge-v1": 20, "city-backhaul-v1": 60}  # and the validation draws for tuning
+SUITES = {"huge-v1": 20, "city-backhaul-v1": 40}  # and the validation draws for tuning
 SETTINGS = Path(__file__).with_name("race_settings.json")
 RULE = "look-ahead rule"
 COLOURS = {
@@ -50,7 +50,7 @@ class Point(NamedTuple):
 def best_setting(contender: Contender, budget: int, draws: InstanceBatch) -> tuple:
     def mean_rate(setting: tuple) -> float:
         labels = [contender.play(draw, budget, *setting) for draw in draws]
-        return solve_batch(draws, labels, max_nodes=0, n_threads=1).sum_rate.mean()
+        return solve_batch(draws, labels, tolerance=1e-2, max_nodes=0, n_threads=1).sum_rate.mean()
 
     return max(contender.settings, key=mean_rate)
 
@@ -63,7 +63,7 @@ def tune(suite: str, run: str | None) -> dict[str, dict[str, tuple]]:
         for name, contender in entrants(suite, chosen, run).items():
             if len(contender.settings) > 1 and name not in chosen:
                 budgets = [
-                    contender.budgets[int(share * len(contender.budgets))] for share in (0.15, 0.5, 0.8)
+                    contender.budgets[int(share * len(contender.budgets))] for share in (0.15, 0.45, 0.7)
                 ]
                 chosen[name] = {str(budget): best_setting(contender, budget, draws) for budget in budgets}
                 print(suite, name, chosen[name], flush=True)
@@ -157,11 +157,14 @@ def main() -> None:
     parser.add_argument("--plot", type=Path)
     parser.add_argument("--tune", action="store_true")
     arguments = parser.parse_args()
-    settings = json.loads(SETTINGS.read_text()) if SETTINGS.exists() else {}
     if arguments.tune:
-        settings |= {suite: tune(suite, arguments.run) for suite in arguments.suites}
-        SETTINGS.write_text(json.dumps(settings, indent=1) + "\n")
+        for suite in arguments.suites:
+            chosen = tune(suite, arguments.run)
+            SETTINGS.write_text(
+                json.dumps(json.loads(SETTINGS.read_text()) | {suite: chosen}, indent=1) + "\n"
+            )
         return
+    settings = json.loads(SETTINGS.read_text())
     results = {
         suite: race(suite, settings[suite], arguments.run, arguments.episodes) for suite in arguments.suites
     }

@@ -10,7 +10,7 @@ from noma_gym import InstanceBatch, baselines
 from noma_gym.envs.editor import EditEpisodes, MoveScorer
 from noma_gym.toolkit import whole_number
 
-_TEMPERATURE = 1.0
+_TEMPERATURE = 0.5  # tuned on validation draws
 
 
 class EditAgent(Agent):
