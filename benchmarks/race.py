@@ -6,20 +6,23 @@ python benchmarks/race.py --tune                         # choose the settings a
 
 import argparse
 import json
+import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from contenders import Contender, contenders
 
-from noma_gym import InstanceBatch, solve_batch
+from noma_gym import Instance, InstanceBatch, solve_batch
 from noma_gym.experiments import compare
 from noma_gym.experiments.statistics import mean_interval
-from noma_gym.experiments.suites import find_suite
+from noma_gym.experiments.suites import find_suite, suite_scoring
 from noma_gym.scenarios import make_scenario
 from noma_gym.scenarios.keys import validation_keys
 
 SUITES = {"huge-v1": 20, "city-backhaul-v1": 40}  # and the validation draws for tuning
+MOST_SECONDS = {"huge-v1": 0.45, "city-backhaul-v1": 0.03}  # a ladder ends where a decision takes longer
 SETTINGS = Path(__file__).with_name("race_settings.json")
 RULE = "look-ahead rule"
 COLOURS = {
@@ -77,23 +80,32 @@ def entrants(suite: str, chosen: dict[str, dict[str, tuple]], run: str | None) -
 def race(
     suite: str, chosen: dict[str, dict[str, tuple]], run: str | None, episodes: int | None
 ) -> list[Point]:
-    best_known = compare("optimal", suite=suite, episodes=episodes).runs["optimal"].rates.mean()
-    points = []
+    """Every policy decides on one episode before any goes on to the next, since a machine's speed drifts."""
+    fixed = find_suite(suite)
+    scoring, entries = suite_scoring(fixed), {}
+    draws = [scoring.draw(key).instance(0) for key in fixed.keys(episodes).tolist()]
     for name, contender in entrants(suite, chosen, run).items():
         tuned = chosen.get(name, {"1": ()})
         for budget in contender.budgets:
             setting = tuned[min(tuned, key=lambda at, budget=budget: abs(np.log(int(at) / budget)))]
-
-            def policy(instance, play=contender.play, how=(budget, *setting)):
-                return play(instance, *how)
-
-            played = compare({name: policy}, suite=suite, episodes=episodes, optimum=False).runs[name]
-            shares = 100 * played.rates / best_known
-            points.append(Point(name, contender.learned, budget, played.column("seconds").mean(), shares))
-            print(
-                f"{name:22} {budget:7} {1e3 * points[-1].seconds:8.1f} ms {shares.mean():6.1f}%", flush=True
-            )
+            entry = contender.play, (budget, *setting)
+            if min(timed(*entry, draw)[1] for draw in draws[:2]) > MOST_SECONDS[suite]:  # also a warm-up
+                break
+            entries[name, contender.learned, budget] = entry
+    played = [[timed(*entry, draw) for entry in entries.values()] for draw in draws]
+    best_known = compare("optimal", suite=suite, episodes=episodes).runs["optimal"].rates.mean()
+    points = []
+    for (name, learned, budget), results in zip(entries, zip(*played, strict=True), strict=True):
+        labels, seconds = zip(*results, strict=True)
+        shares = 100 * solve_batch(draws, labels, tolerance=1e-3).sum_rate / best_known
+        points.append(Point(name, learned, budget, float(np.mean(seconds)), shares))
+        print(f"{name:22} {budget:7} {1e3 * points[-1].seconds:8.1f} ms {shares.mean():6.1f}%", flush=True)
     return points
+
+
+def timed(play: Callable[..., np.ndarray], how: tuple, draw: Instance) -> tuple[np.ndarray, float]:
+    start = time.perf_counter()
+    return play(draw, *how), time.perf_counter() - start
 
 
 def rivals(points: list[Point], seconds: float) -> list[Point]:

@@ -11,7 +11,7 @@ from noma_gym.baselines.annealing.reduction import reduce_group
 from noma_gym.beamforming.multicast import quick_gain
 from noma_gym.beamforming.null_space import project
 from noma_gym.beamforming.resuming import resumed_gain, write_multipliers
-from noma_gym.beamforming.roles import DECODES, NULLED, write_roles
+from noma_gym.beamforming.roles import DECODES, IGNORED, NULLED, write_roles
 from noma_gym.beamforming.water_filling import pour
 from noma_gym.beamforming.workspace import Scratch
 from noma_gym.envs.editor.board import Board, Draws, first_unused
@@ -101,32 +101,57 @@ def _write_fate(draws: Draws, board: Board, at: tuple[int, int, int], fate: int,
 
 
 @kernel
-def _try_fates(bench: Bench, draws: Draws, board: Board, outlook: Outlook, at: tuple[int, int, int]) -> int:
-    """Fill the entries `at` (row, stream, GBS) of the fated tables. Returns the groups that it evaluated.
+def _try_fates(bench: Bench, draws: Draws, board: Board, outlook: Outlook, row: int, stream: int) -> int:
+    """Fill one stream's part of the fated tables. Returns the groups that it evaluated.
 
-    The gain of a large group that this GBS alone joins or leaves is left `_PENDING`.
+    The gain of a large group that one GBS alone joins or leaves is left `_PENDING`.
     """
-    row, stream, gbs = at
-    present, gains, rooms = outlook.roles[row, stream], outlook.fated_gains[at], outlook.fated_rooms[at]
-    n_evaluated = 0
-    for fate in range(3):
-        roles = bench.roles[fate % 2]
-        _write_fate(draws, board, at, fate, roles)
-        n_changed = _differences(roles, present)
-        if n_changed == 0:
-            gains[fate], rooms[fate] = outlook.gains[row, stream], outlook.rooms[row, stream]
-        elif fate == ELSEWHERE and _differences(roles, bench.roles[SILENT]) == 0:
-            gains[fate], rooms[fate] = gains[SILENT], rooms[SILENT]
-        else:
-            room, n_users = _count(roles, bench.scratch)
-            gains[fate], rooms[fate] = 0.0, room
-            if room > 0 and n_users > 0:
-                n_evaluated += 1
-                toggles = fate == JOINS or (present[gbs] == DECODES and roles[gbs] == NULLED)
-                if toggles and n_changed == 1 and n_users > _MOST_FOR_EVERY_MOVE:
-                    gains[fate] = _PENDING
-                else:
-                    gains[fate] = _gain_of(bench, draws.inverse[row], roles, outlook.multipliers[row, stream])
+    present, gains, rooms = (
+        outlook.roles[row, stream],
+        outlook.fated_gains[row, stream],
+        outlook.fated_rooms[row, stream],
+    )
+    gain_now, room_now, size = (
+        outlook.gains[row, stream],
+        outlook.rooms[row, stream],
+        board.sizes[row, stream + 1],
+    )
+    roles, links, n_evaluated, silent_role = bench.roles[0], draws.backhaul[row], 0, IGNORED
+    for gbs in range(len(present)):
+        if not draws.useful[row, gbs]:
+            continue
+        fate_now, occupied = fate_of(board.labels[row, gbs], stream), draws.occupied[row, gbs]
+        for fate in range(3):
+            # A shortcut for `write_roles`: unless backhaul is involved, only this GBS's role can change.
+            role = DECODES if fate == JOINS else NULLED if fate == ELSEWHERE or occupied else IGNORED
+            forwards = not occupied and (fate == JOINS or fate_now == JOINS)
+            alone = not links.size or not (forwards or (occupied and fate == SILENT))
+            room = room_now + (present[gbs] == NULLED) - (role == NULLED)
+            n_users = size + (fate == JOINS) - (fate_now == JOINS)
+            written = fate != fate_now and not alone
+            if written:
+                _write_fate(draws, board, (row, stream, gbs), fate, roles)
+                role, (room, _) = roles[gbs], _count(roles, bench.scratch)
+                alone = _differences(roles, present) == (role != present[gbs])
+            if fate == fate_now or (alone and role == present[gbs]):
+                gains[gbs, fate], rooms[gbs, fate] = gain_now, room_now
+                continue
+            gains[gbs, fate], rooms[gbs, fate] = 0.0, room
+            if fate == SILENT:
+                silent_role = role
+            if room <= 0 or n_users == 0:
+                continue
+            if fate == ELSEWHERE and fate_now == JOINS and occupied and silent_role == NULLED:
+                gains[gbs, fate] = gains[gbs, SILENT]
+                continue
+            n_evaluated += 1
+            toggles = fate == JOINS or (fate_now == JOINS and role == NULLED)
+            if toggles and alone and n_users > _MOST_FOR_EVERY_MOVE:
+                gains[gbs, fate] = _PENDING
+                continue
+            if not written:
+                _write_fate(draws, board, (row, stream, gbs), fate, roles)
+            gains[gbs, fate] = _gain_of(bench, draws.inverse[row], roles, outlook.multipliers[row, stream])
     return n_evaluated
 
 
@@ -189,9 +214,7 @@ def review_streams(bench: Bench, state: State, row: int) -> int:
             follow_group(leaks, draws, (row, stream), roles, bench.group[:size], bench.nulled)
             n_evaluated += outlook.gains[row, stream] > 0.0
         if changed or draws.backhaul.size:  # with backhaul, whom a newcomer relieves depends on every label
-            for n in range(n_gbs):
-                if draws.useful[row, n]:
-                    n_evaluated += _try_fates(bench, draws, board, outlook, (row, stream, n))
+            n_evaluated += _try_fates(bench, draws, board, outlook, row, stream)
             _settle_pending(bench, state, (row, stream), bench.group[:size])
     return n_evaluated
 
