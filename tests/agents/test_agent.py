@@ -35,8 +35,8 @@ def rates(batch, policy):
 def documented_share(row, column):
     """From the table of results in docs/agents.md, in percent."""
     lines = [line for line in MANUAL.read_text(encoding="utf-8").splitlines() if line.startswith("| ")]
-    cells = [[cell.strip(" `") for cell in line.split("|")] for line in lines]
-    return float(next(x for x in cells if x[1] == row)[next(x for x in cells if x[1] == "draws").index(column)].split()[0])
+    rows = {cells[1]: cells for cells in ([cell.strip(" `") for cell in line.split("|")] for line in lines)}
+    return float(rows[row][rows["draws"].index(column)].split()[0])
 
 
 UMA, BACKHAUL = {"propagation": "uma-av"}, {"occupied_share": 0.4, "cooperation": True}
