@@ -119,7 +119,7 @@ class EditEpisodes:
                 softmax of the scores divided by this.
             rng: Seeds the samples.
         """
-        weights = tuple(np.require(array, np.float32, "CW") for array in scorer)
+        weights = tuple(np.require(array, np.float32, ["C", "W"]) for array in scorer)
         width, depth = weights[3].size, len(weights[1])
         shapes = (N_FEATURES, width), (depth, width, width), (depth, width), (width,)
         if (found := tuple(array.shape for array in weights)) != shapes:
