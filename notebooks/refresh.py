@@ -1,5 +1,6 @@
 """Runs notebooks and stores their outputs: python notebooks/refresh.py [NOTEBOOK]..."""
 
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -14,8 +15,10 @@ def executed(path: Path) -> nbformat.NotebookNode:
     notebook = nbformat.read(path, as_version=4)
     manager = AsyncKernelManager(kernel_name="python3", ip="127.0.0.1")
     client = NotebookClient(notebook, km=manager, timeout=600, record_timing=False, coalesce_streams=True)
+    # With the caller's backend, pyplot's pictures would not show inline.
+    variables = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
     with tempfile.TemporaryDirectory() as folder:
-        client.execute(cwd=folder, cleanup_kc=True)
+        client.execute(cwd=folder, env=variables, cleanup_kc=True)
     for cell in notebook.cells:
         if cell.cell_type == "code":
             cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]

@@ -28,9 +28,7 @@ _SWITCHES = [
 _CONFIGS = [make_dataclass("Task", _SWITCHES), *option_configs()]
 
 
-@config_flags(
-    options=_CONFIGS, common=(*SWITCHES, "n_gbs", "n_antennas", "power_dbm", "sites", "propagation")
-)
+@config_flags(options=_CONFIGS, common=(*SWITCHES, "n_gbs", "n_antennas", "power_dbm", "sites"))
 def compare(
     options: dict[str, Any],
     policy: Annotated[

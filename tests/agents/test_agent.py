@@ -41,7 +41,7 @@ def documented_share(row, column):
 
 UMA, BACKHAUL = {"propagation": "uma-av"}, {"occupied_share": 0.4, "cooperation": True}
 ROWS = {
-    "paper-13dbm": ({"suite": "paper-13dbm", "episodes": 200}, 1.5),
+    "paper-13dbm": ({"suite": "paper-13dbm"}, 1),
     "paper-33dbm": ({"suite": "paper-33dbm", "episodes": 200}, 1),
     "medium": ({"suite": "medium", "episodes": 100}, 1.5),
     "large": ({"suite": "large"}, 1.5),
