@@ -1,4 +1,3 @@
-import csv
 import json
 import tomllib
 from dataclasses import asdict
@@ -19,20 +18,11 @@ from noma_agents.editor.worlds import HELD_OUT_SIZES, N_FAMILIES, random_scenari
 from noma_gym.envs.editor import EditEpisodes
 from noma_gym.experiments import compare
 from noma_gym.scenarios import make_scenario
+from support.training import curves, in_a_fresh_folder  # noqa: F401
 
 TINY = (
     "--edit --updates 4 --validate-every 2 --validation-draws 3 --width 8 --tries-per-draw 2 --varied-draws 0"
 )
-
-
-@pytest.fixture(autouse=True)
-def in_a_fresh_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def curves(folder):
-    with open(f"{folder}/curves.csv") as file:
-        return list(csv.DictReader(file))
 
 
 def stop_halfway(monkeypatch, arguments):

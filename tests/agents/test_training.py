@@ -1,4 +1,3 @@
-import csv
 import json
 import os
 import shlex
@@ -20,21 +19,12 @@ from noma_agents.cli import main
 from noma_agents.policy import EquivariantPolicy
 from noma_agents.run_folder import claimed
 from noma_gym.experiments import compare
+from support.training import curves, in_a_fresh_folder  # noqa: F401
 
 ID = "noma_gym:NomaUavBuild-v0"
 TINY = (
     "--updates 24 --validate-every 4 --draws-per-update 4 --tries-per-draw 2 --validation-draws 5 --width 8"
 )
-
-
-@pytest.fixture(autouse=True)
-def in_a_fresh_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def curves(folder):
-    with open(f"{folder}/curves.csv") as file:
-        return list(csv.DictReader(file))
 
 
 def error_of(arguments, capsys):

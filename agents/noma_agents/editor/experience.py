@@ -10,6 +10,7 @@ import numpy as np
 
 from noma_agents.agent import relu
 from noma_agents.editor.network import forward
+from noma_agents.task import QUICK
 from noma_gym import InstanceBatch, baselines, solve_batch
 from noma_gym.envs.editor import EditEpisodes, moves_towards
 
@@ -71,7 +72,7 @@ def imitate(played: Tries, batch: InstanceBatch, with_search: bool) -> Lessons:
     targets, rates = played.best, played.rates.max(axis=1)
     if with_search and batch.n_antennas <= _TEACHER_ANTENNAS:
         found = np.array([baselines.branch_and_bound(draw, n_nodes=_TEACHER_NODES) for draw in batch])
-        found_rates = solve_batch(batch, found, tolerance=1e-2, max_nodes=0, n_threads=1).sum_rate
+        found_rates = solve_batch(batch, found, n_threads=1, **QUICK).sum_rate
         targets, rates = (
             np.where((found_rates > rates)[:, None], found, targets),
             np.maximum(found_rates, rates),

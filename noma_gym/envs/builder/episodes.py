@@ -15,6 +15,7 @@ from noma_gym.envs.builder.board import Water, apply_actions, empty_board, revie
 from noma_gym.envs.builder.look_ahead import complete_groups, empty_outlook, find_sequels, rate_actions
 from noma_gym.envs.builder.observation import observation_size, write_look_ahead, write_state
 from noma_gym.envs.builder.projections import empty_projections, start_tables
+from noma_gym.envs.core.labels import without_gaps
 from noma_gym.instance import InstanceBatch
 
 # Gains on the way come from local search alone: real beams reach them, and no step can take long.
@@ -134,11 +135,7 @@ class BuildEpisodes:
         Returns:
             (B,) actions from 0 to N.
         """
-        targets, (count, n_gbs) = targets * self._board.live, targets.shape
-        used = np.zeros((count, n_gbs + 1), bool)
-        np.put_along_axis(used, targets, True, axis=1)
-        used[:, 0] = False
-        gapless = np.take_along_axis(used.cumsum(axis=1), targets, axis=1)
+        gapless, n_gbs = without_gaps(targets * self._board.live), targets.shape[1]
         wanted = (gapless == self._board.stream[:, None]) & self.masks[:, :-1]
         return np.where(wanted.any(axis=1), wanted.argmax(axis=1), n_gbs)
 

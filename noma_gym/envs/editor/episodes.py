@@ -10,6 +10,7 @@ from noma_gym.baselines.annealing.reduction import inverse_gram
 from noma_gym.beamforming.counting import record_solver_calls
 from noma_gym.beamforming.null_space import unit_channels
 from noma_gym.dof import stream_limit
+from noma_gym.envs.core.labels import without_gaps
 from noma_gym.envs.editor import stepping
 from noma_gym.envs.editor.board import Draws, empty_board
 from noma_gym.envs.editor.leaky import empty_leaks
@@ -65,11 +66,7 @@ class EditEpisodes:
     @property
     def labels(self) -> np.ndarray:
         """(B, N) the best assignments so far, with streams numbered from 1 and none that gets no power."""
-        best = self._board.best
-        used = np.zeros(self._board.sizes.shape, bool)
-        used[np.arange(len(best))[:, None], best] = True
-        used[:, 0] = False
-        return np.take_along_axis(used.cumsum(axis=1), best, axis=1)
+        return without_gaps(self._board.best)
 
     def restart(self, rows: ArrayLike, batch: InstanceBatch) -> None:
         """Begin episodes anew.
