@@ -1,7 +1,6 @@
 """Programs and files from each release keep working. Never record a release again to make these pass."""
 
 import importlib
-import json
 import pkgutil
 import shutil
 from pathlib import Path
@@ -18,6 +17,7 @@ from noma_gym import __version__
 from noma_gym.cli import main
 from noma_gym.experiments import compare
 from support import release
+from support.release import pinned
 
 RELEASES = sorted(Path(__file__).parent.glob("[0-9]*"))
 each_release = pytest.mark.parametrize("stored", RELEASES, ids=lambda stored: stored.name)
@@ -27,15 +27,6 @@ def each_recorded(argument, cases_of):
     """Each release is asked only for the cases that it recorded, so a later one may record more."""
     cases = [pytest.param(x, case, id=f"{x.name}-{case}") for x in RELEASES for case in cases_of(x)]
     return pytest.mark.parametrize(("stored", argument), cases)
-
-
-def pinned(stored, name):
-    return json.loads((stored / f"{name}.json").read_text())
-
-
-def episode_cases(stored):
-    with np.load(stored / "episodes.npz") as arrays:
-        return sorted({name.partition("/")[0] for name in arrays})
 
 
 def training_kinds(stored):
@@ -78,10 +69,10 @@ def test_every_flag_is_still_taken(stored):
 
 
 @pytest.mark.parametrize("shell", release.SHELLS)
-@each_recorded("case", episode_cases)
+@each_recorded("case", release.pinned_episodes)
 def test_seeded_episodes_repeat(stored, case, shell):
     now = release.episodes(case, shell)
-    with np.load(stored / "episodes.npz") as arrays:
+    with np.load(release.pinned_episodes(stored)[case]) as arrays:
         then = {name: arrays[name] for name in arrays if name.startswith(f"{case}/{shell}/")}
     assert len(then) > 20
     for name, expected in then.items():

@@ -1,9 +1,12 @@
 """What users of a release rely on, read off whichever noma_gym is imported.
 
-To pin a new release, check it out and run `python tests/support/release.py tests/release/VERSION`.
+To pin a new release, check it out and run `python tests/support/release.py tests/release/VERSION`. If that
+folder exists, the command only adds the episodes and comparisons that it lacks, in files of their own. The
+release's own code must then be the one that is imported.
 """
 
 import contextlib
+import functools
 import importlib
 import inspect
 import io
@@ -63,6 +66,43 @@ EPISODES = {
         {"n_slots": 4, "estimation_error_db": -20, "feedback_delay_slots": 1},
     ),
 }
+SITES = str(Path(__file__).parents[1] / "release" / "sites.csv")
+SMALL = {"n_gbs": 5, "n_antennas": 4}
+STRONGEST = {"propagation": "uma-av", "gbs_choice": "strongest", "gbs_gain_for_users": True}
+IDLE = {"occupied_share": 0.6, "cooperation": True}
+OUTER = {"outer_gbs": 4}
+LATE = {"estimation_error_db": -15, "feedback_delay_slots": 1, "user_loss_weight": 0.5}
+FLIGHT = SMALL | {"n_slots": 4, "speed_m_s": 150, "slot_s": 1, "user_stay_s": 3}  # so that its cells change
+FOLLOWED = FLIGHT | {"follow_uav": True}
+MISSION = SMALL | {"mission_length_m": 300, "step_m": 150, "deadline_slots": 4}
+EVERYTHING = STRONGEST | IDLE | OUTER | {"sites": SITES}
+EPISODES |= {
+    "one-shot outer": ("NomaUav-v0", SMALL | OUTER | {"reward": "share_of_optimum"}),
+    "one-shot strongest": ("NomaUav-v0", SMALL | STRONGEST | {"reward": "minus_optimum"}),
+    "one-shot everything": ("NomaUav-v0", SMALL | EVERYTHING | {"reward": "minus_heuristic"}),
+    "builder everything": ("NomaUavBuild-v0", SMALL | EVERYTHING),
+    "editor everything": ("NomaUavEdit-v0", SMALL | EVERYTHING | {"patience": 1}),
+    "flight outer": ("NomaUavFlight-v0", FLIGHT | OUTER),
+    "flight strongest": ("NomaUavFlight-v0", FLIGHT | STRONGEST),
+    "flight idle": ("NomaUavFlight-v0", FLIGHT | IDLE),
+    "flight sites": ("NomaUavFlight-v0", FLIGHT | {"sites": SITES, "doppler": True}),
+    "flight error": ("NomaUavFlight-v0", FLIGHT | {"estimation_error_db": -10}),
+    "flight everything": ("NomaUavFlight-v0", FLIGHT | EVERYTHING | LATE),
+    "followed": ("NomaUavFlight-v0", FOLLOWED),
+    "followed outer": ("NomaUavFlight-v0", FOLLOWED | OUTER),
+    "followed strongest": ("NomaUavFlight-v0", FOLLOWED | STRONGEST),
+    "followed idle": ("NomaUavFlight-v0", FOLLOWED | IDLE),
+    "followed sites": ("NomaUavFlight-v0", FOLLOWED | {"sites": SITES, "doppler": True}),
+    "followed late": ("NomaUavFlight-v0", FOLLOWED | LATE),
+    "followed everything": ("NomaUavFlight-v0", FOLLOWED | EVERYTHING | LATE),
+    "mission outer": ("NomaUavNavigate-v0", MISSION | OUTER | {"outer_loss_weight": 0.1, "energy_weight": 1}),
+    "mission strongest": ("NomaUavNavigate-v0", MISSION | STRONGEST | {"association": "heuristic"}),
+    "mission idle": ("NomaUavNavigate-v0", MISSION | IDLE),
+    "mission few labels": ("NomaUavNavigate-v0", MISSION | {"occupied_share": 0.9, "max_streams": 3}),
+    "mission sites": ("NomaUavNavigate-v0", MISSION | {"sites": SITES, "association": "optimal"}),
+    "mission everything": ("NomaUavNavigate-v0", MISSION | EVERYTHING),
+}
+N_MOVES = 9
 SHELLS = ["single", "NextStep", "SameStep"]
 COMPARISONS = [
     "--episodes 3",
@@ -71,6 +111,11 @@ COMPARISONS = [
     "--suite flight --episodes 1 --policy flight-agent --policy heuristic",
     "--flight --n-slots 5 --episodes 2",
     "--n-slots 5 --episodes 2 --feedback-delay-slots 1 --user-loss-weight 1 --policy myopic",
+    "--episodes 2 --n-gbs 5 --n-antennas 4 --outer-gbs 4 --occupied-share 0.6 --cooperation",
+    "--n-slots 4 --episodes 2 --n-gbs 5 --n-antennas 4 --follow-uav --speed-m-s 300 --outer-gbs 4",
+    "--n-slots 4 --episodes 2 --n-gbs 5 --n-antennas 4 --follow-uav --speed-m-s 300 --estimation-error-db -15",
+    "--mission-length-m 100 --episodes 1 --n-gbs 5 --n-antennas 4 --outer-gbs 4 --outer-loss-weight 0.1",
+    "--mission-length-m 100 --episodes 1 --propagation uma-av --policy navigate-agent --policy planner",
 ]
 SWEEP = "policies = ['random', 'optimal']\nepisodes = 2\n[grid]\npower_dbm = [13, 33]\n"
 TRAININGS = {
@@ -109,8 +154,8 @@ def public_names():
 
 
 def modules():
-    packages = pkgutil.walk_packages(noma_gym.__path__, "noma_gym.")
-    return [found.name for found in packages if not found.name.rpartition(".")[2].startswith("_")]
+    """The public modules. The first two releases pinned every path, but only these are promised."""
+    return sorted({*EXPORTING, *(name.partition(":")[0] for name in IN_THE_MANUAL)})
 
 
 def flags():
@@ -126,14 +171,26 @@ def flags():
 
 
 def scripted_action(core, env_id, single, count):
-    if "Edit" in env_id or "Navigate" in env_id:
-        allowed = [np.flatnonzero(mask) for mask in np.atleast_2d(core.action_masks())]
-        action = np.array([choices[count % len(choices)] for choices in allowed])
-        return action[0] if single else action
-    draws = [core.instance] if single else core.instances
-    action = np.array([np.roll(baselines.heuristic(draw), count * ("Build" not in env_id)) for draw in draws])
+    if "Edit" in env_id:
+        action = allowed_choices(core.action_masks(), count)
+    elif "Navigate" in env_id:
+        action = allowed_choices(core.action_masks()[..., :N_MOVES], count)
+        if core.action_masks().shape[-1] > N_MOVES:  # no association chooses the labels
+            action = np.column_stack([action, rolled_heuristic(core, single, count)])
+    else:
+        action = rolled_heuristic(core, single, 0 if "Build" in env_id else count)
     action = action[0] if single else action
     return core.action_towards(action) if "Build" in env_id else action
+
+
+def allowed_choices(masks, count):
+    allowed = [np.flatnonzero(mask) for mask in np.atleast_2d(masks)]
+    return np.array([choices[count % len(choices)] for choices in allowed])
+
+
+def rolled_heuristic(core, single, shift):
+    draws = [core.instance] if single else core.instances
+    return np.array([np.roll(baselines.heuristic(draw), shift) for draw in draws])
 
 
 def episodes(case, shell):
@@ -186,20 +243,53 @@ def train(kind, folder, stop_halfway=False):
         noma_agents.cli.main([*line.split(), "--out", str(folder)])
 
 
+def pinned(folder, name):
+    """What the release's files NAME.json, NAME-2.json and so on hold together."""
+    paths = sorted(folder.glob(f"{name}*.json"))
+    return {key: value for path in paths for key, value in json.loads(path.read_text()).items()}
+
+
+@functools.cache
+def pinned_episodes(folder):
+    """The file that holds each case of `EPISODES` that the release recorded."""
+    files = {}
+    for path in sorted(folder.glob("episodes*.npz")):
+        with np.load(path) as arrays:
+            files |= {name.partition("/")[0]: path for name in arrays}
+    return files
+
+
+def write_json(path, content):
+    lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
+    path.write_text(f"{{\n{lines}\n}}\n")
+
+
+def unused_path(folder, name, suffix):
+    n_files = len(list(folder.glob(f"{name}*{suffix}")))
+    return folder / (f"{name}-{n_files + 1}{suffix}" if n_files else f"{name}{suffix}")
+
+
+def record_missing_cases(folder):
+    if noma_gym.__version__ != folder.name:
+        raise SystemExit(f"{folder} must be recorded by that release, not by {noma_gym.__version__}")
+    if lines := [line for line in COMPARISONS if line not in pinned(folder, "comparisons")]:
+        results = {line: comparison(line, folder) for line in lines}
+        write_json(unused_path(folder, "comparisons", ".json"), results)
+    if cases := sorted(EPISODES.keys() - pinned_episodes(folder).keys()):
+        played = {k: v for case in cases for shell in SHELLS for k, v in episodes(case, shell).items()}
+        np.savez_compressed(unused_path(folder, "episodes", ".npz"), **played)
+
+
 def record(folder):
     from sb3_contrib import MaskablePPO
 
     from noma_agents.policy import EquivariantPolicy
 
     folder.mkdir(parents=True)
-    facts = {"names": public_names(), "modules": modules(), "flags": flags()}
-    facts["comparisons"] = {line: comparison(line, folder) for line in COMPARISONS}
-    for name, content in facts.items():
-        rows = content.items() if isinstance(content, dict) else dict.fromkeys(content, 1).items()
-        lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in rows)
-        (folder / f"{name}.json").write_text(f"{{\n{lines}\n}}\n")
-    played = {k: v for case in EPISODES for shell in SHELLS for k, v in episodes(case, shell).items()}
-    np.savez_compressed(folder / "episodes.npz", **played)
+    write_json(folder / "names.json", public_names())
+    write_json(folder / "modules.json", dict.fromkeys(modules(), 1))
+    write_json(folder / "flags.json", flags())
+    record_missing_cases(folder)
     (folder / "sweep.toml").write_text(SWEEP)
     noma_gym.cli.main(["sweep", str(folder / "sweep.toml")])
     for kind in TRAININGS:
@@ -214,4 +304,8 @@ def record(folder):
 
 
 if __name__ == "__main__":
-    record(Path(sys.argv[1]).absolute())
+    target = Path(sys.argv[1]).absolute()
+    if target.exists():
+        record_missing_cases(target)
+    else:
+        record(target)
