@@ -5,7 +5,7 @@ import importlib
 
 import griffe
 
-from noma_gym.files.options import _described
+from noma_gym._options import option_help
 
 
 class OptionHelp(griffe.Extension):
@@ -16,4 +16,4 @@ class OptionHelp(griffe.Extension):
             if "help" in field.metadata and field.name in cls.members:
                 member = cls.members[field.name]
                 member.value = repr(field.default)
-                member.docstring = griffe.Docstring(_described(field), parent=member)
+                member.docstring = griffe.Docstring(option_help(field), parent=member)

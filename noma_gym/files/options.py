@@ -3,69 +3,11 @@
 Scenarios inherit these fields and check their types, so this module must stay free of slow imports.
 """
 
-import inspect
-from dataclasses import Field, dataclass, field, fields
-from typing import Any, TypeVar
+from dataclasses import dataclass
+from typing import Any
 
-PATH_OPTIONS = ("sites", "channels", "route", "no_fly_zones")
-"""The options whose value is the name of a file."""
-
-Config = TypeVar("Config", bound=type)
-
-
-def option(default: Any, text: str, *limits: float, choices: tuple[str, ...] = ()) -> Any:
-    """Declare a dataclass field that is at once a keyword argument, a flag and a sweep key.
-
-    Args:
-        default: Its value if none is given. None makes it optional.
-        text: Its help, as a full sentence.
-        *limits: For a number, the lowest and the highest value that it accepts.
-        choices: For text, the words that it accepts.
-
-    Returns:
-        The field. `checked` tests a value against it.
-
-    Examples:
-        >>> from dataclasses import dataclass, fields
-        >>> from noma_gym.toolkit import checked, option
-        >>> @dataclass
-        ... class Training:
-        ...     epochs: int = option(4, "Passes over each batch.", 1, 100)
-        >>> checked(fields(Training)[0], 0)
-        Traceback (most recent call last):
-        ValueError: epochs must be a whole number from 1 to 100, got 0
-    """
-    extra = {"choices": choices} if choices else {}
-    return field(default=default, metadata={"help": text, "limits": limits, **extra})
-
-
-def listing_options(config: Config) -> Config:
-    """Add each option's help to the docstring of a dataclass, with its own before those that it inherits.
-
-    Args:
-        config: A dataclass whose fields come from `option`.
-
-    Returns:
-        The same class, so that this can be its decorator.
-    """
-    own = inspect.get_annotations(config)
-    declared = sorted(fields(config), key=lambda x: x.name not in own)
-    entries = "\n".join(f"    {x.name}: {_described(x)}" for x in declared)
-    config.__doc__ = f"{inspect.cleandoc(config.__doc__ or '')}\n\nAttributes:\n{entries}"
-    return config
-
-
-def _described(declared: Field) -> str:
-    """An option's help, and on a second line what it accepts and its default."""
-    facts = []
-    if limits := declared.metadata["limits"]:
-        low, high = (limit if isinstance(limit, int) else f"{limit:g}" for limit in limits)
-        facts.append(f"From {low} to {high}.")
-    if choices := declared.metadata.get("choices"):
-        facts.append(f"One of {', '.join(choices)}.")
-    if declared.default is not None:
-        facts.append(f"Default: {declared.default}.")
-    return declared.metadata["help"] + ("\n        " + " ".join(facts) if facts else "")
+from noma_gym._options import PATH_OPTIONS as PATH_OPTIONS  # RENAMED
+from noma_gym._options import listing_options, option
 
 
 def _column(content: str) -> Any:

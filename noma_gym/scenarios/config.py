@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass, fields
 
+from noma_gym._options import Options, listing_options, option
 from noma_gym._validation import DEFAULT_SIZES, MAX_ANTENNAS, MAX_GBS
-from noma_gym.files.options import ChannelOptions, SiteOptions, listing_options
+from noma_gym.files.options import ChannelOptions, SiteOptions
 from noma_gym.scenarios.keys import MAX_SEED
-from noma_gym.scenarios.options import RemembersGiven, checked, option
 
-_FAR_M = 1e8
+FAR_M = 1e8  # the limit of a coordinate: more than twice round the Earth
 _NEED_A_MAP = "gbs_choice", "gbs_gain_for_users", "outer_gbs"
 
 
 @listing_options
 @dataclass(frozen=True, kw_only=True)
-class ScenarioConfig(ChannelOptions, SiteOptions, RemembersGiven):
+class ScenarioConfig(ChannelOptions, SiteOptions, Options):
     """The options that say how networks are drawn. The defaults are the paper's scenario.
 
     Each field is a keyword argument of every environment, of `make_scenario` and of `compare`. It is also a
@@ -35,8 +35,8 @@ class ScenarioConfig(ChannelOptions, SiteOptions, RemembersGiven):
     power_dbm: float = option(33.0, "The UAV's power budget, P.", -100, 200)
 
     uav_height_m: float = option(100.0, "The UAV's height above ground, H.", 0, 1e5)
-    uav_x_m: float | None = option(None, "Put the UAV this far east; drawn if unset.", -_FAR_M, _FAR_M)
-    uav_y_m: float | None = option(None, "Put the UAV this far north; drawn if unset.", -_FAR_M, _FAR_M)
+    uav_x_m: float | None = option(None, "Put the UAV this far east; drawn if unset.", -FAR_M, FAR_M)
+    uav_y_m: float | None = option(None, "Put the UAV this far north; drawn if unset.", -FAR_M, FAR_M)
     uav_lat_deg: float | None = option(None, "Put the UAV at this latitude, over a site list.", -90, 90)
     uav_lon_deg: float | None = option(None, "Put the UAV at this longitude, over a site list.", -180, 180)
     uav_heading_deg: float | None = option(
@@ -88,7 +88,7 @@ class ScenarioConfig(ChannelOptions, SiteOptions, RemembersGiven):
     occupied_share: float = option(1.0, "Share of the N cells that serve a terrestrial user.", 0, 1)
     cooperation: bool = option(False, "Available GBSs forward their stream to occupied neighbours.")
     backhaul_range_m: float | None = option(
-        None, "GBSs this close are neighbours; if unset, those whose cells share an edge.", 0, _FAR_M
+        None, "GBSs this close are neighbours; if unset, those whose cells share an edge.", 0, FAR_M
     )
 
     fixed_uav: bool = option(False, "Keep one UAV position and heading in every draw.")
@@ -116,18 +116,16 @@ class ScenarioConfig(ChannelOptions, SiteOptions, RemembersGiven):
         choices=("auto", "train", "test"),
     )
 
+    _function_options = ("generator",)
+
     def __post_init__(self) -> None:
-        for declared in fields(self):
-            value = getattr(self, declared.name)
-            if not (declared.name == "generator" and callable(value)):
-                object.__setattr__(self, declared.name, checked(declared, value))
-        for first, second in (("uav_x_m", "uav_y_m"), ("uav_lat_deg", "uav_lon_deg")):
-            if (getattr(self, first) is None) != (getattr(self, second) is None):
-                raise ValueError(f"{first} and {second} must be given together")
-        for first, second in (("uav_x_m", "uav_lat_deg"), ("channels_noise_dbm", "channels_snr_db")):
-            if getattr(self, first) is not None and getattr(self, second) is not None:
-                raise ValueError(f"give {first} or {second}, not both")
-        if [self.sites, self.channels, self.generator].count(None) < 2:
+        super().__post_init__()
+        self._require_together("uav_x_m", "uav_y_m")
+        self._require_together("uav_lat_deg", "uav_lon_deg")
+        self._refuse_both("uav_x_m", "uav_lat_deg")
+        self._refuse_both("channels_noise_dbm", "channels_snr_db")
+        n_sources = sum(source is not None for source in (self.sites, self.channels, self.generator))
+        if n_sources > 1:
             raise ValueError("give only one of sites, channels and generator")
         if self.channels is not None or self.generator is not None:
             self._refuse_options_that_need_a_map()
@@ -135,7 +133,8 @@ class ScenarioConfig(ChannelOptions, SiteOptions, RemembersGiven):
     def _refuse_options_that_need_a_map(self) -> None:
         source = "a generator" if self.channels is None else "a channel file"
         for declared in fields(self):
-            if declared.name in _NEED_A_MAP and (value := getattr(self, declared.name)) != declared.default:
+            value = getattr(self, declared.name)
+            if declared.name in _NEED_A_MAP and value != declared.default:
                 raise ValueError(
                     f"{declared.name} is {value!r}, which needs the hexagons or a site list: "
                     f"{source} gives its N GBSs and their noise as they are"
@@ -153,4 +152,5 @@ class ScenarioConfig(ChannelOptions, SiteOptions, RemembersGiven):
 
 
 def watts(power_dbm: float) -> float:
+    """A power in dBm, as watts."""
     return 10 ** (power_dbm / 10 - 3)

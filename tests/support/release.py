@@ -113,7 +113,8 @@ COMPARISONS = [
     "--n-slots 5 --episodes 2 --feedback-delay-slots 1 --user-loss-weight 1 --policy myopic",
     "--episodes 2 --n-gbs 5 --n-antennas 4 --outer-gbs 4 --occupied-share 0.6 --cooperation",
     "--n-slots 4 --episodes 2 --n-gbs 5 --n-antennas 4 --follow-uav --speed-m-s 300 --outer-gbs 4",
-    "--n-slots 4 --episodes 2 --n-gbs 5 --n-antennas 4 --follow-uav --speed-m-s 300 --estimation-error-db -15",
+    "--n-slots 4 --episodes 2 --n-gbs 5 --n-antennas 4 --follow-uav --speed-m-s 300 "
+    "--estimation-error-db -15",
     "--mission-length-m 100 --episodes 1 --n-gbs 5 --n-antennas 4 --outer-gbs 4 --outer-loss-weight 0.1",
     "--mission-length-m 100 --episodes 1 --propagation uma-av --policy navigate-agent --policy planner",
 ]

@@ -1,17 +1,17 @@
 """The options that a flight adds to a scenario's."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
-from noma_gym.files.options import RouteOptions, listing_options
+from noma_gym._options import Options, listing_options, option, option_names
+from noma_gym.files.options import RouteOptions
 from noma_gym.scenarios.config import ScenarioConfig
-from noma_gym.scenarios.options import RemembersGiven, checked, option
 
 MAX_SLOTS = 100_000
 
 
 @listing_options
 @dataclass(frozen=True, kw_only=True)
-class FlightConfig(RouteOptions, RemembersGiven):
+class FlightConfig(RouteOptions, Options):
     """The options that a flight adds to those of `ScenarioConfig`.
 
     Each field is a keyword argument of `NomaUavFlight-v0` and `compare`, a key of a sweep, and with hyphens a
@@ -44,8 +44,7 @@ class FlightConfig(RouteOptions, RemembersGiven):
     follow_uav: bool = option(False, "Choose the N GBSs anew in every slot, so that they move with the UAV.")
 
     def __post_init__(self) -> None:
-        for declared in fields(self):
-            object.__setattr__(self, declared.name, checked(declared, getattr(self, declared.name)))
+        super().__post_init__()
         if self.route is not None and self.n_slots is not None:
             raise ValueError(
                 "give route or n_slots, not both: a route's length, speed and slot_s set its slots"
@@ -71,7 +70,7 @@ class FlightConfig(RouteOptions, RemembersGiven):
             "scatter_correlation": not self.doppler,
             "shadowing_span_m": scenario.propagation != "paper",
             "user_loss_weight": not self.perfect_knowledge,
-            **{declared.name: not random_route for declared in fields(RouteOptions)},
+            **dict.fromkeys(option_names(RouteOptions), not random_route),
             **dict.fromkeys(("uav_x_m", "uav_y_m", "uav_heading_deg", "fixed_uav"), random_route),
         }
         return [name for name in [*scenario.given(), *self.given()] if not matters.get(name, True)]

@@ -1,18 +1,16 @@
 """The options that a mission adds to a scenario's."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
-from noma_gym.files.options import listing_options
-from noma_gym.scenarios.config import ScenarioConfig
-from noma_gym.scenarios.options import RemembersGiven, checked, option
+from noma_gym._options import Options, listing_options, option
+from noma_gym.scenarios.config import FAR_M, ScenarioConfig
 
 MAX_SLOTS = 5000
-_FAR_M = 1e8
 
 
 @listing_options
 @dataclass(frozen=True, kw_only=True)
-class NavigateConfig(RemembersGiven):
+class NavigateConfig(Options):
     """The options that a mission adds to those of `ScenarioConfig`.
 
     Each field is a keyword argument of `NomaUavNavigate-v0` and `compare`, a key of a sweep, and with hyphens
@@ -20,12 +18,12 @@ class NavigateConfig(RemembersGiven):
     latitude and a longitude, or left to be drawn.
     """
 
-    start_x_m: float | None = option(None, "Start this far east; drawn if unset.", -_FAR_M, _FAR_M)
-    start_y_m: float | None = option(None, "Start this far north.", -_FAR_M, _FAR_M)
+    start_x_m: float | None = option(None, "Start this far east; drawn if unset.", -FAR_M, FAR_M)
+    start_y_m: float | None = option(None, "Start this far north.", -FAR_M, FAR_M)
     start_lat_deg: float | None = option(None, "Start at this latitude.", -90, 90)
     start_lon_deg: float | None = option(None, "Start at this longitude.", -180, 180)
-    goal_x_m: float | None = option(None, "End this far east; drawn if unset.", -_FAR_M, _FAR_M)
-    goal_y_m: float | None = option(None, "End this far north.", -_FAR_M, _FAR_M)
+    goal_x_m: float | None = option(None, "End this far east; drawn if unset.", -FAR_M, FAR_M)
+    goal_y_m: float | None = option(None, "End this far north.", -FAR_M, FAR_M)
     goal_lat_deg: float | None = option(None, "End at this latitude.", -90, 90)
     goal_lon_deg: float | None = option(None, "End at this longitude.", -180, 180)
     mission_length_m: float = option(1000.0, "From start to goal, unless both are given.", 0, 1e6)
@@ -52,14 +50,11 @@ class NavigateConfig(RemembersGiven):
     outer_loss_weight: float = option(0.0, "Charge for each bit/s/Hz that the outer cells lose.", 0, 1e6)
 
     def __post_init__(self) -> None:
-        for declared in fields(self):
-            object.__setattr__(self, declared.name, checked(declared, getattr(self, declared.name)))
+        super().__post_init__()
         for end in ("start", "goal"):
-            for first, second in ((f"{end}_x_m", f"{end}_y_m"), (f"{end}_lat_deg", f"{end}_lon_deg")):
-                if (getattr(self, first) is None) != (getattr(self, second) is None):
-                    raise ValueError(f"{first} and {second} must be given together")
-            if getattr(self, f"{end}_x_m") is not None and getattr(self, f"{end}_lat_deg") is not None:
-                raise ValueError(f"give {end}_x_m or {end}_lat_deg, not both")
+            self._require_together(f"{end}_x_m", f"{end}_y_m")
+            self._require_together(f"{end}_lat_deg", f"{end}_lon_deg")
+            self._refuse_both(f"{end}_x_m", f"{end}_lat_deg")
 
     def has(self, end: str) -> bool:
         """Say whether one end of the mission is given.
@@ -81,7 +76,8 @@ class NavigateConfig(RemembersGiven):
         Returns:
             Their names.
         """
-        one_given, both_given = self.has("start") or self.has("goal"), self.has("start") and self.has("goal")
+        one_given = self.has("start") or self.has("goal")
+        both_given = self.has("start") and self.has("goal")
         matters = {
             "mission_length_m": not both_given,
             "fixed_uav": not both_given,
