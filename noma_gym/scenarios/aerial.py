@@ -1,4 +1,8 @@
-"""The aerial models of 3GPP TR 36.777, Annex B: RMa-AV, UMa-AV and UMi-AV."""
+"""The aerial models of 3GPP TR 36.777, Annex B: RMa-AV, UMa-AV and UMi-AV.
+
+As in its tables, lg is log10, h is the UAV's height and d its distance from the GBS, both in m, and f is the
+carrier in GHz. The coefficients in the formulas are the tables' own.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,34 +12,58 @@ from numpy.typing import ArrayLike
 
 from noma_gym._compiled import entry_kernel, kernel
 from noma_gym.scenarios.config import ScenarioConfig
-from noma_gym.scenarios.gbs_antenna import gbs_antenna_gain
+from noma_gym.scenarios.gbs_antenna import ISOTROPIC, gbs_antenna_gain
+from noma_gym.scenarios.layout import EAST, NORTH, UP
+from noma_gym.scenarios.propagation import REFERENCE_DISTANCE_M
 
 _RURAL, _URBAN_MACRO, _URBAN_MICRO = range(3)
-_MAX_HEIGHT_M = 300.0
-_RICIAN_FACTOR = 10**1.5
+_MAX_UAV_HEIGHT_M = 300.0  # where all three models end
+_AERIAL_RICIAN_FACTOR = 10**1.5  # 15 dB, the report's third alternative for fast fading
 
 
-class _Environment(NamedTuple):
-    code: int
-    min_height_m: float
+class _Deployment(NamedTuple):
+    """The network for which a model was made, and the links that it covers."""
+
+    terrain: int  # _RURAL, _URBAN_MACRO or _URBAN_MICRO
     gbs_height_m: float
     site_spacing_m: float
+    min_uav_height_m: float  # itself excluded
     max_ground_distance_m: float
 
 
-class _Settings(NamedTuple):
-    code: int
+class _AerialSettings(NamedTuple):
+    """What `_fill_links` needs of the options."""
+
+    terrain: int
     carrier_ghz: float
     rician_factor: float
     shadowing: bool
-    n_elements: int  # 0 for an isotropic antenna
+    n_elements: int  # of the GBS antenna, or ISOTROPIC
     downtilt_rad: float
 
 
-_ENVIRONMENTS = {
-    "rma-av": _Environment(_RURAL, 10.0, 35.0, 1732.0, 10_000.0),
-    "uma-av": _Environment(_URBAN_MACRO, 22.5, 25.0, 500.0, 4000.0),
-    "umi-av": _Environment(_URBAN_MICRO, 22.5, 10.0, 200.0, 4000.0),
+_DEPLOYMENTS = {
+    "rma-av": _Deployment(
+        terrain=_RURAL,
+        gbs_height_m=35.0,
+        site_spacing_m=1732.0,
+        min_uav_height_m=10.0,
+        max_ground_distance_m=10_000.0,
+    ),
+    "uma-av": _Deployment(
+        terrain=_URBAN_MACRO,
+        gbs_height_m=25.0,
+        site_spacing_m=500.0,
+        min_uav_height_m=22.5,
+        max_ground_distance_m=4000.0,
+    ),
+    "umi-av": _Deployment(
+        terrain=_URBAN_MICRO,
+        gbs_height_m=10.0,
+        site_spacing_m=200.0,
+        min_uav_height_m=22.5,
+        max_ground_distance_m=4000.0,
+    ),
 }
 
 
@@ -45,25 +73,28 @@ class AerialModel:
     random = True
 
     def __init__(self, config: ScenarioConfig) -> None:
-        self._name, self._environment = config.propagation, _ENVIRONMENTS[config.propagation]
-        self.cell_radius_m = self._environment.site_spacing_m / math.sqrt(3)
-        self.gbs_height_m = self._environment.gbs_height_m
-        self.max_ground_distance_m = self._environment.max_ground_distance_m
-        self._settings = _Settings(
-            self._environment.code,
-            config.carrier_ghz,
-            _RICIAN_FACTOR if config.rician_factor is None else config.rician_factor,
-            config.shadowing,
-            config.gbs_elements if config.gbs_antenna == "sector" else 0,
-            math.radians(config.gbs_downtilt_deg),
+        deployment = _DEPLOYMENTS[config.propagation]
+        self.cell_radius_m = deployment.site_spacing_m / math.sqrt(3)  # of hexagons at that spacing
+        self.gbs_height_m = deployment.gbs_height_m
+        self.max_ground_distance_m = deployment.max_ground_distance_m
+        self._name = config.propagation
+        self._min_uav_height_m = deployment.min_uav_height_m
+        self._settings = _AerialSettings(
+            terrain=deployment.terrain,
+            carrier_ghz=config.carrier_ghz,
+            rician_factor=_AERIAL_RICIAN_FACTOR if config.rician_factor is None else config.rician_factor,
+            shadowing=config.shadowing,
+            n_elements=config.gbs_elements if config.gbs_antenna == "sector" else ISOTROPIC,
+            downtilt_rad=math.radians(config.gbs_downtilt_deg),
         )
 
     def check_heights(self, heights_m: ArrayLike, name: str = "the UAV's height") -> None:
-        heights, low = np.ravel(heights_m), self._environment.min_height_m
-        outside = heights[~((heights > low) & (heights <= _MAX_HEIGHT_M))]
+        heights = np.ravel(heights_m)
+        covered = (heights > self._min_uav_height_m) & (heights <= _MAX_UAV_HEIGHT_M)
+        outside = heights[~covered]
         if len(outside):
             raise ValueError(
-                f"{name} must be above {low:g} m and at most {_MAX_HEIGHT_M:g} m for "
+                f"{name} must be above {self._min_uav_height_m:g} m and at most {_MAX_UAV_HEIGHT_M:g} m for "
                 f"propagation {self._name!r}, got {outside[0]:g}"
             )
 
@@ -76,49 +107,65 @@ class AerialModel:
     ) -> tuple[np.ndarray, np.ndarray]:
         if los_uniforms is None or shadow_normals is None:
             raise ValueError(f"propagation {self._name!r} needs los_uniforms and shadow_normals")
-        los, scattered = np.empty(gbs_m.shape[:2]), np.empty(gbs_m.shape[:2])
+        los = np.empty(gbs_m.shape[:2])
+        scattered = np.empty(gbs_m.shape[:2])
         _fill_links(uav_m, gbs_m, los_uniforms, shadow_normals, los, scattered, tuple(self._settings))
         return los, scattered
 
 
 @kernel
-def _los_probability(code: int, height: float, ground: float) -> float:
+def _los_probability(terrain: int, height: float, ground: float) -> float:
+    """Table B-1. For a distance r over the ground,
+
+    P(LoS) = 1                                     if r <= d1
+           = d1 / r + exp(-r / p1) (1 - d1 / r)    otherwise
+    """
     lg_h = math.log10(height)
-    if code == _URBAN_MICRO:
-        clear, decay = 294.05 * lg_h - 432.94, 233.98 * lg_h - 0.95
-    elif code == _URBAN_MACRO and height <= 100:
-        clear, decay = 460 * lg_h - 700, 4300 * lg_h - 3800
-    elif code == _RURAL and height <= 40:
-        clear, decay = 1350.8 * lg_h - 1602, max(15021 * lg_h - 16053, 1000.0)
-    else:
+    if terrain == _URBAN_MICRO:
+        d1 = 294.05 * lg_h - 432.94
+        p1 = 233.98 * lg_h - 0.95
+    elif terrain == _URBAN_MACRO and height <= 100:
+        d1 = 460 * lg_h - 700
+        p1 = 4300 * lg_h - 3800
+    elif terrain == _RURAL and height <= 40:
+        d1 = 1350.8 * lg_h - 1602
+        p1 = max(15021 * lg_h - 16053, 1000.0)
+    else:  # above those heights, nothing blocks a link
         return 1.0
-    clear = max(clear, 18.0)
-    return 1.0 if ground <= clear else clear / ground + math.exp(-ground / decay) * (1 - clear / ground)
+    d1 = max(d1, 18.0)
+    if ground <= d1:
+        return 1.0
+    return d1 / ground + math.exp(-ground / p1) * (1 - d1 / ground)
 
 
 @kernel
-def _path_loss_db(code: int, in_sight: bool, height: float, distance: float, carrier_ghz: float) -> float:
-    lg_h, lg_d, carrier_db = math.log10(height), math.log10(distance), 20 * math.log10(carrier_ghz)
-    free_space_at_1m = carrier_db + 20 * math.log10(40 * math.pi / 3)
-    if code == _RURAL:
-        los = max(23.9 - 1.8 * lg_h, 20.0) * lg_d + free_space_at_1m
-        blocked = max(los, -12 + (35 - 5.3 * lg_h) * lg_d + free_space_at_1m)
-    elif code == _URBAN_MACRO:
-        los = 28 + 22 * lg_d + carrier_db
-        blocked = -17.5 + (46 - 7 * lg_h) * lg_d + free_space_at_1m
+def _path_loss_db(terrain: int, is_los: bool, height: float, distance: float, carrier_ghz: float) -> float:
+    """Table B-2, in which the loss of free space is 20 lg d + 20 lg(40 pi f / 3)."""
+    lg_h = math.log10(height)
+    lg_d = math.log10(distance)
+    carrier_db = 20 * math.log10(carrier_ghz)
+    free_space_at_1m_db = carrier_db + 20 * math.log10(40 * math.pi / 3)
+    if terrain == _RURAL:
+        los_db = max(23.9 - 1.8 * lg_h, 20.0) * lg_d + free_space_at_1m_db
+        nlos_db = max(los_db, -12 + (35 - 5.3 * lg_h) * lg_d + free_space_at_1m_db)
+    elif terrain == _URBAN_MACRO:
+        los_db = 28 + 22 * lg_d + carrier_db
+        nlos_db = -17.5 + (46 - 7 * lg_h) * lg_d + free_space_at_1m_db
     else:
-        los = max(20 * lg_d + free_space_at_1m, 30.9 + (22.25 - 0.5 * lg_h) * lg_d + carrier_db)
-        blocked = max(los, 32.4 + (43.2 - 7.6 * lg_h) * lg_d + carrier_db)
-    return los if in_sight else blocked
+        free_space_db = 20 * lg_d + free_space_at_1m_db
+        los_db = max(free_space_db, 30.9 + (22.25 - 0.5 * lg_h) * lg_d + carrier_db)
+        nlos_db = max(los_db, 32.4 + (43.2 - 7.6 * lg_h) * lg_d + carrier_db)
+    return los_db if is_los else nlos_db
 
 
 @kernel
-def _shadowing_deviation_db(code: int, in_sight: bool, height: float) -> float:
-    if code == _RURAL:
-        return 4.2 * math.exp(-0.0046 * height) if in_sight else 6.0
-    if code == _URBAN_MACRO:
-        return 4.64 * math.exp(-0.0066 * height) if in_sight else 6.0
-    return max(5 * math.exp(-0.01 * height), 2.0) if in_sight else 8.0
+def _shadowing_deviation_db(terrain: int, is_los: bool, height: float) -> float:
+    """Table B-3: the standard deviation of the log-normal shadowing."""
+    if terrain == _RURAL:
+        return 4.2 * math.exp(-0.0046 * height) if is_los else 6.0
+    if terrain == _URBAN_MACRO:
+        return 4.64 * math.exp(-0.0066 * height) if is_los else 6.0
+    return max(5 * math.exp(-0.01 * height), 2.0) if is_los else 8.0
 
 
 @entry_kernel
@@ -129,21 +176,30 @@ def _fill_links(
     shadow_normals: np.ndarray,
     los: np.ndarray,
     scattered: np.ndarray,
-    settings: tuple,
+    fields: tuple,
 ) -> None:
-    code, carrier_ghz, factor, shadowing, n_elements, downtilt = _Settings(*settings)
+    settings = _AerialSettings(*fields)
+    terrain = settings.terrain
     for b in range(los.shape[0]):
-        height = uav[b, 2]
+        height = uav[b, UP]
         for n in range(los.shape[1]):
-            east, north, up = uav[b, 0] - gbs[b, n, 0], uav[b, 1] - gbs[b, n, 1], height - gbs[b, n, 2]
+            east = uav[b, EAST] - gbs[b, n, EAST]
+            north = uav[b, NORTH] - gbs[b, n, NORTH]
+            up = height - gbs[b, n, UP]
             ground = math.sqrt(east * east + north * north)
-            distance = max(math.sqrt(ground * ground + up * up), 1.0)
-            in_sight = los_uniforms[b, n] < _los_probability(code, height, ground)
-            loss_db = _path_loss_db(code, in_sight, height, distance, carrier_ghz)
-            if shadowing:
-                loss_db += _shadowing_deviation_db(code, in_sight, height) * shadow_normals[b, n]
+            distance = max(math.sqrt(ground * ground + up * up), REFERENCE_DISTANCE_M)
+
+            is_los = los_uniforms[b, n] < _los_probability(terrain, height, ground)
+            loss_db = _path_loss_db(terrain, is_los, height, distance, settings.carrier_ghz)
+            if settings.shadowing:
+                loss_db += _shadowing_deviation_db(terrain, is_los, height) * shadow_normals[b, n]
             gain = 10 ** (-loss_db / 10)
-            if n_elements:
-                gain *= gbs_antenna_gain(east, north, up, n_elements, downtilt)
-            scattered[b, n] = gain / (factor + 1) if in_sight else gain
-            los[b, n] = factor * scattered[b, n] if in_sight else 0.0
+            if settings.n_elements != ISOTROPIC:
+                gain *= gbs_antenna_gain(east, north, up, settings.n_elements, settings.downtilt_rad)
+
+            if is_los:  # the shares are 1 / (K + 1) and K / (K + 1), for the Rician factor K
+                scattered[b, n] = gain / (settings.rician_factor + 1)
+                los[b, n] = settings.rician_factor * scattered[b, n]
+            else:
+                scattered[b, n] = gain
+                los[b, n] = 0.0

@@ -16,29 +16,50 @@ class ChannelSet:
     """
 
     def __init__(self, stored: InstanceBatch, config: ScenarioConfig, notes: list[str]) -> None:
-        self._stored, self.notes = stored, notes
-        self.n_gbs, self.n_antennas = stored.n_gbs, stored.n_antennas
+        self._stored = stored
+        self.notes = notes
+        self.n_gbs = stored.n_gbs
+        self.n_antennas = stored.n_antennas
         self.has_available_gbs = not stored.occupied.all()
-        n_test = _count_test_draws(len(stored), config)
-        # The test part is the file's end, not a sample: neighbouring draws of a track are nearly the same.
-        train = _shuffled(0, len(stored) - n_test)
-        test = _shuffled(len(stored) - n_test, len(stored)) if n_test else train
-        parts = {"auto": (train, test), "train": (train, train), "test": (test, test)}[config.channels_split]
-        self.n_evaluation_draws = len(parts[1])
-        self._rows = np.concatenate(parts)
-        self._sizes, self._starts = np.array([len(part) for part in parts]), np.array([0, len(parts[0])])
+
+        training_rows, evaluation_rows = _split_rows(len(stored), config)
+        self.n_evaluation_draws = len(evaluation_rows)
+        # The two parts lie end to end, so that one batch can hold keys of both.
+        self._rows = np.concatenate([training_rows, evaluation_rows])
+        self._part_starts = np.array([0, len(training_rows)])
+        self._part_sizes = np.array([len(training_rows), len(evaluation_rows)])
 
     def draw(self, keys: np.ndarray) -> InstanceBatch:
-        kind, series, position = key_parts(keys)
-        part = (kind >= EVALUATION).astype(np.int64)
-        sizes, training = self._sizes[part], kind == TRAINING
-        # The series picks where its walk starts, so that different seeds see different draws.
-        seeds = np.where(training, keys, series.astype(np.uint64))
-        start = random.uniforms(seeds, random.FILE_ROW, part[:, None].copy(), 1)[:, 0, 0] * sizes
-        return self._stored.take(self._rows[self._starts[part] + (start.astype(np.int64) + position) % sizes])
+        """The stored draws that (B,) uint64 keys pick."""
+        key_range, series, position = key_parts(keys)
+        part = (key_range >= EVALUATION).astype(np.int64)  # 0 for training and validation, and 1 for the rest
+        sizes = self._part_sizes[part]
+
+        # A series starts its walk at a random place, so that different seeds see different draws. Each
+        # training key has a start of its own.
+        seeds = np.where(key_range == TRAINING, keys, series.astype(np.uint64))
+        fractions = random.uniforms(seeds, random.FILE_ROW, part[:, None].copy(), 1).ravel()
+        walk_starts = (fractions * sizes).astype(np.int64)
+
+        places = (walk_starts + position) % sizes
+        return self._stored.take(self._rows[self._part_starts[part] + places])
+
+
+def _split_rows(n_draws: int, config: ScenarioConfig) -> tuple[np.ndarray, np.ndarray]:
+    """The shuffled rows for training and validation, and those for evaluation and the suites."""
+    # The test part is the file's end, not a sample: neighbouring draws of a track are nearly the same.
+    n_train = n_draws - _count_test_draws(n_draws, config)
+    train = _shuffled(0, n_train)
+    if n_train == n_draws or config.channels_split == "train":
+        return train, train
+    test = _shuffled(n_train, n_draws)
+    if config.channels_split == "test":
+        return test, test
+    return train, test
 
 
 def _count_test_draws(n_draws: int, config: ScenarioConfig) -> int:
+    """The size of the test part. Any share above 0 leaves both parts at least one draw."""
     share = config.channels_test_share
     if share == 0:
         if config.channels_split != "auto":
@@ -53,6 +74,7 @@ def _count_test_draws(n_draws: int, config: ScenarioConfig) -> int:
 
 
 def _shuffled(start: int, stop: int) -> np.ndarray:
+    """The rows from `start` up to `stop`, in a random order that is the same in every run."""
     rows = np.arange(start, stop, dtype=np.int64)
     order = random.uniforms(np.zeros(1, np.uint64), random.FILE_ROW, rows[None], 1).ravel()
     return rows[order.argsort(kind="stable")]

@@ -20,31 +20,36 @@ class GeneratedInstances:
 
     def __init__(self, config: ScenarioConfig) -> None:
         self._config = config
-        named: Any = config.generator
+        given: Any = config.generator  # "module:callable", or the callable itself
         self._generator: InstanceGenerator = (
-            import_callable(named, "generator") if isinstance(named, str) else named
+            import_callable(given, "generator") if isinstance(given, str) else given
         )
-        self._sample = stack_instances([self._one(0)])
-        self.n_gbs, self.n_antennas = self._sample.n_gbs, self._sample.n_antennas
+        self._sample = stack_instances([self._generate(key=0)])  # shows what the generator makes
+        self.n_gbs = self._sample.n_gbs
+        self.n_antennas = self._sample.n_antennas
         self.has_available_gbs = not self._sample.occupied.all()
         self.notes = []
-        if not np.isclose(self._sample.power[0], config.power_w, atol=0):
+        own_power_w = self._sample.power.item()
+        if not np.isclose(own_power_w, config.power_w, atol=0):
             self.notes.append(
-                f"The generator sets its own power ({self._sample.power[0]:g} W); "
+                f"The generator sets its own power ({own_power_w:g} W); "
                 "to follow power_dbm, it should use config.power_w."
             )
 
     def draw(self, keys: np.ndarray) -> InstanceBatch:
-        instances = [self._one(key) for key in keys.tolist()]
+        """The instances of (B,) uint64 keys."""
+        if len(keys) == 0:
+            return self._sample.take(np.arange(0))
+        instances = [self._generate(key) for key in keys.tolist()]
         for instance in instances:
             if (instance.n_gbs, instance.n_antennas) != (self.n_gbs, self.n_antennas):
                 raise ValueError(
                     f"generator must keep to one size, but gave (N, M) = ({self.n_gbs}, {self.n_antennas}) "
                     f"and then ({instance.n_gbs}, {instance.n_antennas})"
                 )
-        return stack_instances(instances) if instances else self._sample.take(np.arange(0))
+        return stack_instances(instances)
 
-    def _one(self, key: int) -> Instance:
+    def _generate(self, key: int) -> Instance:
         instance = self._generator(np.random.default_rng(key), self._config)
         if not isinstance(instance, Instance):
             raise TypeError(f"generator must return a noma_gym.Instance, got {type(instance).__name__}")

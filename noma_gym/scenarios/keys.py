@@ -13,7 +13,9 @@ __all__ = ["evaluation_keys", "training_keys", "validation_keys"]
 
 TRAINING, VALIDATION, EVALUATION, SUITE = range(4)
 MAX_SEED = 2**32 - 1
-_RANGE_SHIFT, _SERIES_SHIFT = 62, 30
+_RANGE_SHIFT = 62
+_SERIES_SHIFT = 30
+_SERIES_LENGTH = 2**_SERIES_SHIFT
 
 
 def training_keys(rng: np.random.Generator, n: int) -> np.ndarray:
@@ -56,7 +58,8 @@ def evaluation_keys(seed: int, n: int) -> np.ndarray:
 
 def dealt_keys(seed: int, n: int) -> np.ndarray:
     """(n,) the seed's own stretch of series 0, which walks through a channel file's draws without repeats."""
-    first = whole_number("seed", seed, 0, MAX_SEED) * n % (2**_SERIES_SHIFT - n + 1)
+    n_starts = _SERIES_LENGTH - n + 1  # from which n keys stay within the series
+    first = whole_number("seed", seed, 0, MAX_SEED) * n % n_starts
     return _series(EVALUATION, 0, n) + np.uint64(first)
 
 
@@ -67,11 +70,14 @@ def suite_keys(name: str, n: int) -> np.ndarray:
 
 def key_parts(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The range, the series and the position in the series of each key."""
-    kind = (keys >> np.uint64(_RANGE_SHIFT)).astype(np.int64)
-    series, position = np.divmod((keys % np.uint64(2**_RANGE_SHIFT)).astype(np.int64), 2**_SERIES_SHIFT)
-    return kind, series, position
+    key_range = (keys >> np.uint64(_RANGE_SHIFT)).astype(np.int64)
+    within_range = (keys % np.uint64(2**_RANGE_SHIFT)).astype(np.int64)
+    series, position = np.divmod(within_range, _SERIES_LENGTH)
+    return key_range, series, position
 
 
-def _series(kind: int, series: int, n: int) -> np.ndarray:
-    count = whole_number("the number of draws", n, 0, 2**_SERIES_SHIFT)
-    return np.uint64(kind << _RANGE_SHIFT | series << _SERIES_SHIFT) + np.arange(count, dtype=np.uint64)
+def _series(key_range: int, series: int, n: int) -> np.ndarray:
+    """(n,) the first keys of a series."""
+    count = whole_number("the number of draws", n, 0, _SERIES_LENGTH)
+    first = (key_range << _RANGE_SHIFT) | (series << _SERIES_SHIFT)
+    return np.uint64(first) + np.arange(count, dtype=np.uint64)

@@ -6,7 +6,10 @@ import numpy as np
 
 from noma_gym._compiled import kernel
 
-RANKS_PER_SQUARE_M = 1024
+EAST, NORTH, UP = range(3)  # the last axis of a position. A user's has no UP.
+EAST_AND_NORTH = slice(EAST, UP)
+
+STEPS_PER_SQUARE_M = 1024  # of a `rounded_square`: far coarser than rounding, and too fine to matter
 
 
 class Layout(Protocol):
@@ -32,24 +35,32 @@ class Layout(Protocol):
 
 
 @kernel
-def distance_rank(east_m: float, north_m: float) -> float:
+def rounded_square(east_m: float, north_m: float) -> float:
     """The squared distance in whole steps, so that rounding cannot break a tie differently elsewhere."""
-    return np.floor((east_m * east_m + north_m * north_m) * RANKS_PER_SQUARE_M + 0.5)
+    return np.floor((east_m * east_m + north_m * north_m) * STEPS_PER_SQUARE_M + 0.5)
 
 
 @kernel
-def keep_nearest(ranks: np.ndarray, items: np.ndarray, rank: float, item: int) -> None:
-    """Insert into a sorted list of fixed length, which starts at infinity. The lower item wins a tie."""
-    slot = len(ranks)
-    while slot > 0 and (rank < ranks[slot - 1] or (rank == ranks[slot - 1] and item < items[slot - 1])):
-        if slot < len(ranks):
-            ranks[slot], items[slot] = ranks[slot - 1], items[slot - 1]
-        slot -= 1
-    if slot < len(ranks):
-        ranks[slot], items[slot] = rank, item
+def keep_nearest(squares: np.ndarray, cells: np.ndarray, square: float, cell: int) -> None:
+    """Insert a cell and its `rounded_square` into two lists that run nearest first, and drop the farthest.
+
+    The lower cell wins a tie. An empty place has an infinite square.
+    """
+    place = len(squares)
+    while place > 0 and (
+        square < squares[place - 1] or (square == squares[place - 1] and cell < cells[place - 1])
+    ):
+        if place < len(squares):  # the one ahead moves back, unless that takes it off the end
+            squares[place] = squares[place - 1]
+            cells[place] = cells[place - 1]
+        place -= 1
+    if place < len(squares):
+        squares[place] = square
+        cells[place] = cell
 
 
 def ground_distances(gbs_m: np.ndarray) -> np.ndarray:
     """(B, N, N) metres between the GBSs (B, N, 3)."""
-    east, north = gbs_m[..., 0], gbs_m[..., 1]
+    east = gbs_m[..., EAST]
+    north = gbs_m[..., NORTH]
     return np.sqrt((east[:, :, None] - east[:, None]) ** 2 + (north[:, :, None] - north[:, None]) ** 2)

@@ -7,6 +7,10 @@ from numpy.typing import ArrayLike
 
 from noma_gym._compiled import entry_kernel
 from noma_gym.scenarios.config import ScenarioConfig
+from noma_gym.scenarios.layout import EAST, NORTH, UP
+
+REFERENCE_DISTANCE_M = 1.0  # a shorter link counts as this long, so that its gain is finite
+_PAPER_RICIAN_FACTOR = 3.0
 
 
 class Propagation(Protocol):
@@ -31,21 +35,24 @@ class Propagation(Protocol):
 
 
 class InverseSquare:
-    """The paper's model: a power gain of tau_0 / d^2, shared out by the Rician factor."""
+    """The paper's model. At a distance d, with the gain tau_0 at 1 m and the Rician factor K,
+
+    scattered gain = tau_0 / d^2 * 1 / (K + 1)
+    LoS gain       = tau_0 / d^2 * K / (K + 1)
+    """
 
     random = False
-    cell_radius_m = 200.0
+    cell_radius_m = 200.0  # this and the next are our choice, since the paper gives no layout
     gbs_height_m = 0.0
     max_ground_distance_m = np.inf
 
     def __init__(self, config: ScenarioConfig) -> None:
-        factor = 3.0 if config.rician_factor is None else config.rician_factor
-        self._scattered_at_1m = 10 ** (config.reference_gain_db / 10) / (factor + 1)
-        self._factor = factor
+        self._rician_factor = _PAPER_RICIAN_FACTOR if config.rician_factor is None else config.rician_factor
+        self._scattered_at_1m = 10 ** (config.reference_gain_db / 10) / (self._rician_factor + 1)
 
     def check_heights(self, heights_m: ArrayLike, name: str = "the UAV's height") -> None:
         lowest = np.min(np.asarray(heights_m))
-        if not lowest >= 0:
+        if not lowest >= 0:  # NaN too
             raise ValueError(f"{name} must be at least 0 m above ground, got {lowest:g}")
 
     def links(
@@ -56,17 +63,26 @@ class InverseSquare:
         shadow_normals: np.ndarray | None,
     ) -> tuple[np.ndarray, np.ndarray]:
         shape = gbs_m.shape[:2]
-        los, scattered = np.empty(shape), np.empty(shape)
-        _fill_gains(uav_m, gbs_m, self._scattered_at_1m, self._factor, los, scattered)
+        los = np.empty(shape)
+        scattered = np.empty(shape)
+        _fill_gains(uav_m, gbs_m, self._scattered_at_1m, self._rician_factor, los, scattered)
         return los, scattered
 
 
 @entry_kernel
 def _fill_gains(
-    uav: np.ndarray, gbs: np.ndarray, at_1m: float, factor: float, los: np.ndarray, scattered: np.ndarray
+    uav: np.ndarray,
+    gbs: np.ndarray,
+    scattered_at_1m: float,
+    rician_factor: float,
+    los: np.ndarray,
+    scattered: np.ndarray,
 ) -> None:
     for b in range(los.shape[0]):
         for n in range(los.shape[1]):
-            east, north, up = gbs[b, n, 0] - uav[b, 0], gbs[b, n, 1] - uav[b, 1], gbs[b, n, 2] - uav[b, 2]
-            scattered[b, n] = at_1m / max(east * east + north * north + up * up, 1.0)
-            los[b, n] = factor * scattered[b, n]
+            east = gbs[b, n, EAST] - uav[b, EAST]
+            north = gbs[b, n, NORTH] - uav[b, NORTH]
+            up = gbs[b, n, UP] - uav[b, UP]
+            square = max(east * east + north * north + up * up, REFERENCE_DISTANCE_M * REFERENCE_DISTANCE_M)
+            scattered[b, n] = scattered_at_1m / square
+            los[b, n] = rician_factor * scattered[b, n]

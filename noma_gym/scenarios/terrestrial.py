@@ -7,36 +7,47 @@ import numpy as np
 
 from noma_gym._compiled import entry_kernel
 from noma_gym.scenarios.config import ScenarioConfig, watts
-from noma_gym.scenarios.gbs_antenna import gbs_antenna_gain
+from noma_gym.scenarios.gbs_antenna import ISOTROPIC, gbs_antenna_gain
+from noma_gym.scenarios.layout import EAST, NORTH, UP
 
 _USER_HEIGHT_M = 1.5  # 3GPP's; it sets only the angle at which a GBS sees the user
+_DECADES_TO_1KM = 3  # from 1 m
+_MIN_NOISE_SHARE = 1e-15  # of Q_n: rounding would swallow less, and leave sigma_n^2 = noise - Q_n at 0
+_NO_USER = -1
 
 
-class _Law(NamedTuple):
+class _UplinkSettings(NamedTuple):
+    """What `_fill_noise` needs of the options. A user at d m gives watts_at_1m (d^2)^exponent."""
+
     watts_at_1m: float
-    exponent: float  # of the squared distance
-    least_square_m2: float
+    exponent: float
+    min_square_m2: float  # a smaller d^2 counts as this
     thermal_w: float
-    inter_cell: bool
-    n_elements: int  # 0 for no antenna gain
+    inter_cell: bool  # whether a GBS hears the users of other cells
+    n_elements: int  # of the GBS antenna, or ISOTROPIC
     downtilt_rad: float
 
 
 class TerrestrialUplink:
-    """Log-distance path loss over the ground, with no fading."""
+    """Log-distance path loss over the ground, with no fading:
+
+    loss in dB = user_loss_at_1km_db + user_loss_db_per_decade * log10(d / 1 km)
+    """
 
     def __init__(self, config: ScenarioConfig) -> None:
-        slope = config.user_loss_db_per_decade
+        db_per_decade = config.user_loss_db_per_decade
+        dbm_at_1km = config.user_power_dbm - config.user_loss_at_1km_db
         has_sectors = config.propagation != "paper" and config.gbs_antenna == "sector"
-        self._law = _Law(
-            watts(config.user_power_dbm - config.user_loss_at_1km_db + 3 * slope),
-            -slope / 20,
-            config.user_min_distance_m**2,
-            config.thermal_noise_w,
-            config.inter_cell_interference,
-            config.gbs_elements if config.gbs_gain_for_users and has_sectors else 0,
-            math.radians(config.gbs_downtilt_deg),
+        self._settings = _UplinkSettings(
+            watts_at_1m=watts(dbm_at_1km + _DECADES_TO_1KM * db_per_decade),
+            exponent=-db_per_decade / 20,
+            min_square_m2=config.user_min_distance_m**2,
+            thermal_w=config.thermal_noise_w,
+            inter_cell=config.inter_cell_interference,
+            n_elements=config.gbs_elements if config.gbs_gain_for_users and has_sectors else ISOTROPIC,
+            downtilt_rad=math.radians(config.gbs_downtilt_deg),
         )
+        self._without_thermal = self._settings._replace(thermal_w=0.0)
 
     def __call__(
         self, gbs_m: np.ndarray, users_m: np.ndarray, occupied: np.ndarray
@@ -46,14 +57,19 @@ class TerrestrialUplink:
         The first N of the users (B, U, 2) are theirs, and `occupied` (B, U) says which users transmit.
         """
         shape = gbs_m.shape[:2]
-        noise, user_power = np.empty(shape), np.empty(shape)
-        _fill_noise(gbs_m, users_m, occupied, True, noise, user_power, tuple(self._law))
+        noise = np.empty(shape)
+        user_power = np.empty(shape)
+        has_own_users = True
+        _fill_noise(gbs_m, users_m, occupied, has_own_users, noise, user_power, tuple(self._settings))
         return noise, user_power
 
     def interference(self, gbs_m: np.ndarray, users_m: np.ndarray, occupied: np.ndarray) -> np.ndarray:
         """(B, N) in W, what GBSs (B, N, 3) hear of other cells' users (B, U, 2) that are `occupied`."""
-        heard, unused = np.empty((2, *gbs_m.shape[:2]))
-        _fill_noise(gbs_m, users_m, occupied, False, heard, unused, tuple(self._law._replace(thermal_w=0.0)))
+        shape = gbs_m.shape[:2]
+        heard = np.empty(shape)
+        unused = np.empty(shape)
+        has_own_users = False
+        _fill_noise(gbs_m, users_m, occupied, has_own_users, heard, unused, tuple(self._without_thermal))
         return heard
 
 
@@ -67,22 +83,28 @@ def _fill_noise(
     user_power: np.ndarray,
     fields: tuple,
 ) -> None:
-    law, (n_draws, n_gbs) = _Law(*fields), noise.shape
+    settings = _UplinkSettings(*fields)
+    n_draws, n_gbs = noise.shape
     for b in range(n_draws):
         for n in range(n_gbs):
-            own, others = 0.0, law.thermal_w
-            own_user = n if has_own_users else -1
+            own_user = n if has_own_users else _NO_USER
+            own_w = 0.0  # Q_n
+            others_w = settings.thermal_w  # sigma_n^2
             for user in range(occupied.shape[1]):
-                if occupied[b, user] and (law.inter_cell or user == own_user):
-                    east, north = users[b, user, 0] - gbs[b, n, 0], users[b, user, 1] - gbs[b, n, 1]
-                    square = max(east * east + north * north, law.least_square_m2)
-                    received = law.watts_at_1m * np.exp2(law.exponent * math.log2(square))  # faster than pow
-                    if law.n_elements:
-                        up = _USER_HEIGHT_M - gbs[b, n, 2]
-                        received *= gbs_antenna_gain(east, north, up, law.n_elements, law.downtilt_rad)
+                if occupied[b, user] and (settings.inter_cell or user == own_user):
+                    east = users[b, user, EAST] - gbs[b, n, EAST]
+                    north = users[b, user, NORTH] - gbs[b, n, NORTH]
+                    square = max(east * east + north * north, settings.min_square_m2)
+                    path_gain = np.exp2(settings.exponent * math.log2(square))  # faster than a power
+                    heard_w = settings.watts_at_1m * path_gain
+                    if settings.n_elements != ISOTROPIC:
+                        up = _USER_HEIGHT_M - gbs[b, n, UP]
+                        heard_w *= gbs_antenna_gain(
+                            east, north, up, settings.n_elements, settings.downtilt_rad
+                        )
                     if user == own_user:
-                        own = received
+                        own_w = heard_w
                     else:
-                        others += received
-            # The floor keeps sigma_n^2 = noise - Q_n above zero when rounding would swallow it.
-            noise[b, n], user_power[b, n] = own + max(others, own * 1e-15), own
+                        others_w += heard_w
+            noise[b, n] = own_w + max(others_w, own_w * _MIN_NOISE_SHARE)
+            user_power[b, n] = own_w

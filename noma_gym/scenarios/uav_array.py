@@ -7,10 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noma_gym._compiled import entry_kernel
+from noma_gym.scenarios.layout import EAST, NORTH, UP
+
+_FORWARD, _LEFTWARD, _UPWARD = range(3)  # the last axis of an antenna's position
+_STEP_DECIMALS = 12  # steps between antennas that agree this far differ only by rounding
+_MIN_DISTANCE_M = 1e-9  # a point at the UAV itself has no direction, and must not divide by 0
 
 
-class Links(NamedTuple):
-    """From B poses of the UAV to N GBSs each."""
+class RicianLinks(NamedTuple):
+    """All that sets the channels from B poses of the UAV to N GBSs each, but for the fast fading."""
 
     uav_m: np.ndarray  # (B, 3)
     heading_rad: np.ndarray  # (B,)
@@ -19,20 +24,27 @@ class Links(NamedTuple):
     scattered_gain: np.ndarray  # (B, N) that of the scattered part
 
 
+Links = RicianLinks  # RENAMED
+
+
 class UavArray:
     """Antennas at `positions_wavelengths` (M, 3): forward, left and up of the UAV."""
 
     def __init__(self, positions_wavelengths: np.ndarray) -> None:
         self.positions_wavelengths = positions_wavelengths
-        # A grid has only two different steps from an antenna to the next, so a link needs only two sines.
+        # A grid has only two kinds of step from an antenna to the next, so a link needs only two phasors.
         steps = np.diff(positions_wavelengths, axis=0)
-        alike = steps.round(12).tolist()
-        first = sorted({alike.index(step) for step in alike})
-        self._steps_rad = 2 * math.pi * steps[first]
-        self._step_kinds = np.array([first.index(alike.index(step)) for step in alike], np.int64)
+        rounded = steps.round(_STEP_DECIMALS).tolist()
+        first_alike = [rounded.index(step) for step in rounded]  # for each step, the first of its kind
+        first_of_each_kind = sorted(set(first_alike))
+        self._steps_rad = 2 * math.pi * steps[first_of_each_kind]  # (kinds, 3)
+        self._step_kinds = np.array([first_of_each_kind.index(first) for first in first_alike], np.int64)
 
-    def channels(self, links: Links, scattering: np.ndarray) -> np.ndarray:
-        """sqrt(los_gain) * steering vector + sqrt(scattered_gain) * `scattering` (B, N, M), in its place."""
+    def channels(self, links: RicianLinks, scattering: np.ndarray) -> np.ndarray:
+        """Turn the fast fading g, which is `scattering` (B, N, M), into the channels, in its place:
+
+        h = sqrt(los_gain) * steering vector + sqrt(scattered_gain) * g
+        """
         _fill_channels(tuple(links), self._steps_rad, self._step_kinds, scattering)
         return scattering
 
@@ -40,7 +52,7 @@ class UavArray:
 def level_grid(n_antennas: int, row_length: int, spacing_wavelengths: float) -> np.ndarray:
     """(M, 3) positions, filled row by row. A row runs along the heading, and a linear array has one."""
     left, forward = np.divmod(np.arange(n_antennas), row_length)
-    positions = spacing_wavelengths * np.stack([forward, left, 0 * left], axis=1)
+    positions = spacing_wavelengths * np.stack([forward, left, np.zeros_like(left)], axis=1)
     positions.flags.writeable = False  # every draw's geometry shares it
     return positions
 
@@ -71,34 +83,59 @@ def steering_vectors(
         >>> steering_vectors(antennas, [[0, 0, 100]], [0.0], points)[0].real.round(6).tolist()
         [[1.0, 1.0], [1.0, -1.0]]
     """
-    antennas, uav, points = (np.array(x, float, order="C") for x in (antennas_wavelengths, uav_m, points_m))
+    antennas = np.array(antennas_wavelengths, float, order="C")
+    uav = np.array(uav_m, float, order="C")
+    points = np.array(points_m, float, order="C")
     heading = np.array(heading_rad, float)
     if any(x.shape[1:] != (3,) for x in (antennas, uav, points)) or heading.shape != (len(uav),):
         raise ValueError("the arguments must have the shapes (M, 3), (B, 3), (B,) and (P, 3)")
     shape = len(uav), len(points)
-    links = Links(uav, heading, np.tile(points, (len(uav), 1, 1)), np.ones(shape), np.zeros(shape))
-    return UavArray(antennas).channels(links, np.zeros((*shape, len(antennas)), np.complex128))
+    links = RicianLinks(
+        uav_m=uav,
+        heading_rad=heading,
+        gbs_m=np.tile(points, (len(uav), 1, 1)),
+        los_gain=np.ones(shape),
+        scattered_gain=np.zeros(shape),
+    )
+    no_scattering = np.zeros((*shape, len(antennas)), np.complex128)
+    return UavArray(antennas).channels(links, no_scattering)
 
 
 @entry_kernel
 def _fill_channels(
     fields: tuple, steps_rad: np.ndarray, step_kinds: np.ndarray, channels: np.ndarray
 ) -> None:
-    links = Links(*fields)
-    uav, gbs, phasors = links.uav_m, links.gbs_m, np.empty(len(steps_rad), np.complex128)
+    links = RicianLinks(*fields)
+    uav = links.uav_m
+    gbs = links.gbs_m
+    phasors = np.empty(len(steps_rad), np.complex128)
     for b in range(channels.shape[0]):
-        cosine, sine = math.cos(links.heading_rad[b]), math.sin(links.heading_rad[b])
+        cosine = math.cos(links.heading_rad[b])
+        sine = math.sin(links.heading_rad[b])
         for n in range(channels.shape[1]):
-            east, north, up = gbs[b, n, 0] - uav[b, 0], gbs[b, n, 1] - uav[b, 1], gbs[b, n, 2] - uav[b, 2]
-            ahead, left = east * cosine + north * sine, north * cosine - east * sine
-            # A GBS receives h^H x, so an antenna that is nearer to it has a negative phase in h.
-            scale = -1.0 / max(math.sqrt(east * east + north * north + up * up), 1e-9)
+            # Where the GBS lies, as the UAV sees it.
+            east = gbs[b, n, EAST] - uav[b, EAST]
+            north = gbs[b, n, NORTH] - uav[b, NORTH]
+            up = gbs[b, n, UP] - uav[b, UP]
+            forward = east * cosine + north * sine
+            left = north * cosine - east * sine
+
+            # A step of s wavelengths has the phasor exp(-2 pi i s . u), for the unit vector u to the GBS.
+            # The sign is negative because the GBS receives h^H x.
+            scale = -1.0 / max(math.sqrt(east * east + north * north + up * up), _MIN_DISTANCE_M)
             for k in range(len(phasors)):
-                angle = scale * (steps_rad[k, 0] * ahead + steps_rad[k, 1] * left + steps_rad[k, 2] * up)
+                angle = scale * (
+                    steps_rad[k, _FORWARD] * forward
+                    + steps_rad[k, _LEFTWARD] * left
+                    + steps_rad[k, _UPWARD] * up
+                )
                 phasors[k] = complex(math.cos(angle), math.sin(angle))
-            los, spread = complex(math.sqrt(links.los_gain[b, n]), 0.0), math.sqrt(links.scattered_gain[b, n])
+
+            # Walk along the antennas from the first, whose phase is 0.
+            los = complex(math.sqrt(links.los_gain[b, n]), 0.0)
+            deviation = math.sqrt(links.scattered_gain[b, n])
             for m in range(channels.shape[2]):
-                scattered = channels[b, n, m]
-                channels[b, n, m] = los + complex(spread * scattered.real, spread * scattered.imag)
+                fading = channels[b, n, m]
+                channels[b, n, m] = los + complex(deviation * fading.real, deviation * fading.imag)
                 if m < len(step_kinds):
-                    los *= phasors[np.uint64(step_kinds[m])]
+                    los *= phasors[np.uint64(step_kinds[m])]  # unsigned, to spare a test for negative indices

@@ -5,7 +5,8 @@ from scipy import stats
 from noma_gym.scenarios import make_scenario
 from support.scenarios import distances, draws, offsets
 
-ALWAYS, NEVER = 0.0, 1 - 1e-12  # LoS variates
+ALWAYS = 0.0  # this and the next are LoS variates
+NEVER = 1 - 1e-12
 
 
 def link(model, height, ground, uniform, normal=0.0, gbs_height=0.0, azimuth_deg=0.0, **options):

@@ -35,7 +35,8 @@ def test_a_list_of_hexagon_centres_has_the_hexagons_physics(tmp_path):
         "cooperation": True,
         "rician_factor": 1e30,
     }
-    listed, grid = draws(2000, sites=path, **options), draws(2000, **options)
+    listed = draws(2000, sites=path, **options)
+    grid = draws(2000, **options)
     np.testing.assert_allclose(listed.channels, grid.channels, rtol=1e-8)
     assert np.log(listed.noise).mean() == pytest.approx(np.log(grid.noise).mean(), abs=0.05)
     np.testing.assert_array_equal(listed.backhaul.any(axis=0), grid.backhaul.any(axis=0))

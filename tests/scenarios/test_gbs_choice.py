@@ -50,8 +50,9 @@ def test_the_strongest_are_the_best_of_all_in_range_and_come_nearest_first(on_si
     options = UNFADED | ({"sites": sites} if on_sites else {})
     every = draws(20, n_gbs=60 if on_sites else 256, **options)
     chosen = draws(20, n_gbs=19, gbs_choice="strongest", **options)
-    best = np.arange(20)[:, None], highest(gains_in_range(every), 19)
-    assert (best[1].max(axis=1) > 19).all()
+    strongest = highest(gains_in_range(every), 19)
+    best = np.arange(20)[:, None], strongest
+    assert (strongest.max(axis=1) > 19).all()
     np.testing.assert_array_equal(chosen.channels, every.channels[best])
     np.testing.assert_array_equal(chosen.geometry.gbs_m, every.geometry.gbs_m[best])
     np.testing.assert_array_equal(chosen.user_power, every.user_power[best])
@@ -60,14 +61,16 @@ def test_the_strongest_are_the_best_of_all_in_range_and_come_nearest_first(on_si
 @pytest.mark.parametrize("propagation", ["uma-av", "rma-av", "umi-av"])
 def test_fast_fading_plays_no_part_in_the_choice(propagation):
     options = {"propagation": propagation, "gbs_choice": "strongest", "uav_height_m": 40}
-    rayleigh, steady = draws(10, rician_factor=0, **options), draws(10, n_antennas=3, **options)
+    rayleigh = draws(10, rician_factor=0, **options)
+    steady = draws(10, n_antennas=3, **options)
     np.testing.assert_array_equal(rayleigh.geometry.gbs_m, steady.geometry.gbs_m)
 
 
 @pytest.mark.parametrize("with_gain", [False, True])
 def test_the_strongest_hear_the_users_of_every_candidate(with_gain, sites):
     options = {"sites": sites, "propagation": "uma-av", "gbs_gain_for_users": with_gain}
-    chosen, every = draws(10, gbs_choice="strongest", **options), draws(10, n_gbs=60, **options)
+    chosen = draws(10, gbs_choice="strongest", **options)
+    every = draws(10, n_gbs=60, **options)
     heard = heard_w(chosen.geometry.gbs_m, every.geometry.users_m, with_gain)
     np.testing.assert_allclose(chosen.noise, THERMAL_W + heard.sum(axis=2), rtol=1e-9)
     alone = draws(10, gbs_choice="strongest", inter_cell_interference=False, **options)
@@ -86,7 +89,8 @@ def test_the_other_candidates_are_occupied_at_the_same_share():
 
 def test_users_get_the_gain_of_the_sector_that_faces_them():
     options = {"propagation": "uma-av", "n_gbs": 12, "occupied_share": 0.5}
-    batch, plain = draws(50, gbs_gain_for_users=True, **options), draws(50, **options)
+    batch = draws(50, gbs_gain_for_users=True, **options)
+    plain = draws(50, **options)
     heard = heard_w(batch.geometry.gbs_m, batch.geometry.users_m, True) * batch.occupied[:, None]
     np.testing.assert_allclose(batch.user_power, np.einsum("bnn->bn", heard), rtol=1e-8)
     np.testing.assert_allclose(batch.noise, THERMAL_W + heard.sum(axis=2), rtol=1e-8)
@@ -119,14 +123,16 @@ def test_a_batch_that_is_drawn_in_parts_has_each_key_s_own_draw():
 
 @pytest.mark.parametrize("given_route", [False, True])
 def test_a_flight_takes_the_strongest_on_average_along_its_route(given_route, sites, tmp_path):
-    (route := tmp_path / "route.csv").write_text("x,y\n500,500\n900,800\n")
+    route = tmp_path / "route.csv"
+    route.write_text("x,y\n500,500\n900,800\n")
     options = UNFADED | {"sites": sites} | ({"route": route} if given_route else {})
     every = make_flight_scenario(n_gbs=60, **options).draw(7).truth
     chosen = make_flight_scenario(gbs_choice="strongest", **options).draw(7).truth
     best = highest(gains_in_range(every).mean(axis=0), 8)
     assert best.tolist() != list(range(8))
     np.testing.assert_array_equal(chosen.channels, every.channels[:, best])
-    place, single = chosen.geometry, make_scenario(sites=sites, n_gbs=60, **UNFADED).draw([7]).geometry
+    place = chosen.geometry
+    single = make_scenario(sites=sites, n_gbs=60, **UNFADED).draw([7]).geometry
     staying_m = single.users_m[:, distances(single.gbs_m[0], place.gbs_m[0]).min(axis=1) > 0]
     heard = sum(heard_w(place.gbs_m, users_m, False).sum(axis=2) for users_m in (place.users_m, staying_m))
     np.testing.assert_allclose(chosen.noise, THERMAL_W + heard, rtol=1e-9)

@@ -18,7 +18,8 @@ def test_the_share_of_cells_is_occupied_and_each_equally_often(share, count):
 
 
 def test_a_higher_share_adds_users_to_the_same_draw():
-    low, high = draws(50, occupied_share=0.25), draws(50, occupied_share=0.75, cooperation=True)
+    low = draws(50, occupied_share=0.25)
+    high = draws(50, occupied_share=0.75, cooperation=True)
     assert np.array_equal(low.channels, high.channels)
     assert (low.occupied <= high.occupied).all()
     assert (low.noise < high.noise).all()

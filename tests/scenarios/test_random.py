@@ -9,7 +9,8 @@ ITEMS = np.tile(np.arange(4), (2000, 1))
 
 
 def test_uniforms_are_splitmix64():
-    mask, step = 2**64 - 1, 0x9E3779B97F4A7C15
+    mask = 2**64 - 1
+    step = 0x9E3779B97F4A7C15
 
     def mixed(z):
         z &= mask
@@ -26,7 +27,8 @@ def test_uniforms_are_splitmix64():
 def test_normals_follow_the_normal_law_into_both_tails():
     sample = random.normals(KEYS, 20, ITEMS, 1000).ravel()
     edges = np.concatenate([[-99, -4.3], np.linspace(-4, 4, 161), [4.3, 99]])
-    counts, expected = np.histogram(sample, edges)[0], np.diff(stats.norm.cdf(edges)) * len(sample)
+    counts = np.histogram(sample, edges)[0]
+    expected = np.diff(stats.norm.cdf(edges)) * len(sample)
     assert stats.chisquare(counts, expected).pvalue > 0.01
     tail = np.abs(sample[np.abs(sample) > 3.6])
     assert stats.kstest(tail, stats.truncnorm(3.6, np.inf).cdf).pvalue > 0.01

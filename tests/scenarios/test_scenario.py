@@ -51,7 +51,8 @@ def test_the_default_draws_never_change(size, last_channel, channel_sum, log_noi
 
 @pytest.mark.parametrize("options", [{}, RICH])
 def test_a_draw_depends_on_its_key_alone(options):
-    scenario, keys = make_scenario(**options), evaluation_keys(3, 1001)
+    scenario = make_scenario(**options)
+    keys = evaluation_keys(3, 1001)
     whole = scenario.draw(keys)
     rebuilt = make_scenario(**dataclasses.asdict(scenario.config))
     for other in (pickle.loads(pickle.dumps(scenario)), copy.deepcopy(scenario), rebuilt):
@@ -124,7 +125,9 @@ def test_an_option_without_effect_is_noted_and_logged(caplog):
 
 def test_the_manual_lists_every_option_with_its_default_and_help():
     def shown(default):
-        return "unset" if default is None else f"{default:g}" if isinstance(default, float) else str(default)
+        if default is None:
+            return "unset"
+        return f"{default:g}" if isinstance(default, float) else str(default)
 
     page = (Path(__file__).parents[2] / "docs" / "model.md").read_text(encoding="utf-8")
     rows = re.findall(
@@ -158,7 +161,8 @@ def test_a_value_that_equals_its_default_is_still_given(tmp_path):
 
 
 def test_given_sizes_tell_a_file_s_axes_apart_even_if_they_are_the_defaults(tmp_path):
-    np.save(path := tmp_path / "h.npy", np.ones((6, 8, 5), complex))
+    path = tmp_path / "h.npy"
+    np.save(path, np.ones((6, 8, 5), complex))
     assert make_scenario(channels=path, n_gbs=8, n_antennas=6).n_evaluation_draws == 5
     with pytest.raises(ValueError, match="channels_axes"):
         make_scenario(channels=path)

@@ -98,7 +98,8 @@ def test_in_a_cell_too_small_for_the_least_distance_the_user_is_at_least_half_wa
 
 def test_neighbours_are_those_of_the_delaunay_triangulation():
     positions = LISTS["scattered"][:40]
-    layout, cells = layout_of(positions, reach=1e6), np.arange(40)[None]
+    layout = layout_of(positions, reach=1e6)
+    cells = np.arange(40)[None]
     expected = np.eye(40, dtype=bool)
     for triangle in spatial.Delaunay(positions).simplices:
         expected[np.ix_(triangle, triangle)] = True
@@ -107,7 +108,8 @@ def test_neighbours_are_those_of_the_delaunay_triangulation():
 
 @pytest.mark.parametrize(("reach", "limit"), [(200.0, 100), (51.0, 100), (49.0, 0)])
 def test_cells_that_meet_at_a_corner_or_out_of_reach_are_not_neighbours(reach, limit):
-    layout, cells = layout_of(LISTS["grid"], reach=reach), np.arange(225)[None]
+    layout = layout_of(LISTS["grid"], reach=reach)
+    cells = np.arange(225)[None]
     expected = distances(LISTS["grid"], LISTS["grid"]) <= limit
     np.testing.assert_array_equal(layout.neighbours(cells, layout.sites_m[cells])[0], expected)
 
