@@ -32,14 +32,16 @@ def native_and_plain(name, mode, wrappers=()):
 @each_id
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
 def test_lists_of_seeds_and_partial_resets_play_as_single_environments_do(name, mode):
-    (native, plain), rng = native_and_plain(name, mode), np.random.default_rng(0)
+    native, plain = native_and_plain(name, mode)
+    rng = np.random.default_rng(0)
     np.testing.assert_equal(native.reset(seed=[5, 1, 9, 2])[0], plain.reset(seed=[5, 1, 9, 2])[0])
     native.action_space.seed(0)
     for count in range(25):
         actions = native.action_space.sample()
         stepped = native.step(actions)
-        np.testing.assert_equal(stepped[:4], plain.step(actions)[:4])
-        mask = (rng.random(4) < 0.2) | (stepped[2] & (mode == "Disabled"))
+        np.testing.assert_equal(stepped[:4], plain.step(actions)[:4])  # all but `info`
+        _, _, terminated, _, _ = stepped
+        mask = (rng.random(4) < 0.2) | (terminated & (mode == "Disabled"))
         if mask.any():
             seeds = [count, None, None, 3]
             np.testing.assert_equal(
@@ -78,7 +80,8 @@ def test_gymnasiums_statistics_hold_whole_returns_in_same_step_mode(name):
     envs = RecordEpisodeStatistics(native_and_plain(name, "SameStep")[0])
     envs.reset(seed=0)
     envs.action_space.seed(0)
-    totals, logged = np.zeros(4), []
+    totals = np.zeros(4)
+    logged = []
     for _ in range(30):
         _, rewards, ended, _, info = envs.step(envs.action_space.sample())
         totals += rewards
@@ -93,14 +96,16 @@ def test_gymnasiums_statistics_hold_whole_returns_in_same_step_mode(name):
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
 @pytest.mark.parametrize("inner", ["native", "sync"])
 def test_the_batched_wrappers_equal_the_single_ones(name, mode, inner):
-    envs = VectorBoxAction(VectorMaskInObservation(native_and_plain(name, mode)[inner == "sync"]))
-    plain = native_and_plain(name, mode, [MaskInObservation, BoxAction])[1]
+    native, sync = native_and_plain(name, mode)
+    envs = VectorBoxAction(VectorMaskInObservation(sync if inner == "sync" else native))
+    _, plain = native_and_plain(name, mode, [MaskInObservation, BoxAction])
     assert (envs.observation_space, envs.action_space) == (plain.observation_space, plain.action_space)
     np.testing.assert_equal(envs.reset(seed=[0, 1, 2, 3])[0], plain.reset(seed=[0, 1, 2, 3])[0])
     envs.action_space.seed(0)
     for count in range(24):
         actions = envs.action_space.sample()
-        ours, theirs = envs.step(actions), plain.step(actions)
+        ours = envs.step(actions)
+        theirs = plain.step(actions)
         np.testing.assert_equal(*((*x[:4], list(x[4].get("final_obs", ()))) for x in (ours, theirs)))
         assert ours[0] in envs.observation_space
         np.testing.assert_equal(ours[0]["action_mask"], envs.unwrapped.call("action_masks"))
@@ -127,8 +132,10 @@ def test_scores_never_choose_a_masked_action():
     env = BoxAction(MaskInObservation(gym.make("NomaUavBuild-v0"), keys=("obs", "mask")))
     env.reset(seed=0)
     steps = [env.step(np.linspace(-1, 1, 9)) for _ in range(5)]  # always prefers to close, then the last GBS
-    assert steps[0][0]["mask"].tolist() == [1] * 7 + [0, 0]
-    assert steps[-1][2] and steps[-1][4]["assignment"].tolist() == [0, 0, 0, 0, 0, 1, 1, 1]
+    first_observation, *_ = steps[0]
+    _, _, terminated, _, last_info = steps[-1]
+    assert first_observation["mask"].tolist() == [1] * 7 + [0, 0]
+    assert terminated and last_info["assignment"].tolist() == [0, 0, 0, 0, 0, 1, 1, 1]
 
 
 def test_wrappers_in_the_wrong_order_are_refused():

@@ -12,59 +12,91 @@ from noma_gym.instance import InstanceBatch
 from noma_gym.scenarios import Scenario
 from noma_gym.scenarios.occupancy import backhaul_links
 
-_MIN_CHUNK = 128
+_MIN_ROWS_FOR_A_THREAD = 128  # for fewer, handing them over costs more than it saves
+_HAS_BACKHAUL = -1  # with cooperation, the last column of a pair's block
 
 
 class Observer:
-    """A game may keep `gbs_extras` columns at the end of each GBS's block, and `n_shared` at the very end."""
+    """Lays out the observation, and fills the columns that describe the draw.
+
+    Args:
+        scenario: Gives N and M, and whether there is backhaul to show.
+        observation: "features", or "channels" for the unit channels as they are.
+        gbs_extras: Columns that the game keeps for itself at the end of each GBS's block.
+        n_shared: Columns that it keeps at the very end.
+    """
 
     def __init__(self, scenario: Scenario, observation: Any, gbs_extras: int = 0, n_shared: int = 0) -> None:
         if not isinstance(observation, str) or observation not in ("features", "channels"):
             raise ValueError(f"observation must be 'features' or 'channels', got {observation!r}")
-        self._raw, self._shows_links = observation == "channels", scenario.config.cooperation
-        self._n_gbs, self._pairs = scenario.n_gbs, np.triu_indices(scenario.n_gbs, 1)
-        own = features.OCCUPIED + 1 + 2 * scenario.n_antennas if self._raw else features.N_GBS_FEATURES
-        self.gbs_width = own + gbs_extras
-        self._pair_width = (0 if self._raw else features.N_PAIR_FEATURES) + self._shows_links
-        self._columns = features.Columns(self._raw, self.gbs_width, self._pair_width)
+        raw = observation == "channels"
+        self._shows_backhaul = scenario.config.cooperation
+        self._n_gbs = scenario.n_gbs
+        self._pair_firsts, self._pair_seconds = np.triu_indices(scenario.n_gbs, 1)  # (0, 1), (0, 2), ...
+        self._n_pairs = len(self._pair_firsts)
+
+        if raw:
+            self.gbs_width = features.CHANNEL_START + 2 * scenario.n_antennas + gbs_extras
+            pair_width = 0
+        else:
+            self.gbs_width = features.GBS_FEATURES_WIDTH + gbs_extras
+            pair_width = features.PAIR_FEATURES_WIDTH
+        if self._shows_backhaul:
+            pair_width += 1
+        self._blocks = features.BlockFormat(raw=raw, gbs_width=self.gbs_width, pair_width=pair_width)
+
         self._pairs_start = self._n_gbs * self.gbs_width
-        self._pairs_end = self._pairs_start + len(self._pairs[0]) * self._pair_width
+        self._pairs_end = self._pairs_start + self._n_pairs * pair_width
         self._size = self._pairs_end + n_shared
-        self.space = spaces.Box(-features.BOUND, features.BOUND, (self._size,), np.float32)
+        self.space = spaces.Box(-features.FEATURE_BOUND, features.FEATURE_BOUND, (self._size,), np.float32)
 
     def observe(self, batch: InstanceBatch, rows: np.ndarray, n_threads: int) -> np.ndarray:
         """(Q, size) for the draws `rows`. The game's own columns are left for it to fill."""
         out = np.empty((len(rows), self._size), np.float32)
-        draws = batch.channels, batch.noise, batch.power, batch.occupied
-        work = partial(features.write_features, draws, tuple(self._columns), rows, out)
-        run_chunks(work, len(rows), n_threads, _MIN_CHUNK)
-        if self._shows_links:
-            self.split(out)[1][..., -1] = self._links(batch, rows)
+        observed = batch.channels, batch.noise, batch.power, batch.occupied  # `ObservedFields`, but faster
+        work = partial(features.write_features, observed, tuple(self._blocks), rows, out)
+        run_chunks(work, len(rows), n_threads, _MIN_ROWS_FOR_A_THREAD)
+        if self._shows_backhaul:
+            _, pair_blocks = self.split(out)
+            pair_blocks[..., _HAS_BACKHAUL] = self._has_backhaul(batch, rows)
         return out
 
     def split(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Views of `observations` (Q, size): (Q, N, F) by GBS, and (Q, pairs, G) by pair."""
-        count, start, end = len(observations), self._pairs_start, self._pairs_end
+        count = len(observations)
+        of_gbs = observations[:, : self._pairs_start]
+        of_pairs = observations[:, self._pairs_start : self._pairs_end]
         return (
-            observations[:, :start].reshape(count, self._n_gbs, self.gbs_width),
-            observations[:, start:end].reshape(count, len(self._pairs[0]), self._pair_width),
+            of_gbs.reshape(count, self._n_gbs, self.gbs_width),
+            of_pairs.reshape(count, self._n_pairs, self._blocks.pair_width),
         )
 
     def ranked(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`observations` (Q, size) with the strongest GBS first, and (Q, N) the GBS at each rank."""
-        (gbs, pairs), result = self.split(observations), observations.copy()
-        new_gbs, new_pairs = self.split(result)
-        order, rows = np.argsort(-gbs[..., features.STRENGTH], kind="stable"), np.arange(len(gbs))[:, None]
-        first, second = order[:, self._pairs[0]], order[:, self._pairs[1]]
-        low, high = np.minimum(first, second), np.maximum(first, second)
-        new_gbs[:] = gbs[rows, order]
-        new_pairs[:] = pairs[rows, low * (2 * self._n_gbs - low - 3) // 2 + high - 1]
-        if not self._raw:
-            new_pairs[..., features.PRODUCT_IMAGINARY] *= np.sign(second - first)
-        return result, order
+        ranked = observations.copy()
+        gbs_blocks, pair_blocks = self.split(observations)
+        ranked_gbs_blocks, ranked_pair_blocks = self.split(ranked)
+        rows = np.arange(len(observations))[:, None]
 
-    def _links(self, batch: InstanceBatch, rows: np.ndarray) -> np.ndarray | bool:
+        order = np.argsort(-gbs_blocks[..., features.LOG_SINR], kind="stable")
+        ranked_gbs_blocks[:] = gbs_blocks[rows, order]
+
+        # Each pair of ranks takes the block of its two GBSs. Those before (low, high) are the
+        # low (2N - low - 1) / 2 pairs that start lower, and high - low - 1 more that start at low.
+        first = order[:, self._pair_firsts]
+        second = order[:, self._pair_seconds]
+        low = np.minimum(first, second)
+        high = np.maximum(first, second)
+        ranked_pair_blocks[:] = pair_blocks[rows, low * (2 * self._n_gbs - low - 3) // 2 + high - 1]
+        if not self._blocks.raw:  # turning a pair round conjugates its product
+            ranked_pair_blocks[..., features.PRODUCT_IMAGINARY] *= np.sign(second - first)
+        return ranked, order
+
+    def _has_backhaul(self, batch: InstanceBatch, rows: np.ndarray) -> np.ndarray | bool:
+        """(Q, pairs) whether either GBS can forward a stream to the other."""
         if batch.backhaul is None:
             return False
-        usable, (first, second) = backhaul_links(batch.occupied[rows], batch.backhaul[rows]), self._pairs
+        usable = backhaul_links(batch.occupied[rows], batch.backhaul[rows])
+        first = self._pair_firsts
+        second = self._pair_seconds
         return usable[:, first, second] | usable[:, second, first]

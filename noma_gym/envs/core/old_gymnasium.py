@@ -7,6 +7,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+_FIRST_SOUND_VERSION = (1, 4)
+
 
 @cache
 def mend_episode_statistics(env_type: type) -> None:
@@ -14,17 +16,21 @@ def mend_episode_statistics(env_type: type) -> None:
 
     It so loses each episode's first reward, and logs 0 for episodes of one step.
     """
-    if tuple(map(int, gym.__version__.split(".")[:2])) >= (1, 4):
+    major_and_minor = tuple(int(part) for part in gym.__version__.split(".")[:2])
+    if major_and_minor >= _FIRST_SOUND_VERSION:
         return
     recorder: Any = gym.wrappers.vector.RecordEpisodeStatistics
-    original = recorder.step
+    original_step = recorder.step
 
     def step(self: Any, actions: Any) -> Any:
-        result = original(self, actions)
+        result = original_step(self, actions)
         if isinstance(self.unwrapped, env_type) and self.metadata["autoreset_mode"].value == "SameStep":
-            ended, self.prev_dones = self.prev_dones, np.zeros_like(self.prev_dones)
-            self.episode_returns[ended] = self.episode_lengths[ended] = 0
+            # Start the counts of the ended episodes at once, and leave the next step none to start.
+            ended = self.prev_dones
+            self.episode_returns[ended] = 0
+            self.episode_lengths[ended] = 0
             self.episode_start_times[ended] = time.perf_counter()
+            self.prev_dones = np.zeros_like(ended)
         return result
 
     recorder.step = step

@@ -36,8 +36,9 @@ class RankByStrength(gym.Wrapper, gym.utils.RecordConstructorArgs):
     def __init__(self, env: gym.Env) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self.order = np.arange(_game_of(env, env.observation_space, env.action_space).scenario.n_gbs)
-        self._core: Any = env.unwrapped
+        game = _rankable_game(env, env.observation_space, env.action_space)
+        self.order = np.arange(game.scenario.n_gbs)
+        self._core: Any = env.unwrapped  # not its game, which a reset with new options replaces
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[np.ndarray, dict]:
         """Begin an episode, and rank its GBSs.
@@ -50,7 +51,7 @@ class RankByStrength(gym.Wrapper, gym.utils.RecordConstructorArgs):
             The ranked observation, and `info`.
         """
         observation, info = self.env.reset(seed=seed, options=options)
-        return self._ranked(observation), info
+        return self._rank(observation), info
 
     def step(self, action: Any) -> tuple[Any, ...]:  # type: ignore[override]
         """Play labels that are given by rank.
@@ -62,12 +63,15 @@ class RankByStrength(gym.Wrapper, gym.utils.RecordConstructorArgs):
             The ranked observation, the reward, `terminated`, `truncated` and `info`.
         """
         by_rank = self._core.game.check_actions("action", action, ())
-        observation, *rest = self.env.step(by_rank[self.order.argsort()])
-        return self._ranked(observation), *rest
+        rank_of_gbs = self.order.argsort()
+        observation, reward, terminated, truncated, info = self.env.step(by_rank[rank_of_gbs])
+        return self._rank(observation), reward, terminated, truncated, info
 
-    def _ranked(self, observation: np.ndarray) -> np.ndarray:
-        (ranked,), (self.order,) = self._core.game.observer.ranked(observation[None])
-        return ranked
+    def _rank(self, observation: np.ndarray) -> np.ndarray:
+        """The ranked observation. Its order is kept for the next action."""
+        ranked, orders = self._core.game.observer.ranked(observation[None])
+        self.order = orders[0]
+        return ranked[0]
 
 
 class VectorRankByStrength(VectorLayer):
@@ -83,9 +87,9 @@ class VectorRankByStrength(VectorLayer):
 
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
-        n_gbs = _game_of(env, env.single_observation_space, env.single_action_space).scenario.n_gbs
-        self.order = np.tile(np.arange(n_gbs), (env.num_envs, 1))
-        self._core: Any = env.unwrapped
+        game = _rankable_game(env, env.single_observation_space, env.single_action_space)
+        self.order = np.tile(np.arange(game.scenario.n_gbs), (env.num_envs, 1))
+        self._core: Any = env.unwrapped  # not its game, which a reset with new options replaces
 
     def reset(self, *, seed: Any = None, options: dict | None = None) -> tuple[np.ndarray, dict]:
         """Begin the episodes, and rank the GBSs of each.
@@ -112,15 +116,20 @@ class VectorRankByStrength(VectorLayer):
                 `info["final_obs"]` is ranked too.
         """
         by_rank = self._core.game.check_actions("actions", actions, (self.num_envs,))
-        observations, *rest, info = self.env.step(np.take_along_axis(by_rank, self.order.argsort(), axis=1))
-        ranked, self.order = self._core.game.observer.ranked(observations)
+        rank_of_gbs = self.order.argsort()
+        by_gbs = np.take_along_axis(by_rank, rank_of_gbs, axis=1)
+        observations, rewards, terminated, truncated, info = self.env.step(by_gbs)
+        observer = self._core.game.observer
+        ranked, self.order = observer.ranked(observations)
         if "final_obs" in info:
-            last, _ = self._core.game.observer.ranked(np.stack(info["final_obs"][info["_final_obs"]]))
-            info["final_obs"][info["_final_obs"]] = np.fromiter(last, object, len(last))
-        return ranked, *rest, info
+            ended = info["_final_obs"]
+            final, _ = observer.ranked(np.stack(info["final_obs"][ended]))
+            info["final_obs"][ended] = np.fromiter(final, object, len(final))  # an object for each row
+        return ranked, rewards, terminated, truncated, info
 
 
-def _game_of(env: gym.Env | VectorEnv, observations: gym.Space, actions: gym.Space) -> LabellingGame:
+def _rankable_game(env: gym.Env | VectorEnv, observations: gym.Space, actions: gym.Space) -> LabellingGame:
+    """The game inside `env`, whose spaces for one episode are given. Raises if it cannot be ranked."""
     game = getattr(env.unwrapped, "game", None)
     if not isinstance(game, LabellingGame):
         kind = type(env.unwrapped).__name__

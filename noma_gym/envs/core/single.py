@@ -34,9 +34,10 @@ class SingleEnv(Shell, gym.Env):
         """
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise ValueError(f"render_mode must be None, 'human' or 'rgb_array', got {render_mode!r}")
-        super().__init__(1, 1, options)
+        super().__init__(n_rows=1, n_threads=1, options=options)
         self.render_mode = render_mode
-        self.observation_space, self.action_space = self.game.observation_space, self.game.action_space
+        self.observation_space = self.game.observation_space
+        self.action_space = self.game.action_space
         self._viewer: Any = None
 
     @property
@@ -67,16 +68,18 @@ class SingleEnv(Shell, gym.Env):
         Returns:
             The observation and `info`. That has the same keys as after a step, with zeros for the results.
         """
-        changes, given = (
-            (self._changes(options, "instance"), options.get("instance")) if options else ({}, None)
-        )
+        changes: dict[str, Any] = {}
+        given = None
+        if options:
+            changes = self._changes(options, "instance")
+            given = options.get("instance")
         if given is not None:
             as_batch(given)  # refuses anything but an Instance
         super().reset(seed=seed)
         if seed is not None and self._playlist is not None:
             self._playlist.seek({0: seed})
         self._start(changes, given, "instance")
-        return self._shown({})
+        return self._observation_and_info(report={})
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict]:
         """Play one action.
@@ -91,9 +94,11 @@ class SingleEnv(Shell, gym.Env):
             ValueError: If the action is outside the space. One inside it is never refused, even if masked.
         """
         game = self._running
-        played = game.step(self._rows, game.check_actions("action", action, ())[None])
-        observation, info = self._shown(played.report)
-        return observation, played.rewards.item(), game.done.item(), False, info
+        batch_of_one = game.check_actions("action", action, ())[None]
+        played = game.step(self._rows, batch_of_one)
+        observation, info = self._observation_and_info(played.report)
+        truncated = False
+        return observation, played.rewards.item(), game.done.item(), truncated, info
 
     def render(self) -> Any:
         """Draw the episode as it stands.
@@ -110,6 +115,7 @@ class SingleEnv(Shell, gym.Env):
         return self._frame(self._viewer)
 
     def _frame(self, viewer: Any) -> Any:
+        """Draw on `viewer`. A task with a picture of its own overrides this."""
         return viewer.render(*self._running.scene())
 
     def close(self) -> None:
@@ -121,10 +127,12 @@ class SingleEnv(Shell, gym.Env):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_viewer": None}
 
-    def _shown(self, report: Values) -> tuple[np.ndarray, dict[str, Any]]:
+    def _observation_and_info(self, report: Values) -> tuple[np.ndarray, dict[str, Any]]:
+        """The end of every reset and step. It also brings a window up to date."""
         if self.render_mode == "human":
             self.render()
         info = {} if report else self.game.blank_report()  # recorders such as Minari need the same keys
-        for name, value in (self.game.describe(self._rows) | report).items():
+        batched_info = self.game.describe(self._rows) | report
+        for name, value in batched_info.items():
             info[name] = value.item() if value.ndim == 1 else value[0].copy()
         return self.game.observe(self._rows)[0], info

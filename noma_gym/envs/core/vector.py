@@ -61,7 +61,7 @@ class NativeVectorEnv(Shell, VectorEnv):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._own_generators: dict[int, np.random.Generator] = {}  # of the rows seeded from a list
-        self._restarted = self._rows[:0]  # by the last step
+        self._restarted = np.empty(0, np.int64)  # the rows that the last step restarted
 
     @property
     def instances(self) -> InstanceBatch:
@@ -89,22 +89,25 @@ class NativeVectorEnv(Shell, VectorEnv):
         Returns:
             The (B, size) observations and `info`.
         """
-        changes = self._changes(options or {}, "instances", "reset_mask")
-        given, rows = (options or {}).get("instances"), self._masked_rows((options or {}).get("reset_mask"))
-        if given is not None:
-            given = given if isinstance(given, InstanceBatch) else stack_instances(given)
-            if len(given) != self.num_envs:
-                raise ValueError(f"instances must hold num_envs = {self.num_envs} draws, got {len(given)}")
-        if len(rows) < self.num_envs and (changes or given is not None):
-            raise ValueError(
-                f"{', '.join(changes) or 'instances'} would change every row, so leave out reset_mask"
-            )
+        options = options or {}
+        changes = self._changes(options, "instances", "reset_mask")
+        rows = self._masked_rows(options.get("reset_mask"))
+        given = self._checked_instances(options.get("instances"))
+        is_partial = len(rows) < self.num_envs
+        if is_partial and (changes or given is not None):
+            culprits = ", ".join(changes) or "instances"
+            raise ValueError(f"{culprits} would change every row, so leave out reset_mask")
+
         if self._playlist is not None:  # a reset straight after an automatic one must not skip an episode
             self._playlist.take_back(np.intersect1d(rows, self._restarted))
             self._restarted = np.setdiff1d(self._restarted, rows)
         if seed is not None:
-            self._seed(seed, rows)
-        if len(rows) < self.num_envs:
+            if isinstance(seed, list | tuple) or np.ndim(seed) > 0:
+                self._seed_each_row(seed, rows)
+            else:
+                self._seed_batch(seed, rows)
+
+        if is_partial:
             self._running.restart(rows, self._keys(rows))
         else:
             self._start(changes, given, "instances")
@@ -123,26 +126,35 @@ class NativeVectorEnv(Shell, VectorEnv):
         """
         game: Game = self._running
         chosen = game.check_actions("actions", actions, (self.num_envs,))
-        (restarting,), (playing,) = game.done.nonzero(), (~game.done).nonzero()
+        (restarting,) = game.done.nonzero()  # these ended in the step before, and ignore their actions
+        (playing,) = (~game.done).nonzero()
         if len(restarting) and self.autoreset_mode is AutoresetMode.DISABLED:
             raise ResetNeeded(
                 f"episode {restarting[0]} has ended: reset it with options={{'reset_mask': ...}}"
             )
-        rewards, terminated, info = np.zeros(self.num_envs), np.zeros(self.num_envs, bool), {}
+
+        # Play the episodes that are under way.
+        rewards = np.zeros(self.num_envs)
+        terminated = np.zeros(self.num_envs, bool)
+        truncated = np.zeros(self.num_envs, bool)
+        results = {}
         if len(playing):
             played = game.step(playing, chosen[playing] if len(restarting) else chosen)
-            rewards[playing], ended = played.rewards, playing[game.done[playing]]
+            ended = playing[game.done[playing]]
+            rewards[playing] = played.rewards
             terminated[ended] = True
-            info = self._scattered(played.report, ended if played.only_ended else playing)
+            results = self._batched_info(played.report, ended if played.only_ended else playing)
             if len(ended) and self.autoreset_mode is AutoresetMode.SAME_STEP:
-                restarting, last = ended, np.full(self.num_envs, None)
-                last[ended] = np.fromiter(game.observe(ended), object, len(ended))
-                info = {"final_obs": last, "final_info": self._described(ended) | info}
-                info |= {"_final_obs": terminated.copy(), "_final_info": terminated.copy()}
+                results = self._as_final(results, ended, terminated)
+                restarting = ended
+
+        # Start new episodes where they are due.
         if len(restarting):
             game.restart(restarting, self._keys(restarting))
-        truncated, self._restarted = np.zeros(self.num_envs, bool), restarting
-        return game.observe(self._rows), rewards, terminated, truncated, self._described(self._rows) | info
+        self._restarted = restarting
+
+        observations = game.observe(self._rows)
+        return observations, rewards, terminated, truncated, self._described(self._rows) | results
 
     def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
         """Get what a single environment's attribute or method would give, for each episode.
@@ -157,9 +169,13 @@ class NativeVectorEnv(Shell, VectorEnv):
         """
         if name == "instance":
             return tuple(map(self._running.instance, range(self.num_envs)))
-        found = getattr(self, f"single_{name}" if name in ("observation_space", "action_space") else name)
+        if name in ("observation_space", "action_space"):
+            name = f"single_{name}"
+        found = getattr(self, name)
         result = found(*arguments, **keywords) if callable(found) else found
-        return tuple(result) if isinstance(result, np.ndarray) else (result,) * self.num_envs
+        if isinstance(result, np.ndarray):  # it has a row for each episode
+            return tuple(result)
+        return (result,) * self.num_envs
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
         """Do the same as `call(name)`.
@@ -173,6 +189,7 @@ class NativeVectorEnv(Shell, VectorEnv):
         return self.call(name)
 
     def _masked_rows(self, mask: Any) -> np.ndarray:
+        """The rows that a user's `reset_mask` picks, which are all if there is none."""
         if mask is None:
             return self._rows
         mask = np.asarray(mask)
@@ -182,41 +199,70 @@ class NativeVectorEnv(Shell, VectorEnv):
             )
         return np.flatnonzero(mask)
 
-    def _seed(self, seed: Any, rows: np.ndarray) -> None:
-        if isinstance(seed, list | tuple) or np.ndim(seed):
-            if len(seed) != self.num_envs:
-                raise ValueError(f"seed must be one number or a list of {self.num_envs}, got {len(seed)}")
-            seeds = {
-                row: whole_number("seed", seed[row], 0) for row in rows.tolist() if seed[row] is not None
-            }
-            self._own_generators |= {row: seeding.np_random(own)[0] for row, own in seeds.items()}
-        else:
-            super().reset(seed=seed)
-            for row in rows.tolist() if self._own_generators else ():
-                self._own_generators.pop(row, None)
-            seeds = {row: seed + row for row in rows.tolist()} if self._playlist is not None else {}
+    def _checked_instances(self, given: Any) -> InstanceBatch | None:
+        """A user's B draws as one batch, if there are any."""
+        if given is None:
+            return None
+        batch = given if isinstance(given, InstanceBatch) else stack_instances(given)
+        if len(batch) != self.num_envs:
+            raise ValueError(f"instances must hold num_envs = {self.num_envs} draws, got {len(batch)}")
+        return batch
+
+    def _seed_each_row(self, seeds: Any, rows: np.ndarray) -> None:
+        """Give a generator of its own to each of `rows` that has a seed in the list of B."""
+        if len(seeds) != self.num_envs:
+            raise ValueError(f"seed must be one number or a list of {self.num_envs}, got {len(seeds)}")
+        checked = {
+            row: whole_number("seed", seeds[row], 0) for row in rows.tolist() if seeds[row] is not None
+        }
+        for row, seed in checked.items():
+            self._own_generators[row], _ = seeding.np_random(seed)
         if self._playlist is not None:
-            self._playlist.seek(seeds)
+            self._playlist.seek(checked)
+
+    def _seed_batch(self, seed: int, rows: np.ndarray) -> None:
+        """Seed the generator that the batch shares, and let `rows` draw from it."""
+        super().reset(seed=seed)
+        if self._own_generators:
+            for row in rows.tolist():
+                self._own_generators.pop(row, None)
+        if self._playlist is not None:
+            self._playlist.seek({row: seed + row for row in rows.tolist()})
 
     def _keys(self, rows: np.ndarray) -> np.ndarray:
+        """The keys of the next episodes of `rows`. In training, a row with its own generator uses that."""
         keys = super()._keys(rows)
-        for at, row in enumerate(rows.tolist() if self._own_generators and self._playlist is None else ()):
-            if row in self._own_generators:
-                keys[at] = training_keys(self._own_generators[row], 1)[0]
+        if self._own_generators and self._playlist is None:
+            for place, row in enumerate(rows.tolist()):
+                if row in self._own_generators:
+                    (keys[place],) = training_keys(self._own_generators[row], 1)
         return keys
 
-    def _described(self, rows: np.ndarray) -> dict[str, Any]:
-        return self._scattered(self.game.describe(rows), rows)
+    def _as_final(self, results: dict[str, Any], ended: np.ndarray, terminated: np.ndarray) -> dict[str, Any]:
+        """The `info` of same-step mode, which keeps the last of the rows `ended` before they restart."""
+        final_obs = np.full(self.num_envs, None)
+        final_obs[ended] = np.fromiter(self.game.observe(ended), object, len(ended))  # an object for each row
+        return {
+            "final_obs": final_obs,
+            "final_info": self._described(ended) | results,
+            "_final_obs": terminated.copy(),
+            "_final_info": terminated.copy(),
+        }
 
-    def _scattered(self, values: Values, rows: np.ndarray) -> dict[str, Any]:
-        """Gymnasium's batched `info`: zeros outside `rows`, and under _name the mask of those rows."""
-        info, present = {}, np.zeros(self.num_envs, bool)
-        present[rows] = True
+    def _described(self, rows: np.ndarray) -> dict[str, Any]:
+        """What `info` holds beside the observations of `rows`."""
+        return self._batched_info(self.game.describe(rows), rows)
+
+    def _batched_info(self, values: Values, rows: np.ndarray) -> dict[str, Any]:
+        """`values` of `rows` as Gymnasium wants them: zeros elsewhere, and under _name a mask of `rows`."""
+        filled = np.zeros(self.num_envs, bool)
+        filled[rows] = True
+        info = {}
         for name, value in values.items():
             if len(rows) == self.num_envs:
                 info[name] = value.copy()
             else:
                 info[name] = np.zeros((self.num_envs, *value.shape[1:]), value.dtype)
                 info[name][rows] = value
-            info[f"_{name}"] = present.copy()
+            info[f"_{name}"] = filled.copy()
         return info

@@ -24,7 +24,8 @@ class _Masks:
             raise TypeError(
                 f"env must have Discrete or MultiDiscrete actions, got {space}: apply BoxAction last"
             )
-        self._space, self.size = space, spaces.flatdim(space)
+        self._space = space
+        self.size = spaces.flatdim(space)
         self.flags = np.ones((*leading, self.size), np.int8)
 
     def update(self, info: dict[str, Any]) -> None:
@@ -41,7 +42,8 @@ class _Masks:
         allowed = np.where(self.flags, array, -np.inf)
         if isinstance(self._space, spaces.Discrete):
             return allowed.argmax(axis=-1)
-        parts = np.split(allowed, self._space.nvec.cumsum()[:-1], axis=-1)
+        part_ends = self._space.nvec.cumsum()
+        parts = np.split(allowed, part_ends[:-1], axis=-1)
         return np.stack([part.argmax(axis=-1) for part in parts], axis=-1)
 
 
@@ -72,7 +74,7 @@ class _MaskReader:
         """
         observation, info = self.env.reset(seed=seed, options=options)
         self._masks.update(info)
-        return self._shown(observation, info), info
+        return self._outer_observation(observation, info), info
 
     def step(self, action: Any) -> Any:
         """Step the wrapped environment, and note its masks.
@@ -83,14 +85,16 @@ class _MaskReader:
         Returns:
             The observation in this wrapper's form, the reward, `terminated`, `truncated` and `info`.
         """
-        observation, *rest, info = self.env.step(self._played(action))
+        observation, reward, terminated, truncated, info = self.env.step(self._inner_action(action))
         self._masks.update(info)
-        return self._shown(observation, info), *rest, info
+        return self._outer_observation(observation, info), reward, terminated, truncated, info
 
-    def _shown(self, observation: Any, info: dict[str, Any]) -> Any:
+    def _outer_observation(self, observation: Any, info: dict[str, Any]) -> Any:
+        """The wrapped environment's observation in this wrapper's form."""
         return observation
 
-    def _played(self, action: Any) -> Any:
+    def _inner_action(self, action: Any) -> Any:
+        """This wrapper's action in the wrapped environment's form."""
         return action
 
 
@@ -114,11 +118,12 @@ class MaskInObservation(_MaskReader, gym.Wrapper, gym.utils.RecordConstructorArg
     def __init__(self, env: gym.Env, keys: tuple[str, str] = _RLLIB_KEYS) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, keys=keys)
         super().__init__(env)
-        self._keys, self._masks = keys, _Masks(env.action_space, ())
+        self._keys = keys
+        self._masks = _Masks(env.action_space, ())
         self.observation_space = _dict_space(keys, env.observation_space, self._masks)
 
-    def _shown(self, observation: Any, info: dict[str, Any]) -> Any:
-        return dict(zip(self._keys, (observation, self._masks.flags.copy()), strict=True))
+    def _outer_observation(self, observation: Any, info: dict[str, Any]) -> Any:
+        return _with_mask(self._keys, observation, self._masks.flags)
 
 
 class VectorMaskInObservation(_MaskReader, VectorLayer):
@@ -131,18 +136,16 @@ class VectorMaskInObservation(_MaskReader, VectorLayer):
 
     def __init__(self, env: VectorEnv, keys: tuple[str, str] = _RLLIB_KEYS) -> None:
         super().__init__(env)
-        self._keys, self._masks = keys, _Masks(env.single_action_space, (env.num_envs,))
+        self._keys = keys
+        self._masks = _Masks(env.single_action_space, (env.num_envs,))
         self.single_observation_space = _dict_space(keys, env.single_observation_space, self._masks)
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
 
-    def _shown(self, observation: Any, info: dict[str, Any]) -> Any:
-        for row in np.flatnonzero(info.get("_final_obs", False)):
-            last = (
-                info["final_obs"][row],
-                info["final_info"].get("action_mask", self._masks.flags)[row].copy(),
-            )
-            info["final_obs"][row] = dict(zip(self._keys, last, strict=True))
-        return dict(zip(self._keys, (observation, self._masks.flags.copy()), strict=True))
+    def _outer_observation(self, observation: Any, info: dict[str, Any]) -> Any:
+        for row in np.flatnonzero(info.get("_final_obs", False)):  # the episodes that ended and restarted
+            final_masks = info["final_info"].get("action_mask", self._masks.flags)
+            info["final_obs"][row] = _with_mask(self._keys, info["final_obs"][row], final_masks[row])
+        return _with_mask(self._keys, observation, self._masks.flags)
 
 
 class BoxAction(_MaskReader, gym.Wrapper, gym.utils.RecordConstructorArgs):
@@ -168,7 +171,7 @@ class BoxAction(_MaskReader, gym.Wrapper, gym.utils.RecordConstructorArgs):
         self._masks = _Masks(env.action_space, ())
         self.action_space = spaces.Box(-1, 1, (self._masks.size,), np.float32)
 
-    def _played(self, action: Any) -> Any:
+    def _inner_action(self, action: Any) -> Any:
         return self._masks.best("action", action)
 
 
@@ -185,11 +188,18 @@ class VectorBoxAction(_MaskReader, VectorLayer):
         self.single_action_space = spaces.Box(-1, 1, (self._masks.size,), np.float32)
         self.action_space = batch_space(self.single_action_space, env.num_envs)
 
-    def _played(self, action: Any) -> Any:
+    def _inner_action(self, action: Any) -> Any:
         return self._masks.best("actions", action)
 
 
 def _dict_space(keys: Any, observations: spaces.Space, masks: _Masks) -> spaces.Dict:
+    """The space of what `_with_mask` gives for one episode. It checks the user's `keys`."""
     if isinstance(keys, str) or len(keys) != 2 or keys[0] == keys[1]:
         raise ValueError(f"keys must be two names, the observation's and the mask's, got {keys!r}")
-    return spaces.Dict({keys[0]: observations, keys[1]: spaces.Box(0, 1, (masks.size,), np.int8)})
+    observation_key, mask_key = keys
+    return spaces.Dict({observation_key: observations, mask_key: spaces.Box(0, 1, (masks.size,), np.int8)})
+
+
+def _with_mask(keys: tuple[str, str], observation: Any, mask: np.ndarray) -> dict[str, Any]:
+    observation_key, mask_key = keys
+    return {observation_key: observation, mask_key: mask.copy()}
