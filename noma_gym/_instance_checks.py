@@ -12,6 +12,7 @@ MAX_SNR = 1e60  # keeps every product in the solver finite
 def checked_arrays(
     n_axes: int, channels: Any, noise: Any, power: Any, occupied: Any, backhaul: Any, user_power: Any
 ) -> dict[str, Any]:
+    """The arrays of an instance (`n_axes` is 2) or of a batch (3), by their names in `InstanceBatch`."""
     channels = _checked_channels(channels, n_axes)
     per_gbs = channels.shape[:-1]
     noise = _shaped("noise", noise, per_gbs)
@@ -44,7 +45,8 @@ def _checked_channels(value: Any, n_axes: int) -> np.ndarray:
     axes = "(n_gbs, n_antennas)" if n_axes == 2 else "(n_draws, n_gbs, n_antennas)"
     if array.ndim != n_axes or array.size == 0:
         raise ValueError(f"channels must have shape {axes} with no empty axis, got shape {array.shape}")
-    if array.shape[-2] > MAX_GBS or array.shape[-1] > MAX_ANTENNAS:
+    *_, n_gbs, n_antennas = array.shape
+    if n_gbs > MAX_GBS or n_antennas > MAX_ANTENNAS:
         raise ValueError(
             f"channels may have at most {MAX_GBS} GBSs and {MAX_ANTENNAS} antennas, got shape {array.shape}"
         )

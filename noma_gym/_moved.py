@@ -1,4 +1,4 @@
-"""Keeps the module paths of release 0.1.0 importable. Each gives the module that holds its code today."""
+"""Keeps the module paths of earlier releases importable. Each gives the module that holds its code today."""
 
 import importlib
 import sys
@@ -14,7 +14,13 @@ _MOVED = [
     ("files", "files.routes", "plan times"),
     ("files", "files.tables", "cells coordinates delimited documents geojson headers numbers pairs points"),
     ("files", "files.tables", "table text typed workbook"),
-    ("scenarios.flight", "envs.flight", "config handover processes tracks"),
+    (
+        "envs.flight",
+        "scenarios.flight",
+        "cell_processes config draws following handover processes slots tracks",
+    ),
+    ("envs.navigate", "scenarios.navigate", "airspace config draws energy lattice mission situation"),
+    ("envs.navigate", "baselines.navigate", "rate_map"),
 ]
 # Each module, and those whose code it has taken over.
 _SUCCESSORS = {
@@ -32,11 +38,8 @@ _SUCCESSORS = {
     "envs.core.game": "envs.labelling",
     "envs.core.scoring": "experiments.task",
     "envs.core.suites": "experiments.rounding",
-    "envs.flight.draws": "scenarios.flight.scenario",
     "envs.flight.observation": "envs.flight_features",
     "envs.flight.scoring": "experiments.flight",
-    "envs.flight.slots": "scenarios.flight.data scenarios.flight.rewards",
-    "envs.flight.tracks": "scenarios.flight.loading",
     "envs.one_shot.rewards": "envs.references",
     "envs.one_shot.scoring": "experiments.one_shot",
     "experiments.compare": "experiments.comparing experiments.comparison experiments.plan",
@@ -45,6 +48,12 @@ _SUCCESSORS = {
     "experiments.statistics": "experiments.summary",
     "experiments.suites": "experiments.tasks",
     "files.own.results": "experiments.tables",
+    "beamforming.outcome": "user_loss",
+    "scenarios.flight.draws": "scenarios.flight.scenario",
+    "scenarios.flight.slots": "scenarios.flight.data scenarios.flight.rewards",
+    "scenarios.flight.tracks": "scenarios.flight.loading",
+    "scenarios.navigate.view": "envs.navigate.observation",
+    "scenarios.network": "scenarios.surroundings",
 }
 _HOMES = {f"{old}.{name}": f"{new}.{name}" for old, new, names in _MOVED for name in names.split()}
 _HOMES |= {old: new for new, olds in _SUCCESSORS.items() for old in olds.split()}
@@ -54,8 +63,6 @@ class _Finder:
     """Both a finder and a loader, in the sense of `importlib`."""
 
     def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
-        if name == "noma_gym.scenarios.flight":  # a folder that is now empty
-            return ModuleSpec(name, None, is_package=True)
         moved = name.startswith("noma_gym.") and name.removeprefix("noma_gym.") in _HOMES
         return ModuleSpec(name, self) if moved else None  # type: ignore[arg-type]
 

@@ -36,16 +36,20 @@ class Geometry:
         Returns:
             The positions in those draws.
         """
-        moving = self.uav_m, self.heading_rad, self.gbs_m, self.users_m
-        uav_m, heading_rad, gbs_m, users_m = (array.take(rows, axis) for array in moving)
-        return Geometry(uav_m, heading_rad, gbs_m, users_m, self.antennas_wavelengths)
+        return Geometry(
+            uav_m=self.uav_m.take(rows, axis),
+            heading_rad=self.heading_rad.take(rows, axis),
+            gbs_m=self.gbs_m.take(rows, axis),
+            users_m=self.users_m.take(rows, axis),
+            antennas_wavelengths=self.antennas_wavelengths,
+        )
 
     def __getitem__(self, index: Any) -> "Geometry":
         """Index the batch axis; `None` adds one."""
         return Geometry(
-            self.uav_m[index],
-            np.asarray(self.heading_rad[index]),
-            self.gbs_m[index],
-            self.users_m[index],
-            self.antennas_wavelengths,
+            uav_m=self.uav_m[index],
+            heading_rad=np.asarray(self.heading_rad[index]),
+            gbs_m=self.gbs_m[index],
+            users_m=self.users_m[index],
+            antennas_wavelengths=self.antennas_wavelengths,
         )

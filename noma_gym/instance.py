@@ -7,6 +7,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from noma_gym._batches import joined
 from noma_gym._instance_checks import checked_arrays
 from noma_gym.geometry import Geometry
 
@@ -68,7 +69,8 @@ class Instance:
         arrays = checked_arrays(2, channels, noise, power, occupied, backhaul, user_power)
         fields: dict[str, Any] = {name: None if a is None else a[None] for name, a in arrays.items()}
         if outer is not None:
-            fields["outer"] = checked_outer(as_batch(outer, "outer"), fields["channels"].shape[2])
+            _, n_antennas = arrays["channels"].shape
+            fields["outer"] = checked_outer(as_batch(outer, "outer"), n_antennas)
         self._batch = InstanceBatch(**fields, geometry=None if geometry is None else geometry[None])
 
     @property
@@ -285,32 +287,18 @@ def stack_instances(instances: Iterable[Instance]) -> InstanceBatch:
     """
     if not isinstance(instances, Iterable):
         raise TypeError(f"instances must be a list of noma_gym.Instance, got {type(instances).__name__}")
-    return _stacked([as_batch(instance) for instance in instances], "instances")
+    parts = [as_batch(instance) for instance in instances]
+    _check_one_size(parts, "instances")
+    outers = [part.outer for part in parts if part.outer is not None]
+    if len(outers) == len(parts):
+        _check_one_size(outers, "the instances' outer cells")
+    return parts[0].take(ONLY_ROW) if len(parts) == 1 else joined(parts)
 
 
-def _stacked(parts: list[InstanceBatch], what: str) -> InstanceBatch:
+def _check_one_size(parts: list[InstanceBatch], what: str) -> None:
     shapes = {part.channels.shape[1:] for part in parts}
     if len(shapes) != 1:
         raise ValueError(f"{what} must be one or more of the same size (N, M), got sizes {sorted(shapes)}")
-    if len(parts) == 1:
-        return parts[0].take(ONLY_ROW)
-
-    def joined(items: list[Any], name: str) -> Any:
-        arrays = [getattr(item, name) for item in items]
-        return None if any(array is None for array in arrays) else np.concatenate(arrays)
-
-    fields = {name: joined(parts, name) for name in ("channels", "noise", "power", "occupied", "user_power")}
-    if any(part.backhaul is not None for part in parts):
-        unlinked = np.zeros((1, parts[0].n_gbs, parts[0].n_gbs), bool)
-        fields["backhaul"] = np.concatenate([unlinked if p.backhaul is None else p.backhaul for p in parts])
-    places = [part.geometry for part in parts if part.geometry is not None]
-    if len(places) == len(parts):
-        moving = {name: joined(places, name) for name in ("uav_m", "heading_rad", "gbs_m", "users_m")}
-        fields["geometry"] = Geometry(**moving, antennas_wavelengths=places[0].antennas_wavelengths)
-    outers = [part.outer for part in parts if part.outer is not None]
-    if len(outers) == len(parts):
-        fields["outer"] = _stacked(outers, "the instances' outer cells")
-    return InstanceBatch(**fields)
 
 
 def _read_only(batched: np.ndarray) -> np.ndarray:

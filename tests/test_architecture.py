@@ -30,8 +30,9 @@ def layer(name):
 
 
 def task_of(parts):
-    """The task whose folder, or whose folder of baselines, this is."""
-    return parts[1] if parts[0] in ("envs", "baselines") and parts[1:] and parts[1] in TASKS else None
+    """The task whose rules, baselines or scenario this is."""
+    layer_name, folder, *_ = *parts, None
+    return folder if layer_name in ("envs", "baselines", "scenarios") and folder in TASKS else None
 
 
 def imports():
@@ -42,10 +43,8 @@ def imports():
 
 
 def test_imports_run_one_way():
-    def level(parts):  # a task's own baselines stand beside it
-        return layer(
-            "envs" if task_of(parts) else {"toolkit": "envs", "__main__": "cli"}.get(parts[0], parts[0])
-        )
+    def level(parts):
+        return layer({"toolkit": "envs", "__main__": "cli"}.get(parts[0], parts[0]))
 
     assert [(user, used) for user, used in imports() if level(used) > level(user)] == []
 

@@ -1,87 +1,95 @@
-"""A simulated network: the stages from a key to an instance, each of which can be called alone."""
+"""The models of a simulated network, and which of the cells around the UAV are its N."""
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from noma_gym._compiled import entry_kernel
-from noma_gym.geometry import Geometry
-from noma_gym.instance import InstanceBatch
-from noma_gym.scenarios import random
 from noma_gym.scenarios.aerial import AerialModel
 from noma_gym.scenarios.config import ScenarioConfig
 from noma_gym.scenarios.hexagons import HexagonalGrid
 from noma_gym.scenarios.keys import validation_keys
-from noma_gym.scenarios.layout import Layout, ground_distances
+from noma_gym.scenarios.layout import Layout
 from noma_gym.scenarios.loading import load_site_layout
-from noma_gym.scenarios.occupancy import backhaul_links, count_occupied, draw_each_occupied, draw_occupied
+from noma_gym.scenarios.occupancy import count_occupied, draw_each_occupied
 from noma_gym.scenarios.placement import given_point, range_notes
 from noma_gym.scenarios.propagation import InverseSquare, Propagation
 from noma_gym.scenarios.random import HEADING, next_uniform, seeded
-from noma_gym.scenarios.surroundings import Surroundings, count_candidates, strongest_first
 from noma_gym.scenarios.terrestrial import TerrestrialUplink
-from noma_gym.scenarios.uav_array import Links, UavArray, level_grid
+from noma_gym.scenarios.uav_array import UavArray, level_grid
 
-_RANGE_SAMPLE = 256
+LinkVariates = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+"""A task's slow random process. From the names of C cells it gives two (R, C) arrays for R poses of the UAV:
+the uniforms that decide each link's line of sight, and the normals of its shadowing."""
+
+_RANGE_SAMPLE = 256  # the positions of the UAV that are checked against the propagation model's range
+
+
+@dataclass(slots=True, eq=False)
+class Cells:
+    """C cells in each of B draws, with their terrestrial users.
+
+    Attributes:
+        names: (B, C) int64, by which the layout knows them.
+        gbs_m: (B, C, 3) their GBSs.
+        users_m: (B, C, 2) their users.
+        occupied: (B, C) bool, whether each user transmits.
+    """
+
+    names: np.ndarray
+    gbs_m: np.ndarray
+    users_m: np.ndarray
+    occupied: np.ndarray
+
+    def columns(self, which: slice) -> "Cells":
+        """A copy of some of the C cells."""
+        return Cells(
+            names=self.names[:, which].copy(),
+            gbs_m=self.gbs_m[:, which].copy(),
+            users_m=self.users_m[:, which].copy(),
+            occupied=self.occupied[:, which].copy(),
+        )
 
 
 class Network:
-    """A layout, its users, a propagation model and the UAV's array. Arrays must be C-ordered."""
+    """The models that every task's draws share. Its methods take C-ordered arrays.
+
+    Attributes:
+        layout: Where the GBSs stand.
+        propagation: The mean gains of the links from the UAV.
+        array: The UAV's antennas.
+        uplink: What the GBSs hear of the terrestrial users.
+        n_candidates: How many of the nearest cells a draw looks at: its N, the outer cells and some more.
+        n_occupied: How many of the N have a user, in a task that keeps its N cells.
+        notes: What the user should know about how their options were taken.
+    """
 
     def __init__(self, config: ScenarioConfig) -> None:
-        self.config, self.n_gbs, self.n_antennas = config, config.n_gbs, config.n_antennas
-        self.notes: list[str] = []
+        self.config = config
+        self.n_gbs = config.n_gbs
+        self.n_antennas = config.n_antennas
         self.power_w = config.power_w
         self.takes_strongest = config.gbs_choice == "strongest"
-        self.n_candidates = count_candidates(config)
+        self.n_candidates = _count_candidates(config)
+        self.n_occupied = count_occupied(config.n_gbs, config.occupied_share)
+
         model = InverseSquare if config.propagation == "paper" else AerialModel
         self.propagation: Propagation = model(config)
         self.propagation.check_heights(config.uav_height_m, "uav_height_m")
-        self.array = UavArray(
-            level_grid(self.n_antennas, _row_length(config), config.antenna_spacing_wavelengths)
-        )
-        self.noise = TerrestrialUplink(config)
-        self._n_occupied = count_occupied(config.n_gbs, config.occupied_share)
-        gbs_height_m = self.propagation.gbs_height_m if config.gbs_height_m is None else config.gbs_height_m
-        radius_m = config.cell_radius_m or self.propagation.cell_radius_m
-        self.layout: Layout
-        if config.sites is None:
-            self.layout = HexagonalGrid(config.n_gbs, radius_m, gbs_height_m, config.user_min_distance_m)
-        else:
-            self.layout, self.notes = load_site_layout(config, radius_m, gbs_height_m)
-        self._point_m = given_point(config, self.layout)
-        if self._point_m is not None or self.propagation.max_ground_distance_m < math.inf:
+        antennas = level_grid(self.n_antennas, _row_length(config), config.antenna_spacing_wavelengths)
+        self.array = UavArray(antennas)
+        self.uplink = TerrestrialUplink(config)
+        self.layout, self.notes = _make_layout(config, self.propagation)
+
+        self._given_point_m = given_point(config, self.layout)
+        if self._given_point_m is not None or self.propagation.max_ground_distance_m < math.inf:
             uav_m, _ = self.place_uav(validation_keys(_RANGE_SAMPLE))
             self.notes += range_notes(config, self.layout, uav_m, self.propagation.max_ground_distance_m)
 
-    def draw(self, keys: np.ndarray) -> InstanceBatch:
-        """The instances of (B,) uint64 keys."""
-        uav_keys, user_keys, fading_keys = self.part_keys(keys)
-        uav_m, heading_rad = self.place_uav(uav_keys)
-        cells, gbs_m = self.layout.nearest(uav_m, self.n_candidates)
-        gains = None
-        if self.takes_strongest:
-            gains = self.candidate_gains(uav_m, gbs_m, *self._link_variates(fading_keys, cells))
-        cells, gbs_m, around = self.choose(user_keys, cells, gbs_m, gains)
-        users_m = self.layout.place_users(user_keys, cells, gbs_m)
-        occupied = self.occupied(user_keys, cells)
-        noise, user_power = self.noise(gbs_m, users_m, occupied)
-        if around is not None:
-            noise += self.background(gbs_m, around)
-        channels = self._channels(fading_keys, uav_m, heading_rad, cells, gbs_m)
-        power = np.empty(len(keys))
-        power.fill(self.power_w)
-        geometry = Geometry(uav_m, heading_rad, gbs_m, users_m, self.array.positions_wavelengths)
-        backhaul = self.backhaul(cells, gbs_m, occupied)
-        batch = InstanceBatch(channels, noise, power, occupied, backhaul, user_power, geometry)
-        if around is None or not self.config.outer_gbs:
-            return batch
-        outer_channels = self._channels(fading_keys, uav_m, heading_rad, *self.outer_cells(around))
-        return self.with_outer(batch, around, outer_channels)
-
     def part_keys(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The keys of the UAV, the users and the fading. A fixed part has the same key in every row."""
+        """The (B,) keys of the UAV, the users and the fading. A fixed part has the same key in every row."""
         config = self.config
         if not (config.fixed_uav or config.fixed_users or config.fixed_fading):
             return keys, keys, keys
@@ -93,12 +101,12 @@ class Network:
         )
 
     def place_uav(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """(B, 3) positions and (B,) headings in radians."""
-        if self._point_m is None:
+        """(B, 3) positions in metres and (B,) headings in radians, each drawn unless the options give it."""
+        if self._given_point_m is None:
             uav_m = self.layout.draw_points(keys, self.config.uav_height_m)
         else:
             uav_m = np.empty((len(keys), 3))
-            uav_m[:] = *self._point_m, self.config.uav_height_m
+            uav_m[:] = *self._given_point_m, self.config.uav_height_m
         heading_rad = np.empty(len(keys))
         if self.config.uav_heading_deg is None:
             _fill_headings(keys, heading_rad)
@@ -106,103 +114,100 @@ class Network:
             heading_rad.fill(math.radians(self.config.uav_heading_deg))
         return uav_m, heading_rad
 
-    def candidate_gains(
-        self,
-        uav_m: np.ndarray,
-        gbs_m: np.ndarray,
-        los_uniforms: np.ndarray | None,
-        shadow_normals: np.ndarray | None,
+    def mean_gains(
+        self, uav_m: np.ndarray, names: np.ndarray, gbs_m: np.ndarray, link_variates: LinkVariates
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The mean power gains of links, at one antenna. Every task asks the propagation model here.
+
+        Args:
+            uav_m: (R, 3) positions of the UAV.
+            names: The names of C cells, as `link_variates` takes them.
+            gbs_m: (R, C, 3) their GBSs.
+            link_variates: The task's process. It is drawn only if the model has random parts.
+
+        Returns:
+            The (R, C) gains of the line-of-sight parts, and those of the scattered parts.
+        """
+        if not self.propagation.random:
+            return self.propagation.links(uav_m, gbs_m, None, None)
+        return self.propagation.links(uav_m, gbs_m, *link_variates(names))
+
+    def ranking_gains(
+        self, uav_m: np.ndarray, names: np.ndarray, gbs_m: np.ndarray, link_variates: LinkVariates
     ) -> np.ndarray:
-        """(B, C) the mean power gains by which GBSs (B, C, 3) are ranked: 0 beyond the model's range."""
-        los, scattered = self.propagation.links(uav_m, gbs_m, los_uniforms, shadow_normals)
-        east, north = (gbs_m[..., axis] - uav_m[:, None, axis] for axis in (0, 1))
-        return (los + scattered) * (east**2 + north**2 <= self.propagation.max_ground_distance_m**2)
+        """(R, C) the whole of `mean_gains`, by which GBSs are ranked. It is 0 beyond the model's range."""
+        los_gain, scattered_gain = self.mean_gains(uav_m, names, gbs_m, link_variates)
+        east_m, north_m = (gbs_m[..., axis] - uav_m[:, None, axis] for axis in (0, 1))
+        in_range = east_m**2 + north_m**2 <= self.propagation.max_ground_distance_m**2
+        return (los_gain + scattered_gain) * in_range
 
-    def choose(
-        self, user_keys: np.ndarray, cells: np.ndarray, gbs_m: np.ndarray, gains: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray, Surroundings | None]:
-        """The (B, N) cells and (B, N, 3) GBSs of a draw, and the other candidates if there are any.
+    def chosen_first(
+        self, uav_m: np.ndarray, names: np.ndarray, gbs_m: np.ndarray, link_variates: LinkVariates
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Candidates that come nearest first, as `names` (R, C) and `gbs_m`, with the UAV's N in front."""
+        if not self.takes_strongest:
+            return names, gbs_m
+        return self.strongest_first(names, gbs_m, self.ranking_gains(uav_m, names, gbs_m, link_variates))
 
-        The candidates `cells` (B, C) and `gbs_m` (B, C, 3) come nearest first, and any `gains` rank them.
+    def strongest_first(
+        self, names: np.ndarray, gbs_m: np.ndarray, gains: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Candidates that come nearest first, as `names` (R, C) and `gbs_m` (R, C, 3), in a new order.
+
+        The N with the highest `gains` (R, C) lead, still nearest first. The rest follow by falling gain.
+        """
+        # In single precision, rounding cannot break a tie differently elsewhere. The nearer cell wins one.
+        order = np.argsort(-gains.astype(np.float32), axis=1, kind="stable")
+        order[:, : self.n_gbs].sort()
+        rows = np.arange(len(names))[:, None]
+        return names[rows, order], gbs_m[rows, order]
+
+    def split_candidates(
+        self, user_keys: np.ndarray, names: np.ndarray, gbs_m: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, Cells | None]:
+        """Part the UAV's N cells, which come first, from the other candidates.
+
+        Args:
+            user_keys: (B,) they place the other candidates' users.
+            names: (B, C) the candidates.
+            gbs_m: (B, C, 3) their GBSs.
+
+        Returns:
+            The (B, N) names and (B, N, 3) GBSs of the UAV's cells, and the other cells, if there are any.
         """
         n_gbs = self.n_gbs
-        if cells.shape[1] == n_gbs:
-            return cells, gbs_m, None
-        if gains is not None:
-            cells, gbs_m = strongest_first(cells, gbs_m, gains, n_gbs)
-        others, others_m = cells[:, n_gbs:].copy(), gbs_m[:, n_gbs:].copy()
-        users_m = self.layout.place_users(user_keys, others, others_m)
-        occupied = draw_each_occupied(user_keys, others, self.config.occupied_share)
-        around = Surroundings(others, others_m, users_m, occupied)
-        return cells[:, :n_gbs].copy(), gbs_m[:, :n_gbs].copy(), around
-
-    def background(self, gbs_m: np.ndarray, around: Surroundings) -> np.ndarray:
-        """(B, N) in W, what the N GBSs (B, N, 3) hear of the users beyond their cells."""
-        if not self.takes_strongest:
-            return np.zeros(gbs_m.shape[:2])
-        # The strongest lie scattered, and one without its neighbours' users would be far too quiet.
-        return self.noise.interference(gbs_m, around.users_m, around.occupied)
-
-    def outer_cells(self, around: Surroundings) -> tuple[np.ndarray, np.ndarray]:
-        """The (B, K) outer cells, and their (B, K, 3) GBSs."""
-        return around.cells[:, : self.config.outer_gbs].copy(), around.gbs_m[
-            :, : self.config.outer_gbs
-        ].copy()
-
-    def with_outer(
-        self, batch: InstanceBatch, around: Surroundings, channels: np.ndarray, n_slots: int = 1
-    ) -> InstanceBatch:
-        """`batch` with its outer cells, whose GBSs hear every user that is drawn.
-
-        Each of the B rows of `around` serves `n_slots` rows of `batch` and of `channels` (B * T, K, M).
-        """
-        assert batch.geometry is not None
-        _, gbs_m = self.outer_cells(around)
-        heard = self.noise(gbs_m, around.users_m, around.occupied)
-        gbs_m, users_m, occupied, noise, user_power = (
-            np.repeat(part[:, : self.config.outer_gbs], n_slots, axis=0)
-            for part in (gbs_m, around.users_m, around.occupied, *heard)
+        if names.shape[1] == n_gbs:
+            return names, gbs_m, None
+        other_names = names[:, n_gbs:].copy()
+        other_gbs_m = gbs_m[:, n_gbs:].copy()
+        others = Cells(
+            names=other_names,
+            gbs_m=other_gbs_m,
+            users_m=self.layout.place_users(user_keys, other_names, other_gbs_m),
+            occupied=draw_each_occupied(user_keys, other_names, self.config.occupied_share),
         )
-        noise += self.noise.interference(gbs_m, batch.geometry.users_m, batch.occupied)
-        geometry = replace(batch.geometry, gbs_m=gbs_m, users_m=users_m)
-        outer = InstanceBatch(channels, noise, batch.power, occupied, None, user_power, geometry)
-        return replace(batch, outer=outer)
+        return names[:, :n_gbs].copy(), gbs_m[:, :n_gbs].copy(), others
 
-    def occupied(self, keys: np.ndarray, cells: np.ndarray) -> np.ndarray:
-        """(B, N) bool: the cells that serve a terrestrial user."""
-        return draw_occupied(keys, cells, self._n_occupied)
 
-    def backhaul(self, cells: np.ndarray, gbs_m: np.ndarray, occupied: np.ndarray) -> np.ndarray | None:
-        """(B, N, N) bool from each available GBS to its occupied neighbours, or None without cooperation."""
-        if not self.config.cooperation:
-            return None
-        if self.config.backhaul_range_m is None:
-            return backhaul_links(occupied, self.layout.neighbours(cells, gbs_m))
-        return backhaul_links(occupied, ground_distances(gbs_m) <= self.config.backhaul_range_m + 1e-6)
+def _count_candidates(config: ScenarioConfig) -> int:
+    """How many of the nearest cells a draw looks at. Changing a count changes those draws."""
+    if config.gbs_choice == "strongest":
+        # Every hexagon within a 3GPP model's range: UMi-AV has about 1450, and the others under 250.
+        return 1600 if config.propagation == "umi-av" else 512
+    if not config.outer_gbs:
+        return config.n_gbs
+    # Two more rings of users, or the outermost GBSs would be too quiet and their loss too high.
+    # A ring of hexagons adds sqrt(3) to the root of their number.
+    return round((math.sqrt(config.n_gbs + config.outer_gbs) + 2 * math.sqrt(3)) ** 2)
 
-    def _link_variates(
-        self, keys: np.ndarray, cells: np.ndarray
-    ) -> tuple[np.ndarray | None, np.ndarray | None]:
-        """(B, C) LoS uniforms and shadowing normals, if the model needs them."""
-        if not self.propagation.random:
-            return None, None
-        return (
-            random.uniforms(keys, random.LINE_OF_SIGHT, cells, 1).reshape(cells.shape),
-            random.normals(keys, random.SHADOWING, cells, 1).reshape(cells.shape),
-        )
 
-    def _channels(
-        self,
-        keys: np.ndarray,
-        uav_m: np.ndarray,
-        heading_rad: np.ndarray,
-        cells: np.ndarray,
-        gbs_m: np.ndarray,
-    ) -> np.ndarray:
-        """(B, C, M) to the GBSs of any (B, C) cells."""
-        gains = self.propagation.links(uav_m, gbs_m, *self._link_variates(keys, cells))
-        scattering = random.complex_normals(keys, random.SCATTERING, cells, self.n_antennas)
-        return self.array.channels(Links(uav_m, heading_rad, gbs_m, *gains), scattering)
+def _make_layout(config: ScenarioConfig, propagation: Propagation) -> tuple[Layout, list[str]]:
+    """The hexagons or the site list, and notes on it. Sizes that are unset are the propagation model's."""
+    gbs_height_m = propagation.gbs_height_m if config.gbs_height_m is None else config.gbs_height_m
+    radius_m = config.cell_radius_m or propagation.cell_radius_m
+    if config.sites is None:
+        return HexagonalGrid(config.n_gbs, radius_m, gbs_height_m, config.user_min_distance_m), []
+    return load_site_layout(config, radius_m, gbs_height_m)
 
 
 def _row_length(config: ScenarioConfig) -> int:
@@ -217,6 +222,7 @@ def _row_length(config: ScenarioConfig) -> int:
 
 
 @entry_kernel
-def _fill_headings(keys: np.ndarray, headings: np.ndarray) -> None:
+def _fill_headings(keys: np.ndarray, headings_rad: np.ndarray) -> None:
     for b in range(len(keys)):
-        headings[b] = 2 * math.pi * next_uniform(seeded(keys[b], HEADING, 0))[1]
+        _, share_of_turn = next_uniform(seeded(keys[b], HEADING, 0))
+        headings_rad[b] = 2 * math.pi * share_of_turn

@@ -11,14 +11,15 @@ from noma_gym.scenarios.random import OCCUPANCY, uniforms
 
 def count_occupied(n_gbs: int, occupied_share: float) -> int:
     """The share of N, with halves rounded up."""
-    return math.floor(occupied_share * n_gbs + 0.5 + 1e-9)
+    return math.floor(occupied_share * n_gbs + 0.5 + 1e-9)  # the product may fall just short of a half
 
 
 def draw_occupied(keys: np.ndarray, cells: np.ndarray, n_occupied: int) -> np.ndarray:
     """(B, N) bool with `n_occupied` set in each row. Raising the count only ever adds cells."""
+    _, n_gbs = cells.shape
     occupied = np.empty(cells.shape, bool)
-    occupied.fill(n_occupied == cells.shape[1])
-    if 0 < n_occupied < cells.shape[1]:
+    occupied.fill(n_occupied == n_gbs)
+    if 0 < n_occupied < n_gbs:
         order = uniforms(keys, OCCUPANCY, cells, 1)[..., 0].argsort(axis=1, kind="stable")
         occupied[np.arange(len(cells))[:, None], order[:, :n_occupied]] = True
     return occupied

@@ -13,20 +13,22 @@ def idle_options(config: ScenarioConfig) -> list[str]:
 
 def _matters(name: str, config: ScenarioConfig) -> bool:
     if name.startswith(("sites", "channels")):
-        return getattr(config, name.partition("_")[0]) is not None
+        file_option, _, _ = name.partition("_")
+        return getattr(config, file_option) is not None
     if config.channels is not None:
         return name in _FOR_ANY_SOURCE | _THERMAL
     if config.generator is not None:
         return True  # it is handed the whole config
     aerial = config.propagation != "paper"
+    has_sectors = aerial and config.gbs_antenna == "sector"
     conditions = {
         "uav_array_columns": config.uav_array == "planar",
         "reference_gain_db": not aerial,
         "shadowing": aerial,
         "gbs_antenna": aerial,
-        "gbs_elements": aerial and config.gbs_antenna == "sector",
-        "gbs_downtilt_deg": aerial and config.gbs_antenna == "sector",
-        "gbs_gain_for_users": aerial and config.gbs_antenna == "sector",
+        "gbs_elements": has_sectors,
+        "gbs_downtilt_deg": has_sectors,
+        "gbs_gain_for_users": has_sectors,
         "backhaul_range_m": config.cooperation,
         "fixed_seed": config.fixed_uav or config.fixed_users or config.fixed_fading,
     }

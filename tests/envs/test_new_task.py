@@ -13,18 +13,19 @@ from noma_gym.envs.core.suites import Suite
 from noma_gym.envs.core.vector import NativeVectorEnv
 from noma_gym.envs.one_shot.game import OneShotGame
 from noma_gym.scenarios import ScenarioConfig
-from noma_gym.toolkit import option
+from noma_gym.toolkit import Options, option
 
-@dataclass
-class TollConfig:
-    toll_charge: float = option(1.0, "Charged for each episode.")
+@dataclass(frozen=True, kw_only=True)
+class TollConfig(Options):
+    toll_charge: float = option(1.0, "Charged for each episode.", 0, 10)
 
 class TollGame(OneShotGame):
-    configs, suites = (ScenarioConfig, TollConfig), (Suite("toll-v1", "toll-v1", 3, {"toll_charge": 2.0}),)
+    configs = ScenarioConfig, TollConfig
+    suites = (Suite("toll-v1", series="toll-v1", episodes=3, options={"toll_charge": 2.0}),)
 
-    def __init__(self, toll_charge=1.0, **options):
+    def __init__(self, toll_charge=TollConfig.toll_charge, **options):
         super().__init__(**options)
-        self.toll = toll_charge
+        self.toll = TollConfig(toll_charge=toll_charge).toll_charge
 
     def step(self, rows, actions):
         played = super().step(rows, actions)
@@ -37,18 +38,22 @@ class TollVectorEnv(NativeVectorEnv):
     game_type = TollGame
 """
 SCORING = """
-from noma_gym.envs.core.scoring import Outcome, Scoring
+from noma_gym.envs.core.scoring import Score, Scoring
 from toll import TollGame
 
 class TollScoring(Scoring):
-    game_type, name, rate_meaning, optimum_name = TollGame, "toll", "net rate", "untolled"
-    default_policies, policies = ("silent",), {"silent": lambda instance: [0] * 8}
+    game_type = TollGame
+    name = "toll"
+    rate_meaning = "net rate"
+    optimum_name = "untolled"
+    policies = {"silent": lambda instance: [0] * 8}
+    default_policies = ("silent",)
 
     def figures(self, report):
         return {}
 
     def optimum(self, episode):
-        return Outcome(99.0, False, 99.0)
+        return Score(rate=99.0, certified=False, upper_bound=99.0)
 """
 PROGRAM = """
 import sys
@@ -65,10 +70,11 @@ main(["compare", "--json", *sys.argv[1:]])
 @pytest.mark.parametrize(
     ("flags", "rate"), [("--toll-charge 5", -5), ("--toll", -1), ("--suite toll --policy __main__:mine", -2)]
 )
-def test_its_flags_suites_baselines_and_models_are_played(flags, rate, tmp_path):
+def test_its_flags_suites_baselines_and_models_are_played_and_its_options_recorded(flags, rate, tmp_path):
     (tmp_path / "toll").mkdir()
     (tmp_path / "toll" / "__init__.py").write_text(TASK)
     (tmp_path / "toll" / "scoring.py").write_text(SCORING)
     command = [sys.executable, "-c", PROGRAM, "--episodes", "3", *flags.split()]
     summary = json.loads(subprocess.check_output(command, cwd=tmp_path))
     assert (summary["task"], next(iter(summary["policies"].values()))["mean_rate"]) == ("toll", rate)
+    assert summary["scenario"]["toll_charge"] == -rate

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from noma_gym.envs.flight import cell_processes, following
-from noma_gym.envs.flight.draws import make_flight_scenario
+from noma_gym.scenarios.flight import cell_processes, following
+from noma_gym.scenarios.flight.draws import FlightScenario
 from noma_gym.scenarios.hexagons import HexagonalGrid
 
 FAST = {"follow_uav": True, "n_slots": 40, "speed_m_s": 100}
@@ -38,7 +38,7 @@ def by_cell(values, *batches):
 @pytest.mark.parametrize("given", [False, True])
 def test_each_slot_has_the_nearest_sites_and_those_that_stay_keep_their_index(points, choice, given):
     route = {"route": points("route.csv", [(-1400, 0), (1400, 300)]), "n_slots": None} if given else {}
-    scenario = make_flight_scenario(
+    scenario = FlightScenario.from_options(
         **FAST | route, sites=points("sites.csv", SITES), gbs_choice=choice, slot_s=2
     )
     flight = scenario.draw(3)
@@ -60,7 +60,7 @@ def test_the_strongest_are_chosen_with_the_shadowing_that_their_channels_have(po
         "rician_factor": 1e12,
     }
     options |= {"n_slots": 12, "n_antennas": 256, "gbs_choice": "strongest"}
-    few, everyone = (make_flight_scenario(**options, n_gbs=n).draw(0).truth for n in (3, 20))
+    few, everyone = (FlightScenario.from_options(**options, n_gbs=n).draw(0).truth for n in (3, 20))
     gains = [np.sort((abs(batch.channels) ** 2).mean(axis=2))[:, -3:] for batch in (few, everyone)]
     np.testing.assert_allclose(*gains, rtol=0.25)
     assert len(set(places(few).ravel())) > 5
@@ -70,8 +70,8 @@ def test_the_strongest_are_chosen_with_the_shadowing_that_their_channels_have(po
 def test_a_cell_is_the_same_whether_it_stays_returns_or_is_an_outer_cell(points, options):
     route = points("route.csv", [(0, 0), (1200, 100), (0, 0)])
     options = FAST | options | {"route": route, "n_slots": None, "occupied_share": 0.5, "user_stay_s": 3}
-    few = make_flight_scenario(**options, n_gbs=3, outer_gbs=4).draw(5)
-    many = make_flight_scenario(**options, n_gbs=30).draw(5).truth
+    few = FlightScenario.from_options(**options, n_gbs=3, outer_gbs=4).draw(5)
+    many = FlightScenario.from_options(**options, n_gbs=30).draw(5).truth
     assert set(places(few.truth)[0]) & set(places(few.truth)[-1]) - set(places(few.truth)[24])
     for values in (
         lambda x: x.channels,
@@ -89,7 +89,9 @@ def test_a_cell_is_the_same_whether_it_stays_returns_or_is_an_outer_cell(points,
 def test_a_gbs_has_the_channel_that_it_has_in_a_flight_with_fixed_gbs():
     options = FAST | {"doppler": True, "propagation": "umi-av"}
     moving, fixed = (
-        by_cell(lambda x: x.channels, make_flight_scenario(**options | {"follow_uav": flag}).draw(2).truth)
+        by_cell(
+            lambda x: x.channels, FlightScenario.from_options(**options | {"follow_uav": flag}).draw(2).truth
+        )
         for flag in (True, False)
     )
     shared = moving.keys() & fixed.keys()
@@ -98,7 +100,7 @@ def test_a_gbs_has_the_channel_that_it_has_in_a_flight_with_fixed_gbs():
 
 
 def test_noise_and_backhaul_are_those_of_each_slots_cells():
-    truth = make_flight_scenario(**FAST, occupied_share=0.6, cooperation=True).draw(1).truth
+    truth = FlightScenario.from_options(**FAST, occupied_share=0.6, cooperation=True).draw(1).truth
     at, users = places(truth), truth.geometry.users_m @ [1, 1j]
     received_dbm = 23 - 128.1 - 37.6 * np.log10(abs(at[:, :, None] - users[:, None]) / 1000)
     heard_w = (10 ** (received_dbm / 10 - 3) * truth.occupied[:, None]).sum(axis=2)
@@ -111,8 +113,8 @@ def test_noise_and_backhaul_are_those_of_each_slots_cells():
 
 def test_a_delayed_report_is_of_the_gbs_that_now_has_the_index():
     options = FAST | {"user_stay_s": 1}
-    flight = make_flight_scenario(**options, feedback_delay_slots=2).draw(4)
-    wide = make_flight_scenario(**options, n_gbs=30).draw(4).truth
+    flight = FlightScenario.from_options(**options, feedback_delay_slots=2).draw(4)
+    wide = FlightScenario.from_options(**options, n_gbs=30).draw(4).truth
     for values in (lambda x: x.channels, lambda x: x.user_power):
         past = by_cell(values, wide)
         for (slot, place), reported in by_cell(values, flight.estimates).items():
@@ -123,7 +125,7 @@ def test_a_delayed_report_is_of_the_gbs_that_now_has_the_index():
 
 
 def test_the_estimation_error_has_the_given_power():
-    flight = make_flight_scenario(**FAST, estimation_error_db=-10).draw(0)
+    flight = FlightScenario.from_options(**FAST, estimation_error_db=-10).draw(0)
     place = flight.truth.geometry
     mean_gain = 1e-4 / ((place.gbs_m - place.uav_m[:, None]) ** 2).sum(axis=2, keepdims=True)
     errors = (flight.estimates.channels - flight.truth.channels) / np.sqrt(mean_gain)
@@ -132,7 +134,9 @@ def test_the_estimation_error_has_the_given_power():
 
 
 def test_neither_the_batch_nor_the_size_of_its_parts_changes_a_flight(monkeypatch):
-    scenario = make_flight_scenario(**FAST, outer_gbs=2, feedback_delay_slots=3, estimation_error_db=-20)
+    scenario = FlightScenario.from_options(
+        **FAST, outer_gbs=2, feedback_delay_slots=3, estimation_error_db=-20
+    )
     alone = scenario.draw(8)
     monkeypatch.setattr(following, "_VALUES_AT_ONCE", 1000)
     joined = scenario.draw_joined(np.array([7, 8], np.uint64)).take(np.arange(40, 80))
@@ -168,9 +172,11 @@ def test_a_user_outlasts_a_gap_with_the_exponential_chance(rate):
 
 def test_the_notes_name_the_option_and_then_only_a_route_beyond_the_sites(points):
     options = {"route": points("route.csv", [(0, 0), (5000, 0)]), "propagation": "uma-av"}
-    assert any("follow_uav=True" in note for note in make_flight_scenario(**options).notes)
-    assert [x for x in make_flight_scenario(**options, follow_uav=True).notes if "no heights" not in x] == []
-    beyond = make_flight_scenario(**options, follow_uav=True, sites=points("sites.csv", SITES))
+    assert any("follow_uav=True" in note for note in FlightScenario.from_options(**options).notes)
+    assert [
+        x for x in FlightScenario.from_options(**options, follow_uav=True).notes if "no heights" not in x
+    ] == []
+    beyond = FlightScenario.from_options(**options, follow_uav=True, sites=points("sites.csv", SITES))
     assert any("leaves the covered area" in note for note in beyond.notes)
 
 
@@ -179,10 +185,9 @@ def test_the_notes_name_the_option_and_then_only_a_route_beyond_the_sites(points
     [
         ({"gbs_choice": "strongest"}, "ranks 512 GBSs in every slot.*at most 65,536 slots"),
         ({"n_gbs": 64, "n_antennas": 64}, "over the limit of 4 GiB"),
-        ({"occupied_share": 0.9, "max_streams": 4}, "max_streams must be at least 6"),
         ({"follow_uav": "yes"}, "follow_uav"),
     ],
 )
 def test_what_is_too_long_or_wrong_is_refused(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
-        make_flight_scenario(**FAST | {"n_slots": 100_000} | options)
+        FlightScenario.from_options(**FAST | {"n_slots": 100_000} | options)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
-from noma_gym.envs.flight.handover import count_handovers
+from noma_gym.scenarios.flight.handover import count_handovers
 from support.flight import handovers_by_trial
 
 

@@ -4,7 +4,7 @@ import pytest
 from noma_gym import Instance, solve_batch
 from noma_gym.baselines.flight import find_flight_optimum
 from noma_gym.baselines.optimum import find_optimum
-from noma_gym.envs.flight.draws import make_flight_scenario
+from noma_gym.scenarios.flight.draws import FlightScenario
 from support.flight import every_action, flight_of, total_reward
 from support.solver import random_instance
 
@@ -35,7 +35,9 @@ def test_it_equals_the_best_of_all_action_sequences(seed, cost):
     ids=str,
 )
 def test_it_equals_plain_dynamic_programming_on_solved_labellings(options):
-    scenario = make_flight_scenario(n_slots=6, scatter_correlation=0.5, handover_cost_bps_hz=0.2, **options)
+    scenario = FlightScenario.from_options(
+        n_slots=6, scatter_correlation=0.5, handover_cost_bps_hz=0.2, **options
+    )
     flight = scenario.draw(1)
     _, rates, costs = every_action(flight)
     values = rates[0]
@@ -55,7 +57,7 @@ def test_it_keeps_a_group_silent_when_dissolving_it_costs_more():
 
 
 def test_free_handovers_give_each_slots_optimum():
-    flight = make_flight_scenario(n_slots=5, handover_cost_bps_hz=0).draw(2)
+    flight = FlightScenario.from_options(n_slots=5, handover_cost_bps_hz=0).draw(2)
     expected = sum(find_optimum(slot).sum_rate for slot in flight.truth)
     assert find_flight_optimum(flight).total_reward == pytest.approx(expected, rel=1e-6)
 
@@ -79,4 +81,4 @@ def test_a_cut_budget_still_gives_a_true_bound():
 )
 def test_it_refuses_what_it_cannot_solve(options, message):
     with pytest.raises(ValueError, match=message):
-        find_flight_optimum(make_flight_scenario(**{"n_slots": 2} | options).draw(0))
+        find_flight_optimum(FlightScenario.from_options(**{"n_slots": 2} | options).draw(0))

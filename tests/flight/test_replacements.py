@@ -10,8 +10,8 @@ from noma_gym import Instance, solve
 from noma_gym.baselines.flight import find_flight_optimum, hold, hysteresis, myopic
 from noma_gym.envs.core.scoring import BASELINES
 from noma_gym.envs.flight import NomaUavFlightEnv, Slot
-from noma_gym.envs.flight.draws import make_flight_scenario
 from noma_gym.experiments import as_policy, compare
+from noma_gym.scenarios.flight.draws import FlightScenario
 from support.flight import every_action, flight_of
 
 ID = "noma_gym:NomaUavFlight-v0"
@@ -80,7 +80,7 @@ def test_hysteresis_hands_a_stream_to_a_newcomer_if_that_pays(cost, expected):
 
 
 def test_myopic_at_full_cost_takes_the_best_reward_of_each_slot():
-    flight, last = make_flight_scenario(**TINY, power_dbm=45).draw(1), np.array([1, 1, 2, 2])
+    flight, last = FlightScenario.from_options(**TINY, power_dbm=45).draw(1), np.array([1, 1, 2, 2])
     labels, rates, _ = every_action(flight)
     for index in range(1, 6):
         rewards = rates[index] - handovers_by_place(flight, index, last, labels)

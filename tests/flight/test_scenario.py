@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import scipy.special
 
-from noma_gym.envs.flight.draws import make_flight_scenario
-from noma_gym.envs.flight.processes import clarke_scattering
 from noma_gym.scenarios import make_scenario
+from noma_gym.scenarios.flight.draws import FlightScenario
+from noma_gym.scenarios.flight.processes import clarke_scattering
 from noma_gym.scenarios.keys import validation_keys
 
 KEYS = validation_keys(60)
@@ -24,7 +24,7 @@ def mean_gains(batch):
 
 def scattering(**options):
     """(flights, slots, N, M) the channels of Rayleigh flights, at unit power."""
-    truth = make_flight_scenario(rician_factor=0, n_slots=40, **options).draw_joined(KEYS).truth
+    truth = FlightScenario.from_options(rician_factor=0, n_slots=40, **options).draw_joined(KEYS).truth
     return (truth.channels / np.sqrt(mean_gains(truth))[..., None]).reshape(len(KEYS), 40, 8, 6)
 
 
@@ -33,7 +33,7 @@ def correlation(values, lag):
 
 
 def test_a_flight_depends_on_its_key_alone():
-    scenario = make_flight_scenario(n_slots=9, **EVERYTHING)
+    scenario = FlightScenario.from_options(n_slots=9, **EVERYTHING)
     alone, joined = scenario.draw(KEYS[2]), scenario.draw_joined(KEYS[:4]).take(np.arange(18, 27))
     assert np.array_equal(alone.moves, joined.moves)
     for name in ("channels", "noise", "occupied", "backhaul", "user_power"):
@@ -42,7 +42,7 @@ def test_a_flight_depends_on_its_key_alone():
 
 
 def test_the_uav_flies_nose_first_at_its_speed_past_fixed_gbs():
-    flight = make_flight_scenario(speed_m_s=20, slot_s=0.25, turn_rate_deg_s=10).draw(3)
+    flight = FlightScenario.from_options(speed_m_s=20, slot_s=0.25, turn_rate_deg_s=10).draw(3)
     place = flight.truth.geometry
     steps = np.diff(place.uav_m, axis=0)
     assert steps == pytest.approx(flight.moves[:-1, :3])
@@ -53,12 +53,12 @@ def test_the_uav_flies_nose_first_at_its_speed_past_fixed_gbs():
 
 
 def test_turns_have_the_given_spread():
-    turns = make_flight_scenario(turn_rate_deg_s=4, slot_s=5).draw_joined(KEYS).moves[:, 3]
+    turns = FlightScenario.from_options(turn_rate_deg_s=4, slot_s=5).draw_joined(KEYS).moves[:, 3]
     assert np.degrees(turns.std()) == pytest.approx(20, rel=0.05)
 
 
 def test_each_slot_has_the_los_channel_of_a_single_draw_at_that_pose():
-    flight = make_flight_scenario(rician_factor=1e30, uav_array="planar", n_slots=20).draw(4)
+    flight = FlightScenario.from_options(rician_factor=1e30, uav_array="planar", n_slots=20).draw(4)
     for slot in (flight.truth[0], flight.truth[19]):
         (x, y, _), heading = slot.geometry.uav_m, np.degrees(slot.geometry.heading_rad) % 360
         options = {"uav_x_m": x, "uav_y_m": y, "uav_heading_deg": heading, "n_gbs": 19}
@@ -102,7 +102,7 @@ def test_doppler_holds_over_a_long_flight_and_keeps_links_apart():
 
 
 def test_users_stay_in_their_cells_for_a_while_and_set_the_noise():
-    truth = make_flight_scenario(user_stay_s=5, inter_cell_interference=False).draw_joined(KEYS).truth
+    truth = FlightScenario.from_options(user_stay_s=5, inter_cell_interference=False).draw_joined(KEYS).truth
     users = truth.geometry.users_m.reshape(len(KEYS), 100, 8, 2)
     assert np.diff(users, axis=1).any(axis=3).mean() == pytest.approx(1 - np.exp(-0.1), rel=0.05)
     distances = np.linalg.norm(
@@ -116,7 +116,7 @@ def test_users_stay_in_their_cells_for_a_while_and_set_the_noise():
 def test_3gpp_links_keep_their_shadowing_for_a_span_of_travel():
     options = {"propagation": "uma-av", "uav_height_m": 150, "rician_factor": 1e30, "speed_m_s": 10}
     shadowed, plain = (
-        make_flight_scenario(shadowing=on, **options).draw_joined(KEYS) for on in (True, False)
+        FlightScenario.from_options(shadowing=on, **options).draw_joined(KEYS) for on in (True, False)
     )
     ratio = np.abs(shadowed.truth.channels / plain.truth.channels)[..., 0]
     shadow_db = 20 * np.log10(ratio).reshape(len(KEYS), 100, 8)
@@ -128,18 +128,20 @@ def test_3gpp_links_keep_their_shadowing_for_a_span_of_travel():
 
 def test_3gpp_links_keep_their_los_state():
     options = {"propagation": "umi-av", "rician_factor": 1e30, "speed_m_s": 2}
-    sizes = np.abs(make_flight_scenario(**options).draw_joined(KEYS).truth.channels)
+    sizes = np.abs(FlightScenario.from_options(**options).draw_joined(KEYS).truth.channels)
     in_sight = (sizes.std(axis=2) < 1e-6 * sizes.mean(axis=2)).reshape(len(KEYS), 100, 8)
     assert 0.3 < in_sight.mean() < 0.95
     assert 0.002 < np.diff(in_sight, axis=1).mean() < 1 / 25
 
 
 def test_estimates_carry_the_given_error_and_delay_and_leave_the_truth_alone():
-    noisy = make_flight_scenario(estimation_error_db=-13).draw_joined(KEYS[:10])
+    noisy = FlightScenario.from_options(estimation_error_db=-13).draw_joined(KEYS[:10])
     errors = np.abs(noisy.known.channels - noisy.truth.channels) ** 2 / mean_gains(noisy.truth)[..., None]
     assert errors.mean() == pytest.approx(10**-1.3, rel=0.02)
-    assert np.array_equal(noisy.truth.channels, make_flight_scenario().draw_joined(KEYS[:10]).truth.channels)
-    late = make_flight_scenario(feedback_delay_slots=2, n_slots=5, user_stay_s=0).draw_joined(KEYS[:2])
+    assert np.array_equal(
+        noisy.truth.channels, FlightScenario.from_options().draw_joined(KEYS[:10]).truth.channels
+    )
+    late = FlightScenario.from_options(feedback_delay_slots=2, n_slots=5, user_stay_s=0).draw_joined(KEYS[:2])
     measured = [0, 0, 0, 1, 2, 5, 5, 5, 6, 7]
     assert np.array_equal(late.known.channels, late.truth.channels[measured])
     assert np.array_equal(late.known.noise, late.truth.noise[measured])
@@ -147,7 +149,7 @@ def test_estimates_carry_the_given_error_and_delay_and_leave_the_truth_alone():
 
 
 def test_parts_can_be_held_fixed():
-    scenario = make_flight_scenario(fixed_uav=True, fixed_fading=True)
+    scenario = FlightScenario.from_options(fixed_uav=True, fixed_fading=True)
     first, second = scenario.draw(1).truth, scenario.draw(2).truth
     assert np.array_equal(first.channels, second.channels)
     assert not np.array_equal(first.noise, second.noise)
@@ -167,16 +169,18 @@ def test_parts_can_be_held_fixed():
 )
 def test_bad_options_are_named(options, message):
     with pytest.raises(ValueError, match=message):
-        make_flight_scenario(**options)
+        FlightScenario.from_options(**options)
 
 
 def test_a_channel_file_is_refused_as_it_has_no_positions(tmp_path):
     np.save(tmp_path / "channels.npy", np.ones((8, 6), complex))
     with pytest.raises(ValueError, match="a flight needs positions"):
-        make_flight_scenario(channels=tmp_path / "channels.npy")
+        FlightScenario.from_options(channels=tmp_path / "channels.npy")
 
 
 def test_options_without_effect_are_pointed_out():
-    assert "scatter_correlation" in make_flight_scenario(doppler=True, scatter_correlation=0.98).notes[0]
-    notes = make_flight_scenario(doppler=True, scatter_correlation=0.5, user_loss_weight=1).notes
+    assert (
+        "scatter_correlation" in FlightScenario.from_options(doppler=True, scatter_correlation=0.98).notes[0]
+    )
+    notes = FlightScenario.from_options(doppler=True, scatter_correlation=0.5, user_loss_weight=1).notes
     assert notes == ("These options have no effect on this flight: scatter_correlation, user_loss_weight.",)

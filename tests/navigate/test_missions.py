@@ -1,4 +1,5 @@
 import math
+import sys
 
 import gymnasium as gym
 import numpy as np
@@ -6,6 +7,7 @@ import pyproj
 import pytest
 from gymnasium.error import ResetNeeded
 
+import noma_agents
 from noma_gym import baselines, solve
 from noma_gym.baselines.navigate import straight
 from noma_gym.envs.navigate import Situation, propulsion_power_w, read_view
@@ -201,6 +203,23 @@ def test_a_mission_that_cannot_be_flown_is_refused_with_the_reason(polygons, opt
     zones = {"no_fly_zones": zone_file(tmp_path, *polygons), "no_fly_unit": "m"} if polygons else {}
     with pytest.raises(ValueError, match=reason):
         make(**EAST | zones | options)
+
+
+def test_an_association_takes_the_names_that_a_comparison_does(tmp_path, monkeypatch):
+    (tmp_path / "own_labels.py").write_text("def all_one(instance):\n    return [1] * instance.n_gbs\n")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    policies = {
+        "Local_Search": baselines.local_search,
+        "own_labels:all_one": lambda instance: [1] * 8,
+        "agent": noma_agents.load(),
+    }
+    for name, policy in policies.items():
+        env = make(name, **EAST)
+        expected = solve(env.instance, policy(env.instance)).sum_rate
+        assert env.step(1)[1] == pytest.approx(expected), name
+    with pytest.raises(ValueError, match="association 'own_labels:none' cannot be loaded"):
+        make("own_labels:none")
 
 
 def test_propulsion_power_has_the_published_landmarks():

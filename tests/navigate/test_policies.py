@@ -7,8 +7,8 @@ import pytest
 
 from noma_gym import baselines, solve_batch
 from noma_gym.baselines import navigate
+from noma_gym.baselines.navigate.rate_map import mean_rate_map
 from noma_gym.envs.navigate import Situation
-from noma_gym.envs.navigate.rate_map import mean_rate_map
 from noma_gym.experiments import as_policy, compare
 from support.experiments import cli, folder  # noqa: F401
 from support.missions import EAST, TINY, box, fly, make, zone_file

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from noma_gym import solve_batch, stack_instances
-from noma_gym.envs.flight.slots import Flight
+from noma_gym.scenarios.flight.slots import Flight
 
 
 def flight_of(instances, n_streams, cost):

@@ -3,8 +3,8 @@
 import numpy as np
 
 from noma_gym.baselines.optimum import optimal
-from noma_gym.envs.flight.slots import as_slot
 from noma_gym.instance import Instance
+from noma_gym.scenarios.flight.slots import as_slot
 
 
 def hold(instance: Instance) -> np.ndarray:

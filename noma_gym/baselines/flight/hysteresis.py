@@ -4,9 +4,9 @@ import numpy as np
 
 from noma_gym._validation import real_number
 from noma_gym.baselines.optimum import find_optimum
-from noma_gym.beamforming.solve import solve
-from noma_gym.envs.flight.slots import as_slot
-from noma_gym.instance import Instance
+from noma_gym.beamforming.outcome import Transmitter
+from noma_gym.instance import Instance, as_batch
+from noma_gym.scenarios.flight.slots import as_slot
 
 
 def hysteresis(instance: Instance, *, margin: float = 0.25, cost_share: float = 0.3) -> np.ndarray:
@@ -26,15 +26,27 @@ def hysteresis(instance: Instance, *, margin: float = 0.25, cost_share: float = 
         (N,) labels.
     """
     slot = as_slot(instance, "hysteresis")
-    margin, cost_share = real_number("margin", margin, 0), real_number("cost_share", cost_share, 0)
+    margin = real_number("margin", margin, 0)
+    cost_share = real_number("cost_share", cost_share, 0)
     best = find_optimum(slot)
     if slot.previous is None or slot.last_action is None:
         return best.assignment
-    cost, handovers = slot.handover_cost_bps_hz, slot.handovers(best.assignment[None])[0]
-    kept, kept_rate = slot.previous, solve(slot, slot.previous).sum_rate
+    cost = slot.handover_cost_bps_hz
+    handovers = slot.handovers([best.assignment]).item()
+
+    kept = slot.previous  # it leaves any newcomers out
+    kept_rate = _expected_rate(slot, kept)
     if n_inherited := np.count_nonzero(slot.last_action != slot.previous):
-        rate = solve(slot, slot.last_action).sum_rate
-        if rate - kept_rate > cost * cost_share * n_inherited:
-            kept, kept_rate, handovers = slot.last_action, rate, handovers - n_inherited
+        inheriting_rate = _expected_rate(slot, slot.last_action)
+        if inheriting_rate - kept_rate > cost * cost_share * n_inherited:
+            kept = slot.last_action
+            kept_rate = inheriting_rate
+            handovers -= n_inherited
+
     threshold = cost * (margin + cost_share * handovers)
     return best.assignment if best.sum_rate - kept_rate > threshold else kept.copy()
+
+
+def _expected_rate(slot: Instance, labels: np.ndarray) -> float:
+    """The sum rate of `labels` (N,), if the channels are what the UAV takes them for."""
+    return Transmitter().outcome(as_batch(slot), labels[None], int(labels.max())).sum_rate.item()

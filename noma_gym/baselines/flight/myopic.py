@@ -3,8 +3,8 @@
 import numpy as np
 
 from noma_gym.baselines.flight.shortlist import shortlist
-from noma_gym.envs.flight.slots import as_slot
 from noma_gym.instance import Instance
+from noma_gym.scenarios.flight.slots import as_slot
 
 
 def myopic(instance: Instance, *, cost_share: float = 0.5) -> np.ndarray:
@@ -20,4 +20,4 @@ def myopic(instance: Instance, *, cost_share: float = 0.5) -> np.ndarray:
     Returns:
         (N,) labels.
     """
-    return shortlist(as_slot(instance, "myopic"), cost_share, 1).labels[0]
+    return shortlist(as_slot(instance, "myopic"), cost_share, size=1).labels[0]

@@ -1,4 +1,11 @@
-"""The clairvoyant optimum of a flight, by dynamic programming over every labelling."""
+"""The clairvoyant optimum of a flight, by dynamic programming over every labelling.
+
+With the rate R_t(a) of labelling a in slot t, and the cost c of a handover, the best total that ends in a is
+
+    V_t(a) = R_t(a) + max over b of [V_(t-1)(b) - c handovers(b, a)]
+
+The same recursion on the solver's bounds in place of R gives a total that no sequence of actions beats.
+"""
 
 from dataclasses import dataclass
 
@@ -6,8 +13,8 @@ import numpy as np
 
 from noma_gym.baselines.flight.labellings import Labellings, labellings_of
 from noma_gym.beamforming.group_gains import TOLERANCE, check_accuracy
-from noma_gym.envs.flight.handover import count_handovers, roles_before
-from noma_gym.envs.flight.slots import Flight
+from noma_gym.scenarios.flight.handover import count_handovers, roles_before
+from noma_gym.scenarios.flight.slots import Flight
 
 MAX_GBS = 12
 MAX_LABELLINGS = 2**21
@@ -67,27 +74,36 @@ def find_flight_optimum(
     if not isinstance(flight, Flight):
         raise TypeError(f"flight must be a Flight, such as env.unwrapped.flight, got {type(flight).__name__}")
     tolerance, max_nodes = check_accuracy(tolerance, max_nodes)
-    slots, cost = flight.truth, flight.handover_cost_bps_hz
+    slots = flight.truth
+    cost = flight.handover_cost_bps_hz
     if refusal := oracle_refusal(slots.n_gbs, flight.n_streams, len(flight), flight.estimates is None):
         raise ValueError(refusal)
     table = labellings_of(slots, flight.n_streams)
-    # values[t, k]: the best total up to slot t, ending in kind k. `ceiling` is the same under the bounds.
-    values, ceiling = np.empty((len(flight), len(table.labels))), np.zeros(len(table.labels))
-    arrival = np.zeros(len(table.labels))
     replaced = np.zeros((len(flight), slots.n_gbs), bool)  # the GBSs that leave after each slot
     if flight.new_gbs is not None:
         replaced[:-1] = flight.new_gbs[1:]
+
+    n_kinds = len(table.labels)
+    values = np.empty((len(flight), n_kinds))  # V_t for each kind of labelling
+    arrival = np.zeros(n_kinds)  # the maximum in the recursion
+    arrival_bound = np.zeros(n_kinds)
     for slot in range(len(flight)):
-        rates, bounds = (
-            table.rates(x, slots.power[slot]) for x in table.gains(slots, slot, tolerance, max_nodes)
-        )
-        values[slot] = arrival + rates
+        gains, gain_bounds = table.gains(slots, slot, tolerance, max_nodes)
+        values[slot] = arrival + table.rates(gains, slots.power[slot])
+        value_bounds = arrival_bound + table.rates(gain_bounds, slots.power[slot])
         arrival = _best_arrival(values[slot], table, cost, replaced[slot])
-        ceiling = _best_arrival(ceiling + bounds, table, cost, replaced[slot])
+        arrival_bound = _best_arrival(value_bounds, table, cost, replaced[slot])
+
     plan, n_handovers = _trace_back(values, table, cost, replaced)
     total = float(values[-1].max())
-    bound = max(total, float(ceiling.max()))
-    return FlightOptimum(plan, total, bound, bound - total <= tolerance * (total + cost * n_handovers))
+    bound = max(total, float(arrival_bound.max()))
+    total_rate = total + cost * n_handovers
+    return FlightOptimum(
+        assignments=plan,
+        total_reward=total,
+        upper_bound=bound,
+        certified=bound - total <= tolerance * total_rate,
+    )
 
 
 def _best_arrival(values: np.ndarray, table: Labellings, cost: float, replaced: np.ndarray) -> np.ndarray:
@@ -104,7 +120,8 @@ def _best_arrival(values: np.ndarray, table: Labellings, cost: float, replaced: 
         # Each pass treats the leading GBS and then rotates it to the back, which keeps the rows long.
         rows = grid.reshape(n_labels, -1)
         best = rows.max(axis=0)
-        grid = (best - joining if is_replaced else np.maximum(rows, best - cost)).T.ravel()
+        by_new_label = best - joining if is_replaced else np.maximum(rows, best - cost)
+        grid = by_new_label.T.ravel()
     arrival = np.empty_like(values)
     arrival[table.kind] = grid
     return arrival
@@ -114,10 +131,12 @@ def _trace_back(
     values: np.ndarray, table: Labellings, cost: float, replaced: np.ndarray
 ) -> tuple[np.ndarray, int]:
     """(T, N) the plan that earns values[-1].max(), and its handovers."""
-    plan, n_handovers = np.empty((len(values), table.labels.shape[1]), np.int64), 0
+    plan = np.empty((len(values), table.labels.shape[1]), np.int64)
+    n_handovers = 0
     plan[-1] = table.labels[values[-1].argmax()]
     for slot in range(len(values) - 2, -1, -1):
         handovers = count_handovers(plan[slot + 1, None], roles_before(table.labels, replaced[slot]))
         kind = (values[slot] - cost * handovers).argmax()
-        plan[slot], n_handovers = table.labels[kind], n_handovers + int(handovers[kind])
+        plan[slot] = table.labels[kind]
+        n_handovers += int(handovers[kind])
     return plan, n_handovers

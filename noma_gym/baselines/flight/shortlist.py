@@ -9,11 +9,15 @@ from noma_gym.baselines.flight.labellings import labellings_of
 from noma_gym.baselines.local_search import local_search
 from noma_gym.baselines.optimum import optimal
 from noma_gym.baselines.searching import MAX_NODES, TOLERANCE, Scorer, after_steps, moves_and_swaps
-from noma_gym.envs.flight.slots import Slot, as_slot
 from noma_gym.instance import as_batch
+from noma_gym.scenarios.flight.slots import Slot, as_slot
 
+# Up to these sizes, every labelling is tried.
 _MAX_LISTED = 2**16
+_MAX_LISTED_GBS = 10
 _FEW_ANTENNAS = 8  # up to here, a slot's optimum takes milliseconds for any number of GBSs
+_TIE_BREAK = 1e-12  # bit/s/Hz for each handover, so that ties go to fewer even when they are free
+_LEAST_GAIN = 1e-9  # bit/s/Hz; a smaller step uphill is rounding
 
 
 class Shortlist(NamedTuple):
@@ -45,29 +49,41 @@ def shortlist(slot: Slot, cost_share: float, size: int) -> Shortlist:
     Returns:
         Their `labels` (K, N), `rates` (K,) in bit/s/Hz and `handovers` (K,), with the best first.
     """
-    slot, size = as_slot(slot, "shortlist"), whole_number("size", size, 1)
-    batch, charge = as_batch(slot), real_number("cost_share", cost_share, 0) * slot.handover_cost_bps_hz
-    if (slot.n_streams + 1) ** slot.n_gbs <= _MAX_LISTED and slot.n_gbs <= 10:
-        table = labellings_of(batch, slot.n_streams)
-        rates = table.rates(table.gains(batch, 0, TOLERANCE, MAX_NODES)[0], slot.power)
-        found = Shortlist(table.labels, rates, slot.handovers(table.labels))
-    else:
-        search = optimal if slot.n_antennas <= _FEW_ANTENNAS else local_search
-        fresh, scorer = search(slot), Scorer(slot)
-        starts = [fresh] if slot.previous is None else [fresh, slot.previous]
-        if slot.last_action is not None and slot.last_action[slot.new_gbs].any():
-            starts.append(slot.last_action)  # a group that lost two decoders is more than a step from sending
-        steps = [step for start in starts for step in _walk(slot, scorer, start, charge)]
-        found = Shortlist(*map(np.concatenate, zip(*steps, strict=True)))
-        distinct = np.unique(found.labels, axis=0, return_index=True)[1]
-        found = Shortlist(*(part[distinct] for part in found))
-    # Ties go to fewer handovers, and then to fewer decoders.
-    loss = charge * found.handovers - found.rates + 1e-12 * found.handovers
-    contenders = np.flatnonzero(
-        loss <= np.partition(loss, min(size, len(loss)) - 1)[min(size, len(loss)) - 1]
-    )
-    order = np.lexsort((np.count_nonzero(found.labels[contenders], axis=1), loss[contenders]))
-    return Shortlist(*(part[contenders[order[:size]]] for part in found))
+    slot = as_slot(slot, "shortlist")
+    size = whole_number("size", size, 1)
+    charge = real_number("cost_share", cost_share, 0) * slot.handover_cost_bps_hz
+    few_labellings = (slot.n_streams + 1) ** slot.n_gbs <= _MAX_LISTED and slot.n_gbs <= _MAX_LISTED_GBS
+    found = _every_labelling(slot) if few_labellings else _met_on_walks(slot, charge)
+
+    loss = charge * found.handovers - found.rates + _TIE_BREAK * found.handovers
+    last_rank = min(size, len(loss)) - 1
+    contenders = np.flatnonzero(loss <= np.partition(loss, last_rank)[last_rank])
+    n_decoders = np.count_nonzero(found.labels[contenders], axis=1)  # fewer break any tie that is left
+    order = np.lexsort((n_decoders, loss[contenders]))
+    return _taken(found, contenders[order[:size]])
+
+
+def _every_labelling(slot: Slot) -> Shortlist:
+    batch = as_batch(slot)
+    table = labellings_of(batch, slot.n_streams)
+    gains, _ = table.gains(batch, 0, TOLERANCE, MAX_NODES)
+    rates = table.rates(gains, slot.power)
+    return Shortlist(labels=table.labels, rates=rates, handovers=slot.handovers(table.labels))
+
+
+def _met_on_walks(slot: Slot, charge: float) -> Shortlist:
+    """The distinct assignments that uphill walks meet, from a fresh search and from the last slot's."""
+    search = optimal if slot.n_antennas <= _FEW_ANTENNAS else local_search
+    starts = [search(slot)]
+    if slot.previous is not None:
+        starts.append(slot.previous)
+    if slot.last_action is not None and slot.last_action[slot.new_gbs].any():
+        starts.append(slot.last_action)  # a group that lost two decoders is more than a step from sending
+    scorer = Scorer(slot)
+    steps = [step for start in starts for step in _walk(slot, scorer, start, charge)]
+    found = Shortlist(*map(np.concatenate, zip(*steps, strict=True)))
+    _, distinct = np.unique(found.labels, axis=0, return_index=True)
+    return _taken(found, distinct)
 
 
 def _walk(slot: Slot, scorer: Scorer, labels: np.ndarray, charge: float) -> list[Shortlist]:
@@ -75,10 +91,15 @@ def _walk(slot: Slot, scorer: Scorer, labels: np.ndarray, charge: float) -> list
     steps: list[Shortlist] = []
     for _ in range(slot.n_gbs):
         around = np.vstack([labels, after_steps(labels, moves_and_swaps(labels, slot.n_streams))])
-        rates = scorer.rates(around)
-        steps.append(Shortlist(around, rates, slot.handovers(around)))
-        scores = rates - charge * steps[-1].handovers
-        if scores.max() <= scores[0] + 1e-9:
+        step = Shortlist(labels=around, rates=scorer.rates(around), handovers=slot.handovers(around))
+        steps.append(step)
+        scores = step.rates - charge * step.handovers
+        staying_score = scores[0]
+        if scores.max() <= staying_score + _LEAST_GAIN:
             break
         labels = around[scores.argmax()]
     return steps
+
+
+def _taken(found: Shortlist, rows: np.ndarray) -> Shortlist:
+    return Shortlist(*(part[rows] for part in found))

@@ -4,9 +4,9 @@ import numpy as np
 
 from noma_gym._validation import whole_number
 from noma_gym.baselines.navigate.belief import believed_rates
-from noma_gym.envs.navigate.rate_map import MAX_SAMPLES
-from noma_gym.envs.navigate.situation import as_situation
+from noma_gym.baselines.navigate.rate_map import MAX_SAMPLES
 from noma_gym.instance import Instance
+from noma_gym.scenarios.navigate.situation import as_situation
 
 
 def greedy_move(instance: Instance, *, n_samples: int = 32) -> int:
@@ -20,10 +20,8 @@ def greedy_move(instance: Instance, *, n_samples: int = 32) -> int:
     Returns:
         A move from 0 to 8, as in `MOVES`.
     """
-    now, n_samples = (
-        as_situation(instance, "greedy-move"),
-        whole_number("n_samples", n_samples, 1, MAX_SAMPLES),
-    )
+    now = as_situation(instance, "greedy-move")
+    n_samples = whole_number("n_samples", n_samples, 1, MAX_SAMPLES)
     moves = np.flatnonzero(now.allowed)
     rates = believed_rates(now, now.mission.course.neighbours[now.place, moves], n_samples)
     return int(moves[(rates - now.mission.source.move_charges[moves]).argmax()])

@@ -2,9 +2,10 @@
 
 from noma_gym._validation import whole_number
 from noma_gym.baselines.navigate.paths import best_moves, steady
-from noma_gym.envs.navigate.rate_map import MAX_SAMPLES, mean_rate_map
-from noma_gym.envs.navigate.situation import as_situation
+from noma_gym.baselines.navigate.rate_map import MAX_SAMPLES, mean_rate_map
 from noma_gym.instance import Instance
+from noma_gym.scenarios.navigate.lattice import HOVER
+from noma_gym.scenarios.navigate.situation import as_situation
 
 
 def mean_map(instance: Instance, *, n_samples: int = 32) -> int:
@@ -17,10 +18,12 @@ def mean_map(instance: Instance, *, n_samples: int = 32) -> int:
     Returns:
         A move from 0 to 8, as in `MOVES`.
     """
-    now, n_samples = as_situation(instance, "mean-map"), whole_number("n_samples", n_samples, 1, MAX_SAMPLES)
+    now = as_situation(instance, "mean-map")
+    n_samples = whole_number("n_samples", n_samples, 1, MAX_SAMPLES)
     mission = now.mission
-    if (key := ("plan", n_samples)) not in mission.memo:
-        mission.memo[key] = best_moves(
-            mission, steady(mean_rate_map(mission, n_samples), mission.source.n_slots)
-        )[0]
-    return int(mission.memo[key][now.index, now.place]) if now.slots_left >= 0 else 0
+    key = "plan", n_samples
+    if key not in mission.memo:
+        rates = steady(mean_rate_map(mission, n_samples), mission.source.n_slots)
+        mission.memo[key] = best_moves(mission, rates).moves
+    has_ended = now.slots_left < 0
+    return HOVER if has_ended else int(mission.memo[key][now.index, now.place])

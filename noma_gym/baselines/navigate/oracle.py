@@ -6,10 +6,11 @@ import numpy as np
 
 from noma_gym._threads import thread_count
 from noma_gym.baselines.navigate.paths import best_moves
+from noma_gym.baselines.navigate.rate_map import best_rewards, draws_at_once
 from noma_gym.beamforming.group_gains import TOLERANCE, check_accuracy
-from noma_gym.envs.navigate.draws import MissionScenario
-from noma_gym.envs.navigate.mission import Mission
-from noma_gym.envs.navigate.rate_map import best_rewards, draws_at_once
+from noma_gym.beamforming.outcome import Transmitter
+from noma_gym.scenarios.navigate.mission import Mission
+from noma_gym.scenarios.navigate.setting import MissionSetting
 
 MAX_MOMENTS = 10**6  # places x slots
 
@@ -33,7 +34,7 @@ class BestPath:
     certified: bool
 
 
-def oracle_refusal(source: MissionScenario) -> str | None:
+def oracle_refusal(source: MissionSetting) -> str | None:
     """Why the oracle cannot take such missions, or None if it can."""
     if (count := len(source.lattice.steps) * source.n_slots) > MAX_MOMENTS:
         return f"the oracle takes at most {MAX_MOMENTS:,} places x slots, but these missions have {count:,}"
@@ -64,22 +65,48 @@ def find_best_path(
         raise TypeError(
             f"mission must be a Mission, such as env.unwrapped.mission, got {type(mission).__name__}"
         )
-    source, accuracy = mission.source, check_accuracy(tolerance, max_nodes)
+    source = mission.source
+    tolerance, max_nodes = check_accuracy(tolerance, max_nodes)
     if refusal := oracle_refusal(source):
         raise ValueError(refusal)
-    slots, places = np.nonzero(mission.visitable()[:-1])
-    rewards, bounds = np.zeros((2, source.n_slots, len(mission.uav_m)))
-    labels = np.zeros((*rewards.shape, source.scenario.n_gbs), np.int16)
-    at_once = draws_at_once(source, mission.served.shape[1])
-    for first in range(0, len(slots), at_once):
-        at = slots[first : first + at_once], places[first : first + at_once]
-        batch = mission.instances(at[1], at[0])
-        best, rewards[at] = best_rewards(source, batch, accuracy[0] / 2, accuracy[1], thread_count(n_threads))
-        labels[at], bounds[at] = best.assignment, best.upper_bound
-    (moves, totals), path = best_moves(mission, rewards), [source.lattice.start]
+    # Each moment gets half of the tolerance, so that the gaps along a path stay safely within the whole.
+    transmitter = Transmitter(tolerance=tolerance / 2, max_nodes=max_nodes, n_threads=thread_count(n_threads))
+    labels, rewards, bounds = _best_at_every_moment(mission, transmitter)
+
+    start = source.lattice.start
+    paths = best_moves(mission, rewards)
+    places = [start]
     for slot in range(source.n_slots - 1):
-        path.append(mission.course.neighbours[path[-1], moves[slot, path[-1]]])
-    flown = np.arange(source.n_slots), path
-    total, bound = totals.item(path[0]), best_moves(mission, bounds)[1].item(path[0])
-    certified = bool(bound - total <= accuracy[0] * bounds[flown].sum())
-    return BestPath(moves[flown].astype(np.int64), labels[flown].astype(np.int64), total, bound, certified)
+        here = places[-1]
+        places.append(mission.course.neighbours[here, paths.moves[slot, here]])
+    flown = np.arange(source.n_slots), places
+
+    total = paths.totals.item(start)
+    bound = best_moves(mission, bounds).totals.item(start)  # no path earns more, even at the bounds
+    return BestPath(
+        moves=paths.moves[flown].astype(np.int64),
+        assignments=labels[flown].astype(np.int64),
+        total_reward=total,
+        upper_bound=bound,
+        certified=bool(bound - total <= tolerance * bounds[flown].sum()),
+    )
+
+
+def _best_at_every_moment(
+    mission: Mission, transmitter: Transmitter
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The (T, P, N) best labels, their (T, P) rewards and (T, P) bounds. They are 0 where no path goes."""
+    source = mission.source
+    n_places, n_cells = mission.served.shape
+    labels = np.zeros((source.n_slots, n_places, source.scenario.n_gbs), np.int16)
+    rewards = np.zeros((source.n_slots, n_places))
+    bounds = np.zeros((source.n_slots, n_places))
+    every_slot, every_place = np.nonzero(mission.visitable()[:-1])
+    at_once = draws_at_once(source, n_cells)
+    for first in range(0, len(every_slot), at_once):
+        slots = every_slot[first : first + at_once]
+        places = every_place[first : first + at_once]
+        best, rewards[slots, places] = best_rewards(source, mission.instances(places, slots), transmitter)
+        labels[slots, places] = best.assignment
+        bounds[slots, places] = best.upper_bound
+    return labels, rewards, bounds

@@ -5,9 +5,10 @@ import numpy as np
 from noma_gym._validation import real_number, whole_number
 from noma_gym.baselines.navigate.belief import believed_rates
 from noma_gym.baselines.navigate.paths import best_moves, steady
-from noma_gym.envs.navigate.rate_map import MAX_SAMPLES
-from noma_gym.envs.navigate.situation import as_situation
+from noma_gym.baselines.navigate.rate_map import MAX_SAMPLES
 from noma_gym.instance import Instance
+from noma_gym.scenarios.navigate.lattice import HOVER
+from noma_gym.scenarios.navigate.situation import as_situation
 
 
 def planner(instance: Instance, *, horizon: int = 6, n_samples: int = 32, optimism: float = 0.5) -> int:
@@ -24,12 +25,22 @@ def planner(instance: Instance, *, horizon: int = 6, n_samples: int = 32, optimi
     Returns:
         A move from 0 to 8, as in `MOVES`.
     """
-    now, n_samples = as_situation(instance, "planner"), whole_number("n_samples", n_samples, 1, MAX_SAMPLES)
-    mission, lattice, n_slots = now.mission, now.mission.source.lattice, now.slots_left + 1
-    places = lattice.window(now.place, whole_number("horizon", horizon, 1))
-    away = np.abs(lattice.steps[places] - lattice.steps[now.place]).max(axis=1)
-    places = places[away + mission.course.moves_to_goal[places] <= n_slots]
-    near = believed_rates(now, places, n_samples)
-    rates = np.full(len(lattice.steps), near.mean() + real_number("optimism", optimism) * near.std())
-    rates[places] = near
-    return int(best_moves(mission, steady(rates, n_slots))[0][0, now.place]) if n_slots else 0
+    now = as_situation(instance, "planner")
+    n_samples = whole_number("n_samples", n_samples, 1, MAX_SAMPLES)
+    mission = now.mission
+    lattice = mission.source.lattice
+    n_slots = now.slots_left + 1
+
+    # The places within the horizon that the UAV has time to visit.
+    window = lattice.window(now.place, whole_number("horizon", horizon, 1))
+    moves_away = np.abs(lattice.steps[window] - lattice.steps[now.place]).max(axis=1)
+    near = window[moves_away + mission.course.moves_to_goal[window] <= n_slots]
+
+    near_rates = believed_rates(now, near, n_samples)
+    far_rate = near_rates.mean() + real_number("optimism", optimism) * near_rates.std()
+    rates = np.full(len(lattice.steps), far_rate)
+    rates[near] = near_rates
+    if not n_slots:  # the mission has ended
+        return HOVER
+    first_moves = best_moves(mission, steady(rates, n_slots)).moves[0]
+    return int(first_moves[now.place])

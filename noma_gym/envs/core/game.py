@@ -2,28 +2,33 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import fields, replace
+from collections.abc import Collection, Mapping
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from gymnasium import spaces
 
+from noma_gym._options import option_names, refuse_unknown
 from noma_gym._validation import check_labels
 from noma_gym.beamforming.group_gains import TOLERANCE, check_accuracy
-from noma_gym.beamforming.solution import Solution, SolutionBatch
-from noma_gym.beamforming.solve import solve_labels
+from noma_gym.beamforming.outcome import Outcome, Transmitter
+from noma_gym.beamforming.solution import Solution
 from noma_gym.envs.core.observer import Observer
-from noma_gym.envs.core.suites import Suite, rounded_batch
+from noma_gym.envs.core.suites import Suite
 from noma_gym.envs.registry import game_types
 from noma_gym.instance import Instance, InstanceBatch, as_batch
 from noma_gym.scenarios import Scenario, ScenarioConfig
-from noma_gym.scenarios.options import refuse_unknown
-from noma_gym.user_loss import outer_rate_loss
+from noma_gym.scenarios.rounding import rounded_batch
 
 Values = dict[str, np.ndarray]  # entries of `info`, each with a leading axis of rows
 
 _NOT_OPTIONS = {"seed": "give it to reset", "max_episode_steps": "episodes end by themselves"}
+_SHELL_OPTIONS = "render_mode", "suite", "split", "episodes"
+
+_MOST_BYTES = 3 * 2**30
+# Counted in pairs, a GBS takes at least this much memory, and so does an outer cell.
+_LEAST_PAIRS_OF_GBS = 16
+_LEAST_PAIRS_OF_OUTER_CELL = 4
 
 
 class MisfitError(ValueError):
@@ -57,28 +62,37 @@ class Game(ABC):
     action_space: spaces.Space
     batch: InstanceBatch  # every true draw of the episodes
     done: np.ndarray  # (B,) bool
+    transmitter: Transmitter  # every reward starts from its `outcome`
     n_threads: int
     rounded: bool  # whether draws are rounded, as a suite's are
-    accuracy: tuple[float, int | None]  # the solver's `tolerance` and `max_nodes`
 
     @classmethod
     def make(cls, options: Mapping[str, Any], n_threads: int = 1, rounded: bool = False) -> Self:
         """The game with a user's options, whose names are checked."""
-        known, rest = cls.option_names(), dict(options)
-        for name in (name for name in options if name not in known):
-            if name == "frameskip":
-                raise _NoFrameSkipError("unexpected keyword argument 'frameskip': no step can be skipped")
-            homes = [env_id for env_id, game in game_types().items() if name in game.option_names()]
-            if reason := _NOT_OPTIONS.get(name) or (homes and f"it belongs to {' and '.join(homes)}"):
-                raise ValueError(f"{name} is not an option here: {reason}")
-        refuse_unknown(options, [*known, "render_mode", "suite", "split", "episodes"])
-        accuracy = check_accuracy(rest.pop("tolerance", TOLERANCE), rest.pop("max_nodes", None))
+        cls._check_option_names(options)
+        rest = dict(options)
+        tolerance, max_nodes = check_accuracy(rest.pop("tolerance", TOLERANCE), rest.pop("max_nodes", None))
         game = cls(**rest)
-        game.accuracy, game.n_threads, game.rounded = accuracy, n_threads, rounded
+        game.transmitter = Transmitter(tolerance=tolerance, max_nodes=max_nodes, n_threads=n_threads)
+        game.n_threads = n_threads
+        game.rounded = rounded
         return game
 
     @classmethod
+    def _check_option_names(cls, names: Collection[str]) -> None:
+        known = cls.option_names()
+        for name in [name for name in names if name not in known]:
+            if name == "frameskip":
+                raise _NoFrameSkipError("unexpected keyword argument 'frameskip': no step can be skipped")
+            if name in _NOT_OPTIONS:
+                raise ValueError(f"{name} is not an option here: {_NOT_OPTIONS[name]}")
+            if homes := [env_id for env_id, game in game_types().items() if name in game.option_names()]:
+                raise ValueError(f"{name} is not an option here: it belongs to {' and '.join(homes)}")
+        refuse_unknown(names, [*known, *_SHELL_OPTIONS])
+
+    @classmethod
     def option_names(cls) -> list[str]:
+        """Every option that `make` takes."""
         return [*cls.own_option_names(), *cls.scenario_option_names()]
 
     @classmethod
@@ -90,7 +104,7 @@ class Game(ABC):
     @classmethod
     def scenario_option_names(cls) -> list[str]:
         """The options that set the episodes."""
-        return [declared.name for config in cls.configs for declared in fields(config)]
+        return option_names(*cls.configs)
 
     @property
     def n_compared(self) -> int:
@@ -111,7 +125,8 @@ class Game(ABC):
         return rounded_batch(batch) if self.rounded else batch
 
     @abstractmethod
-    def begin(self, drawn: Any, /) -> None: ...
+    def begin(self, drawn: Any, /) -> None:
+        """Begin an episode on each of the draws."""
 
     @abstractmethod
     def restart(self, rows: np.ndarray, keys: np.ndarray) -> None:
@@ -125,14 +140,17 @@ class Game(ABC):
 
     def check_fit(self, given: Instance | InstanceBatch, name: str) -> None:
         """Raise MisfitError unless the spaces serve these draws."""
-        size, found = (self.scenario.n_gbs, self.scenario.n_antennas), (given.n_gbs, given.n_antennas)
-        if found != size:
-            raise MisfitError(f"{name} must have the environment's size (N, M) = {size}, got {found}")
-        wanted, outer = self.scenario.config.outer_gbs, self._truth_of(given).outer
-        if wanted and (held := 0 if outer is None else outer.n_gbs) != wanted:
+        size = self.scenario.n_gbs, self.scenario.n_antennas
+        given_size = given.n_gbs, given.n_antennas
+        if given_size != size:
+            raise MisfitError(f"{name} must have the environment's size (N, M) = {size}, got {given_size}")
+        outer = self._truth_of(given).outer
+        n_given = 0 if outer is None else outer.n_gbs
+        n_wanted = self.scenario.config.outer_gbs
+        if n_wanted and n_given != n_wanted:
             raise MisfitError(
-                f"{name} must have the environment's {wanted} outer cells, but has {held}: give it those, or "
-                f"put outer_gbs={held} beside it in the options"
+                f"{name} must have the environment's {n_wanted} outer cells, but has {n_given}: give it "
+                f"those, or put outer_gbs={n_given} beside it in the options"
             )
 
     def _truth_of(self, given: Any) -> InstanceBatch:
@@ -144,20 +162,30 @@ class Game(ABC):
         """A C-ordered int64 copy of `actions`, whose shape is `leading` and then one action's."""
 
     @abstractmethod
-    def step(self, rows: np.ndarray, actions: np.ndarray) -> Played: ...
+    def step(self, rows: np.ndarray, actions: np.ndarray) -> Played:
+        """Play checked `actions`, one for each of `rows`."""
 
-    def solve(self, batch: InstanceBatch, labels: np.ndarray, n_streams: int) -> SolutionBatch:
-        return solve_labels(batch, labels, n_streams, *self.accuracy, self.n_threads)
+    def loss_values(self, outcome: Outcome) -> Values:
+        """What `info` says of the terrestrial users: the outer cells' if asked for, and any leaks."""
+        values = {}
+        if self.scenario.config.outer_gbs and outcome.truth.outer is not None:
+            values["outer_rate_loss"] = outcome.outer_rate_loss()
+        if outcome.interference_w is not None and outcome.user_rate_losses is not None:
+            values["interference_w"] = outcome.interference_w
+            values["user_rate_losses"] = outcome.user_rate_losses
+            values["expected_sum_rate"] = outcome.designed.sum_rate
+        return values
 
-    def outer_values(self, batch: InstanceBatch, solved: SolutionBatch) -> Values:
-        """What `info` says of the outer cells of the true draws `batch`, if they were asked for."""
-        if batch.outer is None or not self.scenario.config.outer_gbs:
-            return {}
-        return {"outer_rate_loss": outer_rate_loss(batch.outer, solved.beamformers)}
-
-    def blank_outer(self) -> dict[str, float]:
-        """`outer_values` of one episode, before anything is solved."""
-        return {"outer_rate_loss": 0.0} if self.scenario.config.outer_gbs else {}
+    def blank_losses(self, can_leak: bool = False) -> dict[str, Any]:
+        """`loss_values` of one episode, before anything is sent."""
+        values: dict[str, Any] = {}
+        if self.scenario.config.outer_gbs:
+            values["outer_rate_loss"] = 0.0
+        if can_leak:
+            values["interference_w"] = np.zeros(self.scenario.n_gbs)
+            values["user_rate_losses"] = np.zeros(self.scenario.n_gbs)
+            values["expected_sum_rate"] = 0.0
+        return values
 
     @abstractmethod
     def observe(self, rows: np.ndarray) -> np.ndarray:
@@ -200,15 +228,16 @@ class LabellingGame(Game):
     """The action gives each GBS a label from 0 to `max_streams`."""
 
     def __init__(self, scenario: Scenario, observer: Observer) -> None:
-        self.scenario, self.observer, self.max_streams = scenario, observer, scenario.max_streams
+        self.scenario = scenario
+        self.observer = observer
+        self.max_streams = scenario.max_streams
         self.observation_space = observer.space
         self.action_space = spaces.MultiDiscrete([scenario.max_streams + 1] * scenario.n_gbs)
-        self._solved: SolutionBatch | None = None  # the last step's
+        self._last_outcome: Outcome | None = None
 
     def check_fit(self, given: Instance | InstanceBatch, name: str) -> None:
         super().check_fit(given, name)
-        if given.backhaul is not None and given.backhaul.any() and not self.scenario.config.cooperation:
-            raise MisfitError(f"{name} has backhaul, which is observed only with cooperation=True")
+        check_backhaul_is_observed(self.scenario, given, name)
 
     def check_actions(self, name: str, actions: Any, leading: tuple[int, ...]) -> np.ndarray:
         n_gbs = self.scenario.n_gbs
@@ -216,51 +245,54 @@ class LabellingGame(Game):
         return check_labels(name, actions, (*leading, n_gbs), self.max_streams, advice)
 
     def decision(self) -> np.ndarray | None:
-        return None if self._solved is None else self._solved.assignment[0].copy()
+        return None if self._last_outcome is None else self._last_outcome.designed.assignment[0].copy()
+
+    def _last_beams(self) -> Solution | None:
+        """The first episode's beams in the last step, with the rates that they delivered."""
+        return None if self._last_outcome is None else self._last_outcome.delivered()[0]
 
 
 def batch_of(given: Instance | InstanceBatch) -> InstanceBatch:
+    """A user's draws as a batch, which shares their memory."""
     return given if isinstance(given, InstanceBatch) else as_batch(given)
+
+
+def check_backhaul_is_observed(scenario: Scenario, given: Instance | InstanceBatch, name: str) -> None:
+    """Raise MisfitError if a user's draws have links that an `Observer` of the scenario would not show."""
+    if given.backhaul is not None and given.backhaul.any() and not scenario.config.cooperation:
+        raise MisfitError(f"{name} has backhaul, which is observed only with cooperation=True")
+
+
+def check_same_labels(given_streams: int, max_streams: int, name: str) -> None:
+    """Raise MisfitError unless a user's flight or mission has the environment's highest label."""
+    if given_streams != max_streams:
+        raise MisfitError(f"{name} has labels up to {given_streams}, not {max_streams}")
 
 
 def check_pairs(scenario: Scenario, n_episodes: int, bytes_for_each_pair: int) -> None:
     """Memory grows with the pairs of GBSs, or of a GBS and an antenna. Keep it within about 3 GB."""
-    pairs = scenario.n_gbs * max(scenario.n_gbs, scenario.n_antennas, 16)
-    pairs += scenario.config.outer_gbs * max(scenario.n_antennas, 4)
-    if n_episodes > (most := 3 * 2**30 // (bytes_for_each_pair * pairs)):
+    pairs = scenario.n_gbs * max(scenario.n_gbs, scenario.n_antennas, _LEAST_PAIRS_OF_GBS)
+    pairs += scenario.config.outer_gbs * max(scenario.n_antennas, _LEAST_PAIRS_OF_OUTER_CELL)
+    most = _MOST_BYTES // (bytes_for_each_pair * pairs)
+    if n_episodes > most:
         raise ValueError(f"num_envs must be a whole number from 1 to {most} at this size, got {n_episodes}")
 
 
-def solution_values(solved: SolutionBatch) -> Values:
-    """What `info` says of the beams."""
+def rate_values(outcome: Outcome) -> Values:
+    """What `info` says of the UAV's streams."""
     return {
-        "sum_rate": solved.sum_rate,
-        "rates": solved.rates,
-        "certified": solved.certified,
-        "infeasible": solved.infeasible,
+        "sum_rate": outcome.sum_rate,
+        "rates": outcome.rates,
+        "certified": outcome.designed.certified,
+        "infeasible": outcome.designed.infeasible,
     }
 
 
-def blank_solution(n_streams: int) -> dict[str, Any]:
-    """`solution_values` of one episode, before anything is solved."""
-    rates, infeasible = np.zeros(n_streams), np.zeros(n_streams, bool)
-    return {"sum_rate": 0.0, "rates": rates, "certified": False, "infeasible": infeasible}
-
-
-def overwritten(old: Any, rows: np.ndarray, new: Any) -> Any:
-    """A batch or a part of it, with `new` written over `rows`. A generator's optional fields come and go."""
-    changes: dict[str, Any] = {}
-    for name, fresh in vars(new).items():
-        kept = getattr(old, name)
-        if name == "antennas_wavelengths" or (kept is None and fresh is None):
-            continue
-        if name == "backhaul":
-            changes[name] = np.zeros((len(old), *fresh.shape[1:]), bool) if kept is None else kept
-            changes[name][rows] = False if fresh is None else fresh
-        elif kept is None or fresh is None:
-            changes[name] = None
-        elif name in ("geometry", "outer"):
-            changes[name] = overwritten(kept, rows, fresh)
-        else:
-            kept[rows] = fresh
-    return replace(old, **changes) if changes else old
+def blank_rates(n_streams: int) -> dict[str, Any]:
+    """`rate_values` of one episode, before anything is sent."""
+    return {
+        "sum_rate": 0.0,
+        "rates": np.zeros(n_streams),
+        "certified": False,
+        "infeasible": np.zeros(n_streams, bool),
+    }

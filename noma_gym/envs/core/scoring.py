@@ -3,32 +3,22 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from noma_gym import baselines
+from noma_gym._options import options_of, refuse_unknown
+from noma_gym.baselines.by_name import BASELINES as BASELINES  # release 0.2.0 had them here
+from noma_gym.baselines.by_name import Policy
 from noma_gym.envs.core.game import Game, Values
 from noma_gym.envs.core.suites import Suite
 from noma_gym.instance import ONLY_ROW
-from noma_gym.scenarios.options import refuse_unknown
-
-Policy = Callable[..., Any]  # Instance -> (N,) labels, with an optional keyword `rng`
-
-BASELINES: dict[str, Policy] = {
-    "random": baselines.random_association,
-    "heuristic": baselines.heuristic,
-    "single-stream": baselines.single_stream,
-    "greedy": baselines.greedy,
-    "local-search": baselines.local_search,
-    "annealing": baselines.annealing,
-    "optimal": baselines.optimal,
-}
+from noma_gym.scenarios import ScenarioConfig
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Score:
     """One episode's result.
 
     Attributes:
@@ -51,6 +41,9 @@ class Outcome:
     stored: bool = False
 
 
+Outcome = Score  # the name by which tasks and pickled comparisons of release 0.2.0 know it
+
+
 def outer_figures(report: Values) -> dict[str, float]:
     """The outer cells' mean loss over an episode's steps, if those report one."""
     return {"outer_rate_loss": float(report["outer_rate_loss"].mean())} if "outer_rate_loss" in report else {}
@@ -67,14 +60,18 @@ class Scoring(ABC):
     default_policies: ClassVar[tuple[str, ...]]  # shown before the optimum
     agents: ClassVar[tuple[str, ...]] = ()  # installed policies that the leaderboard adds
     policies: ClassVar[Mapping[str, Policy]] = {}  # the built-in ones that only this task can play
-    bounds: ClassVar[Mapping[str, Callable[[Any], Outcome]]] = {}  # other schemes, each with an extra `dof`
+    bounds: ClassVar[Mapping[str, Callable[[Any], Score]]] = {}  # other schemes, each with an extra `dof`
     shown_figures: ClassVar[Mapping[str, str]] = {}  # the extras that get a table, with their headers
     optimum_refusal: str | None = None  # why the optimum cannot be had, if so
 
     def __init__(self, options: Mapping[str, Any], rounded: bool = False) -> None:
         refuse_unknown(options, self.game_type.scenario_option_names())
         self.game: Any = self.game_type.make(options, rounded=rounded)
-        self.options = dict(vars(self.game.scenario.config))  # with every default
+        # What results record: every option of the task's configs, with its default if it was not given.
+        self.options = dict(vars(self.game.scenario.config))  # a channel file or a generator sets its size
+        for config in self.game_type.configs:
+            if config is not ScenarioConfig:
+                self.options |= vars(config(**options_of(config, options)))
 
     @classmethod
     def of_suite(cls, suite: Suite) -> Self:
@@ -87,7 +84,7 @@ class Scoring(ABC):
         episode.start(np.array([key], np.uint64))
         return episode
 
-    def play(self, episode: Game, policy: Policy) -> Outcome:
+    def play(self, episode: Game, policy: Policy) -> Score:
         """Step the episode to its end with the policy's answers."""
         steps = []
         while not episode.done[0]:
@@ -96,7 +93,15 @@ class Scoring(ABC):
         report = {name: np.concatenate([step.report[name] for step in steps]) for name in steps[0].report}
         rate = np.concatenate([step.rewards for step in steps]).mean()
         extras = self.figures(report) | outer_figures(report)
-        return Outcome(float(rate), bool(report["certified"].all()), extras=extras)
+        return Score(rate=float(rate), certified=bool(report["certified"].all()), extras=extras)
+
+    def play_plan(
+        self, episode: Game, plan: Policy, upper_bound: float, certified: bool, n_slots: int
+    ) -> Score:
+        """Score an optimum that chose all `n_slots` actions at once. `upper_bound` is on their total."""
+        played = self.play(episode, plan)
+        bound = max(played.rate, upper_bound / n_slots)
+        return replace(played, certified=certified, upper_bound=bound, n_decisions=n_slots)
 
     def action(self, episode: Any, answer: Any, /) -> np.ndarray:
         """A policy's answer, checked, as the game's `step` takes one."""
@@ -104,8 +109,8 @@ class Scoring(ABC):
 
     @abstractmethod
     def figures(self, report: Values) -> dict[str, float]:
-        """An outcome's extras, from the `info` of an episode's steps, which are the leading axis."""
+        """A score's extras, from the `info` of an episode's steps, which are the leading axis."""
 
     @abstractmethod
-    def optimum(self, episode: Any, /) -> Outcome:
+    def optimum(self, episode: Any, /) -> Score:
         """The best that can be done in an episode that has not been played."""

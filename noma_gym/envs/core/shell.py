@@ -9,10 +9,11 @@ from gymnasium.error import ResetNeeded
 
 from noma_gym._validation import whole_number
 from noma_gym.envs.core.game import Game
-from noma_gym.envs.core.suites import MAX_EPISODES, Playlist, suite_among
+from noma_gym.envs.core.suites import MAX_EPISODES, Playlist, Suite, suite_among
 from noma_gym.scenarios import Scenario
 from noma_gym.scenarios.keys import evaluation_keys, training_keys, validation_keys
 
+# The options that `reset` cannot change.
 _FIXED = {"suite", "split", "episodes", "render_mode", "num_envs", "n_threads", "autoreset_mode"}
 
 
@@ -34,25 +35,33 @@ class Shell:
     np_random: Any
 
     def __init__(self, n_rows: int, n_threads: int, options: dict[str, Any]) -> None:
-        name, split, episodes = (options.pop(key, None) for key in ("suite", "split", "episodes"))
-        suite = None if name is None else suite_among(name, self.game_type.suites)
-        split = ("train" if suite is None else "test") if split is None else split
+        suite_name = options.pop("suite", None)
+        split = options.pop("split", None)
+        episodes = options.pop("episodes", None)
+        suite = None if suite_name is None else suite_among(suite_name, self.game_type.suites)
+        if split is None:
+            split = "train" if suite is None else "test"
         if split not in ("train", "validation", "test"):
             raise ValueError(f"split must be 'train', 'validation' or 'test', got {split!r}")
         if split == "train" and episodes is not None:
             raise ValueError("episodes needs a suite or split='validation', since training draws never end")
-        self._tested = suite if split == "test" else None
+
+        self._tested = suite if split == "test" else None  # the suite whose own episodes are played
         self.options = ({} if suite is None else suite.options) | options
         self.game = self._made(self.options, n_rows, n_threads)
-        self._rows, self._started, self._playlist = np.arange(n_rows), False, None
+        self._rows = np.arange(n_rows)
+        self._started = False
+        self._playlist = None
+        if split != "train":
+            self._playlist = Playlist(self._listed_keys(suite, split, episodes), n_rows)
+
+    def _listed_keys(self, suite: Suite | None, split: str, episodes: int | None) -> np.ndarray:
+        """The fixed episodes of a test or a validation."""
         if self._tested is not None:
-            self._playlist = Playlist(self._tested.keys(episodes), n_rows)
-        elif split != "train":
-            default = self.game.n_compared if suite is None else suite.episodes
-            count = default if episodes is None else whole_number("episodes", episodes, 1, MAX_EPISODES)
-            self._playlist = Playlist(
-                evaluation_keys(0, count) if split == "test" else validation_keys(count), n_rows
-            )
+            return self._tested.keys(episodes)
+        default = self.game.n_compared if suite is None else suite.episodes
+        count = default if episodes is None else whole_number("episodes", episodes, 1, MAX_EPISODES)
+        return evaluation_keys(0, count) if split == "test" else validation_keys(count)
 
     @property
     def scenario(self) -> Scenario:
@@ -78,18 +87,20 @@ class Shell:
         return self.game
 
     def _made(self, options: dict[str, Any], n_rows: int, n_threads: int) -> Game:
-        if (suite := self._tested) is not None:
-            fixed = {
-                f.name: f.default for config in self.game_type.configs for f in fields(config)
-            } | suite.options
-            names = fixed.keys() & options.keys()
-            if extra := sorted(name for name in names if not _is_same(options[name], fixed[name])):
-                raise ValueError(
-                    f"a suite fixes its scenario, so leave out {', '.join(extra)} or use split='train'"
-                )
-        game = self.game_type.make(options, n_threads, rounded=suite is not None)
+        if self._tested is not None:
+            self._check_suite_is_kept(self._tested, options)
+        game = self.game_type.make(options, n_threads, rounded=self._tested is not None)
         game.check_capacity(n_rows)
         return game
+
+    def _check_suite_is_kept(self, suite: Suite, options: dict[str, Any]) -> None:
+        defaults = {x.name: x.default for config in self.game_type.configs for x in fields(config)}
+        fixed = defaults | suite.options
+        changed = [name for name in fixed.keys() & options.keys() if not _is_same(options[name], fixed[name])]
+        if changed:
+            raise ValueError(
+                f"a suite fixes its scenario, so leave out {', '.join(sorted(changed))} or use split='train'"
+            )
 
     def _changes(self, options: Any, *others: str) -> dict[str, Any]:
         """The entries of `reset`'s options, beside `others`, that differ from the environment's."""
@@ -103,26 +114,33 @@ class Shell:
 
     def _start(self, changes: dict[str, Any], given: Any, name: str) -> None:
         """Begin every episode, on the draws `given` or else on the next ones. An error changes nothing."""
-        game, options = self.game, self.options
-        if changes:
-            if fixed := sorted(_FIXED & set(changes)):
-                raise ValueError(
-                    f"{fixed[0]} is set when the environment is made, and reset cannot change it"
-                )
-            game = self._made(options := options | changes, len(self._rows), game.n_threads)
-            for kind in ("observation_space", "action_space"):
-                if (new := getattr(game, kind)) != (old := getattr(self.game, kind)):
-                    raise ValueError(
-                        f"reset cannot change {', '.join(changes)} so: the {kind} would go from {old} to "
-                        f"{new}. Make another environment, or one with the max_streams that every stage needs"
-                    )
+        game = self._changed_game(changes) if changes else self.game
         if given is None:
             game.start(self._keys(self._rows))
         else:
             game.start_on(given, name)
-        self.game, self.options, self._started = game, options, True
+        if changes:
+            self.game = game
+            self.options = self.options | changes
+        self._started = True
+
+    def _changed_game(self, changes: dict[str, Any]) -> Game:
+        """A new game with these changes to the options. It must have the same spaces."""
+        if fixed := sorted(_FIXED & set(changes)):
+            raise ValueError(f"{fixed[0]} is set when the environment is made, and reset cannot change it")
+        game = self._made(self.options | changes, len(self._rows), self.game.n_threads)
+        for kind in ("observation_space", "action_space"):
+            old = getattr(self.game, kind)
+            new = getattr(game, kind)
+            if new != old:
+                raise ValueError(
+                    f"reset cannot change {', '.join(changes)} so: the {kind} would go from {old} to "
+                    f"{new}. Make another environment, or one with the max_streams that every stage needs"
+                )
+        return game
 
     def _keys(self, rows: np.ndarray) -> np.ndarray:
-        return (
-            training_keys(self.np_random, len(rows)) if self._playlist is None else self._playlist.deal(rows)
-        )
+        """The keys of the next episodes of `rows`."""
+        if self._playlist is None:
+            return training_keys(self.np_random, len(rows))
+        return self._playlist.deal(rows)

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from noma_gym._batches import overwritten
 from noma_gym._validation import numeric_array, require, whole_number
-from noma_gym.beamforming.solution import Solution, SolutionBatch
-from noma_gym.envs.core.game import Game, Played, Values, blank_solution, overwritten, solution_values
+from noma_gym.beamforming.outcome import Outcome
+from noma_gym.beamforming.solution import Solution
+from noma_gym.envs.core.game import Game, Played, Values, blank_rates, rate_values
 from noma_gym.instance import ONLY_ROW, Instance, InstanceBatch
 from noma_gym.scenarios import make_scenario
 
@@ -22,7 +24,8 @@ class StepwiseGame(Game):
     def __init__(self, reward: str, options: dict[str, Any]) -> None:
         if reward not in ("dense", "sparse"):
             raise ValueError(f"reward must be 'dense' or 'sparse', got {reward!r}")
-        self._dense, self.scenario = reward == "dense", make_scenario(**options)
+        self._dense = reward == "dense"
+        self.scenario = make_scenario(**options)
         self._n_streams = min(self.scenario.n_gbs, self.scenario.n_antennas)
 
     @abstractmethod
@@ -30,8 +33,10 @@ class StepwiseGame(Game):
         """What plays the moves. It has the attributes and methods of the builder's `BuildEpisodes`."""
 
     def begin(self, batch: InstanceBatch) -> None:
-        self.batch, self.episodes = batch, self.new_episodes(batch)
-        self.done, self._paid = self.episodes.done, np.zeros(len(batch))
+        self.batch = batch
+        self.episodes = self.new_episodes(batch)
+        self.done = self.episodes.done
+        self._paid = np.zeros(len(batch))  # each episode's rewards so far
 
     def restart(self, rows: np.ndarray, keys: np.ndarray) -> None:
         self.batch = overwritten(self.batch, rows, self.draw(keys))
@@ -51,18 +56,19 @@ class StepwiseGame(Game):
         return array.astype(np.int64)
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> Played:
-        episodes = self.episodes
+        """A reward is what is now due, less what has been paid. So an episode's add up to its exact rate."""
         if self.done[rows[0]]:  # a single environment, stepped past its end
-            return Played(np.zeros(1), self._report(rows))
+            return Played(rewards=np.zeros(1), report=self._report(rows))
         paid = self._paid[rows]
-        episodes._advance(rows, actions)
-        due, ended = episodes.rates[rows] * self._dense, self.done[rows]
+        self.episodes._advance(rows, actions)
+        due = self.episodes.rates[rows] if self._dense else np.zeros(len(rows))
         self._paid[rows] = due
+        ended = self.done[rows]
         if not ended.any():
-            return Played(due - paid, {})
-        # The last reward settles the difference between the estimates so far and the exact rate.
-        due[ended] = (report := self._report(rows[ended]))["sum_rate"]
-        return Played(due - paid, report, only_ended=True)
+            return Played(rewards=due - paid, report={})
+        report = self._report(rows[ended])
+        due[ended] = report["sum_rate"]  # in place of the estimate
+        return Played(rewards=due - paid, report=report, only_ended=True)
 
     def observe(self, rows: np.ndarray) -> np.ndarray:
         return self.episodes.observe(rows)
@@ -75,20 +81,21 @@ class StepwiseGame(Game):
 
     def blank_report(self) -> dict[str, Any]:
         labels = np.zeros(self.scenario.n_gbs, np.int64)
-        return {"assignment": labels} | blank_solution(self._n_streams) | self.blank_outer()
+        return {"assignment": labels} | blank_rates(self._n_streams) | self.blank_losses()
 
     def decision(self) -> np.ndarray | None:
         return self.episodes.labels[0].copy() if self.done[0] else None
 
     def scene(self) -> tuple[Instance, Solution | None, None]:
-        started = self.episodes.labels[0].any()
-        return self.batch[0], self._solve(self.batch.take(ONLY_ROW), ONLY_ROW)[0] if started else None, None
+        has_started = self.episodes.labels[0].any()
+        beams = self._outcome(ONLY_ROW).delivered()[0] if has_started else None
+        return self.batch[0], beams, None
 
-    def _solve(self, batch: InstanceBatch, rows: np.ndarray) -> SolutionBatch:
-        """`batch` holds the draws of `rows`."""
-        return self.solve(batch, self.episodes.labels[rows], self._n_streams)
+    def _outcome(self, rows: np.ndarray) -> Outcome:
+        """What the assignments of `rows` deliver, as they stand."""
+        batch = replace(self.batch, geometry=None).take(rows)  # copying the positions would be wasted
+        return self.transmitter.outcome(batch, self.episodes.labels[rows], self._n_streams)
 
     def _report(self, rows: np.ndarray) -> Values:
-        batch = replace(self.batch, geometry=None, user_power=None).take(rows)
-        solved = self._solve(batch, rows)
-        return {"assignment": solved.assignment} | solution_values(solved) | self.outer_values(batch, solved)
+        outcome = self._outcome(rows)
+        return {"assignment": outcome.designed.assignment} | rate_values(outcome) | self.loss_values(outcome)

@@ -1,32 +1,35 @@
 """The rules and the suites of `NomaUavFlight-v0`."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from noma_gym.beamforming.solution import Solution, SolutionBatch
+from noma_gym._batches import overwritten
+from noma_gym.beamforming.solution import Solution
 from noma_gym.envs.core.game import (
     LabellingGame,
     MisfitError,
     Played,
     Values,
-    blank_solution,
-    overwritten,
-    solution_values,
+    blank_rates,
+    check_same_labels,
+    rate_values,
 )
 from noma_gym.envs.core.observer import Observer
 from noma_gym.envs.core.single import SingleEnv
-from noma_gym.envs.core.suites import Suite, rounded_batch
+from noma_gym.envs.core.suites import Suite
 from noma_gym.envs.core.vector import NativeVectorEnv
-from noma_gym.envs.flight.config import FlightConfig
-from noma_gym.envs.flight.draws import make_flight_scenario
-from noma_gym.envs.flight.handover import UNASSIGNED, count_handovers, roles_before
-from noma_gym.envs.flight.observation import N_SHARED, N_WHEREABOUTS, Course, write_course
-from noma_gym.envs.flight.slots import Flight, Slot, play_slots
+from noma_gym.envs.flight.observation import N_OFFSETS, N_SHARED, FlightStates, write_flight_columns
 from noma_gym.instance import Instance, InstanceBatch, as_batch
 from noma_gym.scenarios import ScenarioConfig
+from noma_gym.scenarios.flight.config import FlightConfig
+from noma_gym.scenarios.flight.draws import FlightScenario
+from noma_gym.scenarios.flight.handover import UNASSIGNED, count_handovers, roles_before
+from noma_gym.scenarios.flight.slots import Flight, Slot, slot_rewards
+from noma_gym.scenarios.rounding import rounded_batch
 
 
 class _Followed(Instance):
@@ -35,21 +38,22 @@ class _Followed(Instance):
     __slots__ = ("view_radius_m",)
 
     def __init__(self, instance: Instance, view_radius_m: float) -> None:
-        self._batch, self.view_radius_m = as_batch(instance), view_radius_m
+        self._batch = as_batch(instance)
+        self.view_radius_m = view_radius_m
 
 
 class FlightGame(LabellingGame):
     """Flights are drawn whole at the start, since no action changes a channel, and lie end to end."""
 
     configs = ScenarioConfig, FlightConfig
-    suites = (Suite("flight-v1", "flight-v1", 100),)
+    suites = (Suite("flight-v1", series="flight-v1", episodes=100),)
     default_episodes = 10
 
     def __init__(self, *, observation: str = "features", **options: Any) -> None:
-        self.source = make_flight_scenario(**options)
+        self.source = FlightScenario.from_options(**options)
         scenario = self.source.scenario
-        extras = N_WHEREABOUTS + scenario.max_streams + 1
-        super().__init__(scenario, Observer(scenario, observation, extras, N_SHARED))
+        gbs_extras = N_OFFSETS + scenario.max_streams + 1
+        super().__init__(scenario, Observer(scenario, observation, gbs_extras, N_SHARED))
 
     def check_capacity(self, n_episodes: int) -> None:
         self.source.check_memory(n_episodes)
@@ -59,28 +63,43 @@ class FlightGame(LabellingGame):
         return _with_batches(flights, rounded_batch) if self.rounded else flights
 
     def begin(self, flights: Flight, n_slots: int | None = None) -> None:
-        self.flights, self.batch, self.n_slots = flights, flights.truth, n_slots or self.source.n_slots
+        self.flights = flights
+        self.batch = flights.truth
+        self.n_slots = n_slots or self.source.n_slots
         # Copying a slot's positions at every step would be wasted.
-        self._bare = _with_batches(flights, lambda batch: replace(batch, geometry=None))
-        count, place = len(flights) // self.n_slots, flights.truth.geometry
-        assert place is not None
-        self.done, self._solved = np.zeros(count, bool), None
-        self._slots = self.n_slots * np.arange(count)  # the row to be played next; after the end, the last
-        progress = np.full((count, self.scenario.n_gbs), UNASSIGNED), np.zeros(count, np.int64)
-        self._course = Course(place.uav_m, place.heading_rad, place.gbs_m, flights.moves, *progress)
+        self._without_geometry = _with_batches(flights, lambda batch: replace(batch, geometry=None))
+
+        n_flights = len(flights) // self.n_slots
+        self.done = np.zeros(n_flights, bool)
+        self._last_outcome = None
+        self._slots = self.n_slots * np.arange(n_flights)  # the row to play next; after the end, the last
+        geometry = flights.truth.geometry
+        assert geometry is not None
+        self._states = FlightStates(
+            uav_m=geometry.uav_m,
+            heading_rad=geometry.heading_rad,
+            gbs_m=geometry.gbs_m,
+            moves=flights.moves,
+            previous=np.full((n_flights, self.scenario.n_gbs), UNASSIGNED),
+            n_played=np.zeros(n_flights, np.int64),
+        )
 
     def restart(self, rows: np.ndarray, keys: np.ndarray) -> None:
         if len(rows) == len(self.done):
-            return self.start(keys)
-        fresh, slots = self.draw(keys), (self.n_slots * rows[:, None] + np.arange(self.n_slots)).ravel()
+            self.start(keys)
+            return
+        fresh = self.draw(keys)
+        slots = (self.n_slots * rows[:, None] + np.arange(self.n_slots)).ravel()
         overwritten(self.flights.truth, slots, fresh.truth)
         if self.flights.estimates is not None:
             overwritten(self.flights.estimates, slots, fresh.estimates)
         self.flights.moves[slots] = fresh.moves
         if self.flights.new_gbs is not None:
             self.flights.new_gbs[slots] = fresh.new_gbs
-        self._slots[rows], self.done[rows] = self.n_slots * rows, False
-        self._course.previous[rows], self._course.n_played[rows] = UNASSIGNED, 0
+        self._slots[rows] = self.n_slots * rows
+        self.done[rows] = False
+        self._states.previous[rows] = UNASSIGNED
+        self._states.n_played[rows] = 0
 
     def check_fit(self, given: Instance | InstanceBatch, name: str) -> None:
         if not isinstance(given, Slot):
@@ -89,8 +108,7 @@ class FlightGame(LabellingGame):
                 "add --flight, or flight=True in Python. For your own flights, give sites and a route"
             )
         super().check_fit(given, name)
-        if given.n_streams != self.max_streams:
-            raise MisfitError(f"{name} has labels up to {given.n_streams}, not {self.max_streams}")
+        check_same_labels(given.n_streams, self.max_streams, name)
 
     def _truth_of(self, given: Slot) -> InstanceBatch:
         return given._flight.truth
@@ -99,89 +117,83 @@ class FlightGame(LabellingGame):
         """A slot takes its own flight up from there."""
         self.check_fit(given, name)
         self.begin(given._flight, len(given._flight))
-        self._slots[0] = self._course.n_played[0] = given.index
-        self._course.previous[0] = UNASSIGNED if given.last_action is None else given.last_action
+        self._slots[0] = given.index
+        self._states.n_played[0] = given.index
+        self._states.previous[0] = UNASSIGNED if given.last_action is None else given.last_action
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> Played:
         if self.done[rows[0]]:
             raise ResetNeeded("call reset: the flight has ended")
-        course, at = self._course, slice(None) if len(rows) == len(self.done) else rows
-        handovers = count_handovers(self._roles()[at], actions)
-        slots = self._bare.take(self._slots[at])
-        played = play_slots(slots, actions, handovers, self.accuracy, self.n_threads)
-        course.previous[at], self._solved = actions, played.solutions
-        course.n_played[at] += 1
-        self.done = course.n_played == self.n_slots
-        self._slots[at] += ~self.done[at]
-        report = solution_values(played.solutions) | {"handovers": handovers}
-        report |= self.outer_values(slots.truth, played.solutions)
-        if played.interference_w is not None and played.user_rate_losses is not None:
-            delivered = {"sum_rate": played.sum_rates, "rates": played.rates}
-            report |= delivered
-            report |= {"interference_w": played.interference_w, "user_rate_losses": played.user_rate_losses}
-            report["expected_sum_rate"] = played.solutions.sum_rate
-            self._solved = SolutionBatch(**vars(played.solutions) | delivered)  # for pictures
-        return Played(played.rewards, report)
+        playing = slice(None) if len(rows) == len(self.done) else rows  # a slice is the quicker index
+        handovers = count_handovers(self._roles()[playing], actions)
+        slots = self._without_geometry.take(self._slots[playing])
+        outcome = self.transmitter.outcome(slots.truth, actions, slots.n_streams, slots.estimates)
+
+        self._last_outcome = outcome
+        self._states.previous[playing] = actions
+        self._states.n_played[playing] += 1
+        self.done = self._states.n_played == self.n_slots
+        self._slots[playing] += ~self.done[playing]
+        report = rate_values(outcome) | {"handovers": handovers} | self.loss_values(outcome)
+        return Played(rewards=slot_rewards(slots, outcome, handovers), report=report)
 
     def observe(self, rows: np.ndarray) -> np.ndarray:
         slots = self._slots if len(rows) == len(self.done) else self._slots[rows]
         out = self.observer.observe(self.flights.known, slots, self.n_threads)
-        course = (
-            self._course if self.flights.new_gbs is None else self._course._replace(previous=self._roles())
-        )
-        write_course(tuple(course), rows, slots, self.max_streams, self.observer.gbs_width, out)
+        states = self._states
+        if self.flights.new_gbs is not None:
+            states = states._replace(previous=self._roles())
+        write_flight_columns(tuple(states), rows, slots, self.max_streams, self.observer.gbs_width, out)
         return out
 
     def describe(self, rows: np.ndarray) -> Values:
-        return (
-            {}
-            if self.flights.new_gbs is None
-            else {"new_gbs": self.flights.new_gbs[self._slots[rows]] & ~self.done[rows, None]}
-        )
+        if self.flights.new_gbs is None:
+            return {}
+        return {"new_gbs": self.flights.new_gbs[self._slots[rows]] & ~self.done[rows, None]}
 
     def _roles(self) -> np.ndarray:
         """(B, N) the labels that the next slot's GBSs had in the last, or UNASSIGNED."""
-        last_actions = self._course.previous
+        last_actions = self._states.previous
         if self.flights.new_gbs is None:
             return last_actions
-        has_both = (last_actions[:, 0] != UNASSIGNED) & ~self.done
-        return roles_before(last_actions, self.flights.new_gbs[self._slots] & has_both[:, None])
+        under_way = (last_actions[:, 0] != UNASSIGNED) & ~self.done
+        return roles_before(last_actions, self.flights.new_gbs[self._slots] & under_way[:, None])
 
     def blank_report(self) -> dict[str, Any]:
-        report = blank_solution(self.max_streams) | {"handovers": 0} | self.blank_outer()
-        if self.flights.estimates is not None:
-            report |= {name: np.zeros(self.scenario.n_gbs) for name in ("interference_w", "user_rate_losses")}
-            report["expected_sum_rate"] = 0.0
-        return report
+        losses = self.blank_losses(can_leak=self.flights.estimates is not None)
+        return blank_rates(self.max_streams) | {"handovers": 0} | losses
 
     def instances(self, rows: np.ndarray) -> InstanceBatch:
         return self.flights.known.take(self._slots[rows])
 
     def instance(self, row: int) -> Slot:
         flight = self.flights if len(self.done) == 1 else self.flight(row)
-        index, previous = self._slots.item(row) % self.n_slots, self._course.previous[row]
+        index = self._slots.item(row) % self.n_slots
+        previous = self._states.previous[row]
         return Slot(flight, index, None if previous[0] == UNASSIGNED else previous)
 
     def flight(self, row: int) -> Flight:
+        """A copy of one episode's whole flight."""
         return self.flights.take(row * self.n_slots + np.arange(self.n_slots))
 
     def follows(self, before: Any, decision: np.ndarray, instance: Any) -> bool:
-        is_next = isinstance(instance, Slot) and instance.index == before.index + 1
-        return (
-            is_next and instance._flight is before._flight and np.array_equal(instance.last_action, decision)
-        )
+        if not isinstance(instance, Slot) or instance.last_action is None:
+            return False
+        is_next = instance._flight is before._flight and instance.index == before.index + 1
+        return is_next and np.array_equal(instance.last_action, decision)
 
     def scene(self) -> tuple[Instance, Solution | None, np.ndarray]:
-        solution = None if self._solved is None else self._solved[0]
-        course = self._course
-        instance = self.batch[max(course.n_played.item(0) - 1, 0)]
+        states = self._states
+        last_played = max(states.n_played.item(0) - 1, 0)
+        instance = self.batch[last_played]
         if self.flights.new_gbs is not None:  # one radius for the whole flight, or a video would shake
-            offsets_m = course.gbs_m[..., :2] - course.uav_m[:, None, :2]
+            offsets_m = states.gbs_m[..., :2] - states.uav_m[:, None, :2]
             instance = _Followed(instance, float(np.abs(offsets_m).max()))
-        return instance, solution, course.uav_m
+        return instance, self._last_beams(), states.uav_m
 
 
-def _with_batches(flights: Flight, change: Any) -> Flight:
+def _with_batches(flights: Flight, change: Callable[[InstanceBatch], InstanceBatch]) -> Flight:
+    """The flights with `change` applied to their truth, and to any estimates."""
     estimates = None if flights.estimates is None else change(flights.estimates)
     return replace(flights, truth=change(flights.truth), estimates=estimates)
 

@@ -1,58 +1,72 @@
 """The rules and the suites of `NomaUavNavigate-v0`."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
+from noma_gym._batches import overwritten
+from noma_gym._squashing import BOUND
 from noma_gym._validation import check_labels, numeric_array
-from noma_gym.beamforming.solution import Solution, SolutionBatch
-from noma_gym.envs.core.features import BOUND
+from noma_gym.beamforming.outcome import Outcome
+from noma_gym.beamforming.solution import Solution
 from noma_gym.envs.core.game import (
     Game,
     MisfitError,
     Played,
     Values,
-    blank_solution,
-    overwritten,
-    solution_values,
+    blank_rates,
+    check_backhaul_is_observed,
+    check_same_labels,
+    rate_values,
 )
 from noma_gym.envs.core.observer import Observer
 from noma_gym.envs.core.single import SingleEnv
 from noma_gym.envs.core.suites import Suite
 from noma_gym.envs.core.vector import NativeVectorEnv
 from noma_gym.envs.navigate.association import Association
-from noma_gym.envs.navigate.config import NavigateConfig
-from noma_gym.envs.navigate.draws import make_mission_scenario
-from noma_gym.envs.navigate.lattice import MOVES
-from noma_gym.envs.navigate.mission import Mission, current_instances
-from noma_gym.envs.navigate.observation import view_size, write_view
-from noma_gym.envs.navigate.situation import Situation
 from noma_gym.instance import Instance, InstanceBatch
 from noma_gym.scenarios import ScenarioConfig
+from noma_gym.scenarios.navigate.config import NavigateConfig
+from noma_gym.scenarios.navigate.draws import MissionScenario
+from noma_gym.scenarios.navigate.lattice import LAST_MOVE, MOVES
+from noma_gym.scenarios.navigate.mission import Mission, current_instances
+from noma_gym.scenarios.navigate.situation import Situation
+from noma_gym.scenarios.navigate.view import view_size, write_view
+
+MOVE = 0  # an action with labels has the move first
+LABELS = slice(1, None)
 
 _MOVE_GAPS = np.linalg.norm(MOVES[:, None] - MOVES, axis=2)  # between where two moves end
+
+
+class _LastStep(NamedTuple):
+    moves: np.ndarray
+    outcome: Outcome
 
 
 class NavigateGame(Game):
     """In a slot the UAV first transmits where it is, on the channels that it has seen, and then moves."""
 
     configs = ScenarioConfig, NavigateConfig
-    suites = (Suite("navigate-v1", "navigate-v1", 100),)
+    suites = (Suite("navigate-v1", series="navigate-v1", episodes=100),)
     default_episodes = 10
 
     def __init__(self, *, association: Any = None, observation: str = "features", **options: Any) -> None:
-        self.source = source = make_mission_scenario(**options)
-        self.scenario, self.max_streams = source.scenario, source.max_streams
+        self.source = MissionScenario.from_options(**options)
+        self.scenario = self.source.scenario
+        self.max_streams = self.source.max_streams
         self.association = None if association is None else Association(association)
-        self._observer, self._view_size = Observer(self.scenario, observation), view_size(source.n_seen)
-        size, self.action_space = self._view_size, spaces.Discrete(len(MOVES))
+        self._observer = Observer(self.scenario, observation)
+        self._view_size = view_size(self.source.n_seen)
         if self.association is None:
-            size += self._observer.space.shape[0]
-            self.action_space = spaces.MultiDiscrete(
-                [len(MOVES)] + [self.max_streams + 1] * self.scenario.n_gbs
-            )
+            size = self._view_size + spaces.flatdim(self._observer.space)
+            n_choices = [len(MOVES)] + [self.max_streams + 1] * self.scenario.n_gbs
+            self.action_space = spaces.MultiDiscrete(n_choices)
+        else:
+            size = self._view_size
+            self.action_space = spaces.Discrete(len(MOVES))
         self.observation_space = spaces.Box(-BOUND, BOUND, (size,), np.float32)
 
     def check_capacity(self, n_episodes: int) -> None:
@@ -62,32 +76,37 @@ class NavigateGame(Game):
         return [self.source.draw(key, self.rounded) for key in keys.tolist()]
 
     def begin(self, missions: list[Mission], place: int | None = None, slot: int = 0) -> None:
-        source, count = missions[0].source, len(missions)  # a user's situation brings its own source
-        self.missions, self.done, self._slots = missions, np.zeros(count, bool), np.full(count, slot)
-        # (B, T + 1) the place in each slot so far, and the rewards for pictures
-        self._paths = np.full((count, source.n_slots + 1), source.lattice.start if place is None else place)
-        self._rates, self._allowed = np.zeros((count, source.n_slots)), np.empty((count, len(MOVES)), bool)
-        self._last: tuple[np.ndarray, InstanceBatch, SolutionBatch] | None = None  # moves, draws and beams
+        source = missions[0].source  # a user's situation brings its own
+        count = len(missions)
+        first_place = source.lattice.start if place is None else place
+        self.missions = missions
+        self.done = np.zeros(count, bool)
+        self._slots = np.full(count, slot)
+        self._paths = np.full((count, source.n_slots + 1), first_place)  # the place in each slot so far
+        self._rates = np.zeros((count, source.n_slots))  # the sum rate in each, for pictures
+        self._allowed = np.empty((count, len(MOVES)), bool)
+        self._last: _LastStep | None = None
         self._arrive(np.arange(count))
 
     def restart(self, rows: np.ndarray, keys: np.ndarray) -> None:
         if len(rows) == len(self.done):
-            return self.start(keys)
+            self.start(keys)
+            return
         for row, mission in zip(rows.tolist(), self.draw(keys), strict=True):
             self.missions[row] = mission
-        self._slots[rows], self.done[rows], self._paths[rows] = 0, False, self.source.lattice.start
+        self.done[rows] = False
+        self._slots[rows] = 0
+        self._paths[rows] = self.source.lattice.start
         self._arrive(rows)
 
     def _arrive(self, rows: np.ndarray) -> None:
-        """Draw what `rows` meet at their new places."""
-        missions, slots = [self.missions[row] for row in rows.tolist()], self._slots[rows]
+        """Draw what `rows` meet at their new places, and find the moves that are open from there."""
+        slots = self._slots[rows]
         places = self._paths[rows, slots]
-        drawn = current_instances(missions, places, slots)
+        drawn = current_instances([self.missions[row] for row in rows.tolist()], places, slots)
         self.batch = drawn if len(rows) == len(self.done) else overwritten(self.batch, rows, drawn)
-        for row, mission, place, slot in zip(
-            rows.tolist(), missions, places.tolist(), slots.tolist(), strict=True
-        ):
-            self._allowed[row] = mission.allowed(place, slot)
+        for row, place, slot in zip(rows.tolist(), places.tolist(), slots.tolist(), strict=True):
+            self._allowed[row] = self.missions[row].allowed(place, slot)
 
     def check_fit(self, given: Instance | InstanceBatch, name: str) -> None:
         if isinstance(given, InstanceBatch):
@@ -101,10 +120,8 @@ class NavigateGame(Game):
                 "add --navigate, or navigate=True in Python"
             )
         super().check_fit(given, name)
-        if given.n_streams != self.max_streams:
-            raise MisfitError(f"{name} has labels up to {given.n_streams}, not {self.max_streams}")
-        if given.backhaul is not None and not self.scenario.config.cooperation:
-            raise MisfitError(f"{name} has backhaul, which is observed only with cooperation=True")
+        check_same_labels(given.n_streams, self.max_streams, name)
+        check_backhaul_is_observed(self.scenario, given, name)
         if given.slots_left < 0:
             raise MisfitError(f"{name} comes after the end of its mission")
 
@@ -114,58 +131,76 @@ class NavigateGame(Game):
         self.begin([given.mission], given.place, given.index)
 
     def check_actions(self, name: str, actions: Any, leading: tuple[int, ...]) -> np.ndarray:
-        shape = leading if self.association is not None else (*leading, 1 + self.scenario.n_gbs)
-        if (given := numeric_array(name, actions).shape) != shape:
+        n_gbs = self.scenario.n_gbs
+        if self.association is None:
+            shape = (*leading, 1 + n_gbs)
+            meaning = "a move and then a label for each GBS (with an association, the move alone)"
+        else:
+            shape = leading
             meaning = "the move alone, since the association chooses the labels"
-            if self.association is None:
-                meaning = "a move and then a label for each GBS (with an association, the move alone)"
+        if (given := numeric_array(name, actions).shape) != shape:
             raise ValueError(f"{name} must have shape {shape}, {meaning}, got shape {given}")
         if self.association is not None:
-            return check_labels(name, actions, leading, len(MOVES) - 1)
+            return check_labels(name, actions, leading, LAST_MOVE)
         checked = check_labels(name, actions, shape, max(len(MOVES), self.max_streams))
-        check_labels(f"{name}'s move", checked[..., 0], leading, len(MOVES) - 1)
-        check_labels(f"{name}'s labels", checked[..., 1:], (*leading, self.scenario.n_gbs), self.max_streams)
+        check_labels(f"{name}'s move", checked[..., MOVE], leading, LAST_MOVE)
+        check_labels(f"{name}'s labels", checked[..., LABELS], (*leading, n_gbs), self.max_streams)
         return checked
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> Played:
         """`actions` are (Q,) moves for the association to complete, or (Q, 1 + N) moves and labels."""
         if self.done[rows[0]]:
             raise ResetNeeded("call reset: the mission has ended")
-        batch, source = (
-            self.batch if len(rows) == len(self.done) else self.batch.take(rows),
-            self.missions[0].source,
-        )
-        if actions.ndim == 1:
-            assert self.association is not None
-            how = self.max_streams, self.accuracy, self.n_threads
-            asked, labels = actions, self.association.labels(batch, lambda q: self.instance(rows[q]), *how)
-        else:
-            asked, labels = actions[:, 0], actions[:, 1:].copy()
+        source = self.missions[0].source
+        batch = self.batch if len(rows) == len(self.done) else self.batch.take(rows)
+        asked, labels = self._moves_and_labels(rows, batch, actions)
+        # A masked move gives way to the allowed one that ends nearest to it.
         moves = np.where(self._allowed[rows], _MOVE_GAPS[asked], np.inf).argmin(axis=1)
-        solved, energies_j = self.solve(batch, labels, self.max_streams), source.energies_j[moves]
-        bits = solved.sum_rate * source.scenario.config.bandwidth_mhz * 1e6 * source.config.move_s
-        report = solution_values(solved) | self.outer_values(batch, solved)
+        outcome = self.transmitter.outcome(batch, labels, self.max_streams)
+
+        energies_j = source.energies_j[moves]
+        bits = outcome.sum_rate * source.scenario.config.bandwidth_mhz * 1e6 * source.config.move_s
+        report = rate_values(outcome) | self.loss_values(outcome)
         report |= {
             "move": moves,
             "replaced": moves != asked,
             "energy_j": energies_j,
             "bits_per_joule": bits / energies_j,
         }
-        rewards = solved.sum_rate - source.move_charges[moves]
+        rewards = outcome.sum_rate - source.move_charges[moves]
         rewards -= source.config.outer_loss_weight * report.get("outer_rate_loss", 0.0)
-        self._rates[rows, self._slots[rows]], self._last = solved.sum_rate, (moves, batch, solved)
+
+        self._rates[rows, self._slots[rows]] = outcome.sum_rate
+        self._last = _LastStep(moves=moves, outcome=outcome)
+        self._fly(rows, moves)
+        return Played(rewards=rewards, report=report)
+
+    def _moves_and_labels(
+        self, rows: np.ndarray, batch: InstanceBatch, actions: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The (Q,) moves that were asked for, and the (Q, N) labels. `batch` has the draws of `rows`."""
+        if actions.ndim == 2:
+            return actions[:, MOVE], actions[:, LABELS].copy()
+        assert self.association is not None
+
+        def situation(q: int) -> Situation:
+            return self.instance(rows[q])
+
+        return actions, self.association.labels(batch, situation, self.max_streams, self.transmitter)
+
+    def _fly(self, rows: np.ndarray, moves: np.ndarray) -> None:
+        """Make allowed `moves`, which ends the slot."""
         for row, slot, move in zip(rows.tolist(), self._slots[rows].tolist(), moves.tolist(), strict=True):
             self._paths[row, slot + 1] = self.missions[row].course.neighbours[self._paths[row, slot], move]
         self._slots[rows] += 1
-        self.done = self._slots == source.n_slots
+        self.done = self._slots == self.missions[0].source.n_slots
         self._arrive(rows)
-        return Played(rewards, report)
 
     def observe(self, rows: np.ndarray) -> np.ndarray:
-        out, slots = np.empty((len(rows), *self.observation_space.shape), np.float32), self._slots[rows]
-        for view, row, place, slot in zip(
-            out, rows.tolist(), self._paths[rows, slots].tolist(), slots.tolist(), strict=True
-        ):
+        out = np.empty((len(rows), *self.observation_space.shape), np.float32)
+        slots = self._slots[rows]
+        places = self._paths[rows, slots]
+        for view, row, place, slot in zip(out, rows.tolist(), places.tolist(), slots.tolist(), strict=True):
             write_view(self.missions[row], place, slot, view)
         if self.association is None:
             out[:, self._view_size :] = self._observer.observe(self.batch, rows, self.n_threads)
@@ -185,19 +220,21 @@ class NavigateGame(Game):
 
     def blank_report(self) -> dict[str, Any]:
         own = {"move": 0, "replaced": False, "energy_j": 0.0, "bits_per_joule": 0.0}
-        return blank_solution(self.max_streams) | self.blank_outer() | own
+        return blank_rates(self.max_streams) | self.blank_losses() | own
 
     def instance(self, row: int) -> Situation:
         slot = self._slots.item(row)
         return Situation(self.missions[row], self._paths.item(row, slot), slot, self.batch.take([row]))
 
     def decision(self) -> np.ndarray | None:
-        return None if self._last is None else np.append(self._last[0][0], self._last[2].assignment[0])
+        if self._last is None:
+            return None
+        return np.append(self._last.moves[0], self._last.outcome.designed.assignment[0])
 
     def follows(self, before: Any, decision: np.ndarray, instance: Any) -> bool:
         if not isinstance(instance, Situation) or instance.mission is not before.mission:
             return False
-        reached = before.mission.course.neighbours[before.place, decision[0]]
+        reached = before.mission.course.neighbours[before.place, decision[MOVE]]
         return (instance.index, instance.place) == (before.index + 1, reached)
 
     def progress(self) -> tuple[np.ndarray, np.ndarray]:
@@ -208,11 +245,10 @@ class NavigateGame(Game):
     def scene(self) -> tuple[Instance, Solution | None, np.ndarray]:
         mission = self.missions[0]
         ends_m = mission.uav_m[[mission.source.lattice.start, mission.source.lattice.goal]]
-        return (
-            (self.batch[0], None, ends_m)
-            if self._last is None
-            else (self._last[1][0], self._last[2][0], ends_m)
-        )
+        if self._last is None:
+            return self.batch[0], None, ends_m
+        outcome = self._last.outcome
+        return outcome.truth[0], outcome.delivered()[0], ends_m
 
 
 class NomaUavNavigateEnv(SingleEnv):
@@ -247,8 +283,8 @@ class NomaUavNavigateEnv(SingleEnv):
 
     Keyword Args:
         association (str | Callable | None): Who chooses the labels. It is None for the agent (the default), a
-            baseline's name such as "optimal" or "heuristic", "module:callable", or a callable from an
-            `Instance` to labels.
+            callable from an `Instance` to labels, or any name that `compare` takes for one, such as
+            "optimal", "agent" or "module:callable".
         mission_length_m (float): The distance from the start to the goal, which is 1000 by default.
         deadline_slots (int): The length of an episode. By default it is twice what the straight line needs.
         no_fly_zones (str): A GeoJSON file of polygons that the UAV must not touch.
@@ -312,6 +348,6 @@ class NomaUavNavigateVectorEnv(NativeVectorEnv):
         Returns:
             A tuple of B values.
         """
-        return (
-            tuple(self._running.missions) if name == "mission" else super().call(name, *arguments, **keywords)
-        )
+        if name == "mission":
+            return tuple(self._running.missions)
+        return super().call(name, *arguments, **keywords)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from noma_gym._batches import overwritten
 from noma_gym._validation import true_or_false
 from noma_gym.beamforming.solution import Solution
 from noma_gym.dof import stream_limit
@@ -12,10 +13,9 @@ from noma_gym.envs.core.game import (
     MisfitError,
     Played,
     batch_of,
-    blank_solution,
+    blank_rates,
     check_pairs,
-    overwritten,
-    solution_values,
+    rate_values,
 )
 from noma_gym.envs.core.observer import Observer
 from noma_gym.envs.core.single import SingleEnv
@@ -39,21 +39,27 @@ class OneShotGame(LabellingGame):
     """A draw stays until the next reset, so it may be played again with other actions."""
 
     suites = (
-        Suite("paper-13dbm-v1", "paper-v1", 1000, {"power_dbm": 13}),
-        Suite("paper-23dbm-v1", "paper-v1", 1000, {"power_dbm": 23}),
-        Suite("paper-33dbm-v1", "paper-v1", 1000, {"power_dbm": 33}, aliases=("paper", "paper-v1")),
-        Suite("paper-43dbm-v1", "paper-v1", 1000, {"power_dbm": 43}),
-        Suite("medium-v1", "medium-v1", 300, {"n_gbs": 12, "n_antennas": 10}),
-        Suite("large-v1", "large-v1", 50, {"n_gbs": 19, "n_antennas": 16}),
-        Suite("huge-v1", "huge-v1", 20, {"n_gbs": 37, "n_antennas": 30}),
-        Suite("city-v1", "city-v1", 200, {"n_gbs": 37, "n_antennas": 8}),
-        Suite("city-uma-v1", "city-uma-v1", 200, _UMA_CITY),
+        Suite("paper-13dbm-v1", series="paper-v1", episodes=1000, options={"power_dbm": 13}),
+        Suite("paper-23dbm-v1", series="paper-v1", episodes=1000, options={"power_dbm": 23}),
+        Suite(
+            "paper-33dbm-v1",
+            series="paper-v1",
+            episodes=1000,
+            options={"power_dbm": 33},
+            aliases=("paper", "paper-v1"),
+        ),
+        Suite("paper-43dbm-v1", series="paper-v1", episodes=1000, options={"power_dbm": 43}),
+        Suite("medium-v1", series="medium-v1", episodes=300, options={"n_gbs": 12, "n_antennas": 10}),
+        Suite("large-v1", series="large-v1", episodes=50, options={"n_gbs": 19, "n_antennas": 16}),
+        Suite("huge-v1", series="huge-v1", episodes=20, options={"n_gbs": 37, "n_antennas": 30}),
+        Suite("city-v1", series="city-v1", episodes=200, options={"n_gbs": 37, "n_antennas": 8}),
+        Suite("city-uma-v1", series="city-uma-v1", episodes=200, options=_UMA_CITY),
         # The strongest GBSs lie scattered, and few of their cells share an edge.
         Suite(
             "city-backhaul-v1",
-            "city-uma-v1",
-            200,
-            _UMA_CITY | {"cooperation": True, "backhaul_range_m": 1500},
+            series="city-uma-v1",
+            episodes=200,
+            options=_UMA_CITY | {"cooperation": True, "backhaul_range_m": 1500},
         ),
     )
 
@@ -62,22 +68,27 @@ class OneShotGame(LabellingGame):
     ) -> None:
         if not isinstance(reward, str) or reward not in REWARDS:
             raise ValueError(f"reward must be one of {', '.join(REWARDS)}, got {reward!r}")
-        self._reward, self._regret = reward, true_or_false("regret", regret)
+        self._reward = reward
+        self._regret = true_or_false("regret", regret)
         scenario = make_scenario(**options)
         super().__init__(scenario, Observer(scenario, observation))
 
     def check_capacity(self, n_episodes: int) -> None:
-        check_pairs(self.scenario, n_episodes, 64)
+        check_pairs(self.scenario, n_episodes, bytes_for_each_pair=64)
 
     def begin(self, batch: InstanceBatch) -> None:
-        self.batch, self.done, self._solved = batch, np.zeros(len(batch), bool), None
+        self.batch = batch
+        self.done = np.zeros(len(batch), bool)
+        self._last_outcome = None
         self._observations: np.ndarray | None = None  # made on demand, since most policies need none
-        self._references = References(batch, self.max_streams, self.accuracy, self.n_threads)
+        self._references = References(batch, self.max_streams, self.transmitter)
 
     def restart(self, rows: np.ndarray, keys: np.ndarray) -> None:
-        done, fresh = self.done, self.draw(keys)
+        done = self.done
+        fresh = self.draw(keys)
         self.begin(fresh if len(rows) == len(done) else overwritten(self.batch, rows, fresh))
-        done[rows], self.done = False, done
+        done[rows] = False
+        self.done = done
 
     def check_fit(self, given: Instance | InstanceBatch, name: str) -> None:
         super().check_fit(given, name)
@@ -88,32 +99,37 @@ class OneShotGame(LabellingGame):
             )
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> Played:
-        batch, references = self.batch, self._references
+        batch = self.batch
+        references = self._references
         if len(rows) < len(batch):
             batch = batch.take(rows)
-            references = References(batch, self.max_streams, self.accuracy, self.n_threads)
-        solved = self._solved = self.solve(batch, actions, self.max_streams)
-        report = solution_values(solved) | self.outer_values(batch, solved)
+            references = References(batch, self.max_streams, self.transmitter)
+        outcome = self.transmitter.outcome(batch, actions, self.max_streams)
+        report = rate_values(outcome) | self.loss_values(outcome)
         if self._regret:
-            report |= references.regret(solved.sum_rate)
+            report |= references.regret(outcome.sum_rate)
+        self._last_outcome = outcome
         self.done.fill(True)  # any other rows had ended already
-        return Played(references.reward(self._reward, solved.sum_rate), report)
+        return Played(rewards=references.reward(self._reward, outcome.sum_rate), report=report)
 
     def observe(self, rows: np.ndarray) -> np.ndarray:
+        is_whole_batch = len(rows) == len(self.done)
         if self._observations is None:
-            every = rows if len(rows) == len(self.done) else np.arange(len(self.done))
+            every = rows if is_whole_batch else np.arange(len(self.done))
             self._observations = self.observer.observe(self.batch, every, self.n_threads)
-        if self._solved is None or len(rows) < len(self.done):
+        if self._last_outcome is None or not is_whole_batch:
             return self._observations.take(rows, 0)
-        last, self._observations = self._observations, None  # seldom wanted again, so spare the copy
+        # After a step they are seldom wanted again, so give them away and spare the copy.
+        last = self._observations
+        self._observations = None
         return last
 
     def blank_report(self) -> dict[str, Any]:
         regret = {"regret": 0.0, "regret_at_most": 0.0, "optimum_certified": False} if self._regret else {}
-        return blank_solution(self.max_streams) | self.blank_outer() | regret
+        return blank_rates(self.max_streams) | self.blank_losses() | regret
 
     def scene(self) -> tuple[Instance, Solution | None, None]:
-        return self.batch[0], None if self._solved is None else self._solved[0], None
+        return self.batch[0], self._last_beams(), None
 
 
 class NomaUavEnv(SingleEnv):

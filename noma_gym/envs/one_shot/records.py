@@ -13,6 +13,7 @@ from noma_gym.files.own.atomic import replacing
 
 FORMAT_VERSION = 1
 SHIPPED = Path(__file__).with_name("suite_records")
+_DIGITS = 11
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,8 @@ def read_records(path: str | os.PathLike, suite: Suite) -> Records:
     """Raises ValueError unless the file holds this suite's records."""
     try:
         stored = json.loads(Path(path).read_bytes())
-        version, name = stored["format_version"], stored["suite"]
+        version = stored["format_version"]
+        name = stored["suite"]
         if version != FORMAT_VERSION:
             raise ValueError(f"it has format version {version!r}, and this release reads {FORMAT_VERSION}")
         if name != suite.name:
@@ -52,7 +54,7 @@ def read_records(path: str | os.PathLike, suite: Suite) -> Records:
             raise ValueError(f"it must have {suite.episodes} episodes of {n_gbs} labels from 0 to {n_gbs}")
         if not (bounds >= 0).all():
             raise ValueError("an upper_bound is not a number from 0 up")
-        return Records(labels, bounds, tuple(map(str, stored["commands"])))
+        return Records(labels=labels, upper_bounds=bounds, commands=tuple(map(str, stored["commands"])))
     except (ValueError, TypeError, KeyError, AttributeError, OverflowError) as error:
         reason = f"it has no {error}" if isinstance(error, KeyError) else error
         raise ValueError(f"{path} does not hold records of {suite.name}: {reason}") from None
@@ -65,10 +67,16 @@ def write_records(path: str | os.PathLike, suite: Suite, records: Records) -> No
         json.dumps({"labels": " ".join(map(str, labels)), "upper_bound": _rounded_up(bound)})
         for labels, bound in zip(records.labels.tolist(), records.upper_bounds.tolist(), strict=True)
     ]
+    open_head = json.dumps(head).removesuffix("}")
+    text = open_head + ', "episodes": [\n' + ",\n".join(episodes) + "\n]}\n"
     with replacing(path) as file:
-        file.write((json.dumps(head)[:-1] + ', "episodes": [\n' + ",\n".join(episodes) + "\n]}\n").encode())
+        file.write(text.encode())
 
 
 def _rounded_up(bound: float) -> float:
-    short = float(f"{bound:.11g}")
-    return short if short >= bound else float(f"{short + 10.0 ** (math.floor(math.log10(bound)) - 10):.11g}")
+    """The bound to `_DIGITS` significant digits, and never lower, so that it stays a bound."""
+    short = float(f"{bound:.{_DIGITS}g}")
+    if short >= bound:
+        return short
+    last_digit = 10.0 ** (math.floor(math.log10(bound)) - (_DIGITS - 1))
+    return float(f"{short + last_digit:.{_DIGITS}g}")

@@ -6,7 +6,7 @@ import numpy as np
 
 from noma_gym.baselines.heuristic import dof_groups
 from noma_gym.baselines.optimum.optimal import Optima, find_optima
-from noma_gym.beamforming.solve import solve_labels
+from noma_gym.beamforming.outcome import Transmitter
 from noma_gym.envs.core.game import Values
 from noma_gym.instance import InstanceBatch
 
@@ -14,37 +14,38 @@ REWARDS = ("rate", "minus_heuristic", "minus_optimum", "share_of_optimum")
 
 
 class References:
-    """The reference rates of B draws, each found when first needed. `rates` are (B,)."""
+    """The reference rates of B draws, each found when first needed."""
 
-    def __init__(
-        self, batch: InstanceBatch, n_streams: int, accuracy: tuple[float, int | None], n_threads: int
-    ) -> None:
-        self._batch, self._n_streams, self._n_threads = batch, n_streams, n_threads
-        self._tolerance, self._max_nodes = accuracy
+    def __init__(self, batch: InstanceBatch, n_streams: int, transmitter: Transmitter) -> None:
+        self._batch = batch
+        self._n_streams = n_streams
+        self._transmitter = transmitter
 
     def reward(self, kind: str, rates: np.ndarray) -> np.ndarray:
+        """(B,) the rewards of one of the `REWARDS`, for the sum `rates` (B,) in bit/s/Hz."""
         if kind == "rate":
             return rates
         if kind == "minus_heuristic":
-            return rates - self._heuristic
-        best = self._optimum.sum_rate
+            return rates - self._heuristic_rates
+        best = self._optima.sum_rate
         if kind == "minus_optimum":
             return rates - best
         return np.divide(rates, best, out=np.ones_like(rates), where=best > 0)
 
     def regret(self, rates: np.ndarray) -> Values:
-        _, best, bound, certified = self._optimum
+        """What `info` says of how far the sum `rates` (B,) fall short of the optimum."""
         return {
-            "regret": np.maximum(best - rates, 0),
-            "regret_at_most": np.maximum(bound - rates, 0),
-            "optimum_certified": certified,
+            "regret": np.maximum(self._optima.sum_rate - rates, 0),
+            "regret_at_most": np.maximum(self._optima.upper_bound - rates, 0),
+            "optimum_certified": self._optima.certified,
         }
 
     @cached_property
-    def _heuristic(self) -> np.ndarray:
-        labels, accuracy = dof_groups(self._batch, self._batch.strengths), (self._tolerance, self._max_nodes)
-        return solve_labels(self._batch, labels, int(labels.max()), *accuracy, self._n_threads).sum_rate
+    def _heuristic_rates(self) -> np.ndarray:
+        labels = dof_groups(self._batch, self._batch.strengths)
+        return self._transmitter.outcome(self._batch, labels, int(labels.max())).sum_rate
 
     @cached_property
-    def _optimum(self) -> Optima:
-        return find_optima(self._batch, self._n_streams, self._tolerance, self._max_nodes, self._n_threads)
+    def _optima(self) -> Optima:
+        accuracy = self._transmitter.tolerance, self._transmitter.max_nodes
+        return find_optima(self._batch, self._n_streams, *accuracy, self._transmitter.n_threads)

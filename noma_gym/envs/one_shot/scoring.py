@@ -7,33 +7,40 @@ from typing import Any, Self
 import numpy as np
 
 from noma_gym.baselines import bounds
+from noma_gym.baselines.by_name import BASELINES
 from noma_gym.baselines.optimum import Optimum, find_optimum
 from noma_gym.baselines.optimum.ceiling import rate_ceiling
 from noma_gym.beamforming.group_gains import TOLERANCE
-from noma_gym.beamforming.solve import solve
+from noma_gym.beamforming.outcome import Transmitter
 from noma_gym.envs.core.game import Game, Values
-from noma_gym.envs.core.scoring import BASELINES, Outcome, Scoring, outer_figures
+from noma_gym.envs.core.scoring import Score, Scoring, outer_figures
 from noma_gym.envs.core.suites import Suite
 from noma_gym.envs.one_shot.game import OneShotGame
 from noma_gym.envs.one_shot.records import shipped_records
-from noma_gym.instance import Instance
+from noma_gym.instance import Instance, as_batch
+
+# Finer than the tolerance, so that the gap which is left can still certify a stored bound.
+_FOR_RECORDS = Transmitter(tolerance=TOLERANCE / 10)
 
 
-def _joint_decoding(episode: Game) -> Outcome:
+def _joint_decoding(episode: Game) -> Score:
     draw = episode.instance(0)
-    return Outcome(bounds.joint_decoding_rate(draw), True, extras={"dof": bounds.joint_decoding_dof(draw)})
+    extras: dict[str, float] = {"dof": bounds.joint_decoding_dof(draw)}
+    return Score(rate=bounds.joint_decoding_rate(draw), certified=True, extras=extras)
 
 
-def _zero_forcing(episode: Game) -> Outcome:
+def _zero_forcing(episode: Game) -> Score:
     draw = episode.instance(0)
-    return _outcome(find_optimum(draw, noma=False), dof=bounds.zero_forcing_dof(draw))
+    return _score_of(find_optimum(draw, noma=False), dof=bounds.zero_forcing_dof(draw))
 
 
 class OneShotScoring(Scoring):
     """Any label up to N may be played, since dependent channels can carry more streams than J*."""
 
     game_type = OneShotGame
-    name, rate_meaning, optimum_name = "one-shot", "mean sum rate", "optimal"
+    name = "one-shot"
+    rate_meaning = "mean sum rate"
+    optimum_name = "optimal"
     default_policies = tuple(name for name in BASELINES if name != "optimal")
     agents = "agent", "agent-best-of-16", "builder-agent"
     bounds = {"joint_decoding": _joint_decoding, "zero_forcing": _zero_forcing}  # noqa: RUF012
@@ -59,31 +66,47 @@ class OneShotScoring(Scoring):
     def figures(self, report: Values) -> dict[str, float]:
         return {"streams": int(np.count_nonzero(report["rates"]))}
 
-    def optimum(self, episode: Any) -> Outcome:
+    def optimum(self, episode: Any) -> Score:
         draw = episode.instance(0)
         best = find_optimum(draw) if episode.record is None else _solved_record(draw, *episode.record)
         extras = {"streams": int(best.assignment.max())} | _outer_figures(episode, best.assignment)
-        return replace(_outcome(best, **extras), stored=episode.record is not None)
+        return replace(_score_of(best, **extras), stored=episode.record is not None)
 
-    def optimum_without_backhaul(self, episode: Game) -> Outcome:
+    def optimum_without_backhaul(self, episode: Game) -> Score:
+        """The best that could be done on the same draw if no GBS forwarded its stream."""
         draw = episode.instance(0)
-        return _outcome(find_optimum(Instance(draw.channels, draw.noise, draw.power, occupied=draw.occupied)))
+        return _score_of(
+            find_optimum(Instance(draw.channels, draw.noise, draw.power, occupied=draw.occupied))
+        )
+
+
+def record_rate(draw: Instance, labels: np.ndarray) -> float:
+    """The sum rate of a record's `labels` (N,), in bit/s/Hz."""
+    assignment = np.array([labels], np.int64)
+    return _FOR_RECORDS.outcome(as_batch(draw), assignment, int(assignment.max())).sum_rate.item()
 
 
 def _solved_record(draw: Instance, labels: np.ndarray, bound: float) -> Optimum:
-    rate = solve(draw, labels, tolerance=TOLERANCE / 10).sum_rate
+    rate = record_rate(draw, labels)
     if rate > bound * (1 + TOLERANCE):  # then the stored proof is not about this draw
         bound = rate_ceiling(draw)
-    return Optimum(labels, rate, max(rate, bound), bound <= rate * (1 + TOLERANCE))
+    certified = bound <= rate * (1 + TOLERANCE)
+    return Optimum(assignment=labels, sum_rate=rate, upper_bound=max(rate, bound), certified=certified)
 
 
 def _outer_figures(episode: Game, assignment: np.ndarray) -> dict[str, float]:
     """An optimum holds no beams, so they are solved again, as those of a policy would be."""
     if episode.batch.outer is None:
         return {}
-    solved = episode.solve(episode.batch, np.array([assignment], np.int64), int(assignment.max()))
-    return outer_figures(episode.outer_values(episode.batch, solved))
+    labels = np.array([assignment], np.int64)
+    outcome = episode.transmitter.outcome(episode.batch, labels, int(labels.max()))
+    return outer_figures(episode.loss_values(outcome))
 
 
-def _outcome(best: Optimum, **extras: float) -> Outcome:
-    return Outcome(float(best.sum_rate), bool(best.certified), float(best.upper_bound), extras)
+def _score_of(best: Optimum, **extras: float) -> Score:
+    return Score(
+        rate=float(best.sum_rate),
+        certified=bool(best.certified),
+        upper_bound=float(best.upper_bound),
+        extras=extras,
+    )

@@ -1,25 +1,25 @@
 """One mission's world. A draw depends on the key, the place and the slot, and never on a path."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from noma_gym.envs.core.suites import rounded_batch
-from noma_gym.envs.navigate.airspace import RETRIES, Course
-from noma_gym.envs.navigate.config import MAX_SLOTS
-from noma_gym.envs.navigate.lattice import NOWHERE, fewest_moves
-from noma_gym.geometry import Geometry
 from noma_gym.instance import InstanceBatch
 from noma_gym.scenarios import random
+from noma_gym.scenarios.assembly import CellLinks, LargeScale, assemble
+from noma_gym.scenarios.navigate.airspace import RETRIES, Course
+from noma_gym.scenarios.navigate.config import MAX_SLOTS
+from noma_gym.scenarios.navigate.lattice import HOVER, NOWHERE, fewest_moves
+from noma_gym.scenarios.navigate.setting import MissionSetting
 from noma_gym.scenarios.network import Network
-from noma_gym.scenarios.uav_array import Links
-
-if TYPE_CHECKING:
-    from noma_gym.envs.navigate.draws import MissionScenario
+from noma_gym.scenarios.rounding import rounded_batch
+from noma_gym.scenarios.single_draws import independent_scattering
 
 SLOT_FADING, TILES, TILE_OFFSETS = range(RETRIES + 1, RETRIES + 4)  # streams of random numbers
+LOS, SCATTERED = range(2)  # the middle axis of `Mission.gains`
 
 CELL = np.dtype(
     [
@@ -33,6 +33,8 @@ CELL = np.dtype(
     align=True,
 )
 
+_LEAST_SNR = 1e-30  # keeps the logarithm of a dead link finite
+
 
 class Surveys(NamedTuple):
     """Q poses of the UAV, with all of their links but the fading. W is N, or N and then the outer cells."""
@@ -41,6 +43,10 @@ class Surveys(NamedTuple):
     heading_rad: np.ndarray  # (Q,)
     cells: np.ndarray  # (Q, W) CELL
     gains: np.ndarray  # (Q, 2, W) the mean power gains of the LoS part and of the scattered part
+
+    def take(self, rows: np.ndarray) -> "Surveys":
+        """A copy of some of the poses, which may repeat."""
+        return Surveys(*(part[rows] for part in self))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,7 +73,7 @@ class Mission:
         memo: Where baselines keep what they have worked out about this mission.
     """
 
-    source: "MissionScenario"
+    source: MissionSetting
     course: Course
     fading_key: int
     uav_m: np.ndarray
@@ -92,7 +98,7 @@ class Mission:
         """
         ends = self.course.neighbours[place]
         allowed = (ends != NOWHERE) & (self.course.moves_to_goal[ends] < self.source.n_slots - slot)
-        allowed[0] |= slot == self.source.n_slots  # after the end, a mask must still allow something
+        allowed[HOVER] |= slot == self.source.n_slots  # after the end, a mask must still allow something
         return allowed
 
     def visitable(self) -> np.ndarray:
@@ -103,7 +109,8 @@ class Mission:
         """
         slots = np.arange(self.source.n_slots + 1)[:, None]
         from_start = fewest_moves(self.course.neighbours, self.source.lattice.start)
-        return (from_start <= slots) & (self.course.moves_to_goal <= slots[::-1])
+        slots_left = slots[::-1]
+        return (from_start <= slots) & (self.course.moves_to_goal <= slots_left)
 
     def survey(self, places: np.ndarray) -> Surveys:
         """Look up all that is known of the links at some places, which is everything but the fading.
@@ -114,8 +121,12 @@ class Mission:
         Returns:
             The UAV's position and heading at each place, with its W cells and their mean gains.
         """
-        cells = self.cells.take(self.served[places])
-        return Surveys(self.uav_m[places], np.full(len(places), self.heading_rad), cells, self.gains[places])
+        return Surveys(
+            uav_m=self.uav_m[places],
+            heading_rad=np.full(len(places), self.heading_rad),
+            cells=self.cells.take(self.served[places]),
+            gains=self.gains[places],
+        )
 
     def instances(self, places: np.ndarray, slots: np.ndarray) -> InstanceBatch:
         """Draw what the UAV meets at given places and times. The same pair always gives the same draw.
@@ -127,9 +138,8 @@ class Mission:
         Returns:
             A batch of Q draws.
         """
-        return _in_slots(
-            self, self.survey(places), np.full(len(places), self.fading_key, np.uint64), places, slots
-        )
+        keys = np.full(len(places), self.fading_key, np.uint64)
+        return _in_slots(self, self.survey(places), keys, places, slots)
 
     def __deepcopy__(self, memo: dict) -> "Mission":
         return self
@@ -137,13 +147,18 @@ class Mission:
 
 def current_instances(missions: Sequence[Mission], places: np.ndarray, slots: np.ndarray) -> InstanceBatch:
     """The draws of Q missions from one source, each at its entry of (Q,) `places` and `slots`."""
-    count, width = len(missions), missions[0].served.shape[1]
-    headings = np.array([mission.heading_rad for mission in missions])
+    count = len(missions)
+    _, width = missions[0].served.shape
     surveys = Surveys(
-        np.empty((count, 3)), headings, np.empty((count, width), CELL), np.empty((count, 2, width))
+        uav_m=np.empty((count, 3)),
+        heading_rad=np.array([mission.heading_rad for mission in missions]),
+        cells=np.empty((count, width), CELL),
+        gains=np.empty((count, 2, width)),
     )
     for row, (mission, place) in enumerate(zip(missions, places.tolist(), strict=True)):
-        surveys.uav_m[row], surveys.gains[row] = mission.uav_m[place], mission.gains[place]
+        surveys.uav_m[row] = mission.uav_m[place]
+        surveys.gains[row] = mission.gains[place]
+        # With "clip", numpy writes straight into `out`. The indices are all in range.
         mission.cells.take(mission.served[place], out=surveys.cells[row], mode="clip")
     keys = np.array([mission.fading_key for mission in missions], np.uint64)
     return _in_slots(missions[0], surveys, keys, places, slots)
@@ -152,6 +167,7 @@ def current_instances(missions: Sequence[Mission], places: np.ndarray, slots: np
 def _in_slots(
     mission: Mission, surveys: Surveys, keys: np.ndarray, places: np.ndarray, slots: np.ndarray
 ) -> InstanceBatch:
+    """Q instances, each with the fading that its mission's key gives to its place in its slot."""
     moments = (places * (MAX_SLOTS + 1) + slots)[:, None]
     batch = faded(mission.source.network, surveys, random.subkeys(keys, SLOT_FADING, moments).ravel())
     return rounded_batch(batch) if mission.rounded else batch
@@ -159,26 +175,27 @@ def _in_slots(
 
 def faded(network: Network, surveys: Surveys, keys: np.ndarray) -> InstanceBatch:
     """Q instances: each survey with the scattering that its entry of (Q,) `keys` gives to its cells."""
-    batch = _cells_as_batch(network, surveys, keys, slice(network.n_gbs))
-    assert batch.geometry is not None
-    names = np.ascontiguousarray(surveys.cells["name"][:, : network.n_gbs])
-    has_outer = surveys.cells.shape[1] > network.n_gbs
-    outer = _cells_as_batch(network, surveys, keys, slice(network.n_gbs, None)) if has_outer else None
-    return replace(batch, backhaul=network.backhaul(names, batch.geometry.gbs_m, batch.occupied), outer=outer)
+    _, width = surveys.cells.shape
+    slow = LargeScale(
+        uav_m=surveys.uav_m,
+        heading_rad=surveys.heading_rad,
+        own=_cell_links(surveys, slice(network.n_gbs)),
+        outer=_cell_links(surveys, slice(network.n_gbs, None)) if width > network.n_gbs else None,
+    )
+    return assemble(network, slow, partial(independent_scattering, keys, network.n_antennas))
 
 
-def _cells_as_batch(network: Network, surveys: Surveys, keys: np.ndarray, columns: slice) -> InstanceBatch:
-    cells = {name: surveys.cells[name][:, columns].copy() for name in CELL.names or ()}
-    pose = surveys.uav_m, surveys.heading_rad, cells["gbs_m"]
-    links = Links(*pose, surveys.gains[:, 0, columns].copy(), surveys.gains[:, 1, columns].copy())
-    scattering = random.complex_normals(keys, random.SCATTERING, cells["name"], network.n_antennas)
-    return InstanceBatch(
-        network.array.channels(links, scattering),
-        cells["noise"],
-        np.full(len(keys), network.power_w),
-        cells["occupied"],
-        user_power=cells["user_power"],
-        geometry=Geometry(*pose, cells["user_m"], network.array.positions_wavelengths),
+def _cell_links(surveys: Surveys, columns: slice) -> CellLinks:
+    cells = surveys.cells[:, columns]
+    return CellLinks(
+        names=cells["name"].copy(),
+        gbs_m=cells["gbs_m"].copy(),
+        users_m=cells["user_m"].copy(),
+        occupied=cells["occupied"].copy(),
+        noise=cells["noise"].copy(),
+        user_power=cells["user_power"].copy(),
+        los_gain=surveys.gains[:, LOS, columns].copy(),
+        scattered_gain=surveys.gains[:, SCATTERED, columns].copy(),
     )
 
 
@@ -186,4 +203,4 @@ def mean_strengths(network: Network, cells: np.ndarray, gains: np.ndarray) -> np
     """(Q,) `Mission.strengths`, from `cells` and `gains` as in `Surveys`."""
     n_gbs = network.n_gbs
     snr = network.power_w * gains[:, :, :n_gbs].sum(axis=1) / cells["noise"][:, :n_gbs]
-    return np.log10(snr + 1e-30).mean(axis=1)
+    return np.log10(snr + _LEAST_SNR).mean(axis=1)

@@ -7,8 +7,10 @@ import numpy as np
 MOVES = np.array([(0, 0), (1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1)])
 """(9, 2) each move in steps ahead and to the left: hover, and then anticlockwise from straight ahead."""
 
-NOWHERE = -1
-UNREACHABLE = 2**30
+HOVER = 0  # the move that stays
+LAST_MOVE = len(MOVES) - 1
+NOWHERE = -1  # where a move leads that cannot be made
+UNREACHABLE = 2**30  # the count of moves to a place that no path reaches
 MAX_PLACES = 20_000
 
 
@@ -26,8 +28,10 @@ class Lattice:
     def __init__(self, length_m: float, step_m: float, width_m: float, overrun_m: float) -> None:
         n_ahead = max(round(length_m / step_m), 1) if length_m else 0
         self.step_m = length_m / n_ahead if n_ahead else step_m
-        n_aside, n_beyond = (math.floor(reach_m / self.step_m + 0.5) for reach_m in (width_m / 2, overrun_m))
-        self.n_columns, self.n_rows = n_ahead + 2 * n_beyond + 1, 2 * n_aside + 1
+        n_aside = math.floor(width_m / 2 / self.step_m + 0.5)
+        n_beyond = math.floor(overrun_m / self.step_m + 0.5)
+        self.n_columns = n_ahead + 2 * n_beyond + 1
+        self.n_rows = 2 * n_aside + 1
         if self.n_columns * self.n_rows > MAX_PLACES:
             # A step is never longer than the mission, whatever `step_m` says.
             advice = (
@@ -55,16 +59,20 @@ class Lattice:
 
     def points_m(self, start_m: np.ndarray, bearing_rad: float) -> np.ndarray:
         """(P, 2) east and north, if the start is at `start_m` (2,) and the goal lies at that bearing."""
-        cosine, sine = math.cos(bearing_rad), math.sin(bearing_rad)
+        cosine = math.cos(bearing_rad)
+        sine = math.sin(bearing_rad)
         ahead_m, left_m = self.step_m * self.steps.T
         return start_m + np.column_stack([ahead_m * cosine - left_m * sine, ahead_m * sine + left_m * cosine])
 
 
 def fewest_moves(neighbours: np.ndarray, place: int) -> np.ndarray:
     """(P,) the moves between `place` and each other, or UNREACHABLE. `neighbours` (P, 9) work both ways."""
-    counts, frontier, count = np.full(len(neighbours), UNREACHABLE), np.array([place]), 0
-    while len(frontier):
-        counts[frontier], count = count, count + 1
+    counts = np.full(len(neighbours), UNREACHABLE)
+    frontier = np.array([place])
+    count = 0
+    while len(frontier):  # breadth first
+        counts[frontier] = count
+        count += 1
         reached = np.unique(neighbours[frontier])
         frontier = reached[(reached != NOWHERE) & (counts[reached] == UNREACHABLE)]
     return counts

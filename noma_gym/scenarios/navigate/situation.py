@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from noma_gym.envs.navigate.mission import Mission
-from noma_gym.envs.navigate.observation import view_size, write_view
 from noma_gym.instance import Instance, InstanceBatch
+from noma_gym.scenarios.navigate.mission import Mission
+from noma_gym.scenarios.navigate.view import view_size, write_view
 
 
 class Situation(Instance):
@@ -31,8 +31,11 @@ class Situation(Instance):
     __slots__ = ("index", "mission", "n_streams", "place", "slots_left")
 
     def __init__(self, mission: Mission, place: int, index: int, draw: InstanceBatch | None = None) -> None:
-        self.mission, self.place, self.index = mission, place, index
-        self.slots_left, self.n_streams = mission.source.n_slots - 1 - index, mission.source.max_streams
+        self.mission = mission
+        self.place = place
+        self.index = index
+        self.slots_left = mission.source.n_slots - 1 - index
+        self.n_streams = mission.source.max_streams
         self._batch = mission.instances(np.array([place]), np.array([index])) if draw is None else draw
 
     @property

@@ -1,19 +1,15 @@
 """A whole flight, the one slot of it that a policy may see, and what an assignment earns there."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from noma_gym._validation import check_labels
 from noma_gym.beamforming.group_gains import TOLERANCE, check_accuracy
-from noma_gym.beamforming.roles import NULLED, stream_roles
-from noma_gym.beamforming.solution import SolutionBatch
-from noma_gym.beamforming.solve import solve_labels
-from noma_gym.envs.flight.handover import count_handovers, roles_before
+from noma_gym.beamforming.outcome import Outcome, Transmitter
 from noma_gym.instance import Instance, InstanceBatch
-from noma_gym.user_loss import received_powers, user_rate_losses
+from noma_gym.scenarios.flight.handover import count_handovers, roles_before
 
 EAST, NORTH, UP, TURN = range(4)  # the columns of `Flight.moves`
 
@@ -57,14 +53,18 @@ class Slot(Instance):
     )
 
     def __init__(self, flight: "Flight", index: int, previous: ArrayLike | None) -> None:
-        self._flight, self.index = flight, range(len(flight))[index]
-        self._batch, n_gbs = flight.known.take([index]), flight.truth.n_gbs
+        n_gbs = flight.truth.n_gbs
+        self._flight = flight
+        self.index = range(len(flight))[index]  # a negative index counts from the end
+        self._batch = flight.known.take([index])
         self.new_gbs = np.zeros(n_gbs, bool) if flight.new_gbs is None else flight.new_gbs[index].copy()
         self.last_action = None if previous is None else check_labels("previous", previous, (n_gbs,), n_gbs)
         self.previous = None if self.last_action is None else roles_before(self.last_action, self.new_gbs)
         self.slots_left = len(flight) - 1 - self.index
-        self.step_m, self.turn_rad = flight.moves[index, :TURN].copy(), flight.moves.item(index, TURN)
-        self.n_streams, self.handover_cost_bps_hz = flight.n_streams, flight.handover_cost_bps_hz
+        self.step_m = flight.moves[index, :TURN].copy()
+        self.turn_rad = flight.moves.item(index, TURN)
+        self.n_streams = flight.n_streams
+        self.handover_cost_bps_hz = flight.handover_cost_bps_hz
 
     def handovers(self, assignments: ArrayLike) -> np.ndarray:
         """Count the handovers that assignments would be charged for in this slot.
@@ -75,9 +75,8 @@ class Slot(Instance):
         Returns:
             (Q,) counts, which are all 0 in the first slot.
         """
-        labels = check_labels(
-            "assignments", assignments, (*np.shape(assignments)[:1], self.n_gbs), self.n_gbs
-        )
+        shape = (*np.shape(assignments)[:1], self.n_gbs)
+        labels = check_labels("assignments", assignments, shape, self.n_gbs)
         if self.previous is None:
             return np.zeros(len(labels), np.int64)
         return count_handovers(self.previous[None], labels)
@@ -142,7 +141,9 @@ class Flight:
             (T,) in bit/s/Hz, the sum rates on the true channels less any charge for the users' losses.
         """
         labels = check_labels("assignments", assignments, self.truth.noise.shape, self.n_streams)
-        return play_slots(self, labels, np.zeros(len(self)), check_accuracy(tolerance, max_nodes)).rewards
+        transmitter = Transmitter(*check_accuracy(tolerance, max_nodes))
+        outcome = transmitter.outcome(self.truth, labels, self.n_streams, self.estimates)
+        return slot_rewards(self, outcome, handovers=np.zeros(len(self)))
 
     def __len__(self) -> int:
         return len(self.moves)
@@ -155,44 +156,9 @@ def as_slot(instance: Instance, policy: str) -> Slot:
     return instance
 
 
-class PlayedSlots(NamedTuple):
-    """B slots, played. The last two fields are None with perfect channel knowledge."""
-
-    rewards: np.ndarray  # (B,)
-    sum_rates: np.ndarray  # (B,) on the true channels
-    rates: np.ndarray  # (B, J) on the true channels
-    solutions: SolutionBatch  # the beams, with the rates that the UAV expects of them
-    interference_w: np.ndarray | None = None  # (B, N) what is left at each GBS after cancellation
-    user_rate_losses: np.ndarray | None = None  # (B, N) bit/s/Hz
-
-
-def play_slots(
-    slots: Flight,
-    labels: np.ndarray,
-    handovers: np.ndarray,
-    accuracy: tuple[float, int | None],
-    n_threads: int = 1,
-) -> PlayedSlots:
-    """Play checked `labels` (B, N) on B slots, charging for `handovers` (B,)."""
-    solutions = solve_labels(slots.known, labels, slots.n_streams, *accuracy, n_threads)
-    charges = slots.handover_cost_bps_hz * handovers
-    if slots.estimates is None:
-        return PlayedSlots(solutions.sum_rate - charges, solutions.sum_rate, solutions.rates, solutions)
-    rates, interference_w, losses = _judge(slots.truth, labels, solutions.beamformers)
-    sum_rates = rates.sum(axis=1)
-    rewards = sum_rates - charges - slots.user_loss_weight * losses.sum(axis=1)
-    return PlayedSlots(rewards, sum_rates, rates, solutions, interference_w, losses)
-
-
-def _judge(truth: InstanceBatch, labels: np.ndarray, beams: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The stream rates, interference and users' losses that `beams` (B, J, M) give on the true channels."""
-    n_streams = beams.shape[1]
-    received = received_powers(truth, beams)  # (B, J, N)
-    decodes = labels[:, None] == np.arange(1, n_streams + 1)[:, None]
-    # An idle, available GBS needs no null, but it cancels nothing either.
-    idle = (labels == 0) & ~truth.occupied
-    uncancelled = (stream_roles(truth, np.arange(len(labels)), labels, n_streams) == NULLED) | idle[:, None]
-    interference_w = (received * uncancelled).sum(axis=1)
-    sinr = np.where(decodes, received / (truth.noise + interference_w)[:, None], np.inf).min(axis=2)
-    rates = np.log1p(np.where(decodes.any(axis=2), sinr, 0)) / np.log(2)
-    return rates, interference_w, user_rate_losses(truth, interference_w)
+def slot_rewards(flight: Flight, outcome: Outcome, handovers: np.ndarray) -> np.ndarray:
+    """(B,) in bit/s/Hz: the sum rates of B slots, less the charges for `handovers` (B,) and for leaks."""
+    rewards = outcome.sum_rate - flight.handover_cost_bps_hz * handovers
+    if outcome.user_rate_losses is not None:
+        rewards -= flight.user_loss_weight * outcome.user_rate_losses.sum(axis=1)
+    return rewards

@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from noma_gym.envs.flight import processes
-from noma_gym.envs.flight.config import MAX_SLOTS
 from noma_gym.scenarios import random
+from noma_gym.scenarios.flight import processes
+from noma_gym.scenarios.flight.config import MAX_SLOTS
 from noma_gym.scenarios.layout import Layout
 
 _LEVELS = MAX_SLOTS.bit_length()  # halvings that take every slot to 0 or 1
@@ -31,34 +31,43 @@ def markov_scattering(
     keys: np.ndarray, slots: np.ndarray, cells: np.ndarray, correlation: float, n_antennas: int
 ) -> np.ndarray:
     """(R, C, M) CN(0, 1), with the correlation `correlation` ** k between slots that are k apart."""
+    # Many rows ask for the same cell of one flight, so each distinct point is drawn once.
     series_keys, series = np.unique(random.subkeys(keys, random.SCATTERING, cells), return_inverse=True)
-    codes, at = np.unique(series.reshape(cells.shape) * _SLOT_CODES + slots[:, None], return_inverse=True)
-    return _bridged(series_keys, codes, correlation, n_antennas, 0)[at.reshape(cells.shape)]
+    points = series.reshape(cells.shape) * _SLOT_CODES + slots[:, None]
+    codes, point_of_entry = np.unique(points, return_inverse=True)
+    values = _bridged(series_keys, codes, correlation, n_antennas, level=0)
+    return values[point_of_entry.reshape(cells.shape)]
 
 
 def _bridged(keys: np.ndarray, codes: np.ndarray, correlation: float, size: int, level: int) -> np.ndarray:
-    """(P, size) Gauss-Markov series at the points `codes` (P,).
+    """(P, size) Gauss-Markov series at the points `codes` (P,), after `level` halvings of their slots.
 
-    The even slots form such a series too, with the correlation squared. An odd slot is drawn given the two
-    beside it.
+    The even slots of a series with the correlation r form such a series too, with the correlation r^2. An odd
+    slot is drawn given the two beside it, with w from CN(0, 1):
+
+        x_t = r / (1 + r^2) (x_(t-1) + x_(t+1)) + sqrt((1 - r^2) / (1 + r^2)) w
     """
     series, slots = np.divmod(codes, _SLOT_CODES)
 
-    def fresh(points: np.ndarray, at: np.ndarray) -> np.ndarray:
-        items = (level * _SLOT_CODES + at)[:, None]
+    def innovations(points: np.ndarray, their_slots: np.ndarray) -> np.ndarray:
+        items = (level * _SLOT_CODES + their_slots)[:, None]
         return random.complex_normals(keys[series[points]], random.SCATTERING, items, size)[:, 0]
 
-    odd, square = np.flatnonzero(slots % 2), correlation**2
-    if level == _LEVELS:
-        values = fresh(np.arange(len(codes)), 0 * slots)
-        values[odd] = correlation * values[odd] + math.sqrt(1 - square) * fresh(odd, slots[odd])
+    odd = np.flatnonzero(slots % 2)
+    square = correlation**2
+    if level == _LEVELS:  # only the slots 0 and 1 are left
+        values = innovations(np.arange(len(codes)), np.zeros_like(slots))
+        values[odd] = correlation * values[odd] + math.sqrt(1 - square) * innovations(odd, slots[odd])
         return values
+
+    # The even slot at or before each point, and the one after each odd point, as points of the halved series.
     before = series * _SLOT_CODES + slots // 2
-    halved, at = np.unique(np.append(before, before[odd] + 1), return_inverse=True)
+    halved, where = np.unique(np.append(before, before[odd] + 1), return_inverse=True)
     even = _bridged(keys, halved, square, size, level + 1)
-    values = even[at[: len(codes)]]
-    mean = correlation / (1 + square) * (values[odd] + even[at[len(codes) :]])
-    values[odd] = mean + math.sqrt((1 - square) / (1 + square)) * fresh(odd, slots[odd])
+    values = even[where[: len(codes)]]
+    after = even[where[len(codes) :]]
+    mean = correlation / (1 + square) * (values[odd] + after)
+    values[odd] = mean + math.sqrt((1 - square) / (1 + square)) * innovations(odd, slots[odd])
     return values
 
 
@@ -67,12 +76,13 @@ def doppler_scattering(
 ) -> np.ndarray:
     """(R, C, M) CN(0, 1) by Clarke's model, after `travelled_m` (R,)."""
     values = np.empty((*cells.shape, n_antennas), np.complex128)
+    # Each run of rows with one key and the same cells is a short flight with fixed GBSs.
     changes = 1 + np.flatnonzero((keys[1:] != keys[:-1]) | (cells[1:] != cells[:-1]).any(axis=1))
     for start, end in itertools.pairwise([0, *changes, len(keys)]):
         first = slice(start, start + 1)
-        values[start:end] = processes.clarke_scattering(
+        (values[start:end],) = processes.clarke_scattering(
             keys[first], cells[first], travelled_m[start:end], carrier_ghz, n_antennas
-        )[0]
+        )
     return values
 
 
@@ -81,32 +91,35 @@ def users(
 ) -> np.ndarray:
     """(R, C, 2) each cell's user. New ones arrive as a Poisson process, at `rate` for each slot."""
     cell_keys = random.subkeys(keys, processes.USER_CHANGES, cells).ravel()
-    stays = np.repeat(slots * min(rate, _HIGHEST_RATE), cells.shape[1])
-    user_keys = random.subkeys(cell_keys, processes.NEW_USERS, _latest_arrivals(cell_keys, stays)[:, None])
+    times = np.repeat(slots * min(rate, _HIGHEST_RATE), cells.shape[1])  # in mean stays
+    user_keys = random.subkeys(cell_keys, processes.NEW_USERS, _latest_arrivals(cell_keys, times)[:, None])
     # Placing a user in a site's cell is slow, and most of them stay for many rows.
-    distinct, first, at = np.unique(user_keys.ravel(), return_index=True, return_inverse=True)
+    distinct, first, user_of_entry = np.unique(user_keys.ravel(), return_index=True, return_inverse=True)
     placed_m = layout.place_users(distinct, cells.reshape(-1, 1)[first], gbs_m.reshape(-1, 1, 3)[first])
-    return placed_m[at.reshape(cells.shape), 0]
+    return placed_m[user_of_entry.reshape(cells.shape), 0]
 
 
 def _latest_arrivals(keys: np.ndarray, times: np.ndarray) -> np.ndarray:
     """(P,) a number that names the last arrival up to `times` (P,), in Poisson processes of rate 1.
 
-    Each unit of time draws its own arrivals, backwards from its end.
+    Each unit of time draws its own arrivals, with exponential gaps backwards from its end. A search walks
+    back through those of its time's unit, and then of earlier units, until it meets one that is early enough.
     """
-    names, open_points = np.empty(len(keys), np.int64), np.arange(len(keys))
-    unit, count = times.astype(np.int64), np.zeros(len(keys), np.int64)
+    names = np.empty(len(keys), np.int64)
+    searching = np.arange(len(keys))
+    unit = times.astype(np.int64)
+    n_passed = np.zeros(len(keys), np.int64)  # of this unit's arrivals
     clock = unit + 1.0
-    while len(open_points):
-        names[open_points] = tried = unit * _MOST_ARRIVALS + count
-        gaps = random.uniforms(keys[open_points], processes.USER_CHANGES, tried[:, None], 1).ravel()
-        clock = clock + np.log1p(-gaps)
-        spent = clock < unit
-        going = spent | (clock > times[open_points])
-        clock, unit, count = (
-            np.maximum(clock, unit)[going],
-            (unit - spent)[going],
-            ((count + 1) * ~spent)[going],
-        )
-        open_points = open_points[going]
+    while len(searching):
+        tried = unit * _MOST_ARRIVALS + n_passed
+        names[searching] = tried
+        uniforms = random.uniforms(keys[searching], processes.USER_CHANGES, tried[:, None], 1).ravel()
+        clock = clock + np.log1p(-uniforms)
+        unit_spent = clock < unit
+        goes_on = unit_spent | (clock > times[searching])
+
+        clock = np.maximum(clock, unit)[goes_on]
+        n_passed = np.where(unit_spent, 0, n_passed + 1)[goes_on]
+        unit = (unit - unit_spent)[goes_on]
+        searching = searching[goes_on]
     return names

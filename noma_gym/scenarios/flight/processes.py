@@ -12,7 +12,7 @@ from noma_gym.scenarios.layout import Layout
 TURNS, USER_CHANGES, NEW_USERS, SPAN_OFFSETS, SPANS, ESTIMATION, ARRIVALS = range(16, 23)
 
 _LIGHT_M_S = 299_792_458.0
-_N_WAVES = 256
+_N_WAVES = 256  # the plane waves that make up each scattered channel in Clarke's model
 _SLOTS_AT_ONCE = 4096  # bounds the memory of a long flight's phases
 
 
@@ -20,7 +20,7 @@ _SLOTS_AT_ONCE = 4096  # bounds the memory of a long flight's phases
 def correlate(noise: np.ndarray, correlation: np.ndarray) -> None:
     """Turn white `noise` (B, T, K) into Gauss-Markov series of the same variance, in place.
 
-    correlation[t] links slot t to slot t + 1.
+    With r = correlation[t - 1], a series becomes x_t = r x_(t-1) + sqrt(1 - r^2) noise_t.
     """
     for b in range(noise.shape[0]):
         for t in range(1, noise.shape[1]):
@@ -71,10 +71,11 @@ def changing_users(
 ) -> np.ndarray:
     """(B, T, N, 2) each cell's user, who is replaced before each slot with probability `chance`."""
     arrives = random.uniforms(keys, USER_CHANGES, cells, n_slots) < chance
-    arrives[:, :, 0] = True
+    arrives[:, :, 0] = True  # (B, N, T), and every cell starts with a user
     flight, gbs, slot = np.nonzero(arrives)
     user_keys = random.subkeys(keys[flight], NEW_USERS, slot[:, None].copy())[:, 0].copy()
     users_m = layout.place_users(user_keys, cells[flight, gbs][:, None], gbs_m[flight, gbs][:, None])
+    # The users lie in the order of their arrivals, so a running count finds each slot's.
     latest = arrives.cumsum().reshape(arrives.shape) - 1
     return users_m[:, 0].take(latest.swapaxes(1, 2), axis=0)
 

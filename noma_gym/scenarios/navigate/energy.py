@@ -3,9 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-_BLADE_PROFILE_W, _INDUCED_W = 79.86, 88.63  # in a hover
-_TIP_SPEED_M_S, _INDUCED_SPEED_M_S = 120.0, 4.03
-_DRAG_RATIO, _AIR_KG_M3, _SOLIDITY, _DISC_M2 = 0.6, 1.225, 0.05, 0.503
+_BLADE_PROFILE_W = 79.86  # P0, in a hover
+_INDUCED_W = 88.63  # Pi, in a hover
+_TIP_SPEED_M_S = 120.0  # U
+_INDUCED_SPEED_M_S = 4.03  # v0
+_DRAG_RATIO = 0.6  # d0
+_AIR_KG_M3 = 1.225  # rho
+_SOLIDITY = 0.05  # s
+_DISC_M2 = 0.503  # A
 
 
 def propulsion_power_w(speed_m_s: ArrayLike) -> np.ndarray:
@@ -37,5 +42,7 @@ def propulsion_power_w(speed_m_s: ArrayLike) -> np.ndarray:
     speed = np.asarray(speed_m_s, float)
     half_square = (speed / _INDUCED_SPEED_M_S) ** 2 / 2
     blades = _BLADE_PROFILE_W * (1 + 3 * (speed / _TIP_SPEED_M_S) ** 2)
+    # sqrt(1 + x^2) - x is taken as 1 / (sqrt(1 + x^2) + x), which loses no digits at high speed.
     induced = _INDUCED_W / np.sqrt(np.hypot(1, half_square) + half_square)
-    return blades + induced + _DRAG_RATIO * _AIR_KG_M3 * _SOLIDITY * _DISC_M2 * speed**3 / 2
+    parasite = _DRAG_RATIO * _AIR_KG_M3 * _SOLIDITY * _DISC_M2 * speed**3 / 2
+    return blades + induced + parasite

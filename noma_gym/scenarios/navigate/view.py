@@ -9,22 +9,33 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym._compiled import entry_kernel, kernel
-from noma_gym.envs.core.features import BOUND, squashed
-from noma_gym.envs.navigate.lattice import MOVES, NOWHERE
-from noma_gym.envs.navigate.mission import Mission
+from noma_gym._squashing import BOUND, squashed, unsquashed
+from noma_gym.scenarios.navigate.lattice import MOVES, NOWHERE
+from noma_gym.scenarios.navigate.mission import Mission
 
-MAP_RADIUS = 3
+EAST, NORTH, UP = range(3)
+MAP_RADIUS = 3  # in steps
+_MAP_SIDE = 2 * MAP_RADIUS + 1
+
+# Where each part of the observation starts.
 GOAL_AHEAD, GOAL_LEFT, SPARE_SLOTS, SLOTS_LEFT, STRENGTH, ROOM_LEFT, ROOM_RIGHT, STEP, ALLOWED = range(9)
 MAP = ALLOWED + len(MOVES)
-CELLS = MAP + (2 * MAP_RADIUS + 1) ** 2
-AHEAD, LEFT, BELOW, QUIETNESS, OCCUPIED = range(CELL_WIDTH := 5)
+CELLS = MAP + _MAP_SIDE**2
+# The entries of each cell in view.
+CELL_WIDTH = 5
+AHEAD, LEFT, BELOW, QUIETNESS, OCCUPIED = range(CELL_WIDTH)
 
-_STEPS_UNIT, _DISTANCE_UNIT_M = 4.0, 300.0
-_MAP_SCALE, _CLOSED = 5.0, -2.0
+# These bring the usual values near 1 before they are squashed.
+_STEPS_UNIT = 4.0
+_DISTANCE_UNIT_M = 300.0
+_MAP_SCALE = 5.0
+
+_CLOSED = -2.0  # on the map, a place that the UAV cannot visit
+_WEAKEST_OPEN = 0.9 * _CLOSED  # so that no open place looks closed
 
 
 class _World(NamedTuple):
-    """The parts of a `Mission` that are observed."""
+    """The parts of a `Mission`, its course and its lattice that are observed, under their names there."""
 
     steps: np.ndarray
     neighbours: np.ndarray
@@ -84,44 +95,53 @@ def read_view(observations: np.ndarray) -> View:
         >>> int(view.goal_steps[0, 0]), int(view.slots_left[0])
         (20, 40)
     """
-    count, side = len(observations), 2 * MAP_RADIUS + 1
-    plain = np.sign(observations) * np.expm1(np.abs(observations))
-    steps, closed = np.rint(plain[:, :STEP] * _STEPS_UNIT), observations[:, MAP:CELLS] == _CLOSED
+    count = len(observations)
+    plain = unsquashed(observations)
+    steps = np.rint(plain[:, :STEP] * _STEPS_UNIT)
+    closed = observations[:, MAP:CELLS] == _CLOSED
     return View(
-        steps[:, [GOAL_AHEAD, GOAL_LEFT]],
-        steps[:, SLOTS_LEFT],
-        observations[:, STRENGTH],
-        steps[:, [ROOM_LEFT, ROOM_RIGHT]],
-        plain[:, STEP] * _DISTANCE_UNIT_M,
-        np.where(closed, np.nan, plain[:, MAP:CELLS] / _MAP_SCALE).reshape(count, side, side),
-        plain[:, CELLS:].reshape(count, -1, CELL_WIDTH)[..., :QUIETNESS] * _DISTANCE_UNIT_M,
-        observations[:, CELLS + QUIETNESS :: CELL_WIDTH],
+        goal_steps=steps[:, [GOAL_AHEAD, GOAL_LEFT]],
+        slots_left=steps[:, SLOTS_LEFT],
+        strength=observations[:, STRENGTH],
+        room_steps=steps[:, [ROOM_LEFT, ROOM_RIGHT]],
+        step_m=plain[:, STEP] * _DISTANCE_UNIT_M,
+        map=np.where(closed, np.nan, plain[:, MAP:CELLS] / _MAP_SCALE).reshape(count, _MAP_SIDE, _MAP_SIDE),
+        cells_m=plain[:, CELLS:].reshape(count, -1, CELL_WIDTH)[..., :QUIETNESS] * _DISTANCE_UNIT_M,
+        quietness=observations[:, CELLS + QUIETNESS :: CELL_WIDTH],
     )
 
 
 def view_size(n_seen: int) -> int:
+    """The number of entries in a view of so many cells."""
     return CELLS + CELL_WIDTH * n_seen
 
 
 def write_view(mission: Mission, place: int, slot: int, out: np.ndarray) -> None:
     """Fill the first `view_size` entries of the float32 row `out`."""
-    source, course = mission.source, mission.course
-    arrays = source.lattice.steps, course.neighbours, course.moves_to_goal, mission.strengths, mission.uav_m
-    world = (
-        *arrays,
+    source = mission.source
+    lattice = source.lattice
+    course = mission.course
+    world = (  # the fields of `_World`, plainly, since this runs for every row of a batch
+        lattice.steps,
+        course.neighbours,
+        course.moves_to_goal,
+        mission.strengths,
+        mission.uav_m,
         mission.seen,
         mission.cells,
-        source.lattice.n_rows,
-        source.lattice.goal,
+        lattice.n_rows,
+        lattice.goal,
         course.bearing_rad,
-        source.lattice.step_m,
+        lattice.step_m,
     )
     _fill_view(world, place, source.n_slots - slot, out[: view_size(source.n_seen)])
 
 
 @kernel
 def _fill_map(world: _World, place: int, slots_left: int, out: np.ndarray) -> None:
-    n_rows, at = world.n_rows, MAP
+    """How much stronger than `place` each place about it is, if the UAV has time to go there."""
+    n_rows = world.n_rows
+    at = MAP
     for ahead in range(-MAP_RADIUS, MAP_RADIUS + 1):
         for left in range(-MAP_RADIUS, MAP_RADIUS + 1):
             other = place + ahead * n_rows + left
@@ -129,7 +149,7 @@ def _fill_map(world: _World, place: int, slots_left: int, out: np.ndarray) -> No
             out[at] = _CLOSED
             if inside and max(abs(ahead), abs(left)) + world.moves_to_goal[other] <= slots_left:
                 lead = squashed(_MAP_SCALE * (world.strengths[other] - world.strengths[place]))
-                out[at] = max(lead, 0.9 * _CLOSED)
+                out[at] = max(lead, _WEAKEST_OPEN)
             at += 1
 
 
@@ -138,26 +158,36 @@ def _fill_view(fields: tuple, place: int, slots_left: int, out: np.ndarray) -> N
     world = _World(*fields)
     for at in range(len(out)):
         out[at] = 0.0  # a short site list leaves the last cells blank
-    out[GOAL_AHEAD] = squashed((world.steps[world.goal, 0] - world.steps[place, 0]) / _STEPS_UNIT)
-    out[GOAL_LEFT] = squashed(-world.steps[place, 1] / _STEPS_UNIT)
+
+    # The goal, the time and the lattice. The goal lies straight ahead of the start.
+    row = place % world.n_rows
+    out[GOAL_AHEAD] = squashed((world.steps[world.goal, AHEAD] - world.steps[place, AHEAD]) / _STEPS_UNIT)
+    out[GOAL_LEFT] = squashed(-world.steps[place, LEFT] / _STEPS_UNIT)
     out[SPARE_SLOTS] = squashed((slots_left - world.moves_to_goal[place]) / _STEPS_UNIT)
     out[SLOTS_LEFT] = squashed(slots_left / _STEPS_UNIT)
     out[STRENGTH] = min(max(world.strengths[place], -BOUND), BOUND)
-    out[ROOM_LEFT] = squashed((world.n_rows - 1 - place % world.n_rows) / _STEPS_UNIT)
-    out[ROOM_RIGHT] = squashed(place % world.n_rows / _STEPS_UNIT)
+    out[ROOM_LEFT] = squashed((world.n_rows - 1 - row) / _STEPS_UNIT)
+    out[ROOM_RIGHT] = squashed(row / _STEPS_UNIT)
     out[STEP] = squashed(world.step_m / _DISTANCE_UNIT_M)
     for move in range(len(MOVES)):
         end = world.neighbours[place, move]
         out[ALLOWED + move] = end != NOWHERE and world.moves_to_goal[end] < slots_left
     _fill_map(world, place, slots_left, out)
-    cosine, sine, mean_noise = math.cos(world.bearing_rad), math.sin(world.bearing_rad), 0.0
+
+    # The cells in view.
+    n_seen = world.seen.shape[1]
+    cosine = math.cos(world.bearing_rad)
+    sine = math.sin(world.bearing_rad)
+    mean_log_noise = 0.0
     for index in world.seen[place]:
-        mean_noise += math.log10(world.cells[index].noise) / world.seen.shape[1]
-    for k in range(world.seen.shape[1]):
-        cell, at = world.cells[world.seen[place, k]], CELLS + CELL_WIDTH * k
-        east, north = cell.gbs_m[0] - world.uav_m[place, 0], cell.gbs_m[1] - world.uav_m[place, 1]
+        mean_log_noise += math.log10(world.cells[index].noise) / n_seen
+    for k in range(n_seen):
+        cell = world.cells[world.seen[place, k]]
+        east = cell.gbs_m[EAST] - world.uav_m[place, EAST]
+        north = cell.gbs_m[NORTH] - world.uav_m[place, NORTH]
+        at = CELLS + CELL_WIDTH * k
         out[at + AHEAD] = squashed((east * cosine + north * sine) / _DISTANCE_UNIT_M)
         out[at + LEFT] = squashed((north * cosine - east * sine) / _DISTANCE_UNIT_M)
-        out[at + BELOW] = squashed((world.uav_m[place, 2] - cell.gbs_m[2]) / _DISTANCE_UNIT_M)
-        out[at + QUIETNESS] = min(max(mean_noise - math.log10(cell.noise), -BOUND), BOUND)
+        out[at + BELOW] = squashed((world.uav_m[place, UP] - cell.gbs_m[UP]) / _DISTANCE_UNIT_M)
+        out[at + QUIETNESS] = min(max(mean_log_noise - math.log10(cell.noise), -BOUND), BOUND)
         out[at + OCCUPIED] = cell.occupied

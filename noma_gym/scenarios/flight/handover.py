@@ -1,5 +1,7 @@
 """Counts the GBSs that change role between two assignments. Renumbering the streams is free."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,39 +9,69 @@ from noma_gym._compiled import entry_kernel, kernel
 from noma_gym._validation import check_labels
 
 UNASSIGNED = -1  # the labels before a flight, from which any assignment is free
-_FAR = 1 << 40
+_NO_SLACK_YET = 1 << 40  # more than any count of GBSs
+_ROOT = 0  # the column at which a search tree starts; no stream has the label 0
+_FREE = 0  # the owner of a column that has no row
+
+
+class _Matching(NamedTuple):
+    """The working memory of the Hungarian method. Each field is (N + 1,) int64."""
+
+    row_price: np.ndarray  # with `column_price`, the dual solution
+    column_price: np.ndarray
+    owner: np.ndarray  # the row that each column is paired with
+    parent: np.ndarray  # the column before each in the search tree
+    slack: np.ndarray  # the least reduced cost from the tree to each column
+    in_tree: np.ndarray
 
 
 @kernel
-def _largest_matching(shared: np.ndarray, size: int, work: np.ndarray) -> int:
-    """The most that a one-to-one pairing of rows and columns 1..size collects (the Hungarian method)."""
-    row_price, column_price, owner, parent, slack, seen = work[0], work[1], work[2], work[3], work[4], work[5]
+def _largest_matching(shared: np.ndarray, size: int, work: _Matching) -> int:
+    """The most of `shared` that a one-to-one pairing of its rows and columns 1..size collects.
+
+    This is the Hungarian method, on the costs -shared. It adds one row at a time, along the cheapest path of
+    exchanges that ends at a free column.
+    """
+    row_price, column_price, owner, parent, slack, in_tree = work
     for k in range(size + 1):
-        row_price[k] = column_price[k] = owner[k] = 0
+        row_price[k] = 0
+        column_price[k] = 0
+        owner[k] = _FREE
     for newcomer in range(1, size + 1):
         for k in range(size + 1):
-            slack[k], seen[k] = _FAR, 0
-        column, owner[0] = 0, newcomer  # column 0 is the root of the search tree
-        while owner[column] != 0:
-            row, seen[column] = owner[column], 1
-            least, nearest = _FAR, 0
+            slack[k] = _NO_SLACK_YET
+            in_tree[k] = False
+        column = _ROOT
+        owner[_ROOT] = newcomer
+
+        # Grow the tree by the column of least slack, until that is a free one.
+        while owner[column] != _FREE:
+            in_tree[column] = True
+            row = owner[column]
+            least = _NO_SLACK_YET
+            nearest = _ROOT
             for k in range(1, size + 1):
-                if not seen[k]:
+                if not in_tree[k]:
                     reduced = -shared[row, k] - row_price[row] - column_price[k]
                     if reduced < slack[k]:
-                        slack[k], parent[k] = reduced, column
+                        slack[k] = reduced
+                        parent[k] = column
                     if slack[k] < least:
-                        least, nearest = slack[k], k
+                        least = slack[k]
+                        nearest = k
             for k in range(size + 1):
-                if seen[k]:
+                if in_tree[k]:
                     row_price[owner[k]] += least
                     column_price[k] -= least
                 else:
                     slack[k] -= least
             column = nearest
-        while column != 0:
+
+        # Each column on the path takes the row of its parent.
+        while column != _ROOT:
             owner[column] = owner[parent[column]]
             column = parent[column]
+
     total = 0
     for k in range(1, size + 1):
         total += shared[owner[k], k]
@@ -49,20 +81,25 @@ def _largest_matching(shared: np.ndarray, size: int, work: np.ndarray) -> int:
 @entry_kernel
 def _count(before: np.ndarray, after: np.ndarray, counts: np.ndarray) -> None:
     n_gbs = after.shape[1]
-    shared, work = np.empty((n_gbs + 1, n_gbs + 1), np.int64), np.empty((6, n_gbs + 1), np.int64)
+    shared = np.empty((n_gbs + 1, n_gbs + 1), np.int64)  # how many GBSs go from label j to label k
+    block = np.empty((6, n_gbs + 1), np.int64)  # one allocation for all the fields
+    work = _Matching(block[0], block[1], block[2], block[3], block[4], block[5])
     for row in range(len(after)):
-        old, new = before[row if len(before) > 1 else 0], after[row]
-        size = counts[row] = 0
+        old = before[row if len(before) > 1 else 0]
+        new = after[row]
         if old[0] == UNASSIGNED:
+            counts[row] = 0
             continue
+        n_streams = 0
         for n in range(n_gbs):
-            size = max(size, old[n], new[n])
-        for j in range(size + 1):
-            for k in range(size + 1):
+            n_streams = max(n_streams, old[n], new[n])
+        for j in range(n_streams + 1):
+            for k in range(n_streams + 1):
                 shared[j, k] = 0
         for n in range(n_gbs):
             shared[old[n], new[n]] += 1
-        counts[row] = n_gbs - shared[0, 0] - _largest_matching(shared, size, work)
+        # A GBS keeps its role if it decodes nothing in both, or if its two streams are paired.
+        counts[row] = n_gbs - shared[0, 0] - _largest_matching(shared, n_streams, work)
 
 
 def count_handovers(before: np.ndarray, after: np.ndarray) -> np.ndarray:
@@ -100,8 +137,9 @@ def handover_table(before: ArrayLike, after: ArrayLike) -> np.ndarray:
     """
     if np.ndim(before) != 2 or np.ndim(after) != 2:
         raise ValueError("before and after must have a row for each assignment, and a label for each GBS")
-    n_gbs = np.shape(before)[1]
+    _, n_gbs = np.shape(before)
+    n_after, _ = np.shape(after)
     old = check_labels("before", before, np.shape(before), n_gbs)
-    new = check_labels("after", after, (np.shape(after)[0], n_gbs), n_gbs)
+    new = check_labels("after", after, (n_after, n_gbs), n_gbs)
     pairs = count_handovers(np.repeat(old, len(new), axis=0), np.tile(new, (len(old), 1)))
     return pairs.reshape(len(old), len(new))

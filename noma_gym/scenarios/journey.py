@@ -1,0 +1,82 @@
+"""What the scenarios of flights and of missions share."""
+
+import logging
+from typing import Any, ClassVar, Self
+
+from noma_gym._options import option_names, options_of, refuse_unknown
+from noma_gym.scenarios.config import ScenarioConfig
+from noma_gym.scenarios.scenario import Scenario, make_scenario
+
+MAX_BYTES = 2**32  # for all the episodes of an environment
+
+
+class JourneyScenario:
+    """A distribution of episodes in which the UAV moves over a network. It never changes, so copies share it.
+
+    Attributes:
+        scenario: The single draws of the same network.
+        network: Its models.
+        config: The task's own options.
+        max_streams: The highest label.
+        notes: What the user should know about how their files and options were taken.
+    """
+
+    episode_name: ClassVar[str]  # in messages
+    config_type: ClassVar[type]
+
+    def __init__(self, scenario: Scenario, config: Any) -> None:
+        if scenario.network is None:
+            raise ValueError(
+                f"a {self.episode_name} needs positions, so it takes sites but not channels or a generator"
+            )
+        self.scenario = scenario
+        self.network = scenario.network
+        self.config = config
+        self.max_streams = scenario.max_streams
+        self.notes = scenario.notes
+
+    @classmethod
+    def from_options(cls, **options: Any) -> Self:
+        """The scenario with these fields of `ScenarioConfig` and of the task's own config."""
+        refuse_unknown(options, option_names(cls.config_type, ScenarioConfig))
+        config = cls.config_type(**options_of(cls.config_type, options))
+        return cls(make_scenario(**options_of(ScenarioConfig, options)), config)
+
+    def _widen_labels(self) -> list[str]:
+        """Make room for the streams of a UAV that takes its cells along. Returns a note if that adds labels.
+
+        Its cells are occupied one by one, since a fixed count among the N would make a user come or go
+        whenever another cell is replaced. So all N may be available, and then carry min(N, M) streams.
+        """
+        options = self.scenario.config
+        needed = min(options.n_gbs, options.n_antennas)
+        if options.occupied_share == 1 or self.max_streams >= needed:
+            return []
+        if options.max_streams is None:
+            instead = f"the {self.max_streams} of a single draw"
+        else:
+            instead = f"the {self.max_streams} of max_streams"
+        self.max_streams = needed
+        return [
+            f"Labels go up to {needed} on this {self.episode_name}, not to {instead}: its cells change as "
+            "the UAV moves, so any number of them can be available."
+        ]
+
+    def _announce(self, notes: list[str]) -> None:
+        """Log and keep the task's notes, with one on the options that it leaves without effect."""
+        if idle := self.config.idle_options(self.scenario.config):
+            notes = [*notes, f"These options have no effect on this {self.episode_name}: {', '.join(idle)}."]
+        for note in notes:
+            logging.getLogger("noma_gym").warning(note)
+        self.notes = (*self.notes, *notes)
+
+    def _check_bytes(self, n_bytes: int, episodes: str, advice: str) -> None:
+        """Refuse `episodes`, in the message's words, if they would take too many bytes."""
+        if n_bytes > MAX_BYTES:
+            raise ValueError(
+                f"{episodes} would take {n_bytes / 2**30:.1f} GiB, over the limit of {MAX_BYTES >> 30} GiB: "
+                f"{advice}"
+            )
+
+    def __deepcopy__(self, memo: dict) -> Self:
+        return self
