@@ -6,13 +6,13 @@ import numpy as np
 
 from noma_gym._compiled import kernel
 
-BOUND = 8.0  # every entry of an observation lies in [-BOUND, BOUND]
+FEATURE_BOUND = 8.0  # every entry of an observation lies in [-FEATURE_BOUND, FEATURE_BOUND]
 
 
 @kernel
 def squashed(value: float) -> float:
-    """sign(x) log(1 + |x|), up to BOUND. It is linear near 0 and logarithmic far from it."""
-    return math.copysign(min(math.log1p(abs(value)), BOUND), value)
+    """sign(x) log(1 + |x|), up to FEATURE_BOUND. It is linear near 0 and logarithmic far from it."""
+    return math.copysign(min(math.log1p(abs(value)), FEATURE_BOUND), value)
 
 
 def unsquashed(values: np.ndarray) -> np.ndarray:

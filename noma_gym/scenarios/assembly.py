@@ -20,7 +20,7 @@ from noma_gym.instance import InstanceBatch
 from noma_gym.scenarios.layout import ground_distances
 from noma_gym.scenarios.network import Cells, LinkVariates, Network
 from noma_gym.scenarios.occupancy import backhaul_links
-from noma_gym.scenarios.uav_array import Links
+from noma_gym.scenarios.uav_array import RicianLinks
 
 ComplexNormals = Callable[[np.ndarray], np.ndarray]
 """A task's fast random process. From the (B, C) names of cells it gives a new (R, C, M) array of CN(0, 1)."""
@@ -174,7 +174,7 @@ def _instances(
     outer: InstanceBatch | None,
 ) -> InstanceBatch:
     """The batch of the UAV's own `cells`, or of the outer ones."""
-    links = Links(slow.uav_m, slow.heading_rad, cells.gbs_m, cells.los_gain, cells.scattered_gain)
+    links = RicianLinks(slow.uav_m, slow.heading_rad, cells.gbs_m, cells.los_gain, cells.scattered_gain)
     power = np.empty(len(slow.uav_m))
     power.fill(network.power_w)  # quicker than np.full, which matters in a batch of one
     return InstanceBatch(

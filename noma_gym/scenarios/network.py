@@ -11,7 +11,7 @@ from noma_gym.scenarios.aerial import AerialModel
 from noma_gym.scenarios.config import ScenarioConfig
 from noma_gym.scenarios.hexagons import HexagonalGrid
 from noma_gym.scenarios.keys import validation_keys
-from noma_gym.scenarios.layout import Layout
+from noma_gym.scenarios.layout import EAST, NORTH, Layout
 from noma_gym.scenarios.loading import load_site_layout
 from noma_gym.scenarios.occupancy import count_occupied, draw_each_occupied
 from noma_gym.scenarios.placement import given_point, range_notes
@@ -137,7 +137,7 @@ class Network:
     ) -> np.ndarray:
         """(R, C) the whole of `mean_gains`, by which GBSs are ranked. It is 0 beyond the model's range."""
         los_gain, scattered_gain = self.mean_gains(uav_m, names, gbs_m, link_variates)
-        east_m, north_m = (gbs_m[..., axis] - uav_m[:, None, axis] for axis in (0, 1))
+        east_m, north_m = (gbs_m[..., axis] - uav_m[:, None, axis] for axis in (EAST, NORTH))
         in_range = east_m**2 + north_m**2 <= self.propagation.max_ground_distance_m**2
         return (los_gain + scattered_gain) * in_range
 

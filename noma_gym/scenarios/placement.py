@@ -9,7 +9,6 @@ NEEDS_DEGREES = (
     "uav_lat_deg and uav_lon_deg need a site list with latitudes and longitudes; use uav_x_m and uav_y_m"
 )
 TOO_FAR_M = 100_000.0  # from every site: beyond the radio horizon, so surely a slip
-LOST_M = TOO_FAR_M  # RENAMED
 _RIM_SLACK_M = 1e-6  # rounding must not put a point on a cell's rim outside it
 
 
@@ -33,9 +32,6 @@ def describe_too_far(layout: Layout) -> str:
     if layout.projection is not None:
         words += f" (they lie around {layout.projection.lat_deg:.2f}, {layout.projection.lon_deg:.2f})"
     return words
-
-
-far_from = describe_too_far  # RENAMED
 
 
 def range_notes(config: ScenarioConfig, layout: Layout, uav_m: np.ndarray, model_range_m: float) -> list[str]:

@@ -24,9 +24,6 @@ class RicianLinks(NamedTuple):
     scattered_gain: np.ndarray  # (B, N) that of the scattered part
 
 
-Links = RicianLinks  # RENAMED
-
-
 class UavArray:
     """Antennas at `positions_wavelengths` (M, 3): forward, left and up of the UAV."""
 

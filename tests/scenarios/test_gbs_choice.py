@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from noma_gym.envs.flight.draws import make_flight_scenario
 
 from noma_gym import Instance
-from noma_gym.envs.flight.draws import make_flight_scenario
 from noma_gym.scenarios import make_scenario
 from noma_gym.scenarios.keys import evaluation_keys
 from support.scenarios import distances, draws, offsets, write_sites

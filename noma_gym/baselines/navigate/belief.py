@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from noma_gym.baselines.navigate.rate_map import sampled_rates
+from noma_gym.scenarios.layout import EAST_AND_NORTH
 from noma_gym.scenarios.navigate.mission import Surveys, mean_strengths
 from noma_gym.scenarios.navigate.situation import Situation
 from noma_gym.scenarios.navigate.view import MAP_RADIUS
@@ -49,7 +50,9 @@ def _believed_surveys(now: Situation, places: np.ndarray) -> Surveys:
     if network.takes_strongest:
         ranks = -gains.sum(axis=1)
     else:
-        ranks = np.linalg.norm((gbs_m - uav_m[:, None])[..., :2], axis=2).round(_DISTANCE_DECIMALS)
+        ranks = np.linalg.norm((gbs_m - uav_m[:, None])[..., EAST_AND_NORTH], axis=2).round(
+            _DISTANCE_DECIMALS
+        )
     chosen = np.lexsort((in_view["name"], ranks))[:, : network.n_gbs]
     return Surveys(
         uav_m=uav_m,

@@ -20,9 +20,6 @@ import numpy as np
 from noma_gym._compiled import entry_kernel, kernel
 from noma_gym.beamforming.null_space import normalise, squared
 
-FEATURE_BOUND = 8.0  # no entry of an observation is larger in size
-BOUND = FEATURE_BOUND  # RENAMED
-
 # The block of GBS n.
 LOG_SINR = 0  # log10 of its SINR from the whole power
 IS_OCCUPIED = 1
@@ -71,12 +68,6 @@ def _flattened_log10(value: float) -> float:
     decades = math.log(value + _LOG_FLOOR) * (1.0 / math.log(10.0))
     flattened = _FULL_SLOPE_DECADES + (abs(decades) - _FULL_SLOPE_DECADES) / _FLATTENING
     return math.copysign(min(abs(decades), flattened), decades)
-
-
-@kernel
-def squashed(value: float) -> float:
-    """Linear near 0 and logarithmic far from it, so that any layout fits the bounds."""
-    return math.copysign(min(math.log1p(abs(value)), FEATURE_BOUND), value)
 
 
 @kernel

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from noma_gym._squashing import FEATURE_BOUND
 from noma_gym._threads import run_chunks
 from noma_gym.envs.core import features
 from noma_gym.instance import InstanceBatch
@@ -48,7 +49,7 @@ class Observer:
         self._pairs_start = self._n_gbs * self.gbs_width
         self._pairs_end = self._pairs_start + self._n_pairs * pair_width
         self._size = self._pairs_end + n_shared
-        self.space = spaces.Box(-features.FEATURE_BOUND, features.FEATURE_BOUND, (self._size,), np.float32)
+        self.space = spaces.Box(-FEATURE_BOUND, FEATURE_BOUND, (self._size,), np.float32)
 
     def observe(self, batch: InstanceBatch, rows: np.ndarray, n_threads: int) -> np.ndarray:
         """(Q, size) for the draws `rows`. The game's own columns are left for it to fill."""

@@ -29,6 +29,7 @@ from noma_gym.scenarios.flight.config import FlightConfig
 from noma_gym.scenarios.flight.draws import FlightScenario
 from noma_gym.scenarios.flight.handover import UNASSIGNED, count_handovers, roles_before
 from noma_gym.scenarios.flight.slots import Flight, Slot, slot_rewards
+from noma_gym.scenarios.layout import EAST_AND_NORTH
 from noma_gym.scenarios.rounding import rounded_batch
 
 
@@ -187,7 +188,7 @@ class FlightGame(LabellingGame):
         last_played = max(states.n_played.item(0) - 1, 0)
         instance = self.batch[last_played]
         if self.flights.new_gbs is not None:  # one radius for the whole flight, or a video would shake
-            offsets_m = states.gbs_m[..., :2] - states.uav_m[:, None, :2]
+            offsets_m = states.gbs_m[..., EAST_AND_NORTH] - states.uav_m[:, None, EAST_AND_NORTH]
             instance = _Followed(instance, float(np.abs(offsets_m).max()))
         return instance, self._last_beams(), states.uav_m
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from noma_gym._compiled import entry_kernel
 from noma_gym._squashing import squashed
-from noma_gym.scenarios.flight.slots import EAST, NORTH, TURN, UP
+from noma_gym.scenarios.flight.slots import TURN
+from noma_gym.scenarios.layout import EAST, NORTH, UP
 
 # A GBS's block ends with these two entries, and then with its last label in one-hot form.
 N_OFFSETS = 2

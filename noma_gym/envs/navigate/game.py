@@ -7,7 +7,7 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from noma_gym._batches import overwritten
-from noma_gym._squashing import BOUND
+from noma_gym._squashing import FEATURE_BOUND
 from noma_gym._validation import check_labels, numeric_array
 from noma_gym.beamforming.outcome import Outcome
 from noma_gym.beamforming.solution import Solution
@@ -67,7 +67,7 @@ class NavigateGame(Game):
         else:
             size = self._view_size
             self.action_space = spaces.Discrete(len(MOVES))
-        self.observation_space = spaces.Box(-BOUND, BOUND, (size,), np.float32)
+        self.observation_space = spaces.Box(-FEATURE_BOUND, FEATURE_BOUND, (size,), np.float32)
 
     def check_capacity(self, n_episodes: int) -> None:
         self.source.check_memory(n_episodes)

@@ -4,6 +4,7 @@ import numpy as np
 
 from noma_gym.baselines.navigate.rate_map import mean_rate_map
 from noma_gym.plots.mission import Chart, paint_mission
+from noma_gym.scenarios.layout import EAST_AND_NORTH
 from noma_gym.scenarios.navigate.mission import Mission
 
 _MOST_SAMPLES = 32  # for each place
@@ -29,7 +30,7 @@ def mission_frame(mission: Mission, path: np.ndarray, earned: np.ndarray) -> np.
         step_m=lattice.step_m,
         rates=mean_rate_map(mission, n_samples).reshape(shape),
         goal_m=lattice.step_m * lattice.steps[lattice.goal],
-        gbs_m=ahead_and_left(cells["gbs_m"][:, :2]),
+        gbs_m=ahead_and_left(cells["gbs_m"][:, EAST_AND_NORTH]),
         users_m=ahead_and_left(cells["user_m"][cells["occupied"]]),
         zone_rings_m=[ahead_and_left(ring) for ring in _zone_rings(mission)],
         bearing_rad=bearing,

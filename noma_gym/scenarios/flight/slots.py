@@ -10,8 +10,9 @@ from noma_gym.beamforming.group_gains import TOLERANCE, check_accuracy
 from noma_gym.beamforming.outcome import Outcome, Transmitter
 from noma_gym.instance import Instance, InstanceBatch
 from noma_gym.scenarios.flight.handover import count_handovers, roles_before
+from noma_gym.scenarios.layout import UP
 
-EAST, NORTH, UP, TURN = range(4)  # the columns of `Flight.moves`
+TURN = UP + 1  # the last column of `Flight.moves`, after the three axes
 
 
 class Slot(Instance):

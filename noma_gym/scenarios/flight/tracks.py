@@ -9,9 +9,9 @@ import numpy as np
 from noma_gym.scenarios import random
 from noma_gym.scenarios.flight.config import MAX_SLOTS, FlightConfig
 from noma_gym.scenarios.flight.processes import TURNS, correlate
-from noma_gym.scenarios.flight.slots import EAST, NORTH, UP
+from noma_gym.scenarios.layout import EAST, EAST_AND_NORTH, NORTH, UP
 from noma_gym.scenarios.network import Network
-from noma_gym.scenarios.placement import LOST_M, far_from
+from noma_gym.scenarios.placement import TOO_FAR_M, describe_too_far
 
 _DEFAULT_SLOTS = 100
 _TURN_MEMORY_S = 10.0  # the time in which a random route's rate of turn forgets all but 1/e of its value
@@ -129,7 +129,7 @@ def _passed_gbs(network: Network, uav_m: np.ndarray) -> tuple[np.ndarray, np.nda
     """The (C,) candidate cells and (C, 3) GBSs that the route comes closest to, closest first."""
     points_m = _thinned(uav_m)
     cells, gbs_m = network.layout.nearest(points_m, network.n_candidates)
-    ground_m = np.linalg.norm((gbs_m - points_m[:, None])[..., :UP], axis=2)
+    ground_m = np.linalg.norm((gbs_m - points_m[:, None])[..., EAST_AND_NORTH], axis=2)
     order = ground_m.round(3).ravel().argsort(kind="stable")  # to the millimetre, so that ties stay ties
     _, first_passes = np.unique(cells.ravel()[order], return_index=True)
     closest_passes = np.sort(first_passes)
@@ -173,12 +173,12 @@ def _range_notes(network: Network, route: GivenRoute, follow_uav: bool) -> list[
     else:
         uav_m = route.track.uav_m
         gbs_m = route.track.gbs_m[:count]
-    ground_m = np.linalg.norm(gbs_m[..., :UP] - uav_m[:, None, :UP], axis=2)
+    ground_m = np.linalg.norm(gbs_m[..., EAST_AND_NORTH] - uav_m[:, None, EAST_AND_NORTH], axis=2)
     nearest_m = ground_m[:, : network.n_gbs].min(axis=1)
     reach_m = network.layout.cell_radius_m
-    if nearest_m.min() > max(LOST_M, reach_m):
+    if nearest_m.min() > max(TOO_FAR_M, reach_m):
         raise ValueError(
-            f"the route stays {far_from(network.layout)}; is it from another place, or are its "
+            f"the route stays {describe_too_far(network.layout)}; is it from another place, or are its "
             "coordinates swapped?"
         )
     notes = []

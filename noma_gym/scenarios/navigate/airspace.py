@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from noma_gym.scenarios import random
+from noma_gym.scenarios.layout import EAST_AND_NORTH
 from noma_gym.scenarios.navigate.config import MAX_SLOTS, NavigateConfig
 from noma_gym.scenarios.navigate.lattice import HOVER, MOVES, NOWHERE, UNREACHABLE, Lattice, fewest_moves
 from noma_gym.scenarios.network import Network
-from noma_gym.scenarios.placement import LOST_M, far_from
+from noma_gym.scenarios.placement import TOO_FAR_M, describe_too_far
 
 RETRIES = 32  # a stream of random numbers, after those of flights
 _MOST_TRIES = 2000  # to draw a mission that the zones leave open
@@ -125,7 +126,7 @@ class Airspace:
     def _gaps_to_sites_m(self, points_m: np.ndarray) -> np.ndarray:
         """(Q,) the distance over the ground from each of (Q, 2) points to its nearest site."""
         _, gbs_m = self._network.layout.nearest(np.column_stack([points_m, np.zeros(len(points_m))]), 1)
-        return np.linalg.norm(gbs_m[:, 0, :2] - points_m, axis=1)
+        return np.linalg.norm(gbs_m[:, 0, EAST_AND_NORTH] - points_m, axis=1)
 
     def _drawn_start(self, key: np.ndarray) -> tuple[np.ndarray, float]:
         """The (2,) start and the bearing of the goal, for a (1,) key."""
@@ -135,7 +136,7 @@ class Airspace:
         span_m = self._length_m * np.array([math.cos(bearing_rad), math.sin(bearing_rad)])
         if self._goal_m is not None:
             return self._goal_m - span_m, bearing_rad
-        return middle_m[:2] - span_m / 2, bearing_rad
+        return middle_m[EAST_AND_NORTH] - span_m / 2, bearing_rad
 
     def _laid(self, start_m: np.ndarray, bearing_rad: float) -> Course:
         points_m = self.lattice.points_m(start_m, bearing_rad)
@@ -205,9 +206,9 @@ class Airspace:
         layout = self._network.layout
         on_map = np.isfinite(point_m).all() and np.abs(point_m).max() < _OFF_THE_MAP_M
         gap_m = self._gaps_to_sites_m(point_m[None]).item() if on_map else math.inf
-        if gap_m > max(LOST_M, layout.cell_radius_m):
+        if gap_m > max(TOO_FAR_M, layout.cell_radius_m):
             raise ValueError(
-                f"the {end} is {far_from(layout)}; are its coordinates swapped, or is a sign lost?"
+                f"the {end} is {describe_too_far(layout)}; are its coordinates swapped, or is a sign lost?"
             )
         if gap_m > layout.cell_radius_m + _ROUNDING_M:
             self.notes.append(f"The {end} is outside the covered area, {gap_m:.0f} m from the nearest site.")
@@ -229,11 +230,11 @@ class Airspace:
         sample_m: Any = [point_m for point_m in (self._start_m, self._goal_m) if point_m is not None]
         if not sample_m:
             uav_m, _ = self._network.place_uav(np.arange(_PLACE_SAMPLE, dtype=np.uint64))
-            sample_m = uav_m[:, :2]
-        reach_m = LOST_M + self._length_m
+            sample_m = uav_m[:, EAST_AND_NORTH]
+        reach_m = TOO_FAR_M + self._length_m
         if zones.area.is_empty or zones.area.distance(shapely.multipoints(sample_m)) > reach_m:
             raise ValueError(
-                f"every zone in {config.no_fly_zones} is over {LOST_M / 1000:.0f} km from the missions; "
+                f"every zone in {config.no_fly_zones} is over {TOO_FAR_M / 1000:.0f} km from the missions; "
                 "is it from another place, or does it give latitude first? GeoJSON gives longitude first"
             )
         return zones.area

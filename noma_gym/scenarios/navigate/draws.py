@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from noma_gym.scenarios import random
+from noma_gym.scenarios.layout import EAST_AND_NORTH
 from noma_gym.scenarios.navigate.config import NavigateConfig
 from noma_gym.scenarios.navigate.mission import CELL, TILE_OFFSETS, TILES, Mission, mean_strengths
 from noma_gym.scenarios.navigate.setting import MissionSetting
@@ -115,7 +116,9 @@ class MissionScenario(MissionSetting):
         """(P, C) LoS uniforms and shadowing normals, each constant over a square tile of the ground."""
         # Each cell's tiles start at their own point, or all links would change at the same lines.
         offsets = random.uniforms(key, TILE_OFFSETS, names.reshape(1, -1), 2).reshape(*names.shape, 2)
-        in_tiles = np.floor(uav_m[:, None, :2] / self.config.shadowing_span_m + offsets).astype(np.int64)
+        in_tiles = np.floor(uav_m[:, None, EAST_AND_NORTH] / self.config.shadowing_span_m + offsets).astype(
+            np.int64
+        )
         column, row = np.moveaxis(in_tiles, -1, 0)
         tiles = (column * _TILE_STRIDE + row).reshape(-1, 1)
         (link_keys,) = random.subkeys(key, TILES, names.reshape(1, -1))

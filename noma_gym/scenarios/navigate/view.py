@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym._compiled import entry_kernel, kernel
-from noma_gym._squashing import BOUND, squashed, unsquashed
+from noma_gym._squashing import FEATURE_BOUND, squashed, unsquashed
+from noma_gym.scenarios.layout import EAST, NORTH, UP
 from noma_gym.scenarios.navigate.lattice import MOVES, NOWHERE
 from noma_gym.scenarios.navigate.mission import Mission
 
-EAST, NORTH, UP = range(3)
 MAP_RADIUS = 3  # in steps
 _MAP_SIDE = 2 * MAP_RADIUS + 1
 
@@ -165,7 +165,7 @@ def _fill_view(fields: tuple, place: int, slots_left: int, out: np.ndarray) -> N
     out[GOAL_LEFT] = squashed(-world.steps[place, LEFT] / _STEPS_UNIT)
     out[SPARE_SLOTS] = squashed((slots_left - world.moves_to_goal[place]) / _STEPS_UNIT)
     out[SLOTS_LEFT] = squashed(slots_left / _STEPS_UNIT)
-    out[STRENGTH] = min(max(world.strengths[place], -BOUND), BOUND)
+    out[STRENGTH] = min(max(world.strengths[place], -FEATURE_BOUND), FEATURE_BOUND)
     out[ROOM_LEFT] = squashed((world.n_rows - 1 - row) / _STEPS_UNIT)
     out[ROOM_RIGHT] = squashed(row / _STEPS_UNIT)
     out[STEP] = squashed(world.step_m / _DISTANCE_UNIT_M)
@@ -189,5 +189,5 @@ def _fill_view(fields: tuple, place: int, slots_left: int, out: np.ndarray) -> N
         out[at + AHEAD] = squashed((east * cosine + north * sine) / _DISTANCE_UNIT_M)
         out[at + LEFT] = squashed((north * cosine - east * sine) / _DISTANCE_UNIT_M)
         out[at + BELOW] = squashed((world.uav_m[place, UP] - cell.gbs_m[UP]) / _DISTANCE_UNIT_M)
-        out[at + QUIETNESS] = min(max(mean_log_noise - math.log10(cell.noise), -BOUND), BOUND)
+        out[at + QUIETNESS] = min(max(mean_log_noise - math.log10(cell.noise), -FEATURE_BOUND), FEATURE_BOUND)
         out[at + OCCUPIED] = cell.occupied
