@@ -5,6 +5,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
 
+# In characters, so that a message stays a line that can be read.
+_LONGEST_QUOTE = 40
+_LONGEST_DETAIL = 120
+
 
 class FileError(ValueError):
     """A file that cannot be used. The message is one line and starts with the file's path."""
@@ -19,10 +23,12 @@ class NeedsGroundError(FileError):
 
 
 def file_error(path: str | os.PathLike, problem: str, kind: type[FileError] = FileError) -> FileError:
+    """The error to raise for a problem with a file."""
     return kind(printable(f"{os.fspath(path)}: {problem}"))
 
 
 def printable(line: str) -> str:
+    """The text with a space for each line break or control character."""
     return "".join(letter if letter.isprintable() else " " for letter in line)
 
 
@@ -34,16 +40,19 @@ def parsing(path: str | os.PathLike, kind: str) -> Iterator[None]:
     except (FileError, MemoryError):
         raise
     except Exception as error:
-        detail = str(error)[:120] or type(error).__name__
+        detail = str(error)[:_LONGEST_DETAIL] or type(error).__name__
         raise file_error(path, f"this {kind} is truncated or damaged ({detail})") from None
 
 
 def quoted(text: object) -> str:
     """A user's text, short and with its control characters escaped."""
-    whole = str(text).strip()
-    return repr(whole if len(whole) <= 40 else whole[:37] + "...")
+    shown = str(text).strip()
+    if len(shown) > _LONGEST_QUOTE:
+        shown = shown[: _LONGEST_QUOTE - len("...")] + "..."
+    return repr(shown)
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:
+    """The first few items with commas between them, and dots if there are more."""
     first = [str(item) for item in islice(items, most + 1)]
     return ", ".join(first[:most]) + (", ..." if len(first) > most else "")

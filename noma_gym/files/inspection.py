@@ -4,7 +4,7 @@ import os
 import zipfile
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from noma_gym.files import content
 from noma_gym.files.channels import ChannelFile, read_channels
@@ -19,25 +19,46 @@ from noma_gym.files.tables.documents import is_plan, open_document
 from noma_gym.files.tables.table import Table
 
 
+class _Purpose(NamedTuple):
+    name: str  # one of PATH_OPTIONS
+    is_guess: bool
+
+
 def read_any(
     path: str | os.PathLike, purpose: str | None, options: Mapping[str, Any]
 ) -> SiteList | Route | ChannelFile:
-    """`purpose` is one of `PATH_OPTIONS`. With none, the options given tell it, or else the file itself."""
-    implied = {name.partition("_")[0] for name in options} - {"n"}
-    if len(asked := implied | {purpose} - {None}) > 1:
-        raise ValueError(
-            f"give the options of one kind of file, not of {' and '.join(sorted(map(str, asked)))}"
-        )
+    """Read a file as `noma-gym inspect` does.
+
+    Args:
+        path: The file.
+        purpose: One of `PATH_OPTIONS`. With None, the options given tell it, or else the file itself.
+        options: The readers' options, such as `sites_sheet`, and `n_gbs` and `n_antennas` for channels.
+    """
+    # An option's first word is its purpose, but for the n of the sizes.
+    asked = {name.partition("_")[0] for name in options} - {"n"}
+    if purpose is not None:
+        asked.add(purpose)
+    if len(asked) > 1:
+        raise ValueError(f"give the options of one kind of file, not of {' and '.join(sorted(asked))}")
     if asked:
-        return _read_as(path, str(asked.pop()), options)
-    purpose, is_guess = _likely_purpose(path)
+        return _read_as(path, asked.pop(), options)
+    likely = _likely_purpose(path)
+    if likely.is_guess:
+        return _read_as_guessed(path, likely.name, options)
+    return _read_as(path, likely.name, options)
+
+
+def _read_as_guessed(
+    path: str | os.PathLike, purpose: str, options: Mapping[str, Any]
+) -> SiteList | Route | ChannelFile:
+    """As `_read_as`, with a note or an error that owns up to the guess."""
     other = "sites" if purpose == "route" else "route"
-    guess = f"its purpose is a guess, which --as {other} changes"
+    remark = f"its purpose is a guess, which --as {other} changes"
     try:
         found = _read_as(path, purpose, options)
     except FileError as error:
-        raise FileError(f"{error} ({guess})") if is_guess else error from None
-    return replace(found, notes=[*found.notes, *[f"{os.path.basename(path)}: {guess}."] * is_guess])
+        raise FileError(f"{error} ({remark})") from None
+    return replace(found, notes=[*found.notes, f"{os.path.basename(path)}: {remark}."])
 
 
 def _read_as(
@@ -45,35 +66,44 @@ def _read_as(
 ) -> SiteList | Route | ChannelFile:
     if purpose == "channels":
         return read_channels(path, **options)
-    own = {name: value for name, value in options.items() if name.startswith(PATH_OPTIONS)}
+    without_sizes = {name: value for name, value in options.items() if name.startswith(PATH_OPTIONS)}
     if purpose == "sites":
-        return read_sites(path, **own)
+        return read_sites(path, **without_sizes)
     try:
-        return read_route(path, **own)
+        return read_route(path, **without_sizes)
     except NeedsGroundError as error:  # there is still much to show
-        route = read_route(path, **own, route_ground_elevation_m=0)
+        route = read_route(path, **without_sizes, route_ground_elevation_m=0)
         assert route.summary is not None
         route.summary.facts["heights"] += " as written, which may be above sea level"
         return replace(route, notes=[*route.notes, f"To fly it, the ground is needed. {error}."])
 
 
-def _likely_purpose(path: str | os.PathLike) -> tuple[str, bool]:
-    """And whether it is a guess, as for any table or list of points that is in no known dialect."""
+def _likely_purpose(path: str | os.PathLike) -> _Purpose:
+    """It is a guess for any table or list of points that is in no known dialect."""
+    if _holds_arrays(path):
+        return _Purpose("channels", is_guess=False)
+    source = Source(path, "sites", SiteOptions())
+    document = open_document(source, "a site list, a route or channels")
+    if isinstance(document, Table):
+        return _purpose_of_table(path, document)
+    if is_plan(document) or geojson.has_line(source, document):
+        return _Purpose("route", is_guess=False)
+    return _Purpose("sites", is_guess=True)
+
+
+def _holds_arrays(path: str | os.PathLike) -> bool:
     kind = content.file_kind(path)
     if kind == content.ZIP:
         with parsing(path, "zip archive"), zipfile.ZipFile(path) as archive:
-            kind = content.NPY if any(name.endswith(".npy") for name in archive.namelist()) else kind
-    if kind in (content.NPY, content.MAT, content.HDF5):
-        return "channels", False
-    source = Source(path, "sites", SiteOptions())
-    document = open_document(source, "a site list, a route or channels")
-    if not isinstance(document, Table):
-        return (
-            ("route", False) if is_plan(document) or geojson.has_line(source, document) else ("sites", True)
-        )
-    document.source = Source(path, "route", RouteOptions())
-    as_route = document.columns()
-    dialect = as_route.dialect or recognise(as_route.names, integers=True)
+            return any(name.endswith(".npy") for name in archive.namelist())
+    return kind in (content.NPY, content.MAT, content.HDF5)
+
+
+def _purpose_of_table(path: str | os.PathLike, table: Table) -> _Purpose:
+    """Its dialect tells. With none, a table that has a column of times is taken for a route."""
+    table.source = Source(path, "route", RouteOptions())  # only a route's columns can be times
+    columns = table.columns()
+    dialect = columns.dialect or recognise(columns.names, integers=True)
     if dialect is not None:
-        return "route" if dialect.is_route else "sites", False
-    return "route" if as_route.ranked("time") else "sites", True
+        return _Purpose("route" if dialect.is_route else "sites", is_guess=False)
+    return _Purpose("route" if columns.ranked("time") else "sites", is_guess=True)

@@ -24,7 +24,9 @@ class Projection:
     def around(cls, points_deg: np.ndarray) -> "Projection":
         """Centred among (P, 2) points. A median of directions ignores strays and the antimeridian."""
         x, y, z = np.median(_directions(points_deg), axis=1)
-        return cls(float(np.degrees(np.arctan2(z, np.hypot(x, y)))), float(np.degrees(np.arctan2(y, x))))
+        lat_rad = np.arctan2(z, np.hypot(x, y))
+        lon_rad = np.arctan2(y, x)
+        return cls(lat_deg=float(np.degrees(lat_rad)), lon_deg=float(np.degrees(lon_rad)))
 
     def to_metres(self, lat_deg: ArrayLike, lon_deg: ArrayLike) -> np.ndarray:
         """(..., 2) x and y."""
@@ -49,6 +51,7 @@ def stretch(distance_m: float) -> float:
 
 
 def _directions(points_deg: np.ndarray) -> np.ndarray:
+    """(3, P) unit vectors from the Earth's centre to (P, 2) latitudes and longitudes."""
     lat, lon = np.radians(points_deg.T)
     return np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 

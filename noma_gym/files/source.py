@@ -3,15 +3,26 @@
 import os
 from typing import Any
 
-from noma_gym.files.errors import FileError, file_error
+from noma_gym.files.errors import FileError, file_error, printable
 from noma_gym.files.summary import Summary
 
 
 class Source:
-    """Options are known by their names less the `prefix`, so that sites and routes share their readers."""
+    """What the steps of reading a file share.
+
+    Options are known by their names less the `prefix`, so that sites and routes share their readers:
+    `source["sheet"]` is the value of `sites_sheet` or of `route_sheet`.
+
+    Args:
+        path: The file.
+        prefix: "sites", "route" or "channels".
+        options: The `SiteOptions`, `RouteOptions` or `ChannelOptions` that go with it.
+    """
 
     def __init__(self, path: str | os.PathLike, prefix: str, options: object) -> None:
-        self.path, self.prefix, self._options = os.fspath(path), prefix, options
+        self.path = os.fspath(path)
+        self.prefix = prefix
+        self._options = options
         self.notes: list[str] = []
         self.format = "a table"  # or the dialect, once that is known
         self.used: list[str] = []  # each column that was read, and what as
@@ -21,6 +32,7 @@ class Source:
         return getattr(self._options, self.name(option))
 
     def name(self, option: str) -> str:
+        """The option's whole name, as the user writes it."""
         return f"{self.prefix}_{option}"
 
     def ignores(self, role: str) -> bool:
@@ -28,14 +40,18 @@ class Source:
         return str(self[f"{role}_column"] or "").lower() == "none"
 
     def error(self, problem: str, kind: type[FileError] = FileError) -> FileError:
+        """The error to raise for a problem with this file."""
         return file_error(self.path, problem, kind)
 
     def note(self, remark: str) -> None:
-        self.notes.append(str(file_error(os.path.basename(self.path), remark)))
+        """Tell the user something about how the file was read."""
+        self.notes.append(printable(f"{os.path.basename(self.path)}: {remark}"))
 
     def summary(self, content: str, facts: dict[str, str]) -> Summary:
         """What was understood. `content` is such as "a route", and `facts` are the reader's own."""
         columns = {"columns": ", ".join(self.used)} if self.used else {}
         return Summary(
-            os.path.basename(self.path), f"{content} from {self.format}", self.facts | columns | facts
+            file=os.path.basename(self.path),
+            content=f"{content} from {self.format}",
+            facts=self.facts | columns | facts,
         )

@@ -37,13 +37,17 @@ def extent_text(positions_m: np.ndarray, projection: "Projection | None") -> str
     """The size of the box round (P, 2) positions, and where it lies."""
     east_m, north_m = (np.ptp(axis) for axis in positions_m.T)
     middle_m = [(axis.min() + axis.max()) / 2 for axis in positions_m.T]
-    place = "" if projection is None else " around {:.4f}, {:.4f}".format(*projection.to_degrees(middle_m))
-    return f"{length_text(east_m)} east by {length_text(north_m)} north{place}"
+    size = f"{length_text(east_m)} east by {length_text(north_m)} north"
+    if projection is None:
+        return size
+    lat_deg, lon_deg = projection.to_degrees(middle_m)
+    return f"{size} around {lat_deg:.4f}, {lon_deg:.4f}"
 
 
 def heights_text(heights_m: np.ndarray) -> str:
     """The range of (P,) heights, which are NaN where there is none."""
     if np.isnan(heights_m).all():
         return "none"
-    low, high = (f"{round(end(heights_m), 1):,g}" for end in (np.nanmin, np.nanmax))
+    low = f"{round(np.nanmin(heights_m), 1):,g}"
+    high = f"{round(np.nanmax(heights_m), 1):,g}"
     return f"{low} m" if low == high else f"{low} to {high} m"

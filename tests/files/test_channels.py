@@ -21,7 +21,8 @@ SAVERS = {
 @pytest.fixture(params=SAVERS)
 def saved(request, tmp_path):
     def save(**variables):
-        SAVERS[request.param](path := tmp_path / f"channels.{request.param}", variables)
+        path = tmp_path / f"channels.{request.param}"
+        SAVERS[request.param](path, variables)
         return path
 
     return save
@@ -71,7 +72,8 @@ def test_quadriga_s_paths_are_summed(saved):
 
 
 def test_matlab_drops_the_axis_of_a_single_snapshot(tmp_path):
-    scipy.io.savemat(path := tmp_path / "c.mat", {"coeff": np.moveaxis(H, 0, -1)})
+    path = tmp_path / "c.mat"
+    scipy.io.savemat(path, {"coeff": np.moveaxis(H, 0, -1)})
     assert_mentions(refusal(read, path), "channels_axes")
     np.testing.assert_allclose(read(path, axes="gbs,antenna,path,draw").channels, [H.sum(axis=0)])
 
@@ -88,8 +90,9 @@ def test_structs_and_cells(tmp_path, save):
     links = [H[:, n] for n in range(4)]
     cells = np.empty(4, object)
     cells[:] = links
+    path = tmp_path / "c.mat"
     save(
-        path := tmp_path / "c.mat",
+        path,
         {"run": {"H": H, "links": links if save is save_mat73 else cells, "by": "me"}},
     )
     np.testing.assert_array_equal(read(path, variable="run.H").channels, H)
@@ -169,7 +172,8 @@ def test_a_missing_value_is_located_and_can_be_left_out(saved):
 
 
 def test_too_many_gbs_need_a_subset(tmp_path):
-    np.save(path := tmp_path / "h.npy", np.ones((300, 3), complex))
+    path = tmp_path / "h.npy"
+    np.save(path, np.ones((300, 3), complex))
     assert_mentions(refusal(read, path, axes="gbs,antenna"), "300 GBSs", "channels_gbs")
     assert read(path, axes="gbs,antenna", gbs="290-299").channels.shape == (1, 10, 3)
 

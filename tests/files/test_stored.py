@@ -1,11 +1,13 @@
+import dataclasses
 from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.io
 
-from noma_gym import Instance, load, save, solve, solve_batch, stack_instances
-from noma_gym.files.channels import read_channels
+from noma_gym import Instance, InstanceBatch, SolutionBatch, load, save, solve, solve_batch, stack_instances
+from noma_gym.files.channels import ChannelFile, read_channels
+from noma_gym.files.own import stored
 from noma_gym.geometry import Geometry
 from support.files import assert_mentions, refusal, save_mat73
 
@@ -35,14 +37,27 @@ def assert_same(got, expected):
     elif expected is None or np.isscalar(expected):
         assert got == expected
     else:
-        for name in FIELDS if isinstance(expected, Instance) else vars(expected):
+        names = FIELDS if isinstance(expected, Instance) else vars(expected)
+        for name in names:
             assert_same(getattr(got, name), getattr(expected, name))
+
+
+def field_names(cls):
+    return {field.name for field in dataclasses.fields(cls)}
+
+
+def test_no_field_is_left_out_of_the_tables():
+    assert field_names(InstanceBatch) == {*stored.INSTANCE_FIELDS, "geometry", "outer"}
+    assert field_names(Geometry) == set(stored.GEOMETRY_FIELDS)
+    assert field_names(SolutionBatch) == set(stored.SOLUTION_FIELDS)
+    assert field_names(ChannelFile) >= set(stored.INSTANCE_FIELDS)
 
 
 @pytest.mark.parametrize("ending", ["npz", "MAT"])
 @pytest.mark.parametrize(("n", "m"), [(3, 2), (1, 1), (1, 3), (2, 1)])
 def test_everything_loads_back_the_same(tmp_path, ending, n, m):
-    instance, path = full_instance(n, m), tmp_path / f"saved.{ending}"
+    instance = full_instance(n, m)
+    path = tmp_path / f"saved.{ending}"
     items = [instance, Instance(instance.channels, 1, 0)]
     for labels in (np.arange(n) + 1, [1] * n, [0] * n):
         items += [solve(instance, labels), *(solve_batch([instance] * b, [labels] * b) for b in (1, 2))]
@@ -63,15 +78,18 @@ def test_version_1_still_opens(ending):
 
 def test_a_file_that_matlab_saved_again_opens(tmp_path):
     batch = stack_instances([full_instance(3, 1)] * 2)
-    save(path := tmp_path / "a.mat", batch)
+    path = tmp_path / "a.mat"
+    save(path, batch)
     arrays = {name: array for name, array in scipy.io.loadmat(path).items() if name[0] != "_"}
     save_mat73(path, arrays | {"channels": arrays["channels"][..., 0]})
     assert_same(load(path), batch)
 
 
 def test_a_saved_instance_is_a_channel_file(tmp_path):
-    instance, gbs = full_instance(3, 2), [2, 0]
-    save(path := tmp_path / "a.mat", instance)
+    instance = full_instance(3, 2)
+    gbs = [2, 0]
+    path = tmp_path / "a.mat"
+    save(path, instance)
     found = read_channels(path, 8, 6, channels_gbs="2,0", channels_antennas="1")
     assert_same(found.channels[0], instance.channels[gbs, 1:])
     assert_same(found.backhaul[0], instance.backhaul[np.ix_(gbs, gbs)])
@@ -103,7 +121,8 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
         file.write(b"half")
         raise OSError("No space left on device")
 
-    save(path := tmp_path / "a.npz", full_instance(3, 2))
+    path = tmp_path / "a.npz"
+    save(path, full_instance(3, 2))
     monkeypatch.setattr(np, "savez", fill_the_disk)
     with pytest.raises(OSError, match="No space"):
         save(path, full_instance(1, 1))

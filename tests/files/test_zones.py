@@ -35,12 +35,14 @@ LOOPED = [
     ],
 )
 def test_every_form_of_polygon_closes_its_area(document, area, encoding, tmp_path):
-    (path := tmp_path / "zones.json").write_bytes(json.dumps(document, ensure_ascii=False).encode(encoding))
+    path = tmp_path / "zones.json"
+    path.write_bytes(json.dumps(document, ensure_ascii=False).encode(encoding))
     assert read_zones(path, None, "m").area.area == pytest.approx(area)
 
 
 def test_degrees_are_longitude_first_and_long_edges_follow_their_parallel(tmp_path):
-    projection, far = Projection(60.0, 179.99), [box(0, -60, 1, -59)]
+    projection = Projection(60.0, 179.99)
+    far = [box(0, -60, 1, -59)]
     area = read_zones(
         zone_file(tmp_path, [box(170, 60.001, 180, 61)], [box(-180, 59, -179, 60)], far), projection
     ).area
@@ -61,7 +63,8 @@ def test_degrees_are_longitude_first_and_long_edges_follow_their_parallel(tmp_pa
     ],
 )
 def test_what_is_not_a_zone_is_named(text, reason, tmp_path):
-    (path := tmp_path / "zones.geojson").write_text(text)
+    path = tmp_path / "zones.geojson"
+    path.write_text(text)
     with pytest.raises(ValueError, match=reason):
         read_zones(path, Projection(48.0, 2.0))
 

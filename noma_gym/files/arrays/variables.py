@@ -9,10 +9,13 @@ import numpy as np
 from noma_gym.files.errors import file_error, parsing, quoted
 
 MAX_VALUES = 32_000_000  # 512 MB as complex128
+NUMERIC_DTYPE_KINDS = "biufc"  # numpy's codes for bool, signed, unsigned, float and complex
 
 
 @dataclass(frozen=True)
 class Variable:
+    """An array of numbers in the file `path`. `load` calls `read`, within the limit on size."""
+
     path: str
     name: str
     shape: tuple[int, ...]

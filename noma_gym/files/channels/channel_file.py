@@ -19,6 +19,8 @@ from noma_gym.files.summary import Summary
 from noma_gym.geometry import Geometry
 from noma_gym.instance import InstanceBatch
 
+_QUADRIGA_AXES = 4  # of its coeff: receiving antenna, sending antenna, path and snapshot
+
 
 @dataclass(frozen=True, eq=False)
 class ChannelFile:
@@ -74,8 +76,9 @@ def read_channels(
     source = Source(path, "channels", ChannelOptions(**options))
     with open_arrays(path) as contents:
         if stored.stored_kind(contents) is None:
-            source.format = content.file_kind(path).replace(content.ZIP, "a .npz file")
-            found = _from_arrays(source, contents, (n_gbs, n_antennas))
+            kind = content.file_kind(path)
+            source.format = "a .npz file" if kind == content.ZIP else kind
+            found = _from_arrays(source, contents, n_gbs, n_antennas)
         else:
             source.format = "saved instances"
             found = _from_saved(source, stored.read_instances(source.path, contents))
@@ -87,66 +90,108 @@ def read_channels(
 def mean_gains_db(channels: np.ndarray) -> np.ndarray:
     """(N, M) the power gain of (B, N, M) channels, averaged over the draws."""
     with np.errstate(all="ignore"):
-        return 10 * np.log10(
-            sum(np.einsum("bnm,bnm->nm", x, x) for x in (channels.real, channels.imag)) / len(channels)
-        )
+        # The sum of |h|^2 over the draws, with no temporary array of the channels' size.
+        total = sum(np.einsum("bnm,bnm->nm", part, part) for part in (channels.real, channels.imag))
+        return 10 * np.log10(total / len(channels))
 
 
 def _facts(found: ChannelFile) -> dict[str, str]:
+    n_draws, n_gbs, n_antennas = found.channels.shape
     gains_db = mean_gains_db(found.channels)
     return {
-        "size": "N = {1}, M = {2}".format(*found.channels.shape),
-        "draws": f"{len(found.channels):,}",
+        "size": f"N = {n_gbs}, M = {n_antennas}",
+        "draws": f"{n_draws:,}",
         "mean gains": f"{gains_db.min():.0f} to {gains_db.max():.0f} dB",
         "noise": "none" if found.noise is None else f"{found.noise.min():.3g} to {found.noise.max():.3g} W",
     }
 
 
-def _subsets(source: Source, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    return axes.subset(source, "gbs", shape[1], MAX_GBS), axes.subset(
-        source, "antennas", shape[2], MAX_ANTENNAS
-    )
+def _subsets(source: Source, n_gbs: int, n_antennas: int) -> tuple[np.ndarray, np.ndarray]:
+    """The indices of the file's GBSs, and of its antennas, that the options keep."""
+    gbs = axes.subset(source, "gbs", n_gbs, MAX_GBS)
+    antennas = axes.subset(source, "antennas", n_antennas, MAX_ANTENNAS)
+    return gbs, antennas
 
 
 def _from_saved(source: Source, batch: InstanceBatch) -> ChannelFile:
     for option in ("variable", "axes", "noise_variable"):
         if source[option] is not None:
             source.note(f"these are saved instances, so {source.name(option)} is not used.")
-    gbs, antennas = _subsets(source, batch.channels.shape)
-    per_gbs: dict[str, Any] = {
-        name: getattr(batch, name).take(gbs, 1)
-        for name in ("noise", "occupied", "user_power")
-        if getattr(batch, name) is not None
-    }
-    place = batch.geometry
-    return ChannelFile(
-        batch.channels.take(gbs, 1).take(antennas, 2),
-        power=batch.power,
-        backhaul=None if batch.backhaul is None else batch.backhaul.take(gbs, 1).take(gbs, 2),
-        geometry=place
-        and replace(
-            place,
-            gbs_m=place.gbs_m.take(gbs, 1),
-            users_m=place.users_m.take(gbs, 1),
-            antennas_wavelengths=place.antennas_wavelengths[antennas],
-        ),
-        **per_gbs,
-    )
+    gbs, antennas = _subsets(source, batch.n_gbs, batch.n_antennas)
+    return ChannelFile(**stored.select_fields(batch, gbs, antennas))
 
 
-def _from_arrays(source: Source, contents: Contents, sizes: tuple[int | None, int | None]) -> ChannelFile:
-    variable = _named(source, contents, "variable") or _only_candidate(source, contents)
+def _from_arrays(
+    source: Source, contents: Contents, given_n_gbs: int | None, given_n_antennas: int | None
+) -> ChannelFile:
+    """Choose the array, find the role of each axis, and load the channels and the noise."""
+    variable = _named_variable(source, contents, "variable") or _only_candidate(source, contents)
     if 0 in variable.shape:
         raise source.error(f"{variable} is empty")
-    roles = axes.axis_roles(source, variable, sizes, contents.drops_last_axes)
+
+    if source["axes"] is None:
+        roles = axes.inferred_roles(source, variable, given_n_gbs, given_n_antennas)
+    else:
+        roles = axes.named_roles(source, variable, contents.drops_last_axes)
     source.facts |= {"array": str(variable), "axes": ",".join(roles)}
-    shape = axes.arranged_shape(variable.shape, roles)
-    if variable.name.endswith("coeff") and "gbs" in roles[:2] and len(roles) <= 4:
+    if axes.is_quadriga_coeff(variable) and "gbs" in roles[:2] and len(roles) <= _QUADRIGA_AXES:
         source.note(
             "QuaDRiGa's coeff has the antennas of one link on its first two axes, so they are GBSs only "
             "if the links were joined with combine_tx_rx."
         )
-    gbs, antennas = _subsets(source, shape)
+
+    n_draws, n_gbs, n_antennas = axes.arranged_shape(variable.shape, roles)
+    gbs, antennas = _subsets(source, n_gbs, n_antennas)
+    channels = _load_channels(source, variable, roles, gbs, antennas)
+    noise = _load_noise(source, contents, n_draws, n_gbs, axes.gbs_precede_draws(roles))
+    return ChannelFile(channels=channels, noise=None if noise is None else noise.take(gbs, axis=1))
+
+
+def _named_variable(source: Source, contents: Contents, option: str) -> Variable | None:
+    """The array that an option names, or None if the option is not set."""
+    name = source[option]
+    if name is None:
+        return None
+    if name in contents.variables:
+        return contents.variables[name]
+    found = contents
+    if name not in contents.unusable and contents.element is not None:
+        with parsing(source.path, "file"):
+            found = contents.element(name)
+    if name in found.variables:
+        return found.variables[name]
+    if name in found.unusable:
+        raise source.error(f"{quoted(name)} {found.unusable[name]}")
+    # If the name is that of a struct, list its arrays, and otherwise the whole file's.
+    shown = found if found.variables else contents
+    known = listed([*shown.variables.values(), *map(quoted, shown.unusable)]) or "no arrays of numbers"
+    raise source.error(f"{source.name(option)} is {quoted(name)}, but the file holds {known}")
+
+
+def _only_candidate(source: Source, contents: Contents) -> Variable:
+    """The only complex array or, if there is none, the only array beside the noise."""
+    noise_names = ("noise", source["noise_variable"])
+    arrays = [variable for variable in contents.variables.values() if variable.name not in noise_names]
+    non_scalars = [variable for variable in arrays if max(variable.shape, default=1) > 1]
+    arrays = non_scalars or arrays
+    complex_arrays = [variable for variable in arrays if variable.is_complex]
+    candidates = complex_arrays or arrays
+
+    reasons = listed((f"{quoted(name)} {reason}" for name, reason in contents.unusable.items()), most=2)
+    if not candidates:
+        raise source.error(reasons or "it holds no arrays of numbers")
+    ask = f"choose the channels with channels_variable; it holds {listed(candidates)}"
+    if reasons and not complex_arrays:  # the channels may well be in a variable that cannot be read
+        raise source.error(f"{ask} ({reasons})")
+    if len(candidates) > 1:
+        raise source.error(ask)
+    return candidates[0]
+
+
+def _load_channels(
+    source: Source, variable: Variable, roles: list[str], gbs: np.ndarray, antennas: np.ndarray
+) -> np.ndarray:
+    """(B, N, M) complex and finite, for the GBSs and antennas with these indices."""
     chosen = axes.arrange(variable.load(), roles)[:, gbs[:, None], antennas]
     channels = np.ascontiguousarray(chosen, np.complex128)
     finite = np.isfinite(channels)
@@ -158,62 +203,35 @@ def _from_arrays(source: Source, contents: Contents, sizes: tuple[int | None, in
         )
     if not np.iscomplexobj(chosen):
         source.note(f"{variable} is real; it is read as amplitudes, not as powers or dB.")
-    gbs_first = next((role for role in roles if role in ("draw", "gbs")), None) == "gbs"
-    noise = _noise(source, contents, shape[:2], gbs_first)
-    return ChannelFile(channels, None if noise is None else noise.take(gbs, 1))
+    return channels
 
 
-def _named(source: Source, contents: Contents, option: str) -> Variable | None:
-    name = source[option]
-    if name is None or name in contents.variables:
-        return contents.variables.get(name)
-    with parsing(source.path, "file"):
-        found = contents if name in contents.unusable or not contents.element else contents.element(name)
-    if name in found.variables:
-        return found.variables[name]
-    if name in found.unusable:
-        raise source.error(f"{quoted(name)} {found.unusable[name]}")
-    shown = found if found.variables else contents
-    known = listed([*shown.variables.values(), *map(quoted, shown.unusable)]) or "no arrays of numbers"
-    raise source.error(f"{source.name(option)} is {quoted(name)}, but the file holds {known}")
+def _load_noise(
+    source: Source, contents: Contents, n_draws: int, n_gbs: int, gbs_first: bool
+) -> np.ndarray | None:
+    """(B, N) in W, from the array that the option names or else from one called noise.
 
-
-def _only_candidate(source: Source, contents: Contents) -> Variable:
-    """The only complex array or, if there is none, the only array beside the noise."""
-    arrays = [v for v in contents.variables.values() if v.name not in ("noise", source["noise_variable"])]
-    arrays = [variable for variable in arrays if max(variable.shape, default=1) > 1] or arrays
-    complex_arrays = [variable for variable in arrays if variable.is_complex]
-    reasons = listed((f"{quoted(name)} {reason}" for name, reason in contents.unusable.items()), 2)
-    if not arrays:
-        raise source.error(reasons or "it holds no arrays of numbers")
-    if len(complex_arrays or arrays) > 1 or (reasons and not complex_arrays):
-        others = f" ({reasons})" if reasons and not complex_arrays else ""
-        raise source.error(
-            f"choose the channels with channels_variable; it holds {listed(complex_arrays or arrays)}{others}"
-        )
-    return (complex_arrays or arrays)[0]
-
-
-def _noise(source: Source, contents: Contents, shape: tuple[int, ...], gbs_first: bool) -> np.ndarray | None:
-    """(B, N) in W, from the array that the option names or else from one called noise."""
-    named = _named(source, contents, "noise_variable")
+    A matrix of noise is taken to order its axes as the channels do, which `gbs_first` tells.
+    """
+    named = _named_variable(source, contents, "noise_variable")
     variable = named or contents.variables.get("noise")
     if variable is None:
         return None
     noise = variable.load().squeeze()
     if noise.ndim == 2 and gbs_first:
         noise = noise.T
-    if shape[1] == 1 and noise.ndim == 1:
+    if noise.ndim == 1 and n_gbs == 1:  # the axis of GBSs was squeezed out
         noise = noise[:, None]
-    if noise.shape != shape[2 - noise.ndim :] or variable.is_complex:
-        fault = f"must be real, with one value, {shape[1]} (a GBS each) or {shape[0]} draws of those"
+
+    if noise.shape not in ((), (n_gbs,), (n_draws, n_gbs)) or variable.is_complex:
+        fault = f"must be real, with one value, {n_gbs} (a GBS each) or {n_draws} draws of those"
     elif not (np.isfinite(noise) & (noise > 0)).all():
         fault = f"must be in W and above 0, but ranges from {noise.min():g} to {noise.max():g}"
     else:
-        if not named:
+        if named is None:
             source.note(f"{variable} is read as the noise in W.")
-        return np.broadcast_to(noise, shape).astype(np.float64)
-    if named:
+        return np.broadcast_to(noise, (n_draws, n_gbs)).astype(np.float64)
+    if named is not None:
         raise source.error(f"the noise {variable} {fault}")
     source.note(f"{variable} is not used, since the noise {fault}.")
     return None

@@ -29,6 +29,7 @@ def replacing(path: str | os.PathLike) -> Iterator[BinaryIO]:
     except OSError as error:
         if error.filename != str(partial):
             raise
+        # Name the caller's file, and not the hidden one.
         raise OSError(error.errno, error.strerror, os.fspath(path)) from None
     finally:
         if partial.exists():

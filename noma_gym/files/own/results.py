@@ -28,7 +28,7 @@ def write_csv(path: str | os.PathLike, rows: Sequence[Mapping[str, Any]]) -> Non
         writer = csv.writer(text)
         writer.writerow(map(_inert, columns))
         writer.writerows([_inert(row.get(name)) for name in columns] for row in rows)
-        text.detach()
+        text.detach()  # flushes, and leaves the file for `replacing` to close
 
 
 def _inert(value: Any) -> Any:

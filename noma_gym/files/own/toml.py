@@ -1,5 +1,6 @@
 """The TOML files that describe sweeps and training runs."""
 
+import codecs
 import os
 import tomllib
 from collections.abc import Mapping
@@ -9,7 +10,8 @@ from typing import Any
 from noma_gym.files.errors import file_error
 from noma_gym.files.options import PATH_OPTIONS
 
-_MAX_BYTES = 2**20
+_MAX_TOML_MIB = 1
+_MAX_TOML_BYTES = _MAX_TOML_MIB * 2**20
 
 
 def read_toml(path: str | os.PathLike) -> dict[str, Any]:
@@ -25,10 +27,11 @@ def read_toml(path: str | os.PathLike) -> dict[str, Any]:
         ValueError: If it is too large or is not TOML. The message names the file.
     """
     with open(path, "rb") as file:
-        data = file.read(_MAX_BYTES + 1)
-    if len(data) > _MAX_BYTES:
-        raise file_error(path, f"a TOML file may have at most {_MAX_BYTES >> 20} MiB")
-    encoding = "utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"  # as Windows saves
+        data = file.read(_MAX_TOML_BYTES + 1)
+    if len(data) > _MAX_TOML_BYTES:
+        raise file_error(path, f"a TOML file may have at most {_MAX_TOML_MIB} MiB")
+    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # as Windows saves
+    encoding = "utf-16" if is_utf16 else "utf-8-sig"
     try:
         return tomllib.loads(data.decode(encoding))
     except UnicodeDecodeError as error:
@@ -48,8 +51,9 @@ def located(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     Returns:
         A copy of the options, with those names resolved.
     """
-    paths = [name for name in PATH_OPTIONS if options.get(name) and isinstance(options[name], str)]
-    return {
-        **options,
-        **{name: str((folder / os.path.expanduser(options[name])).resolve()) for name in paths},
-    }
+    resolved = dict(options)
+    for name in PATH_OPTIONS:
+        value = options.get(name)
+        if value and isinstance(value, str):
+            resolved[name] = str((folder / os.path.expanduser(value)).resolve())
+    return resolved
