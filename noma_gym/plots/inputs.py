@@ -1,5 +1,7 @@
 """Pictures of a user's file as it was read: a site list, a route or channels."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -8,20 +10,24 @@ from matplotlib.ticker import MaxNLocator
 from noma_gym.files.channels.channel_file import ChannelFile, mean_gains_db
 from noma_gym.files.routes import Route
 from noma_gym.files.sites import SiteList
-from noma_gym.plots.style import COLOURS, GREY, styled
+from noma_gym.plots.style import BLUE, GREEN, GREY, RASTERISED_ABOVE, RED, label_map, styled
 
-_RASTER_FROM = 5000  # points; a vector file with more is slow to open
+_KILOMETRES_FROM_M = 5000  # a map this wide has its axes in km
+_MOST_DOTTED_WAYPOINTS = 200  # more dots would merge
 
 
 @styled()
 def input_figure(found: SiteList | Route | ChannelFile, title: str) -> Figure:
     """A map of the sites, the route's map and profile, or the mean gain of each GBS and antenna."""
-    figure = Figure(figsize=(11 if isinstance(found, Route) else 7, 5.5), layout="constrained")
+    width_inches = 11 if isinstance(found, Route) else 7
+    figure = Figure(figsize=(width_inches, 5.5), layout="constrained")
     figure.suptitle(title, weight="bold")
     if isinstance(found, SiteList):
         _draw_sites(figure.subplots(), found)
     elif isinstance(found, Route):
-        _draw_route(figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2), found)
+        marker = "." if len(found.waypoints_m) <= _MOST_DOTTED_WAYPOINTS else ""
+        _draw_route_map(figure.add_subplot(1, 2, 1), found, marker)
+        _draw_route_profile(figure.add_subplot(1, 2, 2), found, marker)
     else:
         _draw_gains(figure.subplots(), found)
     return figure
@@ -29,44 +35,51 @@ def input_figure(found: SiteList | Route | ChannelFile, title: str) -> Figure:
 
 def _on_a_map(axes: Axes, positions_m: np.ndarray) -> np.ndarray:
     """Labels the axes, and gives the (2, P) east and north of (P, 2) positions in their unit."""
-    unit, metres = ("km", 1000) if np.ptp(positions_m, axis=0).max() >= 5000 else ("m", 1)
-    axes.set(xlabel=f"East ({unit})", ylabel=f"North ({unit})")
+    is_wide = np.ptp(positions_m, axis=0).max() >= _KILOMETRES_FROM_M
+    label_map(axes, "km" if is_wide else "m")
     axes.set_aspect("equal", adjustable="datalim")
-    axes.ticklabel_format(useOffset=False, style="plain")
-    axes.locator_params(nbins=6)
-    return positions_m.T / metres
+    return positions_m.T / (1000 if is_wide else 1)
 
 
 def _draw_sites(axes: Axes, sites: SiteList) -> None:
-    (east, north), known = _on_a_map(axes, sites.positions_m), ~np.isnan(sites.heights_m)
-    size, many = float(np.clip(2e4 / len(east), 0.3, 60)), len(east) > _RASTER_FROM
-    colour = GREY if known.any() else COLOURS[0]
-    axes.scatter(east[~known], north[~known], size, colour, lw=0, rasterized=many, label="no height")
+    """A dot for each site, coloured by its height where that is known."""
+    east, north = _on_a_map(axes, sites.positions_m)
+    known = ~np.isnan(sites.heights_m)
+    dot_area = float(np.clip(2e4 / len(east), 0.3, 60))  # together they cover much the same, however many
+    look: dict[str, Any] = {"s": dot_area, "lw": 0, "rasterized": len(east) > RASTERISED_ABOVE}
+    axes.scatter(east[~known], north[~known], c=GREY if known.any() else BLUE, label="no height", **look)
     if known.any():
-        dots = axes.scatter(east[known], north[known], size, sites.heights_m[known], lw=0, rasterized=many)
+        dots = axes.scatter(east[known], north[known], c=sites.heights_m[known], **look)
         axes.figure.colorbar(dots, label="Height above ground (m)")
         if not known.all():
             axes.legend()
 
 
-def _draw_route(plan: Axes, profile: Axes, route: Route) -> None:
-    (east, north), heights_m = _on_a_map(plan, route.waypoints_m[:, :2]), route.waypoints_m[:, 2]
-    marker = "." if len(east) <= 200 else ""
-    plan.plot(east, north, color=COLOURS[0], marker=marker)
-    plan.plot(east[0], north[0], "o", color=COLOURS[2], markersize=11, label="start")
-    plan.plot(east[-1], north[-1], "s", color=COLOURS[1], markersize=6, label="end")
-    plan.legend()
-    along, label = route.times_s, "Time (s)"
-    if along is None:
-        legs_m = np.hypot(*np.diff(route.waypoints_m[:, :2], axis=0).T)
-        along, label = np.append(0, legs_m.cumsum()), "Distance over the ground (m)"
-    profile.plot(along, heights_m, color=COLOURS[0], marker=marker)
-    profile.set(xlabel=label, ylabel="Height (m)")
-    if np.isnan(heights_m).all():
-        profile.set_axis_off()
-        profile.text(0.5, 0.5, "The file has no heights.", ha="center", transform=profile.transAxes)
+def _draw_route_map(axes: Axes, route: Route, marker: str) -> None:
+    east, north = _on_a_map(axes, route.waypoints_m[:, :2])
+    axes.plot(east, north, color=BLUE, marker=marker)
+    axes.plot(east[0], north[0], "o", color=GREEN, markersize=11, label="start")
+    axes.plot(east[-1], north[-1], "s", color=RED, markersize=6, label="end")
+    axes.legend()
+
+
+def _draw_route_profile(axes: Axes, route: Route, marker: str) -> None:
+    """The height against time or, if the file has no times, against distance."""
+    east_m, north_m, heights_m = route.waypoints_m.T
+    if route.times_s is None:
+        legs_m = np.hypot(np.diff(east_m), np.diff(north_m))
+        along = np.append(0, legs_m.cumsum())
+        label = "Distance over the ground (m)"
     else:
-        profile.set_ylim(0, 1.08 * heights_m.max() + 1)
+        along = route.times_s
+        label = "Time (s)"
+    axes.plot(along, heights_m, color=BLUE, marker=marker)
+    axes.set(xlabel=label, ylabel="Height (m)")
+    if np.isnan(heights_m).all():
+        axes.set_axis_off()
+        axes.text(0.5, 0.5, "The file has no heights.", ha="center", transform=axes.transAxes)
+    else:
+        axes.set_ylim(0, 1.08 * heights_m.max() + 1)  # with room above, even for a route on the ground
 
 
 def _draw_gains(axes: Axes, file: ChannelFile) -> None:

@@ -11,8 +11,17 @@ from noma_gym.beamforming.solution import Solution
 from noma_gym.instance import Instance
 from noma_gym.plots.map import draw_map, map_symbols
 from noma_gym.plots.scene import Scene
-from noma_gym.plots.style import COLOURS, INK, add_note, picture_format, save_figure, styled
-from noma_gym.plots.symbols import SYMBOLS, add_legend
+from noma_gym.plots.style import (
+    BLUE,
+    INK,
+    RASTERISED_ABOVE,
+    add_note,
+    label_map,
+    picture_format,
+    save_figure,
+    styled,
+)
+from noma_gym.plots.symbols import SYMBOLS, add_legend, symbol
 
 _PANEL_INCHES = 5.8
 
@@ -24,7 +33,7 @@ def save_layout(
     route_m: np.ndarray | None = None,
 ) -> None:
     """Write a .png, .pdf or .svg map. With a whole site list (S, 2), an overview stands beside it."""
-    picture_format(path)
+    picture_format(path)  # refuses a wrong name before anything is drawn
     save_figure(layout_figure(instance, all_sites_m=all_sites_m, route_m=route_m), path)
 
 
@@ -44,10 +53,12 @@ def layout_figure(
     axes = _add_panel(figure, n_panels - 1, n_panels)
     draw_map(axes, scene, route_m)
     seen = "its GBS" if instance.n_gbs == 1 else f"its {instance.n_gbs} GBSs"
-    _label(axes, f"The UAV at {scene.geometry.uav_m[2]:.4g} m and {seen}", "m")
+    _, _, height_m = scene.geometry.uav_m
+    axes.set(title=f"The UAV at {height_m:.4g} m and {seen}", aspect="equal")
+    label_map(axes, "m")
     if scene.sending:
         add_note(axes, "shade: line-of-sight gain")
-    symbols = map_symbols(scene, route_m is not None)
+    symbols = map_symbols(scene, has_route=route_m is not None)
     if all_sites_m is not None:
         sites_m = _checked_sites(all_sites_m)
         _draw_overview(_add_panel(figure, 0, n_panels), axes, sites_m)
@@ -58,7 +69,10 @@ def layout_figure(
 
 def _add_panel(figure: Figure, index: int, n_panels: int) -> Axes:
     """Square axes, placed by hand because automatic layout cuts off their titles."""
-    return figure.add_axes(((index + 0.175) / n_panels, 0.145, 0.79 / n_panels, 0.79))
+    side = 0.79  # as a share of the panel; the rest is margin, most of it on the left and below
+    left = (index + 0.175) / n_panels
+    bottom = 0.145
+    return figure.add_axes((left, bottom, side / n_panels, side))
 
 
 def _checked_sites(value: np.ndarray) -> np.ndarray:
@@ -70,21 +84,20 @@ def _checked_sites(value: np.ndarray) -> np.ndarray:
 
 def _draw_overview(axes: Axes, detail: Axes, sites_m: np.ndarray) -> None:
     """Every site, with a box about the part that `detail` shows. That part gets its sites too."""
-    low, high = np.transpose([detail.get_xlim(), detail.get_ylim()])
-    inside = sites_m[((sites_m > low) & (sites_m < high)).all(axis=1)]
-    detail.plot(*inside.T, **SYMBOLS["site"], zorder=1, rasterized=len(inside) > 5000)
-    size = float(np.clip(120 / np.sqrt(len(sites_m)), 0.5, 7))
-    look = {**SYMBOLS["site"], "color": COLOURS[0], "markersize": size, "mew": 0, "alpha": 0.7}
-    axes.plot(*sites_m.T / 1000, **look, rasterized=len(sites_m) > 5000)
+    low_m, high_m = np.transpose([detail.get_xlim(), detail.get_ylim()])
+    inside_m = sites_m[((sites_m > low_m) & (sites_m < high_m)).all(axis=1)]
+    detail.plot(*inside_m.T, **SYMBOLS["site"], zorder=1, rasterized=len(inside_m) > RASTERISED_ABOVE)
+
+    size = float(np.clip(120 / np.sqrt(len(sites_m)), 0.5, 7))  # smaller where there are more sites
+    look = symbol("site", color=BLUE, markersize=size, mew=0, alpha=0.7)
+    axes.plot(*sites_m.T / 1000, **look, rasterized=len(sites_m) > RASTERISED_ABOVE)
+
     # However wide the list, the box stays large enough to find.
-    side = max(high[0] - low[0], np.ptp(sites_m, axis=0).max() / 60)
-    west, south = ((low + high) / 2 - side / 2) / 1000
-    axes.add_patch(Rectangle((west, south), side / 1000, side / 1000, fill=False, ec=INK, lw=1.3, zorder=3))
-    _label(axes, f"All {len(sites_m):,} sites", "km")
+    detail_width_m, _ = high_m - low_m
+    side_m = max(detail_width_m, np.ptp(sites_m, axis=0).max() / 60)
+    west_km, south_km = ((low_m + high_m) / 2 - side_m / 2) / 1000
+    side_km = side_m / 1000
+    axes.add_patch(Rectangle((west_km, south_km), side_km, side_km, fill=False, ec=INK, lw=1.3, zorder=3))
+    axes.set(title=f"All {len(sites_m):,} sites", aspect="equal")
+    label_map(axes, "km")
     axes.set_adjustable("datalim")
-
-
-def _label(axes: Axes, title: str, unit: str) -> None:
-    axes.set(title=title, xlabel=f"East ({unit})", ylabel=f"North ({unit})", aspect="equal")
-    axes.ticklabel_format(useOffset=False, style="plain")
-    axes.locator_params(nbins=6)

@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 
 from noma_gym.plots.style import INK, add_note, series, styled
 
-Rows = Sequence[Mapping[str, Any]]
+_TableRows = Sequence[Mapping[str, Any]]
 
 
 @styled()
-def dof_figure(rows: Rows) -> Figure:
+def dof_figure(rows: _TableRows) -> Figure:
     """Lines from the formulas, and markers at the measured slopes."""
     figure = Figure(figsize=(5.6, 4), layout="constrained")
     axes = figure.add_subplot(xlabel="Antennas at the UAV, M", ylabel="Degrees of freedom")
@@ -22,13 +22,17 @@ def dof_figure(rows: Rows) -> Figure:
         ("zero_forcing", "no NOMA (lower bound)", series(1), ":"),
     )
     handles: list[Any] = []
-    for scheme, _, look, dashes in curves:
+    labels = []
+    for scheme, label, look, dashes in curves:
         antennas, dof, slope, error = _columns(rows, scheme, "n_antennas", "dof", "slope", "slope_ci95")
         (line,) = axes.plot(antennas, dof, color=look["color"], linestyle=dashes)
-        handles.append((line, axes.errorbar(antennas, slope, error, linestyle="none", **look).lines[0]))
+        markers, _, _ = axes.errorbar(antennas, slope, error, linestyle="none", **look).lines
+        handles.append((line, markers))  # the legend draws one over the other
+        labels.append(label)
     antennas, slope = _columns(rows, "optimal", "n_antennas", "slope")
     handles += axes.plot(antennas, slope, "o", markersize=12, color=INK, mfc="none", mew=0.8)
-    axes.legend(handles, [*(curve[1] for curve in curves), "NOMA, best assignment"], handlelength=3)
+    labels.append("NOMA, best assignment")
+    axes.legend(handles, labels, handlelength=3)
     axes.set(title="DoF with 8 GBSs", xticks=antennas)
     add_note(axes, "lines: formulas;  markers: measured slopes")
     axes.grid()
@@ -36,7 +40,7 @@ def dof_figure(rows: Rows) -> Figure:
 
 
 @styled()
-def rate_figure(rows: Rows) -> Figure:
+def rate_figure(rows: _TableRows) -> Figure:
     """Mean rates with their 95% intervals."""
     figure = Figure(figsize=(5.6, 4), layout="constrained")
     axes = figure.add_subplot(xlabel="UAV power, P (dBm)", ylabel="Mean sum rate (bit/s/Hz)")
@@ -56,5 +60,6 @@ def rate_figure(rows: Rows) -> Figure:
     return figure
 
 
-def _columns(rows: Rows, scheme: str, *names: str) -> list[np.ndarray]:
+def _columns(rows: _TableRows, scheme: str, *names: str) -> list[np.ndarray]:
+    """The named columns of one scheme's rows."""
     return [np.array([row[name] for row in rows if row["scheme"] == scheme]) for name in names]

@@ -13,26 +13,36 @@ class Scene:
     """An instance, and its solution if one has been chosen. Streams are counted from 0 here.
 
     Attributes:
-        labels: (N,) the assignment; zeros before there is one.
-        beams: (J, M).
-        rates: (J,).
+        labels: (N,) the assignment, with j + 1 for stream j; zeros before there is one.
+        beams: (J, M) complex. Row j is w_j.
+        rates: (J,) in bit/s/Hz.
         sending: the streams that carry power, the fastest first.
         nulled: (J, N) bool, where each stream is meant to be nulled.
     """
 
     def __init__(self, instance: Instance, solution: Solution | None = None) -> None:
-        self.instance, self.solution, self.geometry = instance, solution, instance.geometry
-        self.labels = np.zeros(instance.n_gbs, int)
-        self.beams, self.rates = np.zeros((0, instance.n_antennas), complex), np.zeros(0)
-        self.nulled = np.zeros((0, instance.n_gbs), bool)
-        if solution is not None:
+        self.instance = instance
+        self.solution = solution
+        self.geometry = instance.geometry
+        if solution is None:
+            self.labels = np.zeros(instance.n_gbs, int)
+            self.beams = np.zeros((0, instance.n_antennas), complex)
+            self.rates = np.zeros(0)
+            self.nulled = np.zeros((0, instance.n_gbs), bool)
+        else:
             if (len(solution.assignment), solution.beamformers.shape[1]) != instance.channels.shape:
                 raise ValueError(f"solution does not belong to {instance!r}: its sizes differ")
             self.labels = solution.assignment
             n_streams = self.labels.max()
-            self.beams, self.rates = solution.beamformers[:n_streams], solution.rates[:n_streams]
+            self.beams = solution.beamformers[:n_streams]
+            self.rates = solution.rates[:n_streams]
             self.nulled = nulled_gbs(instance, self.labels)
-        self.sending = [int(j) for j in np.argsort(-self.rates, kind="stable") if self.beams[j].any()]
+        fastest_first = np.argsort(-self.rates, kind="stable")
+        self.sending = [int(stream) for stream in fastest_first if self.beams[stream].any()]
+
+    def decodes(self, stream: int) -> np.ndarray:
+        """(N,) bool, whether each GBS decodes this stream."""
+        return self.labels == stream + 1
 
     @cached_property
     def streams(self) -> list[int]:
@@ -41,21 +51,25 @@ class Scene:
 
     @cached_property
     def roles(self) -> dict[str, np.ndarray]:
-        """(N,) bool for each role that a GBS with label 0 can have."""
-        idle = self.labels == 0
-        occupied = idle & self.instance.occupied
-        helped = occupied & ~self.nulled.all(axis=0)
+        """(N,) bool for each role that a GBS with label 0 can have.
+
+        It is "available" if it serves no user. If it does, it is "undecided" until there is an assignment.
+        Then it is "nulled" by every stream, or else "helped" by backhaul to cancel some.
+        """
+        decodes_nothing = self.labels == 0
+        protected = decodes_nothing & self.instance.occupied
+        helped = protected & ~self.nulled.all(axis=0)
         decided = self.solution is not None
         return {
-            "undecided": occupied & (not decided),
-            "nulled": occupied & ~helped & decided,
+            "undecided": protected & (not decided),
+            "nulled": protected & ~helped & decided,
             "helped": helped,
-            "available": idle & ~occupied,
+            "available": decodes_nothing & ~self.instance.occupied,
         }
 
     @cached_property
     def levels(self) -> np.ndarray:
-        """(J, N) each stream's power at each GBS, over Q_n + sigma_n^2."""
+        """(J, N) each stream's SNR at each GBS: |h_n^H w_j|^2 / (Q_n + sigma_n^2)."""
         return np.abs(self.beams @ self.instance.channels.conj().T) ** 2 / self.instance.noise
 
     @cached_property
@@ -65,11 +79,16 @@ class Scene:
 
     @cached_property
     def array_gains(self) -> np.ndarray:
-        """(J, N) each beam's gain on each true channel, over that of one antenna; at most M."""
-        one_antenna = np.outer(np.sum(np.abs(self.beams) ** 2, axis=1), self.instance.strengths)
-        gains = np.divide(self.levels, one_antenna, out=np.zeros_like(self.levels), where=one_antenna > 0)
-        return self.instance.n_antennas * gains
+        """(J, N) each beam's gain on each true channel, over that of one antenna.
+
+        It is M |h_n^H w_j|^2 / (|h_n|^2 |w_j|^2), and so at most M.
+        """
+        powers = np.sum(np.abs(self.beams) ** 2, axis=1)
+        if_aimed = np.outer(powers, self.instance.strengths)  # the levels of a beam aimed at that GBS alone
+        shares = np.divide(self.levels, if_aimed, out=np.zeros_like(self.levels), where=if_aimed > 0)
+        return self.instance.n_antennas * shares
 
 
 def decibels(ratio: np.ndarray | float) -> np.ndarray:
+    """A ratio of powers in dB. Zero gives a very low number, since -inf cannot be drawn."""
     return 10 * np.log10(np.maximum(ratio, 1e-300))

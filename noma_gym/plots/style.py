@@ -13,10 +13,21 @@ from matplotlib.figure import Figure
 from noma_gym.files.own.atomic import replacing
 
 # Okabe and Ito's colours for colour-blind readers, less the yellow, which is faint on white.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+BLUE = "#0072B2"
+RED = "#D55E00"
+GREEN = "#009E73"
+COLOURS = (BLUE, RED, GREEN, "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = ("o", "s", "^", "D", "v", "p", "<")  # one more than the colours, so 42 pairs differ
-INK, GREY, PALE = "#222222", "#777777", "#DDDDDD"
+INK = "#222222"
+GREY = "#777777"
+PALE = "#DDDDDD"
 
+TITLE_SIZE = 11  # points
+NOTE_SIZE = 8.5
+CROWDED_ABOVE = 20  # GBSs; with more, lines are thinner and markers smaller
+RASTERISED_ABOVE = 5000  # points; a vector file with more is slow to open
+
+# Each format, and the metadata that leaves out the date, so that one picture always has the same bytes.
 _UNDATED: dict[str, dict[str, Any]] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _SETTINGS: dict[Any, Any] = {
     "axes.axisbelow": True,
@@ -24,7 +35,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlelocation": "left",
-    "axes.titlesize": 11,
+    "axes.titlesize": TITLE_SIZE,
     "axes.titleweight": "bold",
     "font.size": 10,
     "grid.color": "#EBEBEB",
@@ -44,12 +55,24 @@ def styled() -> Iterator[None]:
 
 def series(index: int) -> dict[str, Any]:
     """The colour and marker of a stream or a curve, counted from 0."""
-    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+    return {"color": series_colour(index), "marker": MARKERS[index % len(MARKERS)]}
+
+
+def series_colour(index: int) -> str:
+    """The colour alone."""
+    return COLOURS[index % len(COLOURS)]
 
 
 def add_note(axes: Axes, text: str) -> None:
     """Small print on the right of the title."""
-    axes.set_title(text, loc="right", size=8.5, weight="normal", color=GREY)
+    axes.set_title(text, loc="right", size=NOTE_SIZE, weight="normal", color=GREY)
+
+
+def label_map(axes: Axes, unit: str) -> None:
+    """East and north in a unit such as "km", with plain numbers at the ticks."""
+    axes.set(xlabel=f"East ({unit})", ylabel=f"North ({unit})")
+    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.locator_params(nbins=6)
 
 
 def picture_format(path: str | os.PathLike[str]) -> str:

@@ -9,12 +9,22 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from noma_gym.plots.style import GREY, save_figure, series, styled
+from noma_gym.plots.style import GREY, save_figure, series, series_colour, styled
 
-_PANEL_INCHES = (4.4, 3.4)
+_PANEL_WIDTH_INCHES = 4.4
+_PANEL_HEIGHT_INCHES = 3.4
+_LEGEND_WIDTH_INCHES = 2
+_MOST_TICKED_VALUES = 6  # up to so many numbers on the x axis get a tick each
+_RANGE_BAR: dict[str, Any] = {"linewidth": 7, "alpha": 0.45}
+
+# Where text wraps, in characters.
+_TITLE_WIDTH = 45
+_LEGEND_WIDTH = 24
+_TICK_WIDTH = 14
 
 
 def save_curves(curves: Any, x_label: str, y_label: str, path: str | os.PathLike) -> None:
+    """Write the picture of `draw_curves` as .png, .pdf or .svg."""
     with styled():
         save_figure(draw_curves(curves, x_label, y_label), path)
 
@@ -24,43 +34,61 @@ def draw_curves(curves: Any, x_label: str, y_label: str) -> Figure:
 
     A row with no y is drawn as a bar over its range, and has no marker.
     """
-    panels, names = list(curves["panel"].unique()), list(curves["curve"].unique())
-    n_columns = min(len(panels), 2 if len(panels) == 4 else 3)
+    panels = list(curves["panel"].unique())
+    names = list(curves["curve"].unique())
+    n_columns = 2 if len(panels) == 4 else min(len(panels), 3)
     n_rows = math.ceil(len(panels) / n_columns)
-    size = (_PANEL_INCHES[0] * n_columns + 2, _PANEL_INCHES[1] * n_rows + 0.4)
-    figure = Figure(size, layout="constrained")
+    width = _PANEL_WIDTH_INCHES * n_columns + _LEGEND_WIDTH_INCHES
+    height = _PANEL_HEIGHT_INCHES * n_rows + 0.4
+    figure = Figure((width, height), layout="constrained")
     grid = figure.subplots(n_rows, n_columns, sharey=True, squeeze=False)
     for axes in grid.flat[len(panels) :]:
         axes.remove()
     for axes, panel in zip(grid.flat, panels, strict=False):
         _draw_panel(axes, curves[curves["panel"] == panel], names)
-        axes.set(title=textwrap.fill(panel, 45), xlabel=x_label)
+        axes.set(title=textwrap.fill(panel, _TITLE_WIDTH), xlabel=x_label)
     for axes in grid[:, 0]:
         axes.set_ylabel(y_label)
-    handles, labels = [Line2D([], [], **series(i)) for i in range(len(names))], list(names)
-    if (curves["y"].isna() & curves["at_least"].notna()).any():
-        handles.append(Line2D([], [], color="grey", linewidth=7, alpha=0.45))
-        labels.append("gap: not certified")
-    figure.legend(handles, [textwrap.fill(label, 24) for label in labels], loc="outside right upper")
+    has_ranges = (curves["y"].isna() & curves["at_least"].notna()).any()
+    _add_legend(figure, names, has_ranges)
     return figure
 
 
 def _draw_panel(axes: Axes, rows: Any, names: list[str]) -> None:
-    numeric = rows["x"].dtype.kind in "iuf"
-    values = sorted(rows["x"].unique()) if numeric else list(rows["x"].unique())
-    places = {value: value if numeric else place for place, value in enumerate(values)}
+    """One panel's rows. Numbers on the x axis stand at their values, and words in the order of the rows."""
+    is_numeric = rows["x"].dtype.kind in "iuf"
+    if is_numeric:
+        values = sorted(rows["x"].unique())
+        position_of = {value: value for value in values}
+    else:
+        values = list(rows["x"].unique())
+        position_of = {value: position for position, value in enumerate(values)}
+
+    line = "-" if is_numeric else "none"  # words have no order to join them in
     for index, name in enumerate(names):
         curve = rows[rows["curve"] == name]
-        curve = curve.assign(place=[places[value] for value in curve["x"]]).sort_values("place")
-        style, gaps = series(index), curve[curve["y"].isna()]
-        line = "-" if numeric else "none"  # words have no order to join them in
-        axes.errorbar(curve["place"], curve["y"], curve["ci95"].fillna(0), capsize=2, linestyle=line, **style)
-        axes.vlines(gaps["place"], gaps["at_least"], gaps["at_most"], style["color"], linewidth=7, alpha=0.45)
+        curve = curve.assign(position=[position_of[value] for value in curve["x"]]).sort_values("position")
+        errors = curve["ci95"].fillna(0)
+        axes.errorbar(curve["position"], curve["y"], errors, capsize=2, linestyle=line, **series(index))
+        ranges = curve[curve["y"].isna()]
+        colour = series_colour(index)
+        axes.vlines(ranges["position"], ranges["at_least"], ranges["at_most"], colour, **_RANGE_BAR)
     if rows["y"].isna().all() and rows["at_least"].isna().all():
         axes.text(0.5, 0.5, "not available here", ha="center", color=GREY, transform=axes.transAxes)
-    if not numeric:
-        axes.set_xticks(range(len(values)), [textwrap.fill(str(value), 14) for value in values])
+
+    if not is_numeric:
+        axes.set_xticks(range(len(values)), [textwrap.fill(str(value), _TICK_WIDTH) for value in values])
         axes.set_xlim(-0.5, len(values) - 0.5)
-    elif len(values) <= 6:
+    elif len(values) <= _MOST_TICKED_VALUES:
         axes.set_xticks(values)
     axes.grid(True)
+
+
+def _add_legend(figure: Figure, names: list[str], has_ranges: bool) -> None:
+    handles = [Line2D([], [], **series(index)) for index in range(len(names))]
+    labels = list(names)
+    if has_ranges:
+        handles.append(Line2D([], [], color="grey", **_RANGE_BAR))
+        labels.append("gap: not certified")
+    wrapped = [textwrap.fill(label, _LEGEND_WIDTH) for label in labels]
+    figure.legend(handles, wrapped, loc="outside right upper")

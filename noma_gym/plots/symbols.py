@@ -11,7 +11,7 @@ from matplotlib.path import Path
 from noma_gym.plots.style import GREY, INK, series
 
 _POINT = {"linestyle": "none", "markersize": 9}
-_ARROW = np.array([1, -0.75 + 0.7j, -0.35, -0.75 - 0.7j, 1])
+_ARROW = np.array([1, -0.75 + 0.7j, -0.35, -0.75 - 0.7j, 1])  # its corners, as x + iy
 
 
 def arrow(heading_rad: float) -> Path:
@@ -34,10 +34,15 @@ SYMBOLS: dict[str, dict[str, Any]] = {
 }
 
 
-def stream_symbol(stream: int, sending: bool = True) -> dict[str, Any]:
-    """A stream's colour and shape, hollow while it is silent."""
-    look = {**_POINT, **series(stream)}
-    return {**look, "mec": "white"} if sending else {**look, "mfc": "white", "mew": 1.5}
+def symbol(name: str, **changes: Any) -> dict[str, Any]:
+    """One of `SYMBOLS` with some changes, as arguments for `Axes.plot`."""
+    return SYMBOLS[name] | changes
+
+
+def stream_symbol(stream: int, filled: bool = True, **changes: Any) -> dict[str, Any]:
+    """A stream's colour and shape. On the map it is hollow while the stream is silent."""
+    fill = {"mec": "white"} if filled else {"mfc": "white", "mew": 1.5}
+    return {**_POINT, **series(stream), **fill, **changes}
 
 
 def add_legend(figure: Figure, names: Iterable[str], **placement: Any) -> None:

@@ -24,7 +24,8 @@ class Viewer:
             raise ValueError(f"render_mode must be 'human' or 'rgb_array', got {render_mode!r}")
         if not fps > 0:
             raise ValueError(f"fps must be above 0, got {fps!r}")
-        self._human, self._fps = render_mode == "human", fps
+        self._in_window = render_mode == "human"
+        self._fps = fps
         self._painter: Painter | None = None
         self._window: Window | None = None
 
@@ -41,7 +42,9 @@ class Viewer:
         Returns:
             A (640, 1216, 3) uint8 frame, or None if it is shown in a window.
         """
-        self._painter = painter = self._painter or Painter()
+        if self._painter is None:
+            self._painter = Painter()
+        painter = self._painter
         return self.show(lambda: painter.paint(Scene(instance, solution), route_m))
 
     def show(self, paint: Callable[[], np.ndarray]) -> np.ndarray | None:
@@ -53,18 +56,17 @@ class Viewer:
         Returns:
             That frame, or None if it is shown in a window.
         """
-        if self._human and self._window is None:
-            self._window = Window(self._fps)
-        if self._window is not None and not self._window.is_open:
-            return None
-        frame = paint()
+        if not self._in_window:
+            return paint()
         if self._window is None:
-            return frame
-        self._window.show(frame)
+            self._window = Window(self._fps)
+        if self._window.is_open:
+            self._window.show(paint())
         return None
 
     def close(self) -> None:
         """Free the figure and the window. Rendering again makes new ones."""
         if self._window is not None:
             self._window.close()
-        self._painter = self._window = None
+        self._painter = None
+        self._window = None

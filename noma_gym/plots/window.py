@@ -13,10 +13,12 @@ class Window:
     """Uses whichever GUI toolkit matplotlib finds. With none, it says so once and stays closed."""
 
     def __init__(self, fps: float) -> None:
-        self._period_s, self._due = 1 / fps, 0.0
+        self._period_s = 1 / fps
+        self._next_frame_s = 0.0  # when it is due, by `time.monotonic`
         with plt.rc_context({"toolbar": "none", "figure.raise_window": False}):
             self._figure = plt.figure(figsize=(WIDTH / DPI, HEIGHT / DPI), dpi=DPI, facecolor="white")
-        canvas, self.is_open = self._figure.canvas, True
+        self.is_open = True
+        canvas = self._figure.canvas
         if canvas.required_interactive_framework is None or canvas.manager is None:
             self.close()
             logging.getLogger("noma_gym").warning(
@@ -26,17 +28,18 @@ class Window:
         axes = self._figure.add_axes((0, 0, 1, 1))
         axes.set_axis_off()
         self._image = axes.imshow(np.full((HEIGHT, WIDTH, 3), 255, np.uint8))
-        canvas.mpl_connect("close_event", lambda event: setattr(self, "is_open", False))
+        canvas.mpl_connect("close_event", lambda event: self._note_closed())
         canvas.manager.set_window_title("noma_gym")
         canvas.manager.show()
 
     def show(self, frame: np.ndarray) -> None:
         """Wait until the last frame has had its time, then show this one."""
         canvas = self._figure.canvas
-        if (wait_s := self._due - time.monotonic()) > 0:
+        wait_s = self._next_frame_s - time.monotonic()
+        if wait_s > 0:
             canvas.start_event_loop(wait_s)
-        if self.is_open:
-            self._due = time.monotonic() + self._period_s
+        if self.is_open:  # the user may have closed it during the wait
+            self._next_frame_s = time.monotonic() + self._period_s
             self._image.set_data(frame)
             canvas.draw()
             canvas.flush_events()
@@ -45,3 +48,6 @@ class Window:
         if self.is_open:
             self.is_open = False
             plt.close(self._figure)
+
+    def _note_closed(self) -> None:
+        self.is_open = False

@@ -49,7 +49,8 @@ def test_the_weakest_decoder_drawn_gives_each_rate():
 
 
 def test_nulls_are_marked_only_while_they_hold():
-    scene, painter = scene_of(), Painter()
+    scene = scene_of()
+    painter = Painter()
 
     def nulls():
         return [len(line.get_xdata()) for line in painter.patterns.lines if line.get_marker() == "x"]
@@ -82,7 +83,8 @@ def test_roles_of_gbss_that_decode_nothing():
     ],
 )
 def test_a_frame_shows_each_stream_and_the_sum_rate(labels, options):
-    scene, painter = scene_of(labels, **options), Painter()
+    scene = scene_of(labels, **options)
+    painter = Painter()
     frame = painter.paint(scene)
     assert (frame.shape, frame.dtype) == ((640, 1216, 3), np.uint8)
     assert [pixels(frame[:600, :600], colour) > 20 for colour in COLOURS] == [
@@ -95,7 +97,8 @@ def test_a_frame_shows_each_stream_and_the_sum_rate(labels, options):
 def test_own_channels_render_whatever_their_size(scale, power):
     instance = Instance(scale * np.random.default_rng(0).normal(size=(4, 3)), 1, power)
     viewer = Viewer()
-    before, after = viewer.render(instance), viewer.render(instance, solve(instance, [1, 1, 2, 2]))
+    before = viewer.render(instance)
+    after = viewer.render(instance, solve(instance, [1, 1, 2, 2]))
     assert pixels(before, COLOURS[1]) == 0 < pixels(after, COLOURS[1])
 
 
@@ -107,7 +110,8 @@ def test_silent_streams_say_why():
 
 
 def test_a_frame_depends_on_neither_earlier_frames_nor_the_users_style():
-    scene, painter = scene_of(), Painter()
+    scene = scene_of()
+    painter = Painter()
     first = painter.paint(scene)
     painter.paint(scene_of([1, 2], n_gbs=2, n_antennas=4, uav_array="planar"))
     painter.paint(Scene(Instance(scene.instance.channels, 1e-9, 1)))
@@ -118,8 +122,10 @@ def test_a_frame_depends_on_neither_earlier_frames_nor_the_users_style():
 
 
 def test_the_view_holds_the_route_and_stays_still_along_it():
-    instance, painter = scene_of().instance, Painter()
-    route_m, views = np.array([[0.0, 0, 100], [2000, 0, 100]]), []
+    instance = scene_of().instance
+    painter = Painter()
+    route_m = np.array([[0.0, 0, 100], [2000, 0, 100]])
+    views = []
     for point_m in route_m:
         geometry = dataclasses.replace(instance.geometry, uav_m=point_m)
         painter.paint(Scene(Instance(instance.channels, instance.noise, 1, geometry=geometry)), route_m)
@@ -134,7 +140,8 @@ def test_streams_differ_in_shape_as_well_as_colour():
 
 
 def test_human_mode_without_a_window_says_so_once(caplog):
-    viewer, instance = Viewer("human", 4), scene_of().instance
+    viewer = Viewer("human", 4)
+    instance = scene_of().instance
     with caplog.at_level(logging.WARNING, "noma_gym"):
         assert [viewer.render(instance), viewer.render(instance)] == [None, None]
     viewer.close()

@@ -15,13 +15,14 @@ def test_an_episode_is_recorded_without_a_display(name, options, tmp_path, monke
     env = gym.make(f"noma_gym:{name}", render_mode="rgb_array", **options)
     env = gym.wrappers.RecordVideo(env, str(tmp_path / "videos"), disable_logger=True)
     env.reset(seed=0)
-    first, done = env.render(), False
+    first = env.render()
+    done = False
     while not done:
         if name == "NomaUavBuild-v0":
             action = np.flatnonzero(env.unwrapped.action_masks())[0]
         else:
             action = baselines.heuristic(env.unwrapped.instance)
-        done = env.step(action)[2]
+        _, _, done, _, _ = env.step(action)
     last = env.render()
     env.close()
 
