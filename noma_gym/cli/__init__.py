@@ -33,7 +33,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     def options(version: Version = False) -> None:
         pass
 
-    experiments = paper, cooperation, outer_loss, leaderboard, records, sweep
-    for command in (compare, inspect, *experiments, plot, compile):
+    commands = compare, inspect, paper, cooperation, outer_loss, leaderboard, records, sweep, plot, compile
+    for command in commands:
         app.command(short_help=command.__doc__)(command)
-    run(app, (sys.argv[1:] if arguments is None else arguments) or ["--help"])
+    if arguments is None:
+        arguments = sys.argv[1:]
+    run(app, arguments or ["--help"])

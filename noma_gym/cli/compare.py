@@ -14,21 +14,27 @@ from rich.table import Table
 from noma_gym.cli.flags import config_flags
 from noma_gym.cli.running import check_output_file, progress_bar, say, wants_tracebacks
 from noma_gym.envs.registry import option_configs
-from noma_gym.experiments.compare import Plan, plan_comparison
+from noma_gym.experiments.compare import ComparisonPlan, plan_comparison
 from noma_gym.experiments.policies import list_policies
 from noma_gym.experiments.report import print_report
 from noma_gym.experiments.suites import SCORINGS, SWITCHES
 from noma_gym.files.options import option
 
-_SWITCHES = [
-    (name, bool | None, option(None, f"Play {noun}s; any {noun} flag implies it."))
-    for name in SWITCHES
-    for noun in [SCORINGS[name].episode_name or name]
-]
-_CONFIGS = [make_dataclass("Task", _SWITCHES), *option_configs()]
+
+def _switch_field(task: str) -> tuple[str, Any, Any]:
+    """The name, type and field of the flag that asks for a task, such as --flight."""
+    noun = SCORINGS[task].episode_name or task
+    return task, bool | None, option(None, f"Play {noun}s; any {noun} flag implies it.")
 
 
-@config_flags(options=_CONFIGS, common=(*SWITCHES, "n_gbs", "n_antennas", "power_dbm", "sites"))
+# The class's name is the title of these flags in `--help-all`.
+_TaskSwitches = make_dataclass("Task", [_switch_field(task) for task in SWITCHES])
+
+
+@config_flags(
+    options=[_TaskSwitches, *option_configs()],
+    common=(*SWITCHES, "n_gbs", "n_antennas", "power_dbm", "sites"),
+)
 def compare(
     options: dict[str, Any],
     policy: Annotated[
@@ -53,10 +59,13 @@ def compare(
     if show_names:
         _print_policies(as_json)
         return
-    for flag, path in (("--csv", csv), ("--layout", layout)):
-        check_output_file(flag, path, *options.values(), *(policy or ()))
+    inputs = [*options.values(), *(policy or [])]
+    check_output_file("--csv", csv, *inputs)
+    check_output_file("--layout", layout, *inputs)
     with redirect_stdout(sys.stderr):  # a user's policy or generator may print
-        plan = plan_comparison(policy or None, episodes, seed, suite, optimum, options)
+        plan = plan_comparison(
+            policy or None, options, episodes=episodes, seed=seed, suite=suite, optimum=optimum
+        )
         if layout is not None:
             _save_layout(plan, layout)
         with progress_bar() as progress:
@@ -85,11 +94,13 @@ def _print_policies(as_json: bool) -> None:
     Console(markup=False, emoji=False).print(table)
 
 
-def _save_layout(plan: Plan, path: Path) -> None:
-    from noma_gym.plots.layout import save_layout
+def _save_layout(plan: ComparisonPlan, path: Path) -> None:
+    from noma_gym.plots.layout import save_layout  # loads matplotlib
 
     instance, _, route_m = plan.scoring.draw(int(plan.keys[0])).scene()
     if instance.geometry is None:
         raise ValueError("--layout needs positions, and these draws have none")
     network = plan.scoring.game.scenario.network
-    save_layout(instance, path, getattr(network and network.layout, "sites_m", None), route_m)
+    layout = None if network is None else network.layout
+    sites_m = getattr(layout, "sites_m", None)  # only a site list has them
+    save_layout(instance, path, sites_m, route_m)

@@ -8,8 +8,8 @@ from rich.console import Console
 
 from noma_gym.cli.flags import config_flags
 from noma_gym.cli.running import check_table_and_plot, progress_bar
-from noma_gym.experiments.cooperation import SCHEMES, compare_schemes
-from noma_gym.experiments.report import estimate, text_table
+from noma_gym.experiments.cooperation import compare_schemes
+from noma_gym.experiments.report import scheme_rows, text_table
 from noma_gym.experiments.sweep.curves import AXIS_LABELS, curve_columns
 from noma_gym.files.own.results import write_csv
 from noma_gym.scenarios import ScenarioConfig
@@ -39,12 +39,11 @@ def cooperation(
 
 
 def _print_table(rows: list[dict[str, Any]]) -> None:
-    cells: dict[str, list[str]] = {}
-    for row in rows:
-        share = f"{row['occupied_cells']} ({row['occupied_share']:.0%})"
-        cells.setdefault(share, [share]).append(estimate(row, "mean_rate", 2))
+    table = scheme_rows(
+        rows, "occupied cells", label_of=lambda row: f"{row['occupied_cells']} ({row['occupied_share']:.0%})"
+    )
     console = Console(highlight=False)
-    console.print(text_table([["occupied cells", *SCHEMES], *cells.values()], console.width), "")
+    console.print(text_table(table, console.width), "")
     console.print(
         f"Each scheme's best mean sum rate on {rows[0]['episodes']} draws, in bit/s/Hz, ± a 95% interval."
     )
@@ -58,7 +57,6 @@ def _save_plot(rows: list[dict[str, Any]], path: Path) -> None:
     from noma_gym.plots.sweep import save_curves
 
     table = pd.DataFrame(rows)
-    curves = curve_columns(table, "mean_rate").assign(
-        x=table["occupied_share"], curve=table["scheme"], panel=""
-    )
+    curves = curve_columns(table, "mean_rate")
+    curves = curves.assign(x=table["occupied_share"], curve=table["scheme"], panel="")
     save_curves(curves, "share of occupied cells", AXIS_LABELS["mean_rate"], path)

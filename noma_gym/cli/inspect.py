@@ -11,15 +11,19 @@ from noma_gym.cli.running import check_output_file, say
 from noma_gym.files.options import PATH_OPTIONS, ChannelOptions, RouteOptions, SiteOptions, option
 from noma_gym.scenarios.options import checked
 
-_SIZES = [
-    ("n_gbs", int | None, option(None, "N, to tell the axes of channels apart.", 1, 10**9)),
-    ("n_antennas", int | None, option(None, "M, to tell the axes of channels apart.", 1, 10**9)),
-]
-_CONFIGS = [make_dataclass("Sizes", _SIZES), SiteOptions, RouteOptions, ChannelOptions]
-_DECLARED = {declared.name: declared for config in _CONFIGS for declared in fields(config)}
+_NO_LIMIT = 10**9  # on N and M, since a file may be inspected that is too large to play
+_AxisLengths = make_dataclass(
+    "Sizes",  # the title of these flags in `--help-all`
+    [
+        ("n_gbs", int | None, option(None, "N, to tell the axes of channels apart.", 1, _NO_LIMIT)),
+        ("n_antennas", int | None, option(None, "M, to tell the axes of channels apart.", 1, _NO_LIMIT)),
+    ],
+)
+_READER_CONFIGS = [_AxisLengths, SiteOptions, RouteOptions, ChannelOptions]
+_FIELDS_BY_NAME = {declared.name: declared for config in _READER_CONFIGS for declared in fields(config)}
 
 
-@config_flags(options=_CONFIGS, common=("sites_keep", "route_ground_elevation_m", "channels_axes"))
+@config_flags(options=_READER_CONFIGS, common=("sites_keep", "route_ground_elevation_m", "channels_axes"))
 def inspect(
     options: dict[str, Any],
     file: Annotated[Path, typer.Argument(help="A site list, a route or channels.")],
@@ -34,9 +38,8 @@ def inspect(
     if purpose not in (None, *PATH_OPTIONS):
         raise ValueError(f"--as must be one of {', '.join(PATH_OPTIONS)}, got {purpose!r}")
     check_output_file("--plot", plot, str(file))
-    found = read_any(
-        file, purpose, {name: checked(_DECLARED[name], value) for name, value in options.items()}
-    )
+    options = {name: checked(_FIELDS_BY_NAME[name], value) for name, value in options.items()}
+    found = read_any(file, purpose, options)
     assert found.summary is not None
     for note in found.notes:
         say("note", note)

@@ -7,6 +7,7 @@ import typer
 
 from noma_gym.cli.running import check_output_file, progress_bar
 from noma_gym.envs.core.game import MisfitError
+from noma_gym.envs.core.suites import Suite
 from noma_gym.experiments.leaderboard import can_play, suite_section, write_section
 from noma_gym.experiments.suites import SUITES, find_suite
 
@@ -21,16 +22,23 @@ def leaderboard(
     ] = None,
 ) -> None:
     """Play the baselines and shipped agents on the fixed suites, and print Markdown tables."""
-    chosen = [find_suite(name) for name in suite or SUITES]
+    suites = [find_suite(name) for name in suite or SUITES]
     check_output_file("--page", page)
-    added = {
-        fixed.name: [name for name in policy or () if can_play(name, fixed, MisfitError)] for fixed in chosen
-    }
-    if nowhere := set(policy or ()).difference(*added.values()):
-        raise ValueError(f"policy {min(nowhere)!r} fits none of these suites")
-    for fixed in chosen:
+    added_by_suite = _policies_that_fit(policy or [], suites)
+    for test_set in suites:
         with progress_bar() as progress:
-            section = suite_section(fixed, added[fixed.name], progress)
-        print(f"## {fixed.name}\n\n{section}\n", flush=True)
+            section = suite_section(test_set, added_by_suite[test_set.name], progress)
+        print(f"## {test_set.name}\n\n{section}\n", flush=True)
         if page is not None:
-            write_section(page, fixed, section)
+            write_section(page, test_set, section)
+
+
+def _policies_that_fit(names: list[str], suites: list[Suite]) -> dict[str, list[str]]:
+    """By the suite's name. Raises ValueError for a policy that fits none."""
+    fitting = {
+        suite.name: [name for name in names if can_play(name, suite, excuse=MisfitError)] for suite in suites
+    }
+    misfits = set(names).difference(*fitting.values())
+    if misfits:
+        raise ValueError(f"policy {min(misfits)!r} fits none of these suites")
+    return fitting

@@ -9,10 +9,11 @@ from rich.console import Console
 from noma_gym.cli.flags import config_flags
 from noma_gym.cli.running import check_table_and_plot, progress_bar
 from noma_gym.experiments.outer_loss import N_ANTENNAS, SIZES, TOTAL_GBS, protect_more_cells
-from noma_gym.experiments.report import estimate, text_table
+from noma_gym.experiments.report import format_estimate, text_table
 from noma_gym.files.own.results import write_csv
 from noma_gym.scenarios import ScenarioConfig
 
+# The scenario's options that get no flag: this command sets the sizes, and outer cells need a map.
 _SET_HERE = "n_gbs", "n_antennas", "outer_gbs", "max_streams"
 _WITHOUT_A_MAP = [name for name in vars(ScenarioConfig()) if name.startswith(("channels", "generator"))]
 
@@ -48,7 +49,7 @@ def outer_loss(
 def _print_table(rows: list[dict[str, Any]]) -> None:
     table = [["model", "N", "outer cells", "UAV's rate", "outer loss"]]
     for row in rows:
-        figures = [estimate(row, name, 2) for name in ("mean_rate", "outer_rate_loss")]
+        figures = [format_estimate(row, name, digits=2) for name in ("mean_rate", "outer_rate_loss")]
         table.append([row["propagation"], str(row["n_gbs"]), str(row["outer_gbs"]), *figures])
     console = Console(highlight=False)
     console.print(text_table(table, console.width), "")

@@ -7,7 +7,7 @@ import typer
 from rich.console import Console
 
 from noma_gym.cli.running import progress_bar
-from noma_gym.experiments.report import estimate, text_table
+from noma_gym.experiments.report import scheme_rows, text_table
 
 
 def paper(
@@ -20,13 +20,10 @@ def paper(
 
     with progress_bar() as progress:
         tables = reproduce_paper(out, episodes, seed, progress)
-    cells: dict[float, list[str]] = {}
-    for row in tables["rate"]:
-        cells.setdefault(row["power_dbm"], [f"{row['power_dbm']} dBm"]).append(estimate(row, "mean_rate", 2))
-    header = ["power", *dict.fromkeys(row["scheme"] for row in tables["rate"])]
-    worst = max(abs(row["slope"] - row["dof"]) for row in tables["dof"])
+    rates = scheme_rows(tables["rate"], "power", label_of=lambda row: f"{row['power_dbm']} dBm")
+    slope_error = max(abs(row["slope"] - row["dof"]) for row in tables["dof"])
     console = Console(highlight=False, markup=False, emoji=False)
-    console.print(text_table([header, *cells.values()], console.width), "")
+    console.print(text_table(rates, console.width), "")
     console.print(f"Mean sum rate on {episodes} draws, in bit/s/Hz, ± a 95% interval.")
-    console.print(f"Every measured high-SNR slope is within {worst:.1e} of its DoF formula.")
+    console.print(f"Every measured high-SNR slope is within {slope_error:.1e} of its DoF formula.")
     console.print(f"Wrote layout, dof and rate as .png, .pdf and .csv to {out}", soft_wrap=True)

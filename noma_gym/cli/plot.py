@@ -16,9 +16,11 @@ def plot(
     out: Annotated[Path | None, typer.Option(help="A .png, .pdf or .svg; FOLDER/Y.png.")] = None,
 ) -> None:
     """Draw a finished sweep: a curve for each policy, with 95% intervals."""
-    from noma_gym.plots.sweep import save_curves
+    from noma_gym.plots.sweep import save_curves  # loads matplotlib
 
-    curves, x_label, y_label = read_curves(folder, x and x.replace("-", "_"), y.replace("-", "_"))
+    x_column = None if x is None else x.replace("-", "_")  # either may be spelled as a flag
+    y_column = y.replace("-", "_")
+    curves, x_label, y_label = read_curves(folder, x_column, y_column)
     out = folder / f"{y}.png" if out is None else out
     check_output_file("--out", out)
     save_curves(curves, x_label, y_label, out)

@@ -18,7 +18,7 @@ from noma_gym._console import tolerate_any_text
 from noma_gym._validation import suggestion
 from noma_gym.cli.flags import forget_flags, with_flag_names
 
-_USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError)
+_USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError)  # any other is a bug
 
 
 def _print_version(asked: bool) -> None:
@@ -64,30 +64,77 @@ def run(app: typer.Typer, arguments: Sequence[str] | None = None) -> None:
         SystemExit: Unless the command succeeds. The status is 2 for bad usage, 130 for Ctrl-C, and 1 for
             another error.
     """
-    logger, handler = logging.getLogger("noma_gym"), _Notes(logging.INFO)
-    level = logger.level
-    logger.addHandler(handler)
-    logger.setLevel(logging.INFO)
     tolerate_any_text(sys.stdout, sys.stderr)
     try:
-        status = app(args=arguments, standalone_mode=False)
-    except typer.TyperException as error:
-        say("error", _usage_mistake(error))
-        status = error.exit_code
-    except typer.Abort:
-        say("error", "an input ended early")
-        status = 1
-    except _USER_ERRORS as error:
-        if wants_tracebacks():
-            raise
-        say("error", _reason(error))
-        status = 1
+        with _showing_notes():
+            status = _exit_status(app, arguments)
     finally:
-        logger.removeHandler(handler)
-        logger.setLevel(level)
         forget_flags()
     if status:
         sys.exit(status)
+
+
+def _exit_status(app: typer.Typer, arguments: Sequence[str] | None) -> int | None:
+    """Run the app, and say what went wrong if the mistake is the user's."""
+    try:
+        return app(args=arguments, standalone_mode=False)
+    except typer.TyperException as error:
+        say("error", _describe_usage_error(error))
+        return error.exit_code
+    except typer.Abort:
+        say("error", "an input ended early")
+        return 1
+    except _USER_ERRORS as error:
+        if wants_tracebacks():
+            raise
+        say("error", _describe_user_error(error))
+        return 1
+
+
+def _describe_usage_error(error: Any) -> str:
+    is_unknown_flag = hasattr(error, "possibilities")
+    if not is_unknown_flag:
+        return error.format_message()
+    # typer's own suggestions count the dashes as a likeness, and so find one for nearly anything.
+    parameters = error.ctx.command.get_params(error.ctx)
+    spellings = [name for parameter in parameters for name in (*parameter.opts, *parameter.secondary_opts)]
+    flags = [name for name in spellings if name.startswith("-")]
+    return f"No such option: {error.option_name}{suggestion(error.option_name, flags)}"
+
+
+def _describe_user_error(error: BaseException) -> str:
+    if isinstance(error, OSError) and error.filename is not None and error.strerror:
+        return f"{error.filename}: {error.strerror}"
+    return str(error) or type(error).__name__
+
+
+@contextmanager
+def _showing_notes() -> Iterator[None]:
+    """Inside, what the package logs goes to stderr."""
+    logger = logging.getLogger("noma_gym")
+    handler = _NoteHandler(logging.INFO)
+    level_before = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level_before)
+
+
+class _NoteHandler(logging.Handler):
+    """Shows each warning, and what was read from each file, once however many scenarios repeat it."""
+
+    def __init__(self, level: int) -> None:
+        super().__init__(level)
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = record.getMessage()
+        if message not in self._said:
+            self._said.add(message)
+            say("note" if record.levelno > logging.INFO else "read", message)
 
 
 def wants_tracebacks() -> bool:
@@ -106,15 +153,32 @@ def say(kind: str, message: str) -> None:
 
 
 def check_output_file(flag: str, path: Path | None, *inputs: object) -> None:
-    """Refuse before the work, not after it, a file that cannot be written or that is one of the inputs."""
+    """Refuse before the work, not after it, a file that cannot be written or that is one of the inputs.
+
+    Args:
+        flag: The flag that gave the path, for the message.
+        path: The file to write, or None if the flag was not given.
+        *inputs: The values of the command's other options. Any text among them may name an input file.
+    """
     if path is None:
         return
     if path.is_dir():
         raise ValueError(f"{flag} must name a file, but {path} is a folder")
     if not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
         raise ValueError(f"{flag}: {path.parent} is not a folder that can be written to")
-    if path.exists() and any(isinstance(x, str) and os.path.exists(x) and path.samefile(x) for x in inputs):
+    input_files = (value for value in inputs if isinstance(value, str) and os.path.exists(value))
+    if path.exists() and any(map(path.samefile, input_files)):
         raise ValueError(f"{flag} would overwrite {path}, which is an input")
+
+
+def check_table_and_plot(csv: Path | None, plot: Path | None, *inputs: object) -> None:
+    """Refuse a --csv or a --plot that could not be written, before any work is done."""
+    check_output_file("--csv", csv, *inputs)
+    check_output_file("--plot", plot, *inputs)
+    if plot is not None:
+        from noma_gym.plots.style import picture_format  # loads matplotlib
+
+        picture_format(plot)
 
 
 @contextmanager
@@ -133,41 +197,3 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     with Progress(*columns, console=console, transient=True) as bar:
         task = bar.add_task("starting", total=None)
         yield lambda text, done, total: bar.update(task, description=text, completed=done, total=total)
-
-
-def _usage_mistake(error: Any) -> str:
-    if not hasattr(error, "possibilities"):
-        return error.format_message()
-    # typer's own suggestions count the dashes as a likeness, and so find one for nearly anything.
-    flags = [flag for p in error.ctx.command.get_params(error.ctx) for flag in (*p.opts, *p.secondary_opts)]
-    hint = suggestion(error.option_name, [flag for flag in flags if flag.startswith("-")])
-    return f"No such option: {error.option_name}{hint}"
-
-
-def _reason(error: BaseException) -> str:
-    if isinstance(error, OSError) and error.filename is not None and error.strerror:
-        return f"{error.filename}: {error.strerror}"
-    return str(error) or type(error).__name__
-
-
-class _Notes(logging.Handler):
-    """Shows each warning, and what was read from each file, once however many scenarios repeat it."""
-
-    def __init__(self, level: int) -> None:
-        super().__init__(level)
-        self._said: set[str] = set()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if (message := record.getMessage()) not in self._said:
-            self._said.add(message)
-            say("note" if record.levelno > logging.INFO else "read", message)
-
-
-def check_table_and_plot(csv: Path | None, plot: Path | None, *inputs: object) -> None:
-    """Refuse a --csv or a --plot that could not be written, before any work is done."""
-    for flag, path in (("--csv", csv), ("--plot", plot)):
-        check_output_file(flag, path, *inputs)
-    if plot is not None:
-        from noma_gym.plots.style import picture_format  # loads matplotlib
-
-        picture_format(plot)

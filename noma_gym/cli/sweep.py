@@ -29,6 +29,7 @@ def sweep(
         print(f"Stopped. Finished parts are in {out}, and the same command resumes.", file=sys.stderr)
         raise
     print(f"{out}: {report.n_played} parts played, {report.n_kept} kept, {len(report.failures)} failed")
+    # One line for each policy. Going backwards, its first error is the one that is kept.
     first_errors = {failure["policy"]: failure["error"] for failure in reversed(report.failures)}
     for policy, error in reversed(first_errors.items()):
         cause = error if error.startswith("policy ") else f"policy {policy!r} failed: {error}"

@@ -1,4 +1,9 @@
-"""Makes a policy of a trained model, by letting it play its own environment on each instance."""
+"""Makes a policy of a trained model, by letting it play its own environment on each instance.
+
+`_ModelPolicy` is the policy. For each size of instance it keeps a `_Rollout`, which steps the wrapped
+environment with the actions of a `_Model` until a whole decision has reached the game. `_DecisionRecorder`,
+the innermost wrapper, catches that decision, so it is in the game's own terms whatever the wrappers do.
+"""
 
 import hashlib
 import inspect
@@ -9,7 +14,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -27,9 +32,10 @@ from noma_gym.instance import Instance, as_batch
 Wrapper = Callable[[gym.Env], gym.Env]
 
 _log = logging.getLogger("noma_gym")
-_SPACES = "observation_space", "action_space"
-_NOT_OBSERVED = {"reward", "regret", "tolerance", "max_nodes"}
-_STATING_A_SIZE = {"n_gbs", "n_antennas", "max_streams", "suite", "channels", "generator"}
+_SPACE_NAMES = "observation_space", "action_space"
+_UNOBSERVED_OPTIONS = {"reward", "regret", "tolerance", "max_nodes"}  # they change nothing that a model sees
+_SIZE_OPTIONS = {"n_gbs", "n_antennas", "max_streams", "suite", "channels", "generator"}  # each fixes a size
+_DIGEST_LENGTH = 16  # hexadecimal digits, as sweep folders store them
 
 
 def as_policy(
@@ -76,18 +82,13 @@ def as_policy(
         >>> mine(instance).tolist() == baselines.heuristic(instance).tolist()
         True
     """
-    name, known = str(env_id).removeprefix("noma_gym:"), game_types()
+    name = str(env_id).removeprefix("noma_gym:")
+    known = game_types()
     if name not in known:
         raise ValueError(f"unknown env_id {env_id!r}{suggestion(name, known)}")
-    layers: list[Any] = [RankByStrength] if true_or_false("ranked", ranked) else []
-    layers += wrappers if isinstance(wrappers, Iterable) else [] if wrappers is None else [wrappers]
-    for layer in layers:
-        if not callable(layer) or (isinstance(layer, type) and issubclass(layer, gym.vector.VectorWrapper)):
-            raise TypeError(
-                f"wrappers must be classes or functions that wrap a single environment, got {layer}"
-            )
+    all_wrappers = _checked_wrappers(wrappers, true_or_false("ranked", ranked))
     model = _Model(act, vec_normalize, true_or_false("deterministic", deterministic))
-    return _ModelPolicy(model, name, layers, options)
+    return _ModelPolicy(model, name, all_wrappers, options)
 
 
 def weights_digest(policy: Policy | None) -> str | None:
@@ -95,62 +96,94 @@ def weights_digest(policy: Policy | None) -> str | None:
     return policy._model.digest() if isinstance(policy, _ModelPolicy) else None
 
 
+def _checked_wrappers(given: Any, ranked: bool) -> list[Wrapper]:
+    """The wrappers, innermost first. `given` may be several, one or None."""
+    wrappers: list[Any] = [RankByStrength] if ranked else []
+    if isinstance(given, Iterable):
+        wrappers.extend(given)
+    elif given is not None:
+        wrappers.append(given)
+    for wrapper in wrappers:
+        wraps_vectors = isinstance(wrapper, type) and issubclass(wrapper, gym.vector.VectorWrapper)
+        if wraps_vectors or not callable(wrapper):
+            raise TypeError(
+                f"wrappers must be classes or functions that wrap a single environment, got {wrapper}"
+            )
+    return wrappers
+
+
 class _Model:
-    """One way to call a function or a model."""
+    """A function of the observation, or a model with `predict`, behind one way of calling it.
+
+    Attributes:
+        owner: The model, even if only its `predict` was given, or else the function.
+    """
 
     def __init__(self, act: Any, vec_normalize: Any, deterministic: bool) -> None:
-        self.owner: Any = act.__self__ if inspect.ismethod(act) and act.__name__ == "predict" else act
-        self._act, self._deterministic = getattr(self.owner, "predict", act), deterministic
+        is_bound_predict = inspect.ismethod(act) and act.__name__ == "predict"
+        self.owner: Any = act.__self__ if is_bound_predict else act
+        self._act = getattr(self.owner, "predict", act)
         if not callable(self._act):
             raise TypeError(f"act must be a function or a model with predict(), got {type(act).__name__}")
-        self._names = set(parameter_names(self._act)[1:]) - set(getattr(self._act, "keywords", ()))
-        if isinstance(vec_normalize, str | os.PathLike):
-            with open(vec_normalize, "rb") as file:
-                vec_normalize = pickle.load(file)
-        elif vec_normalize is None and hasattr(self.owner, "get_vec_normalize_env"):
-            vec_normalize = self.owner.get_vec_normalize_env()
-        if not (vec_normalize is None or hasattr(vec_normalize, "normalize_obs")):
-            raise TypeError(
-                f"vec_normalize must be a VecNormalize or its file, got {type(vec_normalize).__name__}"
-            )
-        self._statistics = vec_normalize
+        after_observation = parameter_names(self._act)[1:]
+        set_by_partial = getattr(self._act, "keywords", ())
+        self._wanted_keywords = set(after_observation) - set(set_by_partial)
+        self._deterministic = deterministic
+        self._vec_normalize = _find_vec_normalize(vec_normalize, self.owner)
 
-    def __call__(self, env: gym.Env, observation: Any, state: Any, first: bool, rng: Any) -> tuple[Any, Any]:
-        """The action and the new state."""
+    def __call__(
+        self, env: gym.Env, observation: Any, state: Any, episode_start: bool, rng: np.random.Generator
+    ) -> tuple[Any, Any]:
+        """The action, and the new recurrent state or None."""
         offered = {
             "rng": rng,
             "deterministic": self._deterministic,
             "state": state,
-            "episode_start": np.array([first]),
+            "episode_start": np.array([episode_start]),
         }
-        if "action_masks" in self._names:
+        if "action_masks" in self._wanted_keywords:
             offered["action_masks"] = env.get_wrapper_attr("action_masks")()
-        if self._statistics is not None:
-            observation = self._statistics.normalize_obs(observation)
-        answer = self._act(observation, **{name: offered[name] for name in self._names & offered.keys()})
-        if isinstance(answer, tuple) and len(answer) == 2 and ("state" in self._names or answer[1] is None):
-            return answer
-        if "state" in self._names:
+        if self._vec_normalize is not None:
+            observation = self._vec_normalize.normalize_obs(observation)
+        keywords = {name: value for name, value in offered.items() if name in self._wanted_keywords}
+        return self._action_and_state(self._act(observation, **keywords))
+
+    def _action_and_state(self, answer: Any) -> tuple[Any, Any]:
+        takes_state = "state" in self._wanted_keywords
+        if isinstance(answer, tuple) and len(answer) == 2:
+            action, state = answer
+            if takes_state or state is None:  # otherwise the pair is itself an action
+                return action, state
+        if takes_state:
             raise ValueError("act takes a state, so it must return (action, state)")
         return answer, None
 
-    def check(self, env: Any) -> None:
-        """Raise unless the spaces that the model and its statistics declare are those of `env`."""
-        for holder, whose in ((self.owner, "model's"), (self._statistics, "VecNormalize's")):
-            for kind in _SPACES:
-                if (own := getattr(holder, kind, None)) not in (None, getattr(env, kind)):
+    def check_spaces(self, env: gym.Env) -> None:
+        """Raise unless the spaces that the model and its `VecNormalize` declare are those of `env`."""
+        for whose, holder in (("model's", self.owner), ("VecNormalize's", self._vec_normalize)):
+            for space_name in _SPACE_NAMES:
+                declared = getattr(holder, space_name, None)
+                actual = getattr(env, space_name)
+                if declared not in (None, actual):
                     raise MisfitError(
-                        f"the spaces do not fit: the {whose} {kind} is {own}, but the environment's is "
-                        f"{getattr(env, kind)}. Give as_policy the id, wrappers and options of its training"
+                        f"the spaces do not fit: the {whose} {space_name} is {declared}, but the "
+                        f"environment's is {actual}. Give as_policy the id, wrappers and options of its "
+                        "training"
                     )
+
+    def warn_of_other_options(self, env: Any) -> None:
+        """Warn of each observed option in which `env` differs from the environment that the model holds."""
         with suppress(AttributeError, EOFError, OSError):  # a model may have no environment, or a closed one
-            own, core = self.owner.get_env(), env.unwrapped
-            then = own.get_attr("options", 0)[0] | {"ranked": own.has_attr("order")}
-            now = core.options | {"ranked": env.has_wrapper_attr("order")}
-            for name in then.keys() & {"ranked", *core.game.own_option_names()} - _NOT_OBSERVED:
-                if then[name] != now.get(name):
+            training_envs = self.owner.get_env()
+            first_env_options = training_envs.get_attr("options", 0)[0]
+            # `order` is an attribute of `RankByStrength`.
+            in_training = first_env_options | {"ranked": training_envs.has_attr("order")}
+            in_play = env.unwrapped.options | {"ranked": env.has_wrapper_attr("order")}
+            observed = {"ranked", *env.unwrapped.game.own_option_names()} - _UNOBSERVED_OPTIONS
+            for name in in_training.keys() & observed:
+                if in_training[name] != in_play.get(name):
                     _log.warning(
-                        f"The model's own environment has {name}={then[name]!r}: tell as_policy too."
+                        f"The model's own environment has {name}={in_training[name]!r}: tell as_policy too."
                     )
 
     def digest(self) -> str | None:
@@ -158,110 +191,173 @@ class _Model:
         network = getattr(self.owner, "policy", self.owner)
         if not hasattr(network, "state_dict"):
             return None
-        weights = [x.cpu().numpy().tobytes() for x in network.state_dict().values() if hasattr(x, "cpu")]
-        return hashlib.sha256(b"".join(weights)).hexdigest()[:16]
+        tensors = [entry for entry in network.state_dict().values() if hasattr(entry, "cpu")]
+        weights = b"".join(tensor.cpu().numpy().tobytes() for tensor in tensors)
+        return hashlib.sha256(weights).hexdigest()[:_DIGEST_LENGTH]
 
 
-class _Recorder(gym.Wrapper):
-    """The innermost wrapper. It starts episodes on `given`, and keeps each decision that reaches the game."""
+def _find_vec_normalize(given: Any, model: Any) -> Any:
+    """The `VecNormalize` that was given, as itself or as a file, or else the model's own, or else None."""
+    found = given
+    if isinstance(given, str | os.PathLike):
+        with open(given, "rb") as file:
+            found = pickle.load(file)
+    elif given is None and hasattr(model, "get_vec_normalize_env"):
+        found = model.get_vec_normalize_env()
+    if found is not None and not hasattr(found, "normalize_obs"):
+        raise TypeError(f"vec_normalize must be a VecNormalize or its file, got {type(found).__name__}")
+    return found
+
+
+class _DecisionRecorder(gym.Wrapper):
+    """The innermost wrapper. It starts episodes on a chosen instance, and keeps what the game is told.
+
+    Attributes:
+        start_instance: What the next `reset` starts on.
+        decisions: Those not yet handed out. A wrapper that repeats an action leaves several at one step.
+    """
 
     def __init__(self, env: gym.Env) -> None:
         super().__init__(env)
         self.core: Any = env.unwrapped
-        self.given: Instance | None = None
+        self.start_instance: Instance | None = None
         self.decisions: deque[np.ndarray] = deque()
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[Any, dict]:
         self.decisions.clear()
-        return self.env.reset(seed=seed, options={"instance": self.given})
+        return self.env.reset(seed=seed, options={"instance": self.start_instance})
 
     def step(self, action: Any) -> Any:
         watch = Stopwatch()
         result = watch.call(self.env.step, action)
-        if (decision := self.core.game.decision()) is not None:
+        decision = self.core.game.decision()
+        if decision is not None:
             self.decisions.append(decision)
             watch.refund()  # this step solved the reward, which no policy is charged for
         return result
 
 
-class _Episode:
-    """A model in its wrapped environment."""
+class _Answered(NamedTuple):
+    """A call of the policy, and what it returned."""
 
-    def __init__(self, env_id: str, wrappers: list[Any], options: dict[str, Any]) -> None:
-        self._recorder = _Recorder(gym.make(env_id, disable_env_checker=True, **options))
+    instance: Instance
+    decision: np.ndarray
+
+
+class _Rollout:
+    """A model's play in its wrapped environment.
+
+    A flight or a mission asks for a decision in each slot. While each instance follows from the last
+    decision, the episode goes on, so that wrappers and recurrent models keep their memory.
+    """
+
+    def __init__(self, env_id: str, wrappers: list[Wrapper], options: dict[str, Any]) -> None:
+        self._recorder = _DecisionRecorder(gym.make(env_id, disable_env_checker=True, **options))
         self.env: gym.Env = self._recorder
         for wrapper in wrappers:
             self.env = wrapper(self.env)
-        layer = self.env
-        while isinstance(layer, gym.Wrapper):
-            if isinstance(layer, gym.wrappers.NormalizeObservation) and layer.update_running_mean:
-                raise ValueError(
-                    "NormalizeObservation would learn its statistics anew: pass a function that applies it, "
-                    "sets obs_rms to the trained one, and sets update_running_mean to False"
-                )
-            layer = layer.env
+        _refuse_learning_normalization(self.env)
         self.game = self._recorder.core.game
-        self._last: tuple[Instance, np.ndarray] | None = None
+        self._last: _Answered | None = None
 
-    def decide(self, model: _Model, instance: Instance, rng: Any) -> np.ndarray:
-        last, self._last = self._last, None  # after an error, the next call starts afresh
-        if last is None or not self.game.follows(*last, instance):
-            self._recorder.given, self._state, self._first, self._over = instance, None, True, False
-            self._observation, _ = self.env.reset(seed=int(rng.integers(2**32)))  # a wrapper may draw
+    def decide(self, model: _Model, instance: Instance, rng: np.random.Generator) -> np.ndarray:
+        """The policy's answer to `instance`."""
+        last = self._last
+        self._last = None  # after an error, the next call starts afresh
+        if last is None or not self.game.follows(last.instance, last.decision, instance):
+            self._start_episode(instance, rng)
         while not self._recorder.decisions:
-            if self._over:
-                raise ValueError("its wrappers ended the episode before the assignment was made")
-            action, self._state = model(self.env, self._observation, self._state, self._first, rng)
-            try:
-                self._observation, _, terminated, truncated, _ = self.env.step(action)
-            except ValueError as error:
-                raise MisfitError(
-                    f"its action does not fit the space {self.env.action_space}: {error}"
-                ) from error
-            self._first, self._over = False, terminated or truncated
-        self._last = instance, self._recorder.decisions.popleft()
-        return self._last[1].copy()
+            self._step(model, rng)
+        decision = self._recorder.decisions.popleft()
+        self._last = _Answered(instance=instance, decision=decision)
+        return decision.copy()
+
+    def _start_episode(self, instance: Instance, rng: np.random.Generator) -> None:
+        self._recorder.start_instance = instance
+        self._model_state = None
+        self._at_start = True
+        self._has_ended = False
+        self._observation, _ = self.env.reset(seed=int(rng.integers(2**32)))  # a wrapper may draw
+
+    def _step(self, model: _Model, rng: np.random.Generator) -> None:
+        if self._has_ended:
+            raise ValueError("its wrappers ended the episode before the assignment was made")
+        action, self._model_state = model(self.env, self._observation, self._model_state, self._at_start, rng)
+        try:
+            self._observation, _, terminated, truncated, _ = self.env.step(action)
+        except ValueError as error:
+            raise MisfitError(
+                f"its action does not fit the space {self.env.action_space}: {error}"
+            ) from error
+        self._at_start = False
+        self._has_ended = terminated or truncated
+
+
+def _refuse_learning_normalization(env: gym.Env) -> None:
+    layer = env
+    while isinstance(layer, gym.Wrapper):
+        if isinstance(layer, gym.wrappers.NormalizeObservation) and layer.update_running_mean:
+            raise ValueError(
+                "NormalizeObservation would learn its statistics anew: pass a function that applies it, "
+                "sets obs_rms to the trained one, and sets update_running_mean to False"
+            )
+        layer = layer.env
 
 
 class _ModelPolicy:
     """What `as_policy` returns."""
 
-    def __init__(self, model: _Model, env_id: str, wrappers: list[Any], options: dict[str, Any]) -> None:
-        # Outer cells are never observed, and the draws to be scored need not have them.
-        options = {name: value for name, value in options.items() if not name.startswith("outer_")}
+    def __init__(self, model: _Model, env_id: str, wrappers: list[Wrapper], options: dict[str, Any]) -> None:
         self.__name__ = getattr(model.owner, "__name__", type(model.owner).__name__)
-        self._model, self.env_id, self._wrappers, self._options = model, env_id, wrappers, options
-        self._trained = _Episode(env_id, wrappers, options)
-        model.check(self._trained.env)
-        self._episodes: dict[tuple, _Episode] = {}
+        self.env_id = env_id
+        self._model = model
+        self._wrappers = wrappers
+        # Outer cells are never observed, and the draws to be scored need not have them.
+        self._options = {name: value for name, value in options.items() if not name.startswith("outer_")}
+        self._as_trained = _Rollout(env_id, wrappers, self._options)  # only ever compared with, never played
+        model.check_spaces(self._as_trained.env)
+        model.warn_of_other_options(self._as_trained.env)
+        self._rollouts: dict[tuple, _Rollout] = {}
 
     def __call__(self, instance: Instance, *, rng: np.random.Generator | None = None) -> np.ndarray:
-        batch = as_batch(instance)
-        shape = {
-            "n_gbs": batch.n_gbs,
-            "n_antennas": batch.n_antennas,
-            "cooperation": batch.backhaul is not None,
-        }
-        shape["max_streams"] = getattr(instance, "n_streams", None) or stream_limit(batch)
-        key = threading.get_ident(), type(instance), *shape.values()  # a cluster's worker may have threads
-        if key not in self._episodes:
-            self._episodes[key] = self._episode_for(instance, shape)
-        return self._episodes[key].decide(self._model, instance, np.random.default_rng(rng))
+        size = _size_of(instance)
+        key = threading.get_ident(), type(instance), *size.values()  # a cluster's worker may have threads
+        if key not in self._rollouts:
+            self._rollouts[key] = self._new_rollout(instance, size)
+        return self._rollouts[key].decide(self._model, instance, np.random.default_rng(rng))
 
-    def _episode_for(self, instance: Instance, shape: dict[str, Any]) -> _Episode:
-        """The environment of the training if it takes the instance, and else its like in that `shape`."""
-        trained, game = self._trained.env, self._trained.game
+    def _new_rollout(self, instance: Instance, size: dict[str, Any]) -> _Rollout:
+        """In the environment of the training if that takes the instance, and else in its like of `size`."""
+        trained_game = self._as_trained.game
         with suppress(MisfitError):
-            game.check_fit(instance, "the draw")
-            return _Episode(self.env_id, self._wrappers, self._options)
-        own = {name: x for name, x in self._options.items() if name in game.own_option_names()}
-        episode = _Episode(self.env_id, self._wrappers, own | shape)
-        episode.game.check_fit(instance, "the draw")
-        for kind in _SPACES:
-            if (then := getattr(trained, kind)) != (now := getattr(episode.env, kind)):
-                draws = ", ".join(f"{name}={value}" for name, value in shape.items())
-                change = f"its {kind} is {then}, but draws with {draws} have {now}"
-                if hasattr(self._model.owner, "observation_space") or _STATING_A_SIZE & self._options.keys():
+            trained_game.check_fit(instance, "the draw")
+            return _Rollout(self.env_id, self._wrappers, self._options)
+        task_option_names = trained_game.own_option_names()
+        task_options = {name: value for name, value in self._options.items() if name in task_option_names}
+        resized = _Rollout(self.env_id, self._wrappers, task_options | size)
+        resized.game.check_fit(instance, "the draw")
+        self._check_resized_spaces(resized.env, size)
+        return resized
+
+    def _check_resized_spaces(self, env: gym.Env, size: dict[str, Any]) -> None:
+        """Other spaces than in training are an error if a size was stated, and else only a warning."""
+        for space_name in _SPACE_NAMES:
+            in_training = getattr(self._as_trained.env, space_name)
+            in_play = getattr(env, space_name)
+            if in_training != in_play:
+                draws = ", ".join(f"{name}={value}" for name, value in size.items())
+                change = f"its {space_name} is {in_training}, but draws with {draws} have {in_play}"
+                if hasattr(self._model.owner, "observation_space") or _SIZE_OPTIONS & self._options.keys():
                     raise MisfitError(f"the spaces do not fit: {change}. Score it where it was trained")
                 _log.warning(f"Policy {self.__name__!r} states no size, so it plays, though {change}.")
-        return episode
+
+
+def _size_of(instance: Instance) -> dict[str, Any]:
+    """The options that give an environment the spaces for this instance."""
+    batch = as_batch(instance)
+    return {
+        "n_gbs": batch.n_gbs,
+        "n_antennas": batch.n_antennas,
+        "cooperation": batch.backhaul is not None,
+        "max_streams": getattr(instance, "n_streams", None) or stream_limit(batch),
+    }

@@ -1,43 +1,50 @@
 """Four ways to protect terrestrial users, each at its optimum, against the share of occupied cells."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from noma_gym._validation import whole_number
-from noma_gym.envs.core.suites import MAX_EPISODES
+from noma_gym.envs.core.scoring import Outcome
 from noma_gym.envs.one_shot.scoring import OneShotScoring
-from noma_gym.experiments.compare import count_episodes, seed_keys
-from noma_gym.experiments.runs import Progress, run_reference
+from noma_gym.experiments.compare import checked_episodes, seed_keys
+from noma_gym.experiments.runs import Progress, no_progress, run_reference
 from noma_gym.experiments.statistics import summarise_reference
 from noma_gym.files.own.results import FORMAT_VERSION
 
-SCHEMES = ("zero forcing", "NOMA", "cooperation", "joint decoding")
-_MOST_STEPS = 12
+_MAX_SHARE_STEPS = 12  # from no occupied cell to all; enough for a smooth curve
 
 
 def compare_schemes(
-    options: Mapping[str, Any], episodes: int | None = None, seed: int = 0, progress: Progress | None = None
+    options: Mapping[str, Any], episodes: int | None = None, seed: int = 0, progress: Progress = no_progress
 ) -> list[dict[str, Any]]:
     """A row for each share and scheme. All rows see the same channels, and cells fill in the same order."""
-    if episodes is not None:
-        episodes = whole_number("episodes", episodes, 1, MAX_EPISODES)
-    first = OneShotScoring({**options, "cooperation": True})
-    keys, n_gbs = seed_keys(first, seed, count_episodes(first, episodes)), first.game.scenario.n_gbs
-    n_steps = min(n_gbs, _MOST_STEPS)
-    counts = [round(step * n_gbs / n_steps) for step in range(n_steps + 1)]
+    episodes = checked_episodes(episodes)
+    as_given = OneShotScoring({**options, "cooperation": True})
+    keys = seed_keys(as_given, seed, episodes)
+    n_gbs = as_given.game.scenario.n_gbs
+    n_steps = min(n_gbs, _MAX_SHARE_STEPS)
+    occupied_counts = [round(step * n_gbs / n_steps) for step in range(n_steps + 1)]
+    stamp = {"format_version": FORMAT_VERSION, "seed": seed, "episodes": len(keys)}
     rows: list[dict[str, Any]] = []
-    for count in counts:
-        linked = OneShotScoring({**options, "occupied_share": count / n_gbs, "cooperation": True})
-        references = linked.bounds["zero_forcing"], linked.optimum_without_backhaul, linked.optimum
-        for scheme, reference in zip(SCHEMES, (*references, linked.bounds["joint_decoding"]), strict=True):
-            if progress is not None:
-                progress(scheme, len(rows), len(counts) * len(SCHEMES))
-            figures = summarise_reference(run_reference(linked, reference, keys))
-            setting = {"occupied_share": count / n_gbs, "occupied_cells": count, "scheme": scheme}
-            kept = {
+    for n_occupied in occupied_counts:
+        share = n_occupied / n_gbs
+        scoring = OneShotScoring({**options, "occupied_share": share, "cooperation": True})
+        schemes = _schemes(scoring)
+        for scheme, reference in schemes.items():
+            progress(scheme, len(rows), len(occupied_counts) * len(schemes))
+            figures = summarise_reference(run_reference(scoring, reference, keys))
+            setting = {"occupied_share": share, "occupied_cells": n_occupied, "scheme": scheme}
+            rate_and_proof = {
                 name: value for name, value in figures.items() if name.startswith(("mean_rate", "certified"))
             }
-            rows.append(
-                {"format_version": FORMAT_VERSION, "seed": seed, "episodes": len(keys)} | setting | kept
-            )
+            rows.append(stamp | setting | rate_and_proof)
     return rows
+
+
+def _schemes(scoring: OneShotScoring) -> dict[str, Callable[[Any], Outcome]]:
+    """What scores an episode under each scheme, from the weakest to the strongest."""
+    return {
+        "zero forcing": scoring.bounds["zero_forcing"],
+        "NOMA": scoring.optimum_without_backhaul,
+        "cooperation": scoring.optimum,
+        "joint decoding": scoring.bounds["joint_decoding"],
+    }

@@ -4,50 +4,70 @@ import logging
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from noma_gym.envs.core.suites import Suite
 from noma_gym.experiments.compare import choose_policies, plan_comparison
 from noma_gym.experiments.policies import installed_policies
-from noma_gym.experiments.report import bound_rows, caveats, figure_rows, policy_rows
-from noma_gym.experiments.runs import PolicyError, Progress, run_policy
+from noma_gym.experiments.report import TextRows, bound_rows, caveats, figure_rows, policy_rows
+from noma_gym.experiments.runs import PolicyError, Progress, no_progress, run_policy
 from noma_gym.experiments.suites import SUITES, suite_scoring
 from noma_gym.files.own.atomic import replacing
 
-_SUMMARY = "summary"
+_SUMMARY_SECTION = "summary"  # the name in its markers; every other section has a suite's
+_SUMMARY_HEADER = [
+    "suite",
+    "heuristic",
+    "strongest baseline",
+    "its share",
+    "its time",
+    "agent",
+    "agent's time",
+]
+_log = logging.getLogger("noma_gym")
 
 
-def suite_section(suite: Suite, extra_policies: list[str], progress: Progress | None = None) -> str:
+class _Standing(NamedTuple):
+    """What the summary repeats of a policy's row, as text."""
+
+    share: str = ""
+    time: str = ""
+
+
+def suite_section(suite: Suite, extra_policies: list[str], progress: Progress = no_progress) -> str:
     """Plays the baselines, the shipped agents if they can run here, and `extra_policies`."""
     scoring = suite_scoring(suite)
-    agents = [name for name in scoring.agents if name in installed_policies()]
-    agents = [name for name in agents if can_play(name, suite, ImportError)]
+    installed = [name for name in scoring.agents if name in installed_policies()]
+    agents = [name for name in installed if can_play(name, suite, excuse=ImportError)]
     policies = [*scoring.default_policies, scoring.optimum_name, *agents, *extra_policies]
-    return markdown(plan_comparison(policies, None, 0, suite.name, True, {}).play(progress).summary())
+    comparison = plan_comparison(policies, options={}, suite=suite.name).play(progress)
+    return markdown(comparison.summary())
 
 
 def can_play(name: str, suite: Suite, excuse: type[Exception]) -> bool:
     """Tries one episode. A failure caused by `excuse` gives a note, and any other is raised."""
     scoring = suite_scoring(suite)
     try:
-        if (policy := choose_policies([name], scoring, True)[name]) is not None:
+        policy = choose_policies([name], scoring, optimum=True)[name]
+        if policy is not None:
             run_policy(scoring, name, policy, suite.keys(1))
     except PolicyError as error:
         if not isinstance(error.__cause__, excuse):
             raise
-        logging.getLogger("noma_gym").warning(f"Left out: {error} (on {suite.name})")
+        _log.warning(f"Left out: {error} (on {suite.name})")
         return False
     return True
 
 
 def markdown(summary: Mapping[str, Any]) -> str:
     """The tables, best policy first."""
-    ranked = dict(sorted(summary["policies"].items(), key=lambda item: -item[1]["mean_rate"]))
-    summary = {**summary, "policies": ranked}
-    tables = [
-        _table(rows) for rows in (policy_rows(summary), figure_rows(summary), bound_rows(summary)) if rows
-    ]
-    return "\n\n".join([*tables, *map(_escaped, caveats(summary))])
+    policies = summary["policies"]
+    best_first = sorted(policies, key=lambda name: -policies[name]["mean_rate"])
+    summary = {**summary, "policies": {name: policies[name] for name in best_first}}
+    tables = [policy_rows(summary), figure_rows(summary), bound_rows(summary)]
+    paragraphs = [_markdown_table(rows) for rows in tables if rows]
+    paragraphs += [_escaped(caveat) for caveat in caveats(summary)]
+    return "\n\n".join(paragraphs)
 
 
 def write_section(page: Path, suite: Suite, section: str) -> None:
@@ -59,9 +79,9 @@ def write_section(page: Path, suite: Suite, section: str) -> None:
     begin, end = _markers(suite.name)
     if begin not in text and end not in text:
         text += f"\n## {suite.name}\n\n{begin}\n{end}\n"
-    text = _replaced(page, text, suite.name, section)
-    if any(marker in text for marker in _markers(_SUMMARY)):
-        text = _replaced(page, text, _SUMMARY, _summary(text))
+    text = _with_section(page, text, suite.name, section)
+    if any(marker in text for marker in _markers(_SUMMARY_SECTION)):
+        text = _with_section(page, text, _SUMMARY_SECTION, _summary_table(text))
     with replacing(page) as file:
         file.write(text.encode())
 
@@ -70,38 +90,63 @@ def _markers(name: str) -> tuple[str, str]:
     return f"<!-- begin {name} -->", f"<!-- end {name} -->"
 
 
-def _replaced(page: Path, text: str, name: str, section: str) -> str:
+def _with_section(page: Path, text: str, name: str, section: str) -> str:
+    """The page's text, with `section` between the markers of `name`."""
     begin, end = _markers(name)
     if text.count(begin) != 1 or text.count(end) != 1 or text.index(begin) > text.index(end):
         raise ValueError(f"{page} must have {begin} once, and {end} once after it")
-    return f"{text.partition(begin)[0]}{begin}\n\n{section}\n\n{end}{text.partition(end)[2]}"
+    before, _, _ = text.partition(begin)
+    _, _, after = text.partition(end)
+    return f"{before}{begin}\n\n{section}\n\n{end}{after}"
 
 
-def _summary(text: str) -> str:
+def _summary_table(text: str) -> str:
     """A row for each suite, read from the page's own tables so that the two always agree."""
-    rows = [["suite", "heuristic", "strongest baseline", "its share", "its time", "agent", "agent's time"]]
+    rows = [_SUMMARY_HEADER]
     for suite in SUITES.values():
-        begin, end = _markers(suite.name)
-        table = text.partition(begin)[2].partition(end)[0].strip().partition("\n\n")[0]
-        cells = [[cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines()]
-        if not cells or "time" not in cells[0]:
+        standings = _read_standings(text, suite)
+        if not standings:
             continue
-        share, time = next(i for i, title in enumerate(cells[0]) if "%" in title), cells[0].index("time")
-        found = {
-            row[0]: [f"{row[share].split()[0]}%", row[time]] for row in cells if len(row) == len(cells[0])
-        }
         scoring = suite_scoring(suite)
-        if ranked := [name for name in found if name in scoring.default_policies]:
-            heuristic, agent = (found.get(name, ["", ""]) for name in ("heuristic", scoring.agents[0]))
-            rows.append([suite.name, heuristic[0], ranked[0], *found[ranked[0]], *agent])
-    return _table(rows)
+        strongest = next((name for name in standings if name in scoring.default_policies), None)
+        if strongest is None:
+            continue
+        heuristic = standings.get("heuristic", _Standing())
+        baseline = standings[strongest]
+        agent = standings.get(scoring.agents[0], _Standing())
+        rows.append(
+            [suite.name, heuristic.share, strongest, baseline.share, baseline.time, agent.share, agent.time]
+        )
+    return _markdown_table(rows)
 
 
-def _table(rows: list[list[str]]) -> str:
+def _read_standings(text: str, suite: Suite) -> dict[str, _Standing]:
+    """By the first cell of each line of the suite's first table, so best first. Empty if it has no table."""
+    begin, end = _markers(suite.name)
+    _, _, after_begin = text.partition(begin)
+    section, _, _ = after_begin.partition(end)
+    first_table, _, _ = section.strip().partition("\n\n")
+    rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in first_table.splitlines()]
+    header = rows[0] if rows else []
+    if "time" not in header:
+        return {}
+    share_column = next(column for column, title in enumerate(header) if "%" in title)
+    time_column = header.index("time")
+    standings = {}
+    for row in rows:
+        if len(row) == len(header):  # a name with an escaped bar splits into more
+            share_without_interval = row[share_column].split()[0]
+            standings[row[0]] = _Standing(share=f"{share_without_interval}%", time=row[time_column])
+    return standings
+
+
+def _markdown_table(rows: TextRows) -> str:
+    """The first column is set to the left, and the others to the right."""
     header, *body = ([_escaped(cell) for cell in row] for row in rows)
-    rule = ["---", *["---:"] * (len(header) - 1)]
+    rule = ["---"] + ["---:"] * (len(header) - 1)
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *body))
 
 
 def _escaped(text: str) -> str:
+    """On one line, with a backslash before each character that means something in Markdown."""
     return re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", " ".join(text.split()))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,14 +11,36 @@ from noma_gym.baselines.annealing.annealing import default_steps
 from noma_gym.baselines.optimum.strategy import MAX_SETS
 from noma_gym.baselines.searching import by_falling_share
 from noma_gym.beamforming.group_gains import TOLERANCE
+from noma_gym.beamforming.solution import Solution
 from noma_gym.beamforming.solve import solve
 from noma_gym.envs.core.scoring import Policy
 from noma_gym.envs.core.suites import Suite
 from noma_gym.envs.one_shot.records import Records
 from noma_gym.experiments.runs import Progress, parameter_names
 from noma_gym.experiments.suites import suite_scoring
+from noma_gym.instance import Instance
 
 MAX_EFFORT = 10_000
+_HIGHEST_MAX_SETS = 2**26  # the most that `find_optimum` accepts
+# A record is proved if its bound is within TOLERANCE of its rate. The two errors together stay below that.
+_BOUND_TOLERANCE = TOLERANCE / 2
+_RATE_TOLERANCE = TOLERANCE / 10
+
+
+class ImprovedRecords(NamedTuple):
+    """The records of a suite's E episodes after a search, and (E,) their rates in bit/s/Hz."""
+
+    records: Records
+    rates_before: np.ndarray
+    rates_after: np.ndarray
+
+    @property
+    def n_improved(self) -> int:
+        return int((self.rates_after > self.rates_before * (1 + TOLERANCE)).sum())
+
+    @property
+    def n_proved(self) -> int:
+        return int((self.records.upper_bounds <= self.rates_after * (1 + TOLERANCE)).sum())
 
 
 def improve_records(
@@ -28,38 +51,71 @@ def improve_records(
     seed: int,
     command: str,
     progress: Progress,
-) -> tuple[Records, np.ndarray, np.ndarray]:
-    """Records that are nowhere worse than `known`, and (E,) their rates before and after, in bit/s/Hz.
+) -> ImprovedRecords:
+    """Records that are nowhere worse than `known`.
+
+    In each episode this tries the exact search, then the policies, then annealing, until one closes the gap
+    between the best rate and its upper bound.
 
     Args:
-        policies: each is played on every episode that is not proved.
-        effort: the searches' budgets, in multiples of their defaults. 0 plays only the policies.
-        seed: for annealing, and for the policies that take an `rng`.
-        command: the command line to note in the records.
+        suite: A one-shot suite.
+        known: The records so far. None starts from no labels and no bounds.
+        policies: Each is played on every episode that is not proved.
+        effort: The searches' budgets, in multiples of their defaults. 0 plays only the policies.
+        seed: For annealing, and for the policies that take an `rng`.
+        command: The command line to note in the records.
+        progress: Is told of each episode.
     """
-    scoring, policies = suite_scoring(suite), list(policies)
-    shape = suite.episodes, scoring.game.scenario.n_gbs
-    labels = np.zeros(shape, np.int64) if known is None else known.labels.copy()
-    bounds = np.full(suite.episodes, np.inf) if known is None else known.upper_bounds.copy()
-    before, after = np.zeros((2, suite.episodes))
+    scoring = suite_scoring(suite)
+    policies = list(policies)
+    should_search = effort > 0 or known is None  # new records need a bound, however little the effort
+    if known is None:
+        known = _no_records(suite.episodes, scoring.game.scenario.n_gbs)
+    labels = known.labels.copy()
+    bounds = known.upper_bounds.copy()
+    rates_before = np.zeros(suite.episodes)
+    rates_after = np.zeros(suite.episodes)
     for episode, key in enumerate(suite.keys().tolist()):
         progress(suite.name, episode, suite.episodes)
         instance = scoring.draw(key).instance(0)
-        best = solve(instance, labels[episode], tolerance=TOLERANCE / 10)
-        before[episode] = best.sum_rate
-        if bounds[episode] > best.sum_rate * (1 + TOLERANCE) and (effort or known is None):
-            found = find_optimum(instance, tolerance=TOLERANCE / 2, max_sets=min(MAX_SETS * effort, 2**26))
+        best = solve(instance, labels[episode], tolerance=_RATE_TOLERANCE)
+        rates_before[episode] = best.sum_rate
+
+        if should_search and _has_gap(best, bounds[episode]):
+            max_sets = min(MAX_SETS * effort, _HIGHEST_MAX_SETS)
+            found = find_optimum(instance, tolerance=_BOUND_TOLERANCE, max_sets=max_sets)
             bounds[episode] = min(bounds[episode], found.upper_bound)
-            solved = solve(instance, found.assignment, tolerance=TOLERANCE / 10)
-            best = max(best, solved, key=lambda solution: solution.sum_rate)
-        long_run: Policy = partial(annealing, n_steps=effort * default_steps(instance), seed=seed)
-        for policy in [*policies, *[long_run] * (effort > 0)]:
-            if bounds[episode] > best.sum_rate * (1 + TOLERANCE):
-                keywords = (
-                    {"rng": np.random.default_rng([seed, key])} if "rng" in parameter_names(policy) else {}
-                )
-                solved = solve(instance, policy(instance, **keywords), tolerance=TOLERANCE / 10)
-                best = max(best, solved, key=lambda solution: solution.sum_rate)
+            best = _better_of(best, instance, found.assignment)
+
+        contenders = list(policies)
+        if effort > 0:
+            contenders.append(partial(annealing, n_steps=effort * default_steps(instance), seed=seed))
+        for policy in contenders:
+            if _has_gap(best, bounds[episode]):
+                best = _better_of(best, instance, _answer(policy, instance, seed, key))
+
         labels[episode] = by_falling_share(best.assignment[None], best.rates[None])[0]
-        after[episode] = best.sum_rate
-    return Records(labels, bounds, (*(known.commands if known else ()), command)), before, after
+        rates_after[episode] = best.sum_rate
+    records = Records(labels=labels, upper_bounds=bounds, commands=(*known.commands, command))
+    return ImprovedRecords(records=records, rates_before=rates_before, rates_after=rates_after)
+
+
+def _no_records(n_episodes: int, n_gbs: int) -> Records:
+    labels = np.zeros((n_episodes, n_gbs), np.int64)
+    return Records(labels=labels, upper_bounds=np.full(n_episodes, np.inf), commands=())
+
+
+def _has_gap(best: Solution, upper_bound: float) -> bool:
+    return upper_bound > best.sum_rate * (1 + TOLERANCE)
+
+
+def _better_of(best: Solution, instance: Instance, labels: np.ndarray) -> Solution:
+    """The solution for `labels` if it beats `best`, and else `best`."""
+    challenger = solve(instance, labels, tolerance=_RATE_TOLERANCE)
+    return challenger if challenger.sum_rate > best.sum_rate else best
+
+
+def _answer(policy: Policy, instance: Instance, seed: int, key: int) -> np.ndarray:
+    if "rng" in parameter_names(policy):
+        return policy(instance, rng=np.random.default_rng([seed, key]))
+    return policy(instance)

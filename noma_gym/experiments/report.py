@@ -1,8 +1,8 @@
 """Lays results out: as tables for a terminal of 80 columns or more, and as tidy rows for a CSV."""
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 from rich import box
 from rich.console import Console
@@ -13,11 +13,44 @@ from noma_gym._console import for_console
 from noma_gym.experiments.runs import Run
 from noma_gym.experiments.statistics import bracket
 
-Figures = Mapping[str, Any]
+Figures = Mapping[str, Any]  # `Comparison.summary()`, or the part of it about one policy
+TextRows = list[list[str]]  # a table's header, and then its rows
 TIME_COLUMN = "seconds_per_decision"
+
+_ROOMY_GAP = 2  # spaces between columns; a tight table has one
+_MIN_RATE_DIGITS = 2
+_MAX_RATE_DIGITS = 4
+_ROUNDING_SLACK = 1e-6  # of the last digit, so that a float's error does not widen a range by a whole one
+
+
+class _OptimumColumns(NamedTuple):
+    """The two columns that hold a policy against the optimum: their headers, and the figures they show."""
+
+    headers: tuple[str, str]
+    share: str
+    shortfall: str
+
+
+_AGAINST_OPTIMUM = _OptimumColumns(
+    headers=("% optimum", "regret"), share="share_of_optimum", shortfall="regret"
+)
+_AGAINST_BEST_KNOWN = _OptimumColumns(
+    headers=("% best known", "behind"), share="share_of_best_known", shortfall="behind_best_known"
+)
 
 
 def print_report(summary: Figures, console: Console) -> None:
+    """Print a heading, the tables, a legend and the caveats."""
+    heading = Text(_heading(summary), style="bold")
+    console.print(heading, text_table(policy_rows(summary), console.width), "", sep="\n")
+    for rows in (figure_rows(summary), bound_rows(summary)):
+        if rows:
+            console.print(text_table(rows, console.width), "")
+    legend = Text(for_console(_legend(summary)), style="dim")
+    console.print(legend, *map(Text, caveats(summary)), sep="\n")
+
+
+def _heading(summary: Figures) -> str:
     scenario = summary["scenario"]
     source = f"suite {summary['suite']}" if summary["suite"] else f"seed {summary['seed']}"
     power = "no power" if summary["power_dbm"] is None else f"{summary['power_dbm']:.4g} dBm"
@@ -25,187 +58,258 @@ def print_report(summary: Figures, console: Console) -> None:
         f"N = {scenario['n_gbs']}, M = {scenario['n_antennas']}, {power}; "
         f"{summary['episodes']} {summary['task']} episodes, {source}"
     )
-    if not summary["suite"] and (channels := _channel_source(scenario)):
-        heading += f"\nChannels: {for_console(channels)}"
-    console.print(Text(heading, style="bold"), text_table(policy_rows(summary), console.width), "", sep="\n")
-    for rows in filter(None, (figure_rows(summary), bound_rows(summary))):
-        console.print(text_table(rows, console.width), "")
+    if summary["suite"]:  # its name says where the channels are from
+        return heading
+    channels = _channel_source(scenario)
+    return f"{heading}\nChannels: {for_console(channels)}" if channels else heading
+
+
+def _channel_source(scenario: Figures) -> str:
+    """Empty for the paper's model on the hexagons."""
+    users_own = scenario["channels"] or scenario["generator"]
+    if users_own:
+        return str(users_own)
+    if scenario["propagation"] == "paper" and not scenario["sites"]:
+        return ""
+    return f"the {scenario['propagation']} model on {scenario['sites'] or 'hexagons'}"
+
+
+def _legend(summary: Figures) -> str:
     legend = (
         f"Rate: {summary['rate_meaning']}, in bit/s/Hz, ± a 95% interval; comparisons are paired. "
         "Time and solver calls are for each decision."
     )
     if summary["bounds"]:
         legend += " The references are other radio schemes, which no policy can play."
-    if n_outer := scenario.get("outer_gbs"):
+    if n_outer := summary["scenario"].get("outer_gbs"):
         legend += f" Outer: the mean sum rate that the users of {n_outer} unprotected cells lose."
-    console.print(Text(for_console(legend), style="dim"), *map(Text, caveats(summary)), sep="\n")
+    return legend
 
 
-def _channel_source(scenario: Figures) -> str:
-    """Empty for the paper's model on the hexagons."""
-    if own := scenario["channels"] or scenario["generator"]:
-        return str(own)
-    if scenario["propagation"] == "paper" and not scenario["sites"]:
-        return ""
-    return f"the {scenario['propagation']} model on {scenario['sites'] or 'hexagons'}"
-
-
-def text_table(rows: list[list[str]], width: int) -> Table:
+def text_table(rows: TextRows, width: int) -> Table:
     """A header and rows of plain text. To fit the width, the gaps shrink and then the first column folds."""
-    rows = [[*map(for_console, row)] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    roomy = sum(widths) + 2 * (len(widths) - 1) <= width
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, int(roomy)))
-    table.add_column(rows[0][0], overflow="fold")
-    for header in rows[0][1:]:
-        table.add_column(header, justify="right", no_wrap=True)
-    for row in rows[1:]:
+    header, *body = ([for_console(cell) for cell in row] for row in rows)
+    widths = [max(map(len, column)) for column in zip(header, *body, strict=True)]
+    is_roomy = sum(widths) + _ROOMY_GAP * (len(widths) - 1) <= width
+    left_padding = _ROOMY_GAP - 1 if is_roomy else 0  # the box itself puts one space between columns
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, left_padding))
+    first_title, *other_titles = header
+    table.add_column(first_title, overflow="fold")
+    for title in other_titles:
+        table.add_column(title, justify="right", no_wrap=True)
+    for row in body:
         table.add_row(*map(Text, row))
     return table
 
 
-def policy_rows(summary: Figures) -> list[list[str]]:
+def policy_rows(summary: Figures) -> TextRows:
     """The header and a row for each policy."""
     digits = rate_digits(summary)
-    optimum, regret = summary["optimum"], []
-    if optimum and optimum["stored"] and not optimum["certified"]:
-        regret = ["% best known", "behind"]
-        share, shortfall = "share_of_best_known", "behind_best_known"
-    elif optimum:
-        regret, share, shortfall = ["% optimum", "regret"], "share_of_optimum", "regret"
-    outer = ["outer"] if any("outer_rate_loss" in x for x in summary["policies"].values()) else []
-    rows = [["policy", "rate", "vs heuristic", *regret, *outer, "time", "calls"]]
+    optimum = summary["optimum"]
+    against = _optimum_columns(optimum)
+    has_outer_cells = any("outer_rate_loss" in figures for figures in summary["policies"].values())
+
+    header = ["policy", "rate", "vs heuristic"]
+    if against is not None:
+        header += against.headers
+    if has_outer_cells:
+        header.append("outer")
+    rows = [[*header, "time", "calls"]]
+
     for name, figures in summary["policies"].items():
         row = [
             _shown_name(summary, name),
-            estimate(figures, "mean_rate", digits),
-            estimate(figures, "difference_from_heuristic", digits, sign="+"),
+            format_estimate(figures, "mean_rate", digits),
+            format_estimate(figures, "difference_from_heuristic", digits, sign="+"),
         ]
-        if regret:
-            row += [estimate(figures, share, 1, scale=100), estimate(figures, shortfall, digits)]
-        if outer:  # its interval would not fit in 80 columns
+        if against is not None:
+            row.append(format_estimate(figures, against.share, digits=1, scale=100))
+            row.append(format_estimate(figures, against.shortfall, digits))
+        if has_outer_cells:  # its interval would not fit in 80 columns
             row.append(f"{figures['outer_rate_loss']:z.{digits}f}")
-        looked_up = "is_optimum" in figures and optimum["stored"]
-        rows.append(
-            [*row, *(("stored", "") if looked_up else (_duration(figures[TIME_COLUMN]), _count(figures)))]
-        )
+        if "is_optimum" in figures and optimum["stored"]:  # looked up, so its cost says nothing
+            row += ["stored", ""]
+        else:
+            row.append(_format_duration(figures[TIME_COLUMN]))
+            row.append(_format_count(figures["solver_calls_per_decision"]))
+        rows.append(row)
     return rows
 
 
-def figure_rows(summary: Figures) -> list[list[str]]:
+def _optimum_columns(optimum: Figures | None) -> _OptimumColumns | None:
+    if not optimum:
+        return None
+    if optimum["stored"] and not optimum["certified"]:
+        return _AGAINST_BEST_KNOWN
+    return _AGAINST_OPTIMUM
+
+
+def figure_rows(summary: Figures) -> TextRows:
     """The header and a row for each policy of the task's own figures, or nothing if it shows none."""
-    shown = summary["shown_figures"]
-    rows = [
-        [_shown_name(summary, name), *(f"{own[x]:#.4g}" for x in shown)]
-        for name, own in summary["policies"].items()
-    ]
-    return [["policy", *shown.values()], *rows] if shown else []
+    titles = summary["shown_figures"]
+    if not titles:
+        return []
+    rows = [["policy", *titles.values()]]
+    for name, figures in summary["policies"].items():
+        cells = [f"{figures[figure]:#.4g}" for figure in titles]
+        rows.append([_shown_name(summary, name), *cells])
+    return rows
 
 
-def bound_rows(summary: Figures) -> list[list[str]]:
+def bound_rows(summary: Figures) -> TextRows:
     """The header and a row for each reference scheme, or nothing if the task has none."""
+    if not summary["bounds"]:
+        return []
     digits = rate_digits(summary)
-    rows = [
-        [name.replace("_", " "), f"{figures['dof']:.3g}", estimate(figures, "mean_rate", digits)]
-        for name, figures in summary["bounds"].items()
-    ]
-    return [["reference", "DoF", "rate"], *rows] if rows else []
+    rows = [["reference", "DoF", "rate"]]
+    for name, figures in summary["bounds"].items():
+        rate = format_estimate(figures, "mean_rate", digits)
+        rows.append([name.replace("_", " "), f"{figures['dof']:.3g}", rate])
+    return rows
+
+
+def scheme_rows(rows: list[dict[str, Any]], title: str, label_of: Callable[[Figures], str]) -> TextRows:
+    """Mean rates, with a column for each "scheme" of `rows`, after one of labels under `title`."""
+    schemes = dict.fromkeys(row["scheme"] for row in rows)
+    rates_by_label: dict[str, list[str]] = {}
+    for row in rows:
+        rates_by_label.setdefault(label_of(row), []).append(format_estimate(row, "mean_rate", digits=2))
+    body = [[label, *rates] for label, rates in rates_by_label.items()]
+    return [[title, *schemes], *body]
 
 
 def caveats(summary: Figures) -> list[str]:
     """What the reader must know of anything that is not proved, or that would puzzle them."""
-    notes, episodes, optimum = [], summary["episodes"], summary["optimum"]
+    return [*_note_on_optimum(summary), *_notes_on_policies(summary), *_note_on_beams(summary)]
+
+
+def _note_on_optimum(summary: Figures) -> Iterator[str]:
+    optimum = summary["optimum"]
     if optimum and not optimum["certified"]:
-        gap = estimate(optimum, "mean_rate", rate_digits(summary))
+        gap = format_estimate(optimum, "mean_rate", rate_digits(summary))
         ending = "shares are of the best known" if optimum["stored"] else "share and regret are ranges"
-        notes.append(
-            f"The optimum is proved in {optimum['certified_episodes']} of {episodes} episodes. "
+        yield (
+            f"The optimum is proved in {optimum['certified_episodes']} of {summary['episodes']} episodes. "
             f"Its mean lies in the gap {gap}, so {ending}."
         )
+
+
+def _notes_on_policies(summary: Figures) -> Iterator[str]:
     for name, figures in summary["policies"].items():
         if beaten := figures.get("beaten_records"):
-            notes.append(
-                f"{name} beats the best known in {len(beaten)} of {episodes} episodes, first in episode "
-                f"{beaten[0]}. `noma-gym records --policy` stores such assignments."
+            yield (
+                f"{name} beats the best known in {len(beaten)} of {summary['episodes']} episodes, first in "
+                f"episode {beaten[0]}. `noma-gym records --policy` stores such assignments."
             )
-        if (
-            figures.get("streams", 1) < 0.5
-            and summary["task"] == "one-shot"
-            and summary["power_dbm"] is not None
-        ):
-            notes.append(
+        is_mostly_silent = figures.get("streams", 1) < 0.5  # the mean number of streams that it sends
+        if is_mostly_silent and summary["task"] == "one-shot" and summary["power_dbm"] is not None:
+            yield (
                 f"{name} sends nothing in most episodes. A stream can be nulled at M - 1 GBSs at most, "
                 "so with all cells occupied it needs N - M + 1 decoders."
             )
-    unproved = [
-        f"{name} {episodes - figures['certified_episodes']}"
-        for name, figures in summary["policies"].items()
-        if figures["certified_episodes"] < episodes and "is_optimum" not in figures
-    ]
-    if unproved:
-        notes.append(f"Episodes whose beams are real but not proved best: {', '.join(unproved)}.")
-    return notes
+
+
+def _note_on_beams(summary: Figures) -> Iterator[str]:
+    counts = []
+    for name, figures in summary["policies"].items():
+        n_unproved = summary["episodes"] - figures["certified_episodes"]
+        if n_unproved > 0 and "is_optimum" not in figures:  # the optimum has a note of its own
+            counts.append(f"{name} {n_unproved}")
+    if counts:
+        yield f"Episodes whose beams are real but not proved best: {', '.join(counts)}."
 
 
 def rate_digits(summary: Figures) -> int:
     """Decimals that keep three figures of the highest rate, within reason."""
     highest = max((abs(figures["mean_rate"]) for figures in summary["policies"].values()), default=0)
-    return min(4, max(2, 2 - math.floor(math.log10(highest)))) if highest else 2
+    if not highest:
+        return _MIN_RATE_DIGITS
+    for_three_figures = 2 - math.floor(math.log10(highest))
+    return min(_MAX_RATE_DIGITS, max(_MIN_RATE_DIGITS, for_three_figures))
 
 
-def estimate(figures: Figures, name: str, digits: int, *, scale: float = 1, sign: str = "") -> str:
-    """The mean and its interval, or the two ends of a figure that is not proved."""
+def format_estimate(figures: Figures, name: str, digits: int, *, scale: float = 1, sign: str = "") -> str:
+    """The mean and its interval, as "5.39 ±0.08", or the ends of a figure that is not proved, as "5.3..5.6".
+
+    Args:
+        figures: Holds `name` and its companions, as `statistics.summarise` names them.
+        name: The figure to show.
+        digits: How many decimals.
+        scale: Multiplies the figure: 100 gives a percentage.
+        sign: "+" shows the sign of a positive mean too.
+    """
     if figures[name] is None:
-        low, high = figures[f"{name}_at_least"], figures[f"{name}_at_most"]
-        if low is None or high is None:
-            return "-"
-        step = 10**digits  # round outwards, so that the printed range still holds
-        low, high = math.floor(low * scale * step + 1e-6), math.ceil(high * scale * step - 1e-6)
-        return f"{low / step:.{digits}f}..{high / step:.{digits}f}"
-    mean, half_width = f"{figures[name] * scale:{sign}z.{digits}f}", figures[f"{name}_ci95"]
+        return _format_range(figures[f"{name}_at_least"], figures[f"{name}_at_most"], digits, scale)
+    mean = f"{figures[name] * scale:{sign}z.{digits}f}"
+    half_width = figures[f"{name}_ci95"]
     return mean if half_width is None else f"{mean} ±{half_width * scale:.{digits}f}"
+
+
+def _format_range(low: float | None, high: float | None, digits: int, scale: float) -> str:
+    """Rounded outwards, so that the printed range still holds."""
+    if low is None or high is None:
+        return "-"
+    steps_per_unit = 10**digits
+    shown_low = math.floor(low * scale * steps_per_unit + _ROUNDING_SLACK) / steps_per_unit
+    shown_high = math.ceil(high * scale * steps_per_unit - _ROUNDING_SLACK) / steps_per_unit
+    return f"{shown_low:.{digits}f}..{shown_high:.{digits}f}"
 
 
 def _shown_name(summary: Figures, name: str) -> str:
     """No table calls a row the optimum unless that is proved."""
-    if summary["policies"][name].get("is_optimum") is not False:
+    is_unproved_optimum = summary["policies"][name].get("is_optimum") is False  # other rows lack the key
+    if not is_unproved_optimum:
         return name
     return "best known" if summary["optimum"]["stored"] else "best found"
 
 
-def _duration(seconds: float) -> str:
-    unit, scale = ("us", 1e6) if seconds < 0.9995e-3 else ("ms", 1e3) if seconds < 0.9995 else ("s", 1)
-    value = seconds * scale
-    return f"{value:.{int(value < 9.95)}f} {unit}"
+def _format_duration(seconds: float) -> str:
+    """As "418 us" or "1.3 ms". Each threshold is where rounding would add a digit."""
+    if seconds < 0.9995e-3:
+        return f"{_format_short(seconds * 1e6)} us"
+    if seconds < 0.9995:
+        return f"{_format_short(seconds * 1e3)} ms"
+    return f"{_format_short(seconds)} s"
 
 
-def _count(figures: Figures) -> str:
-    calls = figures["solver_calls_per_decision"]
-    if calls >= 9999.5:
-        return f"{calls / 1e6:.1f}M" if calls >= 999_500 else f"{calls / 1e3:.0f}k"
-    return f"{calls:.{int(0 < calls < 9.95)}f}"
+def _format_count(count: float) -> str:
+    """As "0", "2.5", "259", "12k" or "1.2M". Each threshold is where rounding would add a digit."""
+    if count >= 999_500:
+        return f"{count / 1e6:.1f}M"
+    if count >= 9999.5:
+        return f"{count / 1e3:.0f}k"
+    return _format_short(count) if count > 0 else f"{count:.0f}"
+
+
+def _format_short(value: float) -> str:
+    """With one decimal if it rounds to less than 10, and else with none."""
+    return f"{value:.1f}" if value < 9.95 else f"{value:.0f}"
 
 
 def episode_rows(runs: Mapping[str, Run], heuristic: Run, optimum: Run | None) -> Iterator[dict[str, Any]]:
-    """`optimum_rate` and `regret` are None in an episode whose optimum is not certified."""
-    low, high = ([], []) if optimum is None else (end.tolist() for end in bracket(optimum, runs.values()))
+    """A row for each policy and episode.
+
+    `optimum_rate` and `regret` are None in an episode whose optimum is not certified.
+    """
+    if optimum is not None:
+        at_least, at_most = (end.tolist() for end in bracket(optimum, runs.values()))
     for name, run in runs.items():
-        for episode, outcome in enumerate(run.outcomes):
+        for episode, score in enumerate(run.outcomes):
             row = {
                 "policy": name,
                 "episode": episode,
-                "rate": outcome.rate,
-                "certified": outcome.certified,
+                "rate": score.rate,
+                "certified": score.certified,
                 "heuristic_rate": heuristic.outcomes[episode].rate,
             }
             if optimum is not None:
                 proved = optimum.outcomes[episode].certified
                 row |= {
                     "optimum_certified": proved,
-                    "optimum_rate": low[episode] if proved else None,
-                    "optimum_at_least": low[episode],
-                    "optimum_at_most": high[episode],
-                    "regret": low[episode] - outcome.rate if proved else None,
+                    "optimum_rate": at_least[episode] if proved else None,
+                    "optimum_at_least": at_least[episode],
+                    "optimum_at_most": at_most[episode],
+                    "regret": at_least[episode] - score.rate if proved else None,
                 }
-            cost = {"solver_calls_per_decision": outcome.solver_calls, TIME_COLUMN: outcome.seconds}
-            yield row | outcome.extras | cost
+            cost = {"solver_calls_per_decision": score.solver_calls, TIME_COLUMN: score.seconds}
+            yield row | score.extras | cost

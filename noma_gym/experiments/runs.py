@@ -7,6 +7,7 @@ import traceback
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,9 @@ from noma_gym.instance import Instance
 Progress = Callable[[str, int, int], None]  # label, done, total
 
 _POLICY_STREAM = 1  # a user's generator is seeded by the key alone, and policies must not echo it
-_EXPECTING_AN_OBSERVATION = r"^\['obs|observation|\b(Instance|Slot)'|not (Instance|Slot)\b"
+# The word itself, or what Python says when an instance is used as an array.
+_SIGNS_OF_OBSERVATION = r"observation|\b(Instance|Slot)'|not (Instance|Slot)\b"
+NOT_USER_PACKAGES = {"noma_gym", "noma_agents", *sys.stdlib_module_names}
 WRAP_IT = "wrap it with noma_gym.experiments.as_policy(model, env_id)"
 
 
@@ -38,72 +41,78 @@ class Run:
         return self.column("rate")
 
     def column(self, name: str) -> np.ndarray:
-        return np.array([getattr(outcome, name) for outcome in self.outcomes])
+        """(episodes,) one field of the outcomes, such as "certified" or "solver_calls"."""
+        return np.array([getattr(score, name) for score in self.outcomes])
+
+
+def no_progress(label: str, done: int, total: int) -> None:
+    """The `Progress` that shows nothing."""
 
 
 def run_policy(scoring: Scoring, name: str, policy: Policy, keys: Iterable[int]) -> Run:
-    """Each outcome depends on its key alone, if the policy takes its randomness from an `rng` keyword."""
-    outcomes: list[Outcome] = []
-    parameters = parameter_names(policy)
+    """Play a policy on each key's episode.
+
+    Each score depends on its key alone, if the policy takes its randomness from an `rng` keyword.
+
+    Raises:
+        PolicyError: If the policy fails. The message calls it `name`.
+    """
+    scores: list[Outcome] = []
+    takes_rng = "rng" in parameter_names(policy)
     for key in map(int, keys):
-        player = _Player(policy, key if "rng" in parameters else None, warm_up=not outcomes)
+        timed = _TimedPolicy(policy, rng_key=key if takes_rng else None, warm_up=not scores)
         episode = scoring.draw(key)
         try:
-            outcome = scoring.play(episode, player)
+            score = scoring.play(episode, timed)
         except (Exception, SystemExit) as error:
             reason = describe_error(error)
-            if not hasattr(policy, "env_id") and re.search(
-                _EXPECTING_AN_OBSERVATION, f"{parameters[:1]} {reason}"
-            ):
+            if _seems_to_take_observations(policy, reason):
                 reason += f". It was given an Instance; if it takes observations, {WRAP_IT}"
             raise PolicyError(f"policy {name!r} failed: {reason}") from error
-        outcomes.append(_with_cost(outcome, player.watch, player.watch.n_calls))
-    return Run(outcomes)
+        scores.append(_with_cost(score, timed.watch, n_decisions=timed.watch.n_calls))
+    return Run(scores)
 
 
 def run_reference(scoring: Scoring, reference: Callable[[Any], Outcome], keys: Iterable[int]) -> Run:
     """The task's optimum, or one of its bounds, on each episode."""
-    outcomes = []
+    scores = []
     for key in map(int, keys):
         watch = Stopwatch()
-        outcome = watch.call(reference, scoring.draw(key))
-        outcomes.append(_with_cost(outcome, watch, outcome.n_decisions))
-    return Run(outcomes)
+        score = watch.call(reference, scoring.draw(key))
+        scores.append(_with_cost(score, watch, score.n_decisions))
+    return Run(scores)
 
 
-def describe_error(error: BaseException) -> str:
-    """The error on one line, with the last place in the user's own code, since no traceback is shown."""
-    outside = [
-        (Path(frame.f_code.co_filename).name, line)
-        for frame, line in traceback.walk_tb(error.__traceback__)
-        if _is_users(str(frame.f_globals.get("__name__")), frame.f_code.co_filename)
-    ]
-    place = " ({}, line {})".format(*outside[-1]) if outside else ""
-    ours = not outside and isinstance(error, ValueError | ImportError)  # these are written to be read alone
-    return " ".join((str(error) if ours else f"{type(error).__name__}: {error}{place}").split())
+def _with_cost(score: Outcome, watch: Stopwatch, n_decisions: int) -> Outcome:
+    return replace(score, seconds=watch.seconds / n_decisions, solver_calls=watch.solver_calls / n_decisions)
 
 
-def _is_users(module: str, filename: str) -> bool:
-    known = module.partition(".")[0] in {"noma_gym", "noma_agents", *sys.stdlib_module_names}
-    return not known and "site-packages" not in filename
+class _TimedPolicy:
+    """The policy as a game sees it for one episode: seeded and timed.
 
+    Args:
+        policy: The user's.
+        rng_key: Seeds the `rng` that the policy is passed. None passes it none.
+        warm_up: Whether to make one untimed call first, since that may load weights or import libraries.
+    """
 
-class _Player:
-    """The policy as a game sees it for one episode: seeded and timed."""
-
-    def __init__(self, policy: Policy, key: int | None, warm_up: bool) -> None:
-        self._policy, self._key, self._warm_up = policy, key, warm_up
+    def __init__(self, policy: Policy, rng_key: int | None, warm_up: bool) -> None:
+        self._policy = policy
+        self._rng_key = rng_key
+        self._needs_warm_up = warm_up
         self._keywords = self._fresh_keywords()
         self.watch = Stopwatch()
 
     def __call__(self, instance: Instance) -> np.ndarray:
-        if self._warm_up:  # a first call may load weights or import libraries
-            self._warm_up = False
-            self._policy(instance, **self._fresh_keywords())
+        if self._needs_warm_up:
+            self._needs_warm_up = False
+            self._policy(instance, **self._fresh_keywords())  # so that it uses up none of the episode's rng
         return self.watch.call(self._policy, instance, **self._keywords)
 
     def _fresh_keywords(self) -> dict[str, Any]:
-        return {} if self._key is None else {"rng": np.random.default_rng([self._key, _POLICY_STREAM])}
+        if self._rng_key is None:
+            return {}
+        return {"rng": np.random.default_rng([self._rng_key, _POLICY_STREAM])}
 
 
 def parameter_names(policy: Policy) -> list[str]:
@@ -113,7 +122,32 @@ def parameter_names(policy: Policy) -> list[str]:
         return []
 
 
-def _with_cost(outcome: Outcome, watch: Stopwatch, n_decisions: int) -> Outcome:
-    return replace(
-        outcome, seconds=watch.seconds / n_decisions, solver_calls=watch.solver_calls / n_decisions
-    )
+def describe_error(error: BaseException) -> str:
+    """The error on one line, with the last place in the user's own code, since no traceback is shown."""
+    user_places = [
+        f"{Path(frame.f_code.co_filename).name}, line {line}"
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if _is_user_code(frame)
+    ]
+    if user_places:
+        text = f"{type(error).__name__}: {error} ({user_places[-1]})"
+    elif isinstance(error, ValueError | ImportError):  # ours, which are written to be read alone
+        text = str(error)
+    else:
+        text = f"{type(error).__name__}: {error}"
+    return " ".join(text.split())
+
+
+def _is_user_code(frame: FrameType) -> bool:
+    package = str(frame.f_globals.get("__name__")).partition(".")[0]
+    return package not in NOT_USER_PACKAGES and "site-packages" not in frame.f_code.co_filename
+
+
+def _seems_to_take_observations(policy: Policy, reason: str) -> bool:
+    """Whether a policy that failed for `reason` looks like a model that has not been through `as_policy`."""
+    if hasattr(policy, "env_id"):  # it has been
+        return False
+    first_parameter = next(iter(parameter_names(policy)), "")
+    if first_parameter.startswith("obs"):
+        return True
+    return re.search(_SIGNS_OF_OBSERVATION, f"{first_parameter!r} {reason}") is not None

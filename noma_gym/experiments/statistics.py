@@ -10,18 +10,19 @@ import numpy as np
 
 from noma_gym.experiments.runs import Run
 
-Estimate = tuple[float | None, float | None]
+Estimate = tuple[float | None, float | None]  # a value and its interval's half width; None if undefined
 
-_CLEARLY = 1 + 1e-5  # more than the solver's tolerance can explain
-_WITH_INTERVALS = ("outer_rate_loss",)  # the extras that are results, not descriptions
+_QUANTILE = 0.975  # a 95% interval leaves 2.5% on each side
+_BEATS_RECORD = 1 + 1e-5  # a higher ratio of rates than the solver's tolerance can explain
+_EXTRAS_WITH_INTERVALS = ("outer_rate_loss",)  # those that are results, not descriptions
 
 
 def mean_interval(values: np.ndarray) -> tuple[float, float | None]:
-    """The mean of (episodes,) values, and Student's interval."""
+    """The mean of (episodes,) values, and the half width of Student's interval, t(n - 1) s / sqrt(n)."""
     from scipy.special import stdtrit  # slow to import, and `--help` has no use for it
 
     n = len(values)
-    half_width = float(stdtrit(n - 1, 0.975) * np.std(values, ddof=1) / np.sqrt(n)) if n > 1 else None
+    half_width = float(stdtrit(n - 1, _QUANTILE) * np.std(values, ddof=1) / np.sqrt(n)) if n > 1 else None
     return float(np.mean(values)), half_width
 
 
@@ -31,46 +32,59 @@ def ratio_interval(top: np.ndarray, bottom: np.ndarray) -> Estimate:
     if divisor <= 0:
         return None, None
     ratio = float(np.mean(top)) / divisor
-    return ratio, mean_interval((top - ratio * bottom) / divisor)[1]
+    # To first order, the ratio errs by the mean of these residuals.
+    _, half_width = mean_interval((top - ratio * bottom) / divisor)
+    return ratio, half_width
 
 
 def bracket(optimum: Run, others: Iterable[Run] = ()) -> tuple[np.ndarray, np.ndarray]:
-    """(episodes,) rates below and above the optimum; both are its rate where it is certified."""
-    proved, found = optimum.column("certified"), optimum.rates
-    best = np.max([found, *(run.rates for run in others)], axis=0)
-    ceiling = np.maximum(best, np.array([o.rate if o.certified else o.upper_bound for o in optimum.outcomes]))
-    return np.where(proved, found, best), np.where(proved, found, ceiling)
+    """(episodes,) rates below and above the optimum.
+
+    Where it is certified, both are its rate. Elsewhere the lower is the best that its search or any of
+    `others` found, and the upper is the search's bound.
+    """
+    proved = optimum.column("certified")
+    found = optimum.rates
+    best_found = np.max([found, *(run.rates for run in others)], axis=0)
+    upper_bounds = [score.rate if score.certified else score.upper_bound for score in optimum.outcomes]
+    ceiling = np.maximum(best_found, np.array(upper_bounds))
+    return np.where(proved, found, best_found), np.where(proved, found, ceiling)
 
 
 def summarise(
     runs: Mapping[str, Run], heuristic: Run, optimum: Run | None, bounds: Mapping[str, Run]
 ) -> dict[str, Any]:
-    policies = {name: _policy(run, heuristic) for name, run in runs.items()}
-    best = None
+    """The figures of each of the "policies", of the "optimum" and of each of the "bounds"."""
+    policies = {name: _summarise_policy(run, heuristic) for name, run in runs.items()}
+    optimum_figures = None
     if optimum is not None:
+        optimum_figures = summarise_reference(optimum, runs.values())
+        optimum_figures["stored"] = bool(optimum.column("stored").all())
+        proved = optimum_figures["certified"]
         low, high = bracket(optimum, runs.values())
-        best = summarise_reference(optimum, runs.values())
-        best["stored"] = bool(optimum.column("stored").all())
         for name, run in runs.items():
-            rates, proved = run.rates, best["certified"]
-            shares = ratio_interval(rates, high), ratio_interval(rates, low)
-            regrets = mean_interval(low - rates), mean_interval(high - rates)
-            policies[name] |= _ranged("share_of_optimum", proved, *shares)
-            policies[name] |= _ranged("regret", proved, *regrets)
-            if best["stored"]:
-                policies[name] |= named("share_of_best_known", ratio_interval(rates, optimum.rates))
-                policies[name] |= named("behind_best_known", mean_interval(optimum.rates - rates))
-                policies[name]["beaten_records"] = np.flatnonzero(rates > optimum.rates * _CLEARLY).tolist()
+            policies[name] |= _against_optimum(run.rates, low, high, proved)
+            if optimum_figures["stored"]:
+                policies[name] |= _against_records(run.rates, optimum.rates)
             if run is optimum:
                 policies[name]["is_optimum"] = proved
-    references = {name: summarise_reference(run) for name, run in bounds.items()}
-    return {"policies": policies, "optimum": best, "bounds": references}
+    bound_figures = {name: summarise_reference(run) for name, run in bounds.items()}
+    return {"policies": policies, "optimum": optimum_figures, "bounds": bound_figures}
 
 
-def _policy(run: Run, heuristic: Run) -> dict[str, Any]:
+def summarise_reference(run: Run, others: Iterable[Run] = ()) -> dict[str, Any]:
+    """The figures of an optimum or a bound. `others` may raise its lower end, as in `bracket`."""
+    low, high = bracket(run, others)
+    n_proved = int(run.column("certified").sum())
+    proved = n_proved == len(low)
+    rate = _range_columns("mean_rate", proved, at_least=mean_interval(low), at_most=mean_interval(high))
+    return {"certified": proved, "certified_episodes": n_proved, **rate, **_mean_extras(run)}
+
+
+def _summarise_policy(run: Run, heuristic: Run) -> dict[str, Any]:
     return {
-        **named("mean_rate", mean_interval(run.rates)),
-        **named("difference_from_heuristic", mean_interval(run.rates - heuristic.rates)),
+        **estimate_columns("mean_rate", mean_interval(run.rates)),
+        **estimate_columns("difference_from_heuristic", mean_interval(run.rates - heuristic.rates)),
         "seconds_per_decision": float(run.column("seconds").mean()),
         "solver_calls_per_decision": float(run.column("solver_calls").mean()),
         "certified_episodes": int(run.column("certified").sum()),
@@ -78,30 +92,46 @@ def _policy(run: Run, heuristic: Run) -> dict[str, Any]:
     }
 
 
-def summarise_reference(run: Run, others: Iterable[Run] = ()) -> dict[str, Any]:
-    """The figures of an optimum or a bound."""
-    low, high = bracket(run, others)
-    n_proved = int(run.column("certified").sum())
-    proved = n_proved == len(low)
-    rate = _ranged("mean_rate", proved, mean_interval(low), mean_interval(high))
-    return {"certified": proved, "certified_episodes": n_proved, **rate, **_mean_extras(run)}
+def _against_optimum(rates: np.ndarray, low: np.ndarray, high: np.ndarray, proved: bool) -> dict[str, Any]:
+    """Share and regret, of an optimum that lies between `low` and `high` in each episode."""
+    share = _range_columns(
+        "share_of_optimum", proved, at_least=ratio_interval(rates, high), at_most=ratio_interval(rates, low)
+    )
+    regret = _range_columns(
+        "regret", proved, at_least=mean_interval(low - rates), at_most=mean_interval(high - rates)
+    )
+    return share | regret
+
+
+def _against_records(rates: np.ndarray, best_known: np.ndarray) -> dict[str, Any]:
+    return {
+        **estimate_columns("share_of_best_known", ratio_interval(rates, best_known)),
+        **estimate_columns("behind_best_known", mean_interval(best_known - rates)),
+        "beaten_records": np.flatnonzero(rates > best_known * _BEATS_RECORD).tolist(),
+    }
 
 
 def _mean_extras(run: Run) -> dict[str, float | None]:
     means: dict[str, float | None] = {}
     for name in run.outcomes[0].extras:
-        values = np.array([outcome.extras[name] for outcome in run.outcomes])
-        means |= (
-            named(name, mean_interval(values)) if name in _WITH_INTERVALS else {name: float(values.mean())}
-        )
+        values = np.array([score.extras[name] for score in run.outcomes])
+        if name in _EXTRAS_WITH_INTERVALS:
+            means |= estimate_columns(name, mean_interval(values))
+        else:
+            means[name] = float(values.mean())
     return means
 
 
-def named(name: str, estimate: Estimate) -> dict[str, float | None]:
-    return {name: estimate[0], f"{name}_ci95": estimate[1]}
+def estimate_columns(name: str, estimate: Estimate) -> dict[str, float | None]:
+    """The value under `name`, and its half width under `name` with "_ci95"."""
+    value, half_width = estimate
+    return {name: value, f"{name}_ci95": half_width}
 
 
-def _ranged(name: str, proved: bool, low: Estimate, high: Estimate) -> dict[str, float | None]:
-    """The figure itself only if it is proved; its two ends always."""
-    exact = named(name, low if proved else (None, None))
-    return exact | named(f"{name}_at_least", low) | named(f"{name}_at_most", high)
+def _range_columns(name: str, proved: bool, at_least: Estimate, at_most: Estimate) -> dict[str, float | None]:
+    """The figure itself only if it is proved, when its two ends are equal; those ends always."""
+    return {
+        **estimate_columns(name, at_least if proved else (None, None)),
+        **estimate_columns(f"{name}_at_least", at_least),
+        **estimate_columns(f"{name}_at_most", at_most),
+    }

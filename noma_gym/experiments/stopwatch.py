@@ -13,21 +13,26 @@ Result = TypeVar("Result")
 
 
 class _UnchargedClock(threading.local):
-    """This thread's refunds, and its time under numba's lock, which covers reading the cache too."""
+    """The time in this thread that no stopwatch counts: refunds, and all that passes under numba's lock.
 
-    depth, started, seconds = 0, 0.0, 0.0
+    The lock covers reading the cache as well as compiling. Its holds nest, and the outermost counts.
+    """
+
+    seconds = 0.0
+    lock_depth = 0
+    locked_at = 0.0
 
 
 class _CompilerListener(event.Listener):
     def on_start(self, event: Any) -> None:
-        if _uncharged.depth == 0:
-            _uncharged.started = time.perf_counter()
-        _uncharged.depth += 1
+        if _uncharged.lock_depth == 0:
+            _uncharged.locked_at = time.perf_counter()
+        _uncharged.lock_depth += 1
 
     def on_end(self, event: Any) -> None:
-        _uncharged.depth -= 1
-        if _uncharged.depth == 0:
-            _uncharged.seconds += time.perf_counter() - _uncharged.started
+        _uncharged.lock_depth -= 1
+        if _uncharged.lock_depth == 0:
+            _uncharged.seconds += time.perf_counter() - _uncharged.locked_at
 
 
 _uncharged = _UnchargedClock()
@@ -38,13 +43,17 @@ class Stopwatch:
     """Totals over the calls made through it."""
 
     def __init__(self) -> None:
-        self.seconds, self.solver_calls, self.n_calls = 0.0, 0, 0
+        self.seconds = 0.0
+        self.solver_calls = 0
+        self.n_calls = 0
 
     def call(self, function: Callable[..., Result], *arguments: Any, **keywords: Any) -> Result:
         with count_solver_calls() as counter:
-            uncharged, started = _uncharged.seconds, time.perf_counter()
+            uncharged_before = _uncharged.seconds
+            started = time.perf_counter()
             result = function(*arguments, **keywords)
-            self.seconds += time.perf_counter() - started - (_uncharged.seconds - uncharged)
+            elapsed = time.perf_counter() - started
+            self.seconds += elapsed - (_uncharged.seconds - uncharged_before)
         self.solver_calls += counter.calls
         self.n_calls += 1
         return result

@@ -14,21 +14,28 @@ SUITES = {suite.name: suite for scoring in SCORINGS.values() for suite in scorin
 
 
 def find_suite(name: str) -> Suite:
+    """The suite of this name, whichever task it belongs to."""
     return suite_among(name, SUITES.values())
 
 
 def suite_scoring(suite: Suite) -> Scoring:
-    owner = next(x for x in SCORINGS.values() if suite.name in [own.name for own in x.game_type.suites])
-    return owner.of_suite(suite)
+    """The scoring of the task that the suite belongs to, on the suite's scenario."""
+
+    def has_suite(scoring_type: type[Scoring]) -> bool:
+        return any(own.name == suite.name for own in scoring_type.game_type.suites)
+
+    return next(filter(has_suite, SCORINGS.values())).of_suite(suite)
 
 
 def make_scoring(options: Mapping[str, Any]) -> Scoring:
     """For the task whose switch is among the options, or else the first that knows the most of them."""
-    asked = [SCORINGS[name] for name in SWITCHES if true_or_false(name, options.get(name, False))]
-    if len(asked) > 1:
-        raise ValueError(f"give only one of {' and '.join(scoring.name for scoring in asked)}")
-    rest = {name: value for name, value in options.items() if name not in SWITCHES}
-    chosen = max(
-        asked or SCORINGS.values(), key=lambda x: len(rest.keys() & x.game_type.scenario_option_names())
-    )
-    return chosen(rest)
+    switched_on = [SCORINGS[name] for name in SWITCHES if true_or_false(name, options.get(name, False))]
+    if len(switched_on) > 1:
+        raise ValueError(f"give only one of {' and '.join(scoring.name for scoring in switched_on)}")
+    scenario_options = {name: value for name, value in options.items() if name not in SWITCHES}
+
+    def n_known_options(scoring_type: type[Scoring]) -> int:
+        return len(scenario_options.keys() & scoring_type.game_type.scenario_option_names())
+
+    scoring_type = max(switched_on or SCORINGS.values(), key=n_known_options)
+    return scoring_type(scenario_options)

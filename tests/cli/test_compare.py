@@ -157,9 +157,8 @@ def test_the_version_is_the_same_everywhere(cli):
     ],
 )
 def test_a_suggestion_is_made_only_when_it_is_close(cli, line, suggested):
-    assert re.findall(r"nearest valid one is '(.*?)'|Possible", cli(f"compare {line}").error) == [
-        suggested
-    ] * bool(suggested)
+    suggestions = re.findall(r"nearest valid one is '(.*?)'|Possible", cli(f"compare {line}").error)
+    assert suggestions == ([suggested] if suggested else [])
 
 
 def test_a_site_list_gives_notes_on_stderr_and_a_picture(cli, folder):

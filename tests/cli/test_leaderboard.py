@@ -67,6 +67,7 @@ def test_a_function_or_a_baseline_is_left_out_where_it_cannot_play(cli):
 
 
 def test_a_page_with_a_lone_marker_is_left_as_it_is(cli, folder):
-    (folder / "board.md").write_text(text := f"<!-- begin {NAME} -->\nmy notes")
+    text = f"<!-- begin {NAME} -->\nmy notes"
+    (folder / "board.md").write_text(text)
     assert f"<!-- end {NAME} --> once" in cli("leaderboard --suite paper --page board.md").error
     assert (folder / "board.md").read_text() == text

@@ -16,7 +16,8 @@ def brute_force(propagation, n_gbs):
     found = []
     for draw in draws(3, propagation=propagation, n_gbs=n_gbs, n_antennas=2, outer_gbs=7 - n_gbs):
         every = (solve(draw, labels) for labels in itertools.product(range(3), repeat=n_gbs))
-        best, outer = max(every, key=lambda solution: solution.sum_rate), draw.outer
+        best = max(every, key=lambda solution: solution.sum_rate)
+        outer = draw.outer
         leaked = np.linalg.norm(outer.channels.conj() @ best.beamformers.T, axis=1) ** 2
         before, after = (np.log2(x / (x - outer.user_power)) for x in (outer.noise, outer.noise + leaked))
         found.append((best.sum_rate, (before - after).sum()))

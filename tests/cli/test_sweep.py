@@ -253,8 +253,13 @@ def test_seeds_share_no_draws_of_a_channel_file(cli, folder, monkeypatch):
 
 def test_windows_gets_no_more_workers_than_it_can_wait_on(cli, folder, monkeypatch):
     counts = []
+
+    def play_nothing(parts, n_workers):
+        counts.append(n_workers)
+        yield from ()
+
     monkeypatch.setattr(sweep_running, "sys", SimpleNamespace(platform="win32"))
-    monkeypatch.setattr(sweep_running, "play_locally", lambda parts, n: (x for x in counts.append(n) or ()))
+    monkeypatch.setattr(sweep_running, "play_locally", play_nothing)
     (folder / "grid.toml").write_text(CONFIG)
     assert "61 workers" in cli("sweep grid.toml --workers 128").err and counts == [61]
 

@@ -16,11 +16,9 @@ def halves(observation):
 
 
 def strongest_free(observation, action_masks):
-    return (
-        8
-        if action_masks[8]
-        else np.where(action_masks[:8], split_observation(observation)[1][:, 4], -9).argmax()
-    )
+    if action_masks[8]:
+        return 8
+    return np.where(action_masks[:8], split_observation(observation)[1][:, 4], -9).argmax()
 
 
 def played(policy, **setting):
@@ -30,7 +28,9 @@ def played(policy, **setting):
 def own_rates(env, act, n_episodes):
     """Each episode's rewards, from a plain loop."""
     for _ in range(n_episodes):
-        observation, rewards, over = env.reset()[0], [], False
+        observation, _ = env.reset()
+        rewards = []
+        over = False
         while not over:
             observation, reward, over, _, _ = env.step(act(observation))
             rewards.append(reward)
@@ -110,7 +110,8 @@ def test_a_state_is_carried_through_an_episode_and_then_reset():
 
 
 def test_any_slot_gets_the_observation_that_the_environment_would_give():
-    env, seen = gym.make("NomaUavFlight-v0", n_slots=5), []
+    env = gym.make("NomaUavFlight-v0", n_slots=5)
+    seen = []
     env.reset(seed=0)
     expected = [env.step(labels)[0] for labels in ([1] * 8, [2] * 8, halves(0))]
     policy = as_policy(lambda observation: seen.append(observation) or [0] * 8, "NomaUavFlight-v0")

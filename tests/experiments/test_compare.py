@@ -70,7 +70,8 @@ def test_an_unproved_optimum_is_a_gap_everywhere(monkeypatch, tmp_path):
     monkeypatch.setattr(one_shot, "find_optimum", partial(baselines.find_optimum, max_sets=0))
     comparison = compare(["heuristic", "optimal"], episodes=4)
     summary = comparison.summary()
-    optimum, heuristic = summary["optimum"], summary["policies"]["heuristic"]
+    optimum = summary["optimum"]
+    heuristic = summary["policies"]["heuristic"]
     assert (optimum["certified"], optimum["mean_rate"]) == (False, None)
     assert (
         optimum["mean_rate_at_least"] - 1e-5 <= truth["optimum"]["mean_rate"] < optimum["mean_rate_at_most"]

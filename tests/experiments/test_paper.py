@@ -29,7 +29,8 @@ def test_each_figure_comes_in_three_forms(folder, name):
 
 
 def test_formulas_and_slopes_both_give_the_papers_dof(folder):
-    table, listed = pd.read_csv(folder / "dof.csv"), [1, 1, 1, 1, 2, 2, 4]
+    table = pd.read_csv(folder / "dof.csv")
+    listed = [1, 1, 1, 1, 2, 2, 4]
     expected = {
         "heuristic": listed,
         "optimal": listed,

@@ -27,7 +27,8 @@ def test_stored_optima_are_all_proved_and_a_new_search_agrees(name):
     stored = compare("heuristic" if name == "large-v1" else "optimal", suite=name, episodes=40).optimum
     assert stored.column("certified").all() and stored.column("stored").all()
     assert stored.column("solver_calls").max() <= 8  # one for each stream, and no search
-    for rate, instance in zip(stored.rates, draws(name, 1 if name == "large-v1" else 4), strict=False):
+    n_searched = 1 if name == "large-v1" else 4
+    for rate, instance in zip(stored.rates, draws(name, n_searched), strict=False):
         assert rate == pytest.approx(baselines.find_optimum(instance).sum_rate, rel=2e-6)
 
 
@@ -66,10 +67,12 @@ def test_no_record_is_trusted_and_beating_one_is_announced(poor_records):
 
 
 def test_the_command_keeps_a_better_assignment_and_says_how_it_was_found(poor_records, tmp_path, capsys):
-    suite, file = SUITES["city-uma-v1"], tmp_path / "mine.json"
+    suite = SUITES["city-uma-v1"]
+    file = tmp_path / "mine.json"
     main(["records", "--suite", "city-uma", "--file", str(file), "--effort", "0", "--policy", "optimal"])
     assert "1 of 200 records improved" in capsys.readouterr().out
-    before, after = records.shipped_records(suite), records.read_records(file, suite)
+    before = records.shipped_records(suite)
+    after = records.read_records(file, suite)
     assert (after.labels[1:] == before.labels[1:]).all() and after.commands[:-1] == before.commands
     assert after.commands[-1].endswith("--file mine.json --effort 0 --seed 0 --policy optimal")
     instance = draws(suite.name, 1)[0]
@@ -87,9 +90,9 @@ def test_the_command_keeps_a_better_assignment_and_says_how_it_was_found(poor_re
     ],
 )
 def test_another_file_is_refused_and_left_as_it_is(change, reason, tmp_path, capsys):
-    (file := tmp_path / "other.json").write_text(
-        text := change((records.SHIPPED / "large-v1.json").read_text())
-    )
+    text = change((records.SHIPPED / "large-v1.json").read_text())
+    file = tmp_path / "other.json"
+    file.write_text(text)
     with pytest.raises(SystemExit):
         main(["records", "--suite", "large-v1", "--file", str(file)])
     assert reason in capsys.readouterr().err and file.read_text() == text

@@ -14,7 +14,8 @@ def test_the_mean_has_students_interval():
 
 
 def test_the_paired_ratio_interval_covers_the_truth_95_times_in_100():
-    rng, covered = np.random.default_rng(0), 0
+    rng = np.random.default_rng(0)
+    covered = 0
     for _ in range(2000):
         best = rng.gamma(4, 2, 100)
         ratio, half_width = ratio_interval(best * rng.uniform(0.6, 1, 100), best)

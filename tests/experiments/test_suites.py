@@ -33,7 +33,8 @@ def draws_of(episode):
 
 @pytest.mark.parametrize("name", SUITES)
 def test_a_suite_is_the_same_everywhere(name):
-    scoring, digest = suite_scoring(SUITES[name]), hashlib.sha256()
+    scoring = suite_scoring(SUITES[name])
+    digest = hashlib.sha256()
     for key in SUITES[name].keys().tolist():
         batch = draws_of(scoring.draw(key))
         for array in (batch.channels.view(np.float64), batch.noise, batch.power):
@@ -46,7 +47,8 @@ def test_a_suite_is_the_same_everywhere(name):
 def test_no_value_is_near_enough_to_a_rounding_edge_for_a_maths_library_to_tip_it(name):
     exact = type(suite_scoring(SUITES[name]))(SUITES[name].options)
     for batch in (draws_of(exact.draw(key)) for key in SUITES[name].keys().tolist()):
-        rounded, scale = rounded_batch(batch), np.abs(batch.channels).max(axis=-1, keepdims=True)
+        rounded = rounded_batch(batch)
+        scale = np.abs(batch.channels).max(axis=-1, keepdims=True)
         assert (np.abs(rounded.channels - batch.channels) < 3e-5 * scale).all()
         for error in (-1e-12, 1e-12):  # thousands of units in the last place
             moved = replace(

@@ -3,7 +3,6 @@
 import itertools
 import math
 import os
-from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -15,14 +14,25 @@ from noma_gym.files.own.results import FORMAT_VERSION
 from noma_gym.files.own.toml import read_toml
 from noma_gym.scenarios.keys import MAX_SEED
 
-MAX_POINTS = 10_000
-_KEYS = ("format_version", "policies", "seeds", "episodes", "episodes_per_part", "optimum", *SWITCHES)
-_OPTIONS = [declared.name for config in option_configs() for declared in fields(config)]
+MAX_GRID_POINTS = 10_000
+# What may stand above the file's first table, and what may stand in [scenario] and [grid].
+_SWEEP_KEYS = ["format_version", "policies", "seeds", "episodes", "episodes_per_part", "optimum", *SWITCHES]
+_SCENARIO_KEYS = [declared.name for config in option_configs() for declared in fields(config)]
 
 
 @dataclass(frozen=True)
 class SweepConfig:
-    """None leaves a value to the task. `points` holds the options of each scenario, as they were written."""
+    """What a sweep's file asks for. None leaves a value to the task.
+
+    Attributes:
+        points: The options of each scenario of the grid, as they were written.
+        policies: Their names.
+        seeds: Each gives every scenario and policy its own series of episodes.
+        episodes: For each seed.
+        episodes_per_part: How many are played and stored as one.
+        optimum: Whether to find each episode's optimum.
+        switches: For each task but the default, whether it was asked for by name.
+    """
 
     points: list[dict[str, Any]]
     policies: list[str] | None
@@ -39,45 +49,55 @@ class SweepConfig:
 
 
 def read_config(path: str | os.PathLike) -> SweepConfig:
+    """Raises ValueError, with the file's name, for any mistake that shows without making a scenario."""
     table = read_toml(path)
     try:
-        return _checked(table)
+        return _checked_config(table)
     except ValueError as error:
         raise ValueError(f"{os.fspath(path)}: {error}") from None
 
 
-def _checked(table: dict[str, Any]) -> SweepConfig:
-    _refuse_unknown(table, [*_KEYS, "scenario", "grid"], "", (_OPTIONS, "under [scenario] or [grid]"))
+def _checked_config(table: dict[str, Any]) -> SweepConfig:
+    _check_top_level_keys(table)
     if table.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
         raise ValueError(f"format_version must be {FORMAT_VERSION}, got {table['format_version']!r}")
-    policies = _distinct("policies", table["policies"]) if "policies" in table else None
+    policies = _distinct_list("policies", table["policies"]) if "policies" in table else None
     if policies and not all(isinstance(name, str) for name in policies):
         raise ValueError(f"policies must be a list of names, got {policies!r}")
-    seeds = [whole_number("seeds", seed, 0, MAX_SEED) for seed in _distinct("seeds", table.get("seeds", [0]))]
-    episodes, per_part = (
-        whole_number(name, table[name], 1, MAX_EPISODES) if name in table else None
-        for name in ("episodes", "episodes_per_part")
+    seeds = _distinct_list("seeds", table.get("seeds", [0]))
+    return SweepConfig(
+        policies=policies,
+        seeds=[whole_number("seeds", seed, 0, MAX_SEED) for seed in seeds],
+        episodes=_optional_count(table, "episodes"),
+        episodes_per_part=_optional_count(table, "episodes_per_part"),
+        optimum=true_or_false("optimum", table.get("optimum", True)),
+        switches={name: true_or_false(name, table.get(name, False)) for name in SWITCHES},
+        points=_grid_points(table.get("scenario", {}), table.get("grid", {})),
     )
-    optimum = true_or_false("optimum", table.get("optimum", True))
-    switches = {name: true_or_false(name, table.get(name, False)) for name in SWITCHES}
-    points = _points(table.get("scenario", {}), table.get("grid", {}))
-    return SweepConfig(points, policies, seeds, episodes, per_part, optimum, switches)
 
 
-def _points(scenarios: Any, grid: Any) -> list[dict[str, Any]]:
-    scenarios = _distinct("scenario", scenarios if isinstance(scenarios, list) else [scenarios])
-    for name, table in [("grid", grid), *(("scenario", scenario) for scenario in scenarios)]:
-        if not isinstance(table, dict):
-            raise ValueError(f"{name} must be a table, opened by [{name}]")
-        _refuse_unknown(table, _OPTIONS, f" in [{name}]", (_KEYS, "above the first table"))
-    for name, value in (item for scenario in scenarios for item in scenario.items()):
-        if name in grid:
-            raise ValueError(f"{name!r} is in both [scenario] and [grid]")
-        if isinstance(value, list):
-            raise ValueError(f"{name!r} is a list, so it belongs under [grid]")
-    axes = [_distinct(f"[grid] {name!r}", values) for name, values in grid.items()]
-    if (count := len(scenarios) * math.prod(map(len, axes))) > MAX_POINTS:
-        raise ValueError(f"a sweep may have at most {MAX_POINTS:,} scenarios, but this one has {count:,}")
+def _optional_count(table: dict[str, Any], name: str) -> int | None:
+    return whole_number(name, table[name], 1, MAX_EPISODES) if name in table else None
+
+
+def _grid_points(scenarios: Any, grid: Any) -> list[dict[str, Any]]:
+    """Each [scenario], of which there may be one or a list, with each combination of the [grid]'s values."""
+    scenarios = _distinct_list("scenario", scenarios if isinstance(scenarios, list) else [scenarios])
+    _check_option_table("grid", grid)
+    for scenario in scenarios:
+        _check_option_table("scenario", scenario)
+    for scenario in scenarios:
+        for name, value in scenario.items():
+            if name in grid:
+                raise ValueError(f"{name!r} is in both [scenario] and [grid]")
+            if isinstance(value, list):
+                raise ValueError(f"{name!r} is a list, so it belongs under [grid]")
+    axes = [_distinct_list(f"[grid] {name!r}", values) for name, values in grid.items()]
+    count = len(scenarios) * math.prod(map(len, axes))
+    if count > MAX_GRID_POINTS:
+        raise ValueError(
+            f"a sweep may have at most {MAX_GRID_POINTS:,} scenarios, but this one has {count:,}"
+        )
     return [
         scenario | dict(zip(grid, values, strict=True))
         for scenario in scenarios
@@ -85,20 +105,32 @@ def _points(scenarios: Any, grid: Any) -> list[dict[str, Any]]:
     ]
 
 
-def _refuse_unknown(
-    names: Iterable[str], valid: list[str], where: str, elsewhere: tuple[Iterable[str], str]
-) -> None:
-    for name in names:
+def _check_top_level_keys(table: dict[str, Any]) -> None:
+    valid = [*_SWEEP_KEYS, "scenario", "grid"]
+    for name in table:
         if name in valid:
             continue
-        if name in elsewhere[0]:
-            raise ValueError(f"key {name!r}{where} belongs {elsewhere[1]}")
-        raise ValueError(f"unknown key {name!r}{where}{suggestion(name, valid)}")
+        if name in _SCENARIO_KEYS:
+            raise ValueError(f"key {name!r} belongs under [scenario] or [grid]")
+        raise ValueError(f"unknown key {name!r}{suggestion(name, valid)}")
 
 
-def _distinct(name: str, values: Any) -> list[Any]:
+def _check_option_table(title: str, table: Any) -> None:
+    if not isinstance(table, dict):
+        raise ValueError(f"{title} must be a table, opened by [{title}]")
+    for name in table:
+        if name in _SCENARIO_KEYS:
+            continue
+        if name in _SWEEP_KEYS:
+            raise ValueError(f"key {name!r} in [{title}] belongs above the first table")
+        raise ValueError(f"unknown key {name!r} in [{title}]{suggestion(name, _SCENARIO_KEYS)}")
+
+
+def _distinct_list(name: str, values: Any) -> list[Any]:
     if not isinstance(values, list) or not values:
         raise ValueError(f"{name} must be a list of one or more values, got {values!r}")
-    if len({value if isinstance(value, int | float) else repr(value) for value in values}) < len(values):
+    # Numbers are told apart by value, so that 13 is 13.0, and the rest by their text, as tables have no hash.
+    distinct = {value if isinstance(value, int | float) else repr(value) for value in values}
+    if len(distinct) < len(values):
         raise ValueError(f"{name} lists a value twice")
     return values

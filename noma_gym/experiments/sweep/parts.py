@@ -1,4 +1,8 @@
-"""A part is the unit of work and of storage: one policy on a few episodes of one scenario and seed."""
+"""A part is the unit of work and of storage: one policy on a few episodes of one scenario and seed.
+
+A cluster's workers unpickle `Part`, `UserCode` and `play_part` by their module paths and field names. Those
+stay as they are, so that a worker of another release can still answer that its version differs.
+"""
 
 import json
 import logging
@@ -14,12 +18,24 @@ from noma_gym.experiments.runs import PolicyError, describe_error, run_policy, r
 from noma_gym.experiments.suites import make_scoring
 from noma_gym.experiments.sweep.user_code import UserCode, importing
 
-Answer = list[dict[str, Any]] | str  # the outcomes, or why there are none
+Answer = list[dict[str, Any]] | str  # each episode's score as plain data, or why there are none
 
 
 @dataclass(frozen=True)
 class Part:
-    """Plain data, so that any engine can send it. A `policy` of None is the task's optimum."""
+    """Plain data, so that it can be sent to any worker.
+
+    Attributes:
+        name: That of its file in the sweep's folder.
+        options_json: The scenario's options and the task's switch.
+        policy: Its name, or None for the task's optimum.
+        seed: Whose series of episodes it is cut from.
+        start, stop: Its range of episodes in that series.
+        first_key: The key of episode `start`. The others count on from it.
+        code: Where the user's modules are.
+        source_digest: Of the files of the user's policy and generator, if there are any.
+        noma_gym_version: The planner's, which the worker must have too.
+    """
 
     name: str
     options_json: str
@@ -29,8 +45,16 @@ class Part:
     stop: int
     first_key: int
     code: UserCode
-    source_digest: str | None  # of the user's policy and generator
+    source_digest: str | None
     noma_gym_version: str
+
+    @property
+    def n_episodes(self) -> int:
+        return self.stop - self.start
+
+    @property
+    def policy_in_words(self) -> str:
+        return self.policy or "the optimum"
 
 
 def play_part(part: Part) -> Answer:
@@ -40,7 +64,7 @@ def play_part(part: Part) -> Answer:
     try:
         with importing(part.code):
             scoring = _scoring(part.options_json, part.code)
-            keys = range(part.first_key, part.first_key + part.stop - part.start)
+            keys = range(part.first_key, part.first_key + part.n_episodes)
             if part.policy is None:
                 run = run_reference(scoring, scoring.optimum, keys)
             else:
@@ -50,13 +74,14 @@ def play_part(part: Part) -> Answer:
         return str(error)
     except Exception as error:
         return describe_error(error)
-    return [asdict(outcome) for outcome in run.outcomes]
+    return [asdict(score) for score in run.outcomes]
 
 
 @lru_cache(maxsize=2)  # parts arrive scenario by scenario, and a site list can be large
 def _scoring(options_json: str, code: UserCode) -> Scoring:
     """`code` is part of the key, since another run may find other files under the same names."""
-    logger, quiet = logging.getLogger("noma_gym"), logging.NullHandler()
+    logger = logging.getLogger("noma_gym")
+    quiet = logging.NullHandler()
     logger.addHandler(quiet)  # the sweep has shown the scenario's notes already
     try:
         return make_scoring(json.loads(options_json))

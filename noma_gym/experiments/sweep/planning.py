@@ -1,4 +1,4 @@
-"""Cuts a sweep into parts. The cuts depend on the config alone, never on the engine or its workers."""
+"""Cuts a sweep into parts. The cuts depend on the config alone, never on where they are played."""
 
 import json
 import logging
@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from noma_gym import __version__
-from noma_gym.envs.core.scoring import Scoring
+from noma_gym.envs.core.scoring import Policy, Scoring
 from noma_gym.experiments.as_policy import weights_digest
 from noma_gym.experiments.compare import choose_policies, count_episodes, needs_optimum
 from noma_gym.experiments.suites import make_scoring
@@ -21,100 +21,171 @@ from noma_gym.files.own.results import FORMAT_VERSION
 from noma_gym.files.own.toml import located
 from noma_gym.scenarios.keys import dealt_keys, evaluation_keys
 
-MAX_PARTS = 1_000_000
-BASELINE = "heuristic"
-DEALT = "deals_channel_draws"
-_PARTS_IN_DEFAULT_RUN = 4
+MAX_SWEEP_PARTS = 1_000_000  # each is a file
+HEURISTIC = "heuristic"  # always played, since every row is paired with it
+DEALS_DRAWS = "deals_channel_draws"  # in a manifest: no two seeds share a draw of a channel file
+_PARTS_IN_DEFAULT_RUN = 4  # the task's usual count of episodes is cut into this many
 
 
 @dataclass(frozen=True)
-class Point:
+class GridPoint:
     """One scenario of the grid.
 
     Attributes:
-        columns: its number, and its value of each option that the sweep varies.
-        rows: for each policy to report, its key in `parts`.
-        parts: for each policy to play, and None for the optimum, its parts by seed and then by episode.
+        columns: Its number, and its value of each option that the sweep varies.
+        episodes: For each seed.
+        reported: For each row of the results, its key in `parts`.
+        parts: For each policy to play, and None for the optimum, its parts by seed and then by episode.
     """
 
     columns: dict[str, Any]
     episodes: int
-    rows: dict[str, str | None]
+    reported: dict[str, str | None]
     parts: dict[str | None, list[Part]]
 
 
 def plan_sweep(
     config: SweepConfig, folder: Path, deal_draws: bool = True
-) -> tuple[dict[str, Any], list[Point]]:
+) -> tuple[dict[str, Any], list[GridPoint]]:
     """The manifest and the points. Every scenario and policy name is tried here, so mistakes show at once.
 
-    Without `deal_draws`, seeds pick from a channel file as in a folder whose manifest lacks `DEALT`.
+    Args:
+        config: What the sweep's file asks for.
+        folder: Where that file is, and so where its paths and modules are looked for.
+        deal_draws: False picks from a channel file as in a sweep whose manifest lacks `DEALS_DRAWS`.
     """
-    names = [*(config.policies or ()), *(point.get("generator") for point in config.points)]
-    packages = {name.partition(":")[0].partition(".")[0] for name in map(str, names) if ":" in name}
-    with importing(code := UserCode(uuid.uuid4().hex, str(folder), tuple(sorted(packages)))):
-        return _planned(config, code, deal_draws)
+    code = UserCode(run_id=uuid.uuid4().hex, folder=str(folder), packages=_user_packages(config))
+    with importing(code):
+        scenarios = [located(point, folder) for point in config.points]
+        inputs_digest = _inputs_digest(scenarios, config.policies or [], folder)
+        planner = _Planner(config, code, deal_draws)
+        points = [planner.plan_point(index, options) for index, options in enumerate(scenarios)]
+
+    manifest: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "noma_gym_version": __version__,
+        "inputs_digest": inputs_digest,
+        "scenarios": config.points,
+        "policies": config.policies,
+        "seeds": config.seeds,
+        "episodes": config.episodes,
+        "episodes_per_part": config.episodes_per_part,
+        "optimum": config.optimum,
+        **config.switches,
+    }
+    if planner.weights_digests:
+        manifest["weights"] = planner.weights_digests
+    if deal_draws and any("channels" in options for options in scenarios):
+        manifest[DEALS_DRAWS] = True
+    manifest["varied"] = planner.varied
+    return manifest, points
 
 
-def _planned(config: SweepConfig, code: UserCode, deal_draws: bool) -> tuple[dict[str, Any], list[Point]]:
-    folder = Path(code.folder)
-    options = [located(point, folder) for point in config.points]
-    files = [Path(str(point[name])) for point in options for name in PATH_OPTIONS if name in point]
-    files += [folder / name for name in config.policies or () if name]
-    digest = digest_of(path for path in dict.fromkeys(files) if path.exists())
-    varied, points, n_parts = config.varied(), [], 0
-    weights: dict[str, str] = {}
-    for index, point in enumerate(options):
-        scoring = make_scoring(point | config.switches)
-        policies = choose_policies(config.policies, scoring, config.optimum, folder)
-        weights |= {name: x for name, p in policies.items() if (x := weights_digest(p))}
-        rows = {name: None if policy is None else name for name, policy in policies.items()}
-        optimum = [None] if needs_optimum(scoring, policies, config.optimum) else []
-        players = list(dict.fromkeys([BASELINE, *rows.values(), *optimum]))
-        asked = config.episodes or (None if deal_draws else scoring.game.n_compared)
-        episodes = count_episodes(scoring, asked, len(config.seeds))
-        first_keys = _first_keys(scoring, config.seeds, episodes, deal_draws)
-        size = config.episodes_per_part or max(1, scoring.game.default_episodes // _PARTS_IN_DEFAULT_RUN)
-        starts = range(0, episodes, size)
-        if (n_parts := n_parts + len(players) * len(config.seeds) * len(starts)) > MAX_PARTS:
-            raise ValueError(f"a sweep may have at most {MAX_PARTS:,} parts: raise episodes_per_part")
-        source = json.dumps(point | config.switches)
+def _user_packages(config: SweepConfig) -> tuple[str, ...]:
+    """The top-level package of each policy and generator that is given as "module:callable"."""
+    generators = [str(point.get("generator")) for point in config.points]
+    modules = [name.partition(":")[0] for name in [*(config.policies or []), *generators] if ":" in name]
+    return tuple(sorted({module.partition(".")[0] for module in modules}))
+
+
+def _inputs_digest(scenarios: list[dict[str, Any]], policy_names: list[str], folder: Path) -> str:
+    """Of the files that the scenarios read, and of the policies that are paths of trained runs."""
+    paths = [Path(str(options[name])) for options in scenarios for name in PATH_OPTIONS if name in options]
+    paths += [folder / name for name in policy_names if name]
+    return digest_of(path for path in dict.fromkeys(paths) if path.exists())
+
+
+class _Planner:
+    """Plans the points of one sweep in turn.
+
+    Attributes:
+        varied: The options in which the points differ.
+        weights_digests: By name, of each policy so far that is a model with torch weights.
+    """
+
+    def __init__(self, config: SweepConfig, code: UserCode, deal_draws: bool) -> None:
+        self._config = config
+        self._code = code
+        self._deal_draws = deal_draws
+        self._n_parts = 0
+        self.varied = config.varied()
+        self.weights_digests: dict[str, str] = {}
+
+    def plan_point(self, index: int, options: dict[str, Any]) -> GridPoint:
+        """`options` are those of the config's point number `index`, with their paths made absolute."""
+        config = self._config
+        options = options | config.switches
+        scoring = make_scoring(options)
+        policies = choose_policies(config.policies, scoring, config.optimum, Path(self._code.folder))
+        self._note_weights(policies)
+
+        reported = {name: None if policy is None else name for name, policy in policies.items()}
+        to_play = [HEURISTIC, *reported.values()]
+        if needs_optimum(scoring, policies, config.optimum):
+            to_play.append(None)
+        episodes = self._count_episodes(scoring)
+        parts = self._cut_into_parts(index, options, scoring, list(dict.fromkeys(to_play)), episodes)
+
+        as_written = config.points[index]
+        varied_values = {name: as_written.get(name, scoring.options.get(name)) for name in self.varied}
+        columns = {"scenario": index} | varied_values
+        return GridPoint(columns=columns, episodes=episodes, reported=reported, parts=parts)
+
+    def _note_weights(self, policies: dict[str, Policy | None]) -> None:
+        for name, policy in policies.items():
+            if digest := weights_digest(policy):
+                self.weights_digests[name] = digest
+
+    def _count_episodes(self, scoring: Scoring) -> int:
+        asked = self._config.episodes
+        if asked is None and not self._deal_draws:  # the task's default, however few draws a file has
+            asked = scoring.game.n_compared
+        return count_episodes(scoring, asked, len(self._config.seeds))
+
+    def _cut_into_parts(
+        self, index: int, options: dict[str, Any], scoring: Scoring, to_play: list[str | None], episodes: int
+    ) -> dict[str | None, list[Part]]:
+        """`GridPoint.parts`, for the point number `index`."""
+        first_keys = _first_keys(scoring, self._config.seeds, episodes, self._deal_draws)
+        default_size = max(1, scoring.game.default_episodes // _PARTS_IN_DEFAULT_RUN)
+        part_size = self._config.episodes_per_part or default_size
+        starts = range(0, episodes, part_size)
+        self._n_parts += len(to_play) * len(first_keys) * len(starts)
+        if self._n_parts > MAX_SWEEP_PARTS:
+            raise ValueError(f"a sweep may have at most {MAX_SWEEP_PARTS:,} parts: raise episodes_per_part")
+
+        options_json = json.dumps(options)
         parts = {}
-        for n, player in enumerate(players):
-            context = code, source_digest(player, point.get("generator")), __version__
-            parts[player] = [
+        for policy_index, policy in enumerate(to_play):
+            digest = source_digest(policy, options.get("generator"))
+            parts[policy] = [
                 Part(
-                    f"{index}-{n}-{seed}-{at}",
-                    source,
-                    player,
-                    seed,
-                    at,
-                    min(at + size, episodes),
-                    key + at,
-                    *context,
+                    name=f"{index}-{policy_index}-{seed}-{start}",
+                    options_json=options_json,
+                    policy=policy,
+                    seed=seed,
+                    start=start,
+                    stop=min(start + part_size, episodes),
+                    first_key=first_key + start,
+                    code=self._code,
+                    source_digest=digest,
+                    noma_gym_version=__version__,
                 )
-                for seed, key in first_keys.items()
-                for at in starts
+                for seed, first_key in first_keys.items()
+                for start in starts
             ]
-        values = {name: config.points[index].get(name, scoring.options.get(name)) for name in varied}
-        points.append(Point({"scenario": index} | values, episodes, rows, parts))
-    settings = {("scenarios" if name == "points" else name): value for name, value in vars(config).items()}
-    settings |= settings.pop("switches") | ({"weights": weights} if weights else {})
-    if deal_draws and any("channels" in point for point in options):
-        settings[DEALT] = True
-    stamp = {"format_version": FORMAT_VERSION, "noma_gym_version": __version__, "inputs_digest": digest}
-    return stamp | settings | {"varied": varied}, points
+        return parts
 
 
 def _first_keys(scoring: Scoring, seeds: list[int], episodes: int, deal_draws: bool) -> dict[int, int]:
     """For each seed, the key of its first episode. On a channel file, each goes on where the last ends."""
-    if scoring.game.scenario.n_evaluation_draws is not None:
-        if deal_draws:
-            first = dealt_keys(seeds[0], episodes).item(0)
-            return {seed: first + place * episodes for place, seed in enumerate(seeds)}
-        if len(seeds) > 1:
-            logging.getLogger("noma_gym").warning(
-                "In this folder, seeds share draws of the channel file, so its intervals are too narrow. "
-                "A sweep into a new folder gives each seed its own."
-            )
+    has_channel_file = scoring.game.scenario.n_evaluation_draws is not None
+    if has_channel_file and deal_draws:
+        first = dealt_keys(seeds[0], episodes).item(0)
+        return {seed: first + place * episodes for place, seed in enumerate(seeds)}
+    if has_channel_file and len(seeds) > 1:
+        logging.getLogger("noma_gym").warning(
+            "In this folder, seeds share draws of the channel file, so its intervals are too narrow. "
+            "A sweep into a new folder gives each seed its own."
+        )
     return {seed: evaluation_keys(seed, 1).item() for seed in seeds}

@@ -9,15 +9,15 @@ from typing import Any
 
 from noma_gym._threads import thread_count
 from noma_gym._validation import whole_number
-from noma_gym.experiments.runs import Progress
-from noma_gym.experiments.sweep.cluster import play_on_cluster
+from noma_gym.experiments.runs import Progress, no_progress
 from noma_gym.experiments.sweep.config import read_config
-from noma_gym.experiments.sweep.local import play_locally
-from noma_gym.experiments.sweep.planning import DEALT, plan_sweep
-from noma_gym.experiments.sweep.results import write_results
-from noma_gym.experiments.sweep.store import MANIFEST, Store, read_manifest
+from noma_gym.experiments.sweep.folder import MANIFEST_FILE, SweepFolder, read_manifest
+from noma_gym.experiments.sweep.parts import Part
+from noma_gym.experiments.sweep.planning import DEALS_DRAWS, GridPoint, plan_sweep
+from noma_gym.experiments.sweep.workers import play_locally, play_on_cluster
 
-MAX_WORKERS, MAX_WINDOWS_WORKERS = 1024, 61
+MAX_WORKERS = 1024
+MAX_WINDOWS_WORKERS = 61  # Windows waits on a limited number of handles, as in `ProcessPoolExecutor`
 _log = logging.getLogger("noma_gym")
 
 
@@ -36,50 +36,77 @@ def run_sweep(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
-    progress: Progress = lambda label, done, total: None,
+    progress: Progress = no_progress,
 ) -> SweepReport:
     """Only this process writes to `out`, and it saves each part as it arrives. Failed parts are not saved."""
     if workers is not None and scheduler is not None:
         raise ValueError("give workers or scheduler, not both: a cluster has its own workers")
-    n_workers = thread_count(None) if workers is None else whole_number("workers", workers, 1, MAX_WORKERS)
-    if sys.platform == "win32" and n_workers > MAX_WINDOWS_WORKERS:
-        n_workers = MAX_WINDOWS_WORKERS
-        _log.warning(
-            f"Windows can wait on {n_workers} workers, so that many are used; a scheduler has no limit."
-        )
+    n_workers = _count_local_workers(workers)
+    manifest, points = _plan(config_path, out)
+    folder = SweepFolder(out, manifest)
+
+    point_by_part = {part: point for point in points for parts in point.parts.values() for part in parts}
+    pending = [part for part in point_by_part if folder.load(part) is None]
+    kept = point_by_part.keys() - set(pending)
+    _warn_of_changed_code(folder, kept)
+
+    progress("parts", len(kept), len(point_by_part))
+    if pending and scheduler:
+        answers = play_on_cluster(pending, scheduler)
+    else:
+        answers = play_locally(pending, n_workers)
+    errors = {}
+    with closing(answers):
+        for done, (part, answer) in enumerate(answers, len(kept) + 1):
+            if isinstance(answer, str):
+                errors[part] = answer
+            else:
+                folder.save(part, answer)
+            progress("parts", done, len(point_by_part))
+
+    # In the plan's order, since the order of arrival varies.
+    failures = [
+        _failure_row(point, part, errors[part]) for part, point in point_by_part.items() if part in errors
+    ]
+    folder.write_tables(points, failures)
+    return SweepReport(n_kept=len(kept), n_played=len(pending) - len(failures), failures=failures)
+
+
+def _count_local_workers(asked: int | None) -> int:
+    """By default, one for each core."""
+    count = thread_count(None) if asked is None else whole_number("workers", asked, 1, MAX_WORKERS)
+    if sys.platform == "win32" and count > MAX_WINDOWS_WORKERS:
+        count = MAX_WINDOWS_WORKERS
+        _log.warning(f"Windows can wait on {count} workers, so that many are used; a scheduler has no limit.")
+    return count
+
+
+def _plan(config_path: Path, out: Path) -> tuple[dict[str, Any], list[GridPoint]]:
+    """The manifest and the points."""
     config = read_config(config_path)
-    deal_draws = not (out / MANIFEST).exists() or DEALT in read_manifest(out)
+    # A folder goes on with the draws that it began with, or its policies would be unpaired.
+    is_new = not (out / MANIFEST_FILE).exists()
+    deal_draws = is_new or DEALS_DRAWS in read_manifest(out)
     try:
-        manifest, points = plan_sweep(config, config_path.absolute().parent, deal_draws)
+        return plan_sweep(config, config_path.absolute().parent, deal_draws)
     except ValueError as error:
         raise ValueError(f"{config_path}: {error}") from error
-    store = Store(out, manifest)
-    parts = {part: point for point in points for series in point.parts.values() for part in series}
-    pending = [part for part in parts if store.load(part) is None]
-    kept = parts.keys() - set(pending)
-    if outdated := sorted({part.policy or "the optimum" for part in kept if store.is_from_other_code(part)}):
+
+
+def _warn_of_changed_code(folder: SweepFolder, kept: set[Part]) -> None:
+    outdated = sorted({part.policy_in_words for part in kept if folder.is_from_other_code(part)})
+    if outdated:
         _log.warning(
             f"Your code has changed since the kept parts of {', '.join(outdated)} were played. They stand as "
             "they are; to play everything anew, write to another folder."
         )
-    errors, n_kept = {}, len(parts) - len(pending)
-    progress("parts", n_kept, len(parts))
-    answers = (
-        play_on_cluster(pending, scheduler) if pending and scheduler else play_locally(pending, n_workers)
-    )
-    with closing(answers):
-        for done, (part, answer) in enumerate(answers, n_kept + 1):
-            if isinstance(answer, str):
-                errors[part] = answer
-            else:
-                store.save(part, answer)
-            progress("parts", done, len(parts))
-    failures = [
-        point.columns
-        | {"policy": part.policy or "the optimum", "seed": part.seed, "first_episode": part.start}
-        | {"error": errors[part]}
-        for part, point in parts.items()
-        if part in errors
-    ]
-    write_results(store, manifest, points, failures)
-    return SweepReport(n_kept, len(pending) - len(failures), failures)
+
+
+def _failure_row(point: GridPoint, part: Part, error: str) -> dict[str, Any]:
+    return {
+        **point.columns,
+        "policy": part.policy_in_words,
+        "seed": part.seed,
+        "first_episode": part.start,
+        "error": error,
+    }

@@ -9,63 +9,82 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from noma_gym.experiments.runs import NOT_USER_PACKAGES
 from noma_gym.files.own.digest import digest_of
 
-_NEVER_FORGOTTEN = {"__main__", "noma_agents", "noma_gym", *sys.stdlib_module_names}
-_LIBRARIES = tuple(sysconfig.get_path(name) for name in ("purelib", "platlib"))
+_NEVER_UNLOADED = {"__main__", *NOT_USER_PACKAGES}
+_SITE_PACKAGES = tuple(sysconfig.get_path(name) for name in ("purelib", "platlib"))
 
 
 class UserCode(NamedTuple):
+    """Where one run of a sweep finds the user's modules."""
+
     run_id: str  # new for each run of a sweep, even one that resumes
     folder: str  # where the sweep's modules and trained runs are
     packages: tuple[str, ...]  # the top-level names of its policies and generators
 
 
-class _Imports:
+class _LoadedCode:
     """Whose modules this process holds. Threads of one run share them, and those of another wait."""
 
     def __init__(self) -> None:
-        self.turn, self.n_users = threading.Condition(), 0
-        self.owner: UserCode | None = None
+        self.condition = threading.Condition()
+        self.code: UserCode | None = None
+        self.n_threads_inside = 0
 
 
-_imports = _Imports()
+_loaded = _LoadedCode()
 
 
 @contextmanager
 def importing(code: UserCode) -> Iterator[None]:
     """Inside, imports find the modules beside this sweep's config, loaded no earlier than this run."""
-    with _imports.turn:
-        _imports.turn.wait_for(lambda: _imports.owner == code or not _imports.n_users)
-        if _imports.owner != code:
-            _hand_over(_imports.owner, code)
-        _imports.owner, _imports.n_users = code, _imports.n_users + 1
+    with _loaded.condition:
+        _loaded.condition.wait_for(lambda: _loaded.code == code or _loaded.n_threads_inside == 0)
+        if _loaded.code != code:
+            _switch_code(old=_loaded.code, new=code)
+        _loaded.code = code
+        _loaded.n_threads_inside += 1
     try:
         yield
     finally:
-        with _imports.turn:
-            _imports.n_users -= 1
-            _imports.turn.notify_all()
+        with _loaded.condition:
+            _loaded.n_threads_inside -= 1
+            _loaded.condition.notify_all()
 
 
 def source_digest(*names: object) -> str | None:
     """Of the files of the loaded modules that `names` give as "module:callable"; None if there are none."""
-    modules = [sys.modules.get(str(name).partition(":")[0]) for name in names if ":" in str(name)]
-    files = [Path(file) for module in modules if (file := getattr(module, "__file__", None))]
+    files = []
+    for name in names:
+        module_name, colon, _ = str(name).partition(":")
+        file = getattr(sys.modules.get(module_name), "__file__", None)
+        if colon and file:
+            files.append(Path(file))
     return digest_of(filter(Path.is_file, files)) if files else None
 
 
-def _hand_over(old: UserCode | None, new: UserCode) -> None:
-    owners = [new] if old is None else [old, new]
-    stale = {package for owner in owners for package in owner.packages}
-    for name, module in list(sys.modules.items()):
-        if "." not in name and not str(getattr(module, "__file__", None)).startswith(_LIBRARIES):
-            places = [Path(owner.folder, name + suffix) for owner in owners for suffix in ("", ".py")]
-            stale |= {name} if any(map(Path.exists, places)) else set()
-    for name in [name for name in sys.modules if name.partition(".")[0] in stale - _NEVER_FORGOTTEN]:
-        del sys.modules[name]
+def _switch_code(old: UserCode | None, new: UserCode) -> None:
+    """Unload the user's modules of both runs, and let imports look in the new run's folder."""
+    stale = _user_packages_of([new] if old is None else [old, new]) - _NEVER_UNLOADED
+    for name in list(sys.modules):
+        if name.partition(".")[0] in stale:
+            del sys.modules[name]
     if old is not None:
         with suppress(ValueError):
             sys.path.remove(old.folder)
     sys.path.insert(0, new.folder)  # ahead of a worker's own folder, which may hold a module of the same name
     importlib.invalidate_caches()
+
+
+def _user_packages_of(codes: list[UserCode]) -> set[str]:
+    """Those that the runs name, and each loaded one, if not installed, with a namesake in their folders."""
+    packages = {package for code in codes for package in code.packages}
+    for name, module in list(sys.modules.items()):
+        if "." in name:  # a submodule goes with its package
+            continue
+        is_installed = str(getattr(module, "__file__", None)).startswith(_SITE_PACKAGES)
+        namesakes = (Path(code.folder, name + suffix) for code in codes for suffix in ("", ".py"))
+        if not is_installed and any(path.exists() for path in namesakes):
+            packages.add(name)
+    return packages
