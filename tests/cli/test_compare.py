@@ -13,7 +13,7 @@ from PIL import Image
 
 import noma_gym
 from noma_gym import baselines, solve
-from noma_gym.envs.flight.config import FlightConfig
+from noma_gym.envs.flight import FlightConfig
 from noma_gym.scenarios import ScenarioConfig, make_scenario
 from noma_gym.scenarios.keys import evaluation_keys
 from support.experiments import install_entry_points

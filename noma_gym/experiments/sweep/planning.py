@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from noma_gym import __version__
+from noma_gym._options import PATH_OPTIONS
 from noma_gym.envs.core.scoring import Policy, Scoring
 from noma_gym.experiments.as_policy import weights_digest
 from noma_gym.experiments.compare import choose_policies, count_episodes, needs_optimum
@@ -15,7 +16,6 @@ from noma_gym.experiments.suites import make_scoring
 from noma_gym.experiments.sweep.config import SweepConfig
 from noma_gym.experiments.sweep.parts import Part
 from noma_gym.experiments.sweep.user_code import UserCode, importing, source_digest
-from noma_gym.files.options import PATH_OPTIONS
 from noma_gym.files.own.digest import digest_of
 from noma_gym.files.own.results import FORMAT_VERSION
 from noma_gym.files.own.toml import located
