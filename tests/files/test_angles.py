@@ -5,8 +5,10 @@ import pytest
 from noma_gym.files.sites import read_sites
 from support.files import assert_mentions, assert_places, refusal, write
 
-SOUTH_WEST, NORTH_EAST = [(-33.87, -70.51)], [(33.87, 70.51)]
-PARTS, LETTERED = "-33,52,12,-70,30,36", "33,52,12,S,70,30,36,W"
+SOUTH_WEST = [(-33.87, -70.51)]
+NORTH_EAST = [(33.87, 70.51)]
+PARTS = "-33,52,12,-70,30,36"
+LETTERED = "33,52,12,S,70,30,36,W"
 
 
 @pytest.mark.parametrize("spell", [str, str.lower, str.upper])

@@ -15,7 +15,9 @@ from support.files import CASES, assert_mentions, assert_places, refusal, write
 NORTHWARD = [(46.1, 7.2), (46.1005, 7.2), (46.101, 7.2)]
 THREE_SITES = [(46.1, 7.2), (46.105, 7.2), (46.1, 7.208)]
 OFCOM = [(52.5978, -2.0014), (52.5978, -1.994), (52.6032, -2.0014)]
-HOME, NORTH, EAST = (47, 8), (47.005, 8), (47.005, 8.01)
+HOME = (47, 8)
+NORTH = (47.005, 8)
+EAST = (47.005, 8.01)
 GROUND = {"route_ground_elevation_m": 500}
 
 # The file, its options, its places (degrees, or metres east and north), its heights and its times.
@@ -111,7 +113,8 @@ def test_octave_s_arrays_keep_their_axes(name):
 
 
 def test_one_element_of_an_uneven_cell_array():
-    path, axes = CASES / "uneven_cell.mat", {"channels_axes": "gbs,antenna"}
+    path = CASES / "uneven_cell.mat"
+    axes = {"channels_axes": "gbs,antenna"}
     assert_mentions(refusal(read_channels, path, **axes), "different shapes", "H{1}")
     found = read_channels(path, channels_variable="H{2}", **axes)
     np.testing.assert_array_equal(found.channels, np.array([[[1, 2], [3, 4], [5, 6]]]) * (1 + 1j))

@@ -9,7 +9,8 @@ from support.files import CASES, assert_mentions, assert_places, collection, fea
 
 PLACES = [(46.1, 7.2), (46.1005, 7.2), (46.101, 7.2)]
 LATS, LONS = zip(*PLACES, strict=True)
-HEIGHTS, TIMES = [20, 50, 80], [0, 10, 20]
+HEIGHTS = [20, 50, 80]
+TIMES = [0, 10, 20]
 E7 = [461000000, 461005000, 461010000], 72000000
 MICROSECONDS = [5_000_000, 15_000_000, 25_000_000]
 

@@ -107,7 +107,8 @@ def test_archives(tmp_path, monkeypatch):
     assert_mentions(refusal(read_sites, path), "'data/sites.csv', 'data/owners.csv'", "sites_sheet")
     assert_places(read_sites(path, sites_sheet="data/sites.csv"), PLACES)
     assert_places(read_sites(path, sites_sheet="SITES.CSV"), PLACES)
-    book, saved = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    saved = io.BytesIO()
     for line in TABLE.split():
         book.active.append(line.split(","))
     book.save(saved)

@@ -10,7 +10,9 @@ from noma_gym.files.routes import read_route
 from support.files import assert_mentions, collection, feature, refusal, sample, write
 
 MAP = Projection(48.0, 2.0)
-HOME, A, B = (48.0, 2.0), (48.001, 2.0), (48.001, 2.002)
+HOME = (48.0, 2.0)
+A = (48.001, 2.0)
+B = (48.001, 2.002)
 
 
 def assert_route(route, places, heights):
@@ -156,7 +158,8 @@ def plan(folder, *items, home=(*HOME, 100)):
 
 
 def test_a_plan_flies_only_its_movements(tmp_path):
-    camera_target, speed = item(195, (10, 10), 5), item(178, frame=2)
+    camera_target = item(195, (10, 10), 5)
+    speed = item(178, frame=2)
     path = plan(tmp_path, item(22, altitude=50), speed, item(16, A, 60), camera_target, item(20, frame=2))
     route = read_route(path, MAP)
     assert_route(route, [HOME, A, HOME], [50, 60, 60])
@@ -216,7 +219,8 @@ def test_an_arc_has_its_length_and_its_side(tmp_path, angle, side):
     points = read_route(
         plan(tmp_path, item(16, HOME, 40), item(36, A, 60, first=(angle, 0))), MAP
     ).waypoints_m
-    chord, turn = np.linalg.norm(points[-1, :2]), np.radians(abs(angle))
+    chord = np.linalg.norm(points[-1, :2])
+    turn = np.radians(abs(angle))
     length = np.linalg.norm(np.diff(points[:, :2], axis=0), axis=1).sum()
     assert length == pytest.approx(chord * turn / 2 / np.sin(turn / 2), rel=1e-3)
     assert (side * points[1:-1, 0] > 0).all()  # going north and turning clockwise, it swings to the west

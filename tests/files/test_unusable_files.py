@@ -16,7 +16,7 @@ from noma_gym.files.arrays import matlab, variables
 from noma_gym.files.channels import read_channels
 from noma_gym.files.routes import read_route
 from noma_gym.files.sites import read_sites
-from noma_gym.files.tables import delimited
+from noma_gym.files.tables import table_formats
 from support.files import assert_mentions, collection, feature, refusal, save_mat73, write
 
 read_arrays = partial(read_channels, n_gbs=8, n_antennas=6)
@@ -112,7 +112,7 @@ def test_text_past_its_limits(good, tmp_path, monkeypatch):
     with open(path := write(tmp_path, TABLE * 9), "r+b") as file:
         file.truncate(content.MAX_TEXT_BYTES + 1)  # sparse, so it takes no space
     assert_mentions(refusal(read_sites, path), "limit of 500 MB")
-    monkeypatch.setattr(delimited, "MAX_ROWS", 49)
+    monkeypatch.setattr(table_formats, "MAX_ROWS", 49)
     assert_mentions(refusal(read_sites, good / "sites.csv"), "limit of 49 rows")
     monkeypatch.setattr(content, "MAX_TEXT_BYTES", 900)
     assert_mentions(refusal(read_sites, good / "sites.gz"), "unpacks to more")

@@ -1,4 +1,7 @@
-"""The path of a mission, whose items are MAVLink commands. The numbers are those of MAV_CMD and MAV_FRAME."""
+"""The path of a mission plan, whose items are MAVLink commands.
+
+Surveys and landing patterns become simple items, jumps are followed, and each item is flown in turn.
+"""
 
 import math
 from collections.abc import Iterator
@@ -9,224 +12,343 @@ import numpy as np
 from noma_gym.files.errors import listed, parsing, quoted
 from noma_gym.files.projection import Projection
 from noma_gym.files.source import Source
-from noma_gym.files.tables.ground_stations import ARDUPILOT
+from noma_gym.files.tables.ground_stations import ARDUPILOT, SEA_LEVEL_FRAME, WAYPOINT_COMMAND
 
-_WAYPOINT, _RETURN, _ARC, _PLACE_PAYLOAD, _JUMP, _SET_HOME, _TAG, _JUMP_TO_TAG = (
-    16,
-    20,
-    36,
-    94,
-    177,
-    179,
-    600,
-    601,
-)
-_TAKE_OFF, _LAND, _LOCAL = {22, 84}, {21, 85}, {23, 24}
-_LOITER = {17, 18, 19, 31, 34, 35}  # orbits and figures of eight too
-_GO_TO = {_WAYPOINT, _ARC, _PLACE_PAYLOAD, 82, 192, *_LOITER, *_TAKE_OFF}  # 82 is a spline, 192 a reposition
-_ZERO_KEEPS_ALTITUDE = {_WAYPOINT, 82, *_LOITER}
-_CHANGE_ALTITUDE, _SET_ALTITUDE = {30, 113, 43001}, 186
-_MOVES = {*_GO_TO, *_LAND, *_CHANGE_ALTITUDE, _SET_ALTITUDE, _RETURN}
-_DELAYS, _CHANGE_SPEED = {93, 112}, 178
+# Commands, by their numbers in MAV_CMD.
+_RETURN_HOME = 20
+_LAND = 21
+_ARC_WAYPOINT = 36
+_SPLINE_WAYPOINT = 82
+_PLACE_PAYLOAD = 94
+_JUMP = 177
+_CHANGE_SPEED = 178
+_SET_HOME = 179
+_SET_ALTITUDE = 186
+_REPOSITION = 192
+_TAG = 600
+_JUMP_TO_TAG = 601
+
+_TAKE_OFFS = {22, 84}  # plain and VTOL
+_LANDINGS = {_LAND, 85}  # plain and VTOL
+_LOCAL_MOVES = {23, 24}  # a landing and a take-off in a local frame
+_LOITERS = {17, 18, 19, 31, 34, 35}  # endless, by turns, by time, to an altitude, an orbit, a figure of eight
+_ALTITUDE_CHANGES = {30, 113, 43001, _SET_ALTITUDE}  # on the way, as a condition, when guided, and at once
+_DELAYS = {93, 112}  # of the flight, and of the next command
+_JUMPS = (_JUMP, _JUMP_TO_TAG)
+_ZERO_KEEPS_ALTITUDE = {WAYPOINT_COMMAND, _SPLINE_WAYPOINT, *_LOITERS}  # in ArduPilot
+_GOES_TO_ITS_ALTITUDE = {
+    WAYPOINT_COMMAND,
+    _ARC_WAYPOINT,
+    _SPLINE_WAYPOINT,
+    _PLACE_PAYLOAD,
+    _REPOSITION,
+    *_LOITERS,
+    *_TAKE_OFFS,
+}
+_MOVE_COMMANDS = {*_GOES_TO_ITS_ALTITUDE, *_LANDINGS, *_ALTITUDE_CHANGES, _RETURN_HOME}
 # These carry a position that the vehicle does not fly to: a camera's target, a marker, a gate or a fence.
-_ELSEWHERE = {80, 188, 189, 195, 201, 611, 4001, 4501, *range(5000, 5005), 5100, 43003}
+_NOT_FLOWN_TO = {80, 188, 189, 195, 201, 611, 4001, 4501, *range(5000, 5005), 5100, 43003}
 
-_SEA_LEVEL_FRAMES = {0, 5}
-_GROUND_FRAMES = {3, 6, 10, 11}  # above home and above terrain are one on flat ground
-_ABOVE_HOME = 3
+# The places of an item's parameters. The last three mean the same in most commands.
+_N_PARAMS = 7
+_PARAM_LAT = 4
+_PARAM_LON = 5
+_PARAM_ALTITUDE = 6
+_PARAM_HOLD_S = 0  # of a waypoint
+_PARAM_CLOCKWISE_DEG = 0  # of an arc
+_PARAM_TAG = 0  # of a tag
+_PARAM_JUMP_TARGET = 0
+_PARAM_JUMP_REPEATS = 1  # negative for ever
+_PARAM_HOME_IS_HERE = 0  # of _SET_HOME
+_PARAM_NEW_ALTITUDE = 0  # of _SET_ALTITUDE
+_PARAM_NEW_FRAME = 1
+
+# Frames, by their numbers in MAV_FRAME. Each has a twin whose angles are sent as whole numbers.
+_ABOVE_HOME_FRAME = 3
+_SEA_LEVEL_FRAMES = {SEA_LEVEL_FRAME, 5}
+_GROUND_FRAMES = {_ABOVE_HOME_FRAME, 6, 10, 11}  # above home and above terrain are one on flat ground
+
 _CALCULATED_ABOVE_TERRAIN = 3  # QGroundControl's AltitudeMode and DistanceMode
 _ARC_STEP_DEG = 5
-_MAX_STEPS = 1_000_000
+_MAX_FLOWN = 1_000_000  # items, and points
 
-Position = tuple[float, float]  # latitude and longitude
+_LatLon = tuple[float, float]
+
+
+class _PathPoint(NamedTuple):
+    position: _LatLon
+    height_m: float  # above ground
 
 
 class _Item(NamedTuple):
-    name: str
+    name: str  # for messages
     command: int
     frame: int | None
     params: list[Any]  # seven, each a number or None
     jump_id: int | None = None
     above_terrain_m: float | None = None  # the planner's own figure, before it added the terrain
 
+    @property
+    def jump_repeats(self) -> float:
+        """How often it jumps, which is never for any other command."""
+        if self.command not in _JUMPS:
+            return 0
+        return self.params[_PARAM_JUMP_REPEATS] or 0
+
 
 def plan_points(source: Source, document: dict[str, Any]) -> np.ndarray:
     """(W, 3) latitude, longitude and height above ground, without the first climb and the landing."""
     with parsing(source.path, "plan"):
-        is_ardupilot = document["mission"].get("firmwareType") == ARDUPILOT
-        mission = _Mission(source, document["mission"].get("plannedHomePosition"), is_ardupilot)
-        for item in _in_flying_order(source, list(_simple_items(source, document["mission"]["items"]))):
-            mission.fly(item)
-    for remark, names in mission.remarks.items():
+        mission = document["mission"]
+        is_ardupilot = mission.get("firmwareType") == ARDUPILOT
+        autopilot = _Autopilot(source, mission.get("plannedHomePosition"), is_ardupilot)
+        items = list(_simple_items(source, mission["items"]))
+        for item in _in_flying_order(source, items):
+            autopilot.fly(item)
+    for remark, names in autopilot.remarks.items():
         source.note(f"{remark} ({listed(names)}).")
-    return np.array(mission.points, np.float64).reshape(-1, 3)
+    return np.array([(*point.position, point.height_m) for point in autopilot.path], np.float64).reshape(
+        -1, 3
+    )
 
 
-def _simple_items(source: Source, items: list[dict[str, Any]]) -> Iterator[_Item]:
-    for number, item in enumerate(items, 1):
-        name, survey = f"item {number}", item.get("TransectStyleComplexItem") or {}
-        if item.get("type") != "ComplexItem":
-            on_terrain = item.get("AltitudeMode") == _CALCULATED_ABOVE_TERRAIN
-            yield _item(name, item, item["Altitude"] if on_terrain else None)
-        elif survey.get("Items"):  # or a corridor scan
-            camera = survey.get("CameraCalc") or {}
-            on_terrain = camera.get("DistanceMode") == _CALCULATED_ABOVE_TERRAIN or survey.get(
-                "FollowTerrain"
-            )
-            yield from (
-                _item(name, x, camera["DistanceToSurface"] if on_terrain else None) for x in survey["Items"]
-            )
-        elif "landCoordinate" in item:
-            approach = item.get("landingApproachCoordinate") or item["loiterCoordinate"]
-            frame = _ABOVE_HOME if item.get("altitudesAreRelative", True) else 0
-            yield _Item(name, _WAYPOINT, frame, [0, 0, 0, 0, *approach])
-            yield _Item(name, min(_LAND), frame, [0, 0, 0, 0, *item["landCoordinate"]])
+def _simple_items(source: Source, entries: list[dict[str, Any]]) -> Iterator[_Item]:
+    for number, entry in enumerate(entries, 1):
+        name = f"item {number}"
+        survey = entry.get("TransectStyleComplexItem") or {}  # or a corridor scan
+        if entry.get("type") != "ComplexItem":
+            follows_terrain = entry.get("AltitudeMode") == _CALCULATED_ABOVE_TERRAIN
+            yield _simple_item(name, entry, entry["Altitude"] if follows_terrain else None)
+        elif survey.get("Items"):
+            yield from _survey_items(name, survey)
+        elif "landCoordinate" in entry:
+            yield from _landing_items(name, entry)
         else:
             raise source.error(
-                f"{name} is a {quoted(item.get('complexItemType'))} with no waypoints in the file: "
+                f"{name} is a {quoted(entry.get('complexItemType'))} with no waypoints in the file: "
                 "upload the mission, then download it from the vehicle and save that"
             )
 
 
-def _item(name: str, item: dict[str, Any], above_terrain_m: float | None) -> _Item:
-    params = [*item["params"], *item.get("coordinate", []), *[None] * 7][:7]  # old plans split them
-    return _Item(name, item["command"], item.get("frame"), params, item.get("doJumpId"), above_terrain_m)
+def _simple_item(name: str, entry: dict[str, Any], above_terrain_m: float | None) -> _Item:
+    params = [*entry["params"], *entry.get("coordinate", [])]  # old plans keep the last three apart
+    params += [None] * (_N_PARAMS - len(params))
+    return _Item(
+        name=name,
+        command=entry["command"],
+        frame=entry.get("frame"),
+        params=params[:_N_PARAMS],
+        jump_id=entry.get("doJumpId"),
+        above_terrain_m=above_terrain_m,
+    )
+
+
+def _survey_items(name: str, survey: dict[str, Any]) -> Iterator[_Item]:
+    camera = survey.get("CameraCalc") or {}
+    follows_terrain = camera.get("DistanceMode") == _CALCULATED_ABOVE_TERRAIN or survey.get("FollowTerrain")
+    for entry in survey["Items"]:
+        yield _simple_item(name, entry, camera["DistanceToSurface"] if follows_terrain else None)
+
+
+def _landing_items(name: str, pattern: dict[str, Any]) -> Iterator[_Item]:
+    approach = pattern.get("landingApproachCoordinate") or pattern["loiterCoordinate"]
+    frame = _ABOVE_HOME_FRAME if pattern.get("altitudesAreRelative", True) else SEA_LEVEL_FRAME
+    unused = [0] * _PARAM_LAT
+    yield _Item(name=name, command=WAYPOINT_COMMAND, frame=frame, params=[*unused, *approach])
+    yield _Item(name=name, command=_LAND, frame=frame, params=[*unused, *pattern["landCoordinate"]])
 
 
 def _in_flying_order(source: Source, items: list[_Item]) -> Iterator[_Item]:
     """Follow each jump as often as it says, and an endless one not at all."""
-    targets = {(_JUMP, item.jump_id): index for index, item in enumerate(items)}
-    # Of equal tags, the first counts.
-    targets |= {(_JUMP_TO_TAG, x.params[0]): i for i, x in reversed([*enumerate(items)]) if x.command == _TAG}
-    jumps_made, index = [0] * len(items), 0
-    for _ in range(_MAX_STEPS):
+    index_by_id = {item.jump_id: index for index, item in enumerate(items)}
+    last_to_first = reversed(list(enumerate(items)))  # so that of equal tags, the first counts
+    index_by_tag = {item.params[_PARAM_TAG]: index for index, item in last_to_first if item.command == _TAG}
+
+    jumps_made = [0] * len(items)
+    index = 0
+    for _ in range(_MAX_FLOWN):
         if index == len(items):
             return
-        yield (item := items[index])
-        if item.command in (_JUMP, _JUMP_TO_TAG) and jumps_made[index] < (item.params[1] or 0):
-            if (item.command, item.params[0]) not in targets:
+        item = items[index]
+        yield item
+        if jumps_made[index] < item.jump_repeats:
+            target = item.params[_PARAM_JUMP_TARGET]
+            targets = index_by_id if item.command == _JUMP else index_by_tag
+            if target not in targets:
                 kind = "item" if item.command == _JUMP else "tag"
-                raise source.error(f"{item.name} jumps to {item.params[0]:g}, which is no {kind}")
+                raise source.error(f"{item.name} jumps to {target:g}, which is no {kind}")
             jumps_made[index] += 1
-            index = targets[item.command, item.params[0]]
+            index = targets[target]
         else:
             index += 1
-    raise source.error(f"its jumps make more than the limit of {_MAX_STEPS:,} steps")
+    raise source.error(f"its jumps make more than the limit of {_MAX_FLOWN:,} steps")
 
 
-class _Mission:
+class _Autopilot:
+    """Flies items one after another.
+
+    Attributes:
+        path: The points so far.
+        remarks: For each remark, the names of the items that it is about, as the keys of a dict.
+    """
+
     def __init__(self, source: Source, home: list[float] | None, is_ardupilot: bool) -> None:
-        self._source, self._is_ardupilot = source, is_ardupilot
-        self._home = _position(source, "the home position", home[0], home[1]) if home else None
-        self._home_altitude = home[2] if home and self._home else None
-        self._has_landed = self._has_ended = False
-        self.points: list[tuple[float, float, float]] = []
-        self.remarks: dict[str, dict[str, None]] = {}  # for each, the items that it is about
+        """`home` is a latitude, a longitude and an altitude above sea level."""
+        self._source = source
+        self._is_ardupilot = is_ardupilot
+        self._home = None
+        self._home_altitude = None
+        if home:
+            self._home = self._position("the home position", lat=home[0], lon=home[1])
+            self._home_altitude = home[2] if self._home else None
+        self._has_landed = False
+        self._has_ended = False
+        self.path: list[_PathPoint] = []
+        self.remarks: dict[str, dict[str, None]] = {}
 
     def fly(self, item: _Item) -> None:
-        if item.command in _LOCAL:
+        if item.command in _LOCAL_MOVES:
             raise self._source.error(f"{item.name} is in a local frame, which has no latitude and longitude")
-        if item.command not in _MOVES:
-            self._consider(item)
-        elif self._has_ended or (self._has_landed and item.command not in _TAKE_OFF):
+        if item.command not in _MOVE_COMMANDS:
+            self._stay(item)
+        elif self._has_ended or (self._has_landed and item.command not in _TAKE_OFFS):
             self._has_ended = True  # what follows is for emergencies, or another way to land
             self._remark("the mission ends with its return or landing, so later items are not flown", item)
-        elif item.command in _CHANGE_ALTITUDE or item.command == _SET_ALTITUDE:
+        elif item.command in _ALTITUDE_CHANGES:
             self._climb(item)
         else:
             self._move(item)
-        if len(self.points) > _MAX_STEPS:
-            raise self._source.error(f"its arcs and jumps make more than the limit of {_MAX_STEPS:,} points")
+        if len(self.path) > _MAX_FLOWN:
+            raise self._source.error(f"its arcs and jumps make more than the limit of {_MAX_FLOWN:,} points")
 
-    def _consider(self, item: _Item) -> None:
+    def _stay(self, item: _Item) -> None:
         """An item that does not move the vehicle, as far as is known."""
-        command, params = item.command, item.params
-        if command == _SET_HOME:
-            here = self.points[-1][:2] if self.points else None
-            own = here if params[0] == 1 else _position(self._source, item.name, params[4], params[5])
-            self._home = own or self._home
-        elif command in (_JUMP, _JUMP_TO_TAG) and (params[1] or 0) < 0:
+        if item.command == _SET_HOME:
+            if item.params[_PARAM_HOME_IS_HERE] != 1:
+                self._home = self._own_position(item) or self._home
+            elif self.path:
+                self._home = self.path[-1].position
+        elif item.jump_repeats < 0:
             self._remark("an endless loop is flown once", item)
-        elif command in _DELAYS:
+        elif item.command in _DELAYS:
             self._remark("delays are left out", item)
-        elif command == _CHANGE_SPEED:
+        elif item.command == _CHANGE_SPEED:
             self._remark("changes of speed are not followed, since speed_m_s sets the pace", item)
-        elif command not in _ELSEWHERE and params[4] and params[5]:
-            self._remark(f"command {command} seems to carry a position, which is not flown to", item)
+        elif item.command not in _NOT_FLOWN_TO and item.params[_PARAM_LAT] and item.params[_PARAM_LON]:
+            self._remark(f"command {item.command} seems to carry a position, which is not flown to", item)
 
     def _climb(self, item: _Item) -> None:
-        altitude = item.params[6]
-        if item.command == _SET_ALTITUDE:  # this one has its altitude and frame in the first two parameters
-            altitude, item = item.params[0], item._replace(frame=item.params[1])
-        if self.points:
-            self.points.append((*self.points[-1][:2], self._height(item, altitude)))
+        if not self.path:
+            return
+        altitude = item.params[_PARAM_ALTITUDE]
+        if item.command == _SET_ALTITUDE:
+            altitude = item.params[_PARAM_NEW_ALTITUDE]
+            item = item._replace(frame=item.params[_PARAM_NEW_FRAME])
+        self.path.append(_PathPoint(position=self.path[-1].position, height_m=self._height_m(item, altitude)))
 
     def _move(self, item: _Item) -> None:
-        command, params = item.command, item.params
-        self._has_landed, self._has_ended = command in _LAND, command == _RETURN
-        stays = command in _LAND and not (params[4] or params[5])  # so its frame says nothing
-        if command != _RETURN and not stays and item.frame not in _SEA_LEVEL_FRAMES | _GROUND_FRAMES:
+        command = item.command
+        self._has_landed = command in _LANDINGS
+        self._has_ended = command == _RETURN_HOME
+        if command == _RETURN_HOME:
+            own_position = None
+            position = self._home
+        else:
+            self._check_frame(item)
+            own_position = self._own_position(item)
+            here = self.path[-1].position if self.path else self._home
+            position = own_position or here
+        height_m = self._height_after(item)
+        if position is None or height_m is None:
+            self._remark("left out for want of a position", item)
+            return
+
+        if own_position is None and position == self._home:
+            self._remark("the planned home position stands in where there is none", item)
+        if command in _LOITERS or (command == WAYPOINT_COMMAND and item.params[_PARAM_HOLD_S]):
+            self._remark("loiters and holds are flown as plain waypoints", item)
+        end = _PathPoint(position=position, height_m=height_m)
+        if command == _ARC_WAYPOINT and self.path:
+            clockwise_deg = item.params[_PARAM_CLOCKWISE_DEG] or 0
+            if 0 < abs(clockwise_deg) < 360:
+                self.path += _arc(self.path[-1], end, clockwise_deg)
+        self.path.append(end)
+
+    def _check_frame(self, item: _Item) -> None:
+        if item.command in _LANDINGS and not (item.params[_PARAM_LAT] or item.params[_PARAM_LON]):
+            return  # it lands where it is, so its frame says nothing
+        if item.frame not in _SEA_LEVEL_FRAMES | _GROUND_FRAMES:
             raise self._source.error(
                 f"{item.name} is in frame {item.frame}, which has no latitude and longitude"
             )
-        here, height = (self.points[-1][:2], self.points[-1][2]) if self.points else (self._home, None)
-        own = None if command == _RETURN else _position(self._source, item.name, params[4], params[5])
-        position = self._home if command == _RETURN else own or here
-        if self._is_ardupilot and command in _ZERO_KEEPS_ALTITUDE and params[6] == 0 and self.points:
-            self._remark("an altitude of 0 keeps the one before, as in ArduPilot's Copter", item)
-        elif command in _GO_TO and (command != _PLACE_PAYLOAD or params[6]):  # it descends from where it is
-            height = self._height(item, params[6])
-        if position is None or height is None:
-            self._remark("left out for want of a position", item)
-            return
-        if own is None and position == self._home:
-            self._remark("the planned home position stands in where there is none", item)
-        if command in _LOITER or (command == _WAYPOINT and params[0]):
-            self._remark("loiters and holds are flown as plain waypoints", item)
-        if command == _ARC and self.points and 0 < abs(params[0] or 0) < 360:
-            self.points += _arc(self.points[-1], (*position, height), params[0])
-        self.points.append((*position, height))
 
-    def _height(self, item: _Item, altitude: float | None) -> float:
-        if altitude is None and self.points:
-            return self.points[-1][2]
+    def _own_position(self, item: _Item) -> _LatLon | None:
+        return self._position(item.name, lat=item.params[_PARAM_LAT], lon=item.params[_PARAM_LON])
+
+    def _position(self, name: str, lat: float | None, lon: float | None) -> _LatLon | None:
+        """None if there is none, for which planners also write 0, 0."""
+        if lat is None or lon is None or (lat == 0 and lon == 0):
+            return None
+        if not (abs(lat) <= 90 and abs(lon) <= 180):
+            raise self._source.error(f"{name} is at {lat}, {lon}, which is no latitude and longitude")
+        return lat, lon
+
+    def _height_after(self, item: _Item) -> float | None:
+        """Where a move ends. A return or a landing keeps its height, which is None before the first point."""
+        current_m = self.path[-1].height_m if self.path else None
+        if item.command not in _GOES_TO_ITS_ALTITUDE:
+            return current_m
+        altitude = item.params[_PARAM_ALTITUDE]
+        if self._is_ardupilot and item.command in _ZERO_KEEPS_ALTITUDE and altitude == 0 and self.path:
+            self._remark("an altitude of 0 keeps the one before, as in ArduPilot's Copter", item)
+            return current_m
+        if item.command == _PLACE_PAYLOAD and not altitude:  # it descends from where it is
+            return current_m
+        return self._height_m(item, altitude)
+
+    def _height_m(self, item: _Item, altitude: float | None) -> float:
+        """Above ground, from an altitude in the item's frame."""
+        if altitude is None and self.path:
+            return self.path[-1].height_m
         if altitude is None or not math.isfinite(altitude):
             raise self._source.error(f"{item.name} has no altitude")
         if item.frame not in _SEA_LEVEL_FRAMES or self._source.ignores("height"):
             return altitude
         if item.above_terrain_m is not None:
             return float(item.above_terrain_m)
-        ground = self._source["ground_elevation_m"]
-        if ground is None and not self._home_altitude:  # it stays 0 when the planner has no terrain data
-            problem = (
+        return altitude - self._ground_m(item)
+
+    def _ground_m(self, item: _Item) -> float:
+        """The ground's altitude above sea level: the option's, or else home's."""
+        if self._source["ground_elevation_m"] is not None:
+            return self._source["ground_elevation_m"]
+        home_m = self._home_altitude
+        if not home_m:  # it stays 0 when the planner has no terrain data
+            raise self._source.error(
                 f"{item.name} is above sea level, and home has no altitude: set route_ground_elevation_m"
             )
-            raise self._source.error(problem)
-        if ground is None:
-            ground = self._home_altitude
-            self._remark(
-                f"took home's {ground:g} m off altitudes above sea level; see route_ground_elevation_m", item
-            )
-        return altitude - ground
+        self._remark(
+            f"took home's {home_m:g} m off altitudes above sea level; see route_ground_elevation_m", item
+        )
+        return home_m
 
     def _remark(self, remark: str, item: _Item) -> None:
         self.remarks.setdefault(remark, {})[item.name] = None
 
 
-def _arc(start: tuple[float, ...], end: tuple[float, ...], clockwise_deg: float) -> list[Any]:
-    """The points between the two ends of a circular arc, each as latitude, longitude and height."""
-    local = Projection(*start[:2])
-    chord = complex(*local.to_metres(*end[:2]))
-    shares = np.linspace(0, 1, math.ceil(abs(clockwise_deg) / _ARC_STEP_DEG) + 1)[1:-1]
+def _arc(start: _PathPoint, end: _PathPoint, clockwise_deg: float) -> list[_PathPoint]:
+    """The points between the two ends of a circular arc, whose height changes evenly."""
+    local = Projection(*start.position)
+    n_steps = math.ceil(abs(clockwise_deg) / _ARC_STEP_DEG)
+    shares = np.linspace(0, 1, n_steps + 1)[1:-1]
+    # With places as east + i north, an arc from 0 that turns by the angle a has, after the share s of it,
+    # z(s) = chord (exp(-i a s) - 1) / (exp(-i a) - 1).
+    chord = complex(*local.to_metres(*end.position))
     turn = -1j * math.radians(clockwise_deg)
     along = chord * np.expm1(turn * shares) / np.expm1(turn)
-    lat, lon = local.to_degrees(np.column_stack([along.real, along.imag]))
-    return list(zip(lat, lon, start[2] + (end[2] - start[2]) * shares, strict=True))
-
-
-def _position(source: Source, name: str, lat: float | None, lon: float | None) -> Position | None:
-    if lat is None or lon is None or (lat == 0 and lon == 0):
-        return None
-    if not (abs(lat) <= 90 and abs(lon) <= 180):
-        raise source.error(f"{name} is at {lat}, {lon}, which is no latitude and longitude")
-    return lat, lon
+    lats, lons = local.to_degrees(np.column_stack([along.real, along.imag]))
+    heights_m = start.height_m + (end.height_m - start.height_m) * shares
+    return [
+        _PathPoint(position=(lat, lon), height_m=height_m)
+        for lat, lon, height_m in zip(lats, lons, heights_m, strict=True)
+    ]

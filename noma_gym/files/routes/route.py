@@ -14,27 +14,32 @@ from noma_gym.files.routes.times import read_times
 from noma_gym.files.source import Source
 from noma_gym.files.summary import Summary, extent_text, heights_text, length_text
 from noma_gym.files.tables import geojson, headers, numbers, roles
-from noma_gym.files.tables.cells import Cells
+from noma_gym.files.tables.cells import TableCells
 from noma_gym.files.tables.documents import is_plan, open_document
 from noma_gym.files.tables.points import (
     Points,
-    other_heights,
-    other_unit,
+    bad_height_remedy,
+    great_height_remedy,
     read_heights,
     read_points,
     table_cells,
 )
 from noma_gym.files.tables.table import Table
 
-MAX_HEIGHT_M = 100_000
-_DRIFT_M = 10.0  # how far below the ground a barometer's drift may put a landed UAV
-_NOTED_HEIGHT_M = 5000.0
-_ORIGIN = ("ref_lat", "ref_lon")  # of PX4's local position
-_LIFT = "set route_min_height_m to lift it"
-_AXES = (
+_MAX_ROUTE_HEIGHT_M = 100_000
+_BAROMETER_DRIFT_M = 10.0  # how far below the ground it may put a landed UAV
+_NOTED_HEIGHT_M = 5000.0  # a greater one is probably in another unit
+_ORIGIN_HEADERS = ("ref_lat", "ref_lon")  # of PX4's local position
+
+# A column seems to point the other way if it goes this deep, and this many times deeper than it goes high.
+_INVERTED_DEPTH_M = 1
+_INVERTED_RATIO = 3
+
+_LIFT_ADVICE = "set route_min_height_m to lift it"
+_AXES_ADVICE = (
     "set route_axes to ned if x, y and z are north, east and down, or to enu if they are east, north and up"
 )
-_UNIT = "route_height_unit changes this"
+_UNIT_ADVICE = "route_height_unit changes this"
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,118 +79,168 @@ def read_route(path: str | os.PathLike, projection: Projection | None = None, **
     source = Source(path, "route", RouteOptions(**options))
     document = open_document(source, "a route in CSV, TSV, xlsx, GeoJSON, KML, GPX or a mission")
     if isinstance(document, Table):
-        cells, coordinates = table_cells(document, ("height", "time"), _ORIGIN), None
+        cells = table_cells(document, ("height", "time"), _ORIGIN_HEADERS)
+        layout = None
     elif is_plan(document):
         return _from_plan(source, plan_points(source, document), projection)
     else:
-        cells, coordinates = geojson.line_cells(source, document), geojson.COORDINATES
-    return _from_points(read_points(cells, coordinates, gaps_are_normal=True), projection)
+        cells = geojson.line_cells(source, document)
+        layout = geojson.POSITION_COLUMNS
+    return _from_points(read_points(cells, layout, gaps_are_normal=True), projection)
 
 
 def _from_plan(source: Source, points: np.ndarray, projection: Projection | None) -> Route:
+    """`points` are (W, 3) latitude, longitude and height above ground."""
     _check_count(source, len(points))
+    lat, lon, heights_m = points.T
     if source.ignores("height"):
-        points[:, 2] = np.nan
-    elif points[:, 2].min() < -_DRIFT_M and source["min_height_m"] is None:
+        heights_m = np.full(len(points), np.nan)
+    elif heights_m.min() < -_BAROMETER_DRIFT_M and source["min_height_m"] is None:
         raise source.error(
-            f"it goes {-points[:, 2].min():g} m below the ground, which is taken as flat: {_LIFT} or, if its "
-            "altitudes are above sea level, lower route_ground_elevation_m"
+            f"it goes {-heights_m.min():g} m below the ground, which is taken as flat: {_LIFT_ADVICE} or, if "
+            "its altitudes are above sea level, lower route_ground_elevation_m"
         )
     projection = projection or Projection.around(points[:, :2])
-    return _finished(source, projection.to_metres(*points.T[:2]), points[:, 2], None, projection)
+    return _finished(source, projection.to_metres(lat, lon), heights_m, None, projection)
 
 
 def _from_points(points: Points, projection: Projection | None) -> Route:
-    cells, positions_m = points.cells, points.positions
+    cells = points.cells
     heights_m = _heights(points)
-    if points.in_degrees:
-        projection = projection or Projection.around(points.positions[cells.good])
-        positions_m = projection.to_metres(*points.positions.T)
-    elif projection is not None and (origin := _origin(cells)) is not None:
-        positions_m = projection.to_metres(*origin.to_degrees(positions_m))
-        cells.source.note(
-            f"its metres count from {origin.lat_deg:.5f}, {origin.lon_deg:.5f}, as the log says."
-        )
-    else:
-        projection = None
-    times_s, column = None, roles.choose(cells, "time")
-    if column is not None:
-        times_s = read_times(cells, column, positions_m)
-        repeated = np.zeros(len(times_s), bool)
-        repeated[np.flatnonzero(cells.good)[1:]] = np.diff(times_s[cells.good]) == 0
-        cells.drop(repeated, "with the same time as the one before")
-        times_s = times_s[cells.good] - times_s[cells.good][0]
+    positions_m, projection = _in_metres(points, projection)
+    times_s = _times(cells, positions_m)
     return _finished(cells.source, positions_m[cells.good], heights_m[cells.good], times_s, projection)
 
 
-def _origin(cells: Cells) -> Projection | None:
+def _in_metres(points: Points, projection: Projection | None) -> tuple[np.ndarray, Projection | None]:
+    """(R, 2) east and north, and the map that they are on, or None if they are the file's own metres."""
+    cells = points.cells
+    if points.in_degrees:
+        projection = projection or Projection.around(points.positions[cells.good])
+        return projection.to_metres(*points.positions.T), projection
+    origin = None if projection is None else _origin(cells)
+    if projection is None or origin is None:
+        return points.positions, None
+    cells.source.note(f"its metres count from {origin.lat_deg:.5f}, {origin.lon_deg:.5f}, as the log says.")
+    return projection.to_metres(*origin.to_degrees(points.positions)), projection
+
+
+def _origin(cells: TableCells) -> Projection | None:
     """Where a log in metres says that its origin lies."""
-    columns = [column for name in _ORIGIN for column in cells.columns.called(name)]
-    if len(columns) != 2:
+    columns = [column for name in _ORIGIN_HEADERS for column in cells.columns.called(name)]
+    if len(columns) != len(_ORIGIN_HEADERS):
         return None
-    places = np.column_stack([numbers.parse_column(cells.texts[c], numbers.parse_number) for c in columns])
+    places = np.column_stack([numbers.parse_numbers(cells.texts[column]) for column in columns])
     known = places[(np.abs(places) <= [90, 180]).all(axis=1) & places.any(axis=1)]
     return Projection(*known[0].tolist()) if len(known) else None
 
 
+def _times(cells: TableCells, positions_m: np.ndarray) -> np.ndarray | None:
+    """Seconds from 0 for the rows that stay good, or None if there are no times."""
+    column = roles.choose(cells, "time")
+    if column is None:
+        return None
+    times_s = read_times(cells, column, positions_m)
+    is_repeat = np.zeros(len(times_s), bool)
+    is_repeat[np.flatnonzero(cells.good)[1:]] = np.diff(times_s[cells.good]) == 0
+    cells.drop(is_repeat, "with the same time as the one before")
+    times_s = times_s[cells.good]
+    return times_s - times_s[0]
+
+
 def _heights(points: Points) -> np.ndarray:
-    cells, source, column = points.cells, points.cells.source, roles.choose(points.cells, "height")
+    """(R,) metres above ground, or all NaN if there are no heights."""
+    cells = points.cells
+    source = cells.source
+    column = roles.choose(cells, "height")
     if column is None:
         if source["height_column"] is None:
             source.note("found no heights, so uav_height_m applies; route_height_column names a column.")
         return np.full(len(cells.rows), np.nan)
-    meaning, header = cells.columns.meanings[column], quoted(cells.header[column])
-    is_down = "down" in headers.bag(meaning) or (
-        source["axes"] == "ned" and _is_mostly_negative(cells, column)
-    )
-    heights_m = read_heights(cells, column, "down" if is_down else "height") * (-1 if is_down else 1) + 0.0
-    cells.reject(np.isnan(heights_m), column, "is not a height", other_heights(cells))
-    low, high = heights_m[cells.good].min(), heights_m[cells.good].max()
-    if source["axes"] is None and -low > max(1, 3 * high):
-        if not is_down and source["ground_elevation_m"] is None:
-            raise source.error(
-                f"column {header} runs from {low:g} to {high:g} m, so it seems to point down: {_AXES}"
-            )
-        if is_down and headers.axis_letter(cells.header[column]) and source["min_height_m"] is None:
-            below = f"is below the ground, as z points down in {source.format}"
-            cells.reject(heights_m < -_DRIFT_M, column, below, f"if it does not, {_AXES}; or else {_LIFT}")
-    is_scaled = headers.length_unit(meaning) == "mm" and not headers.length_unit(cells.header[column])
-    may_be_metres = is_scaled and source["height_unit"] is None and high < _NOTED_HEIGHT_M / 1000
+    header = quoted(cells.header[column])
+    known_unit = headers.length_unit(cells.columns.meanings[column])
+
+    # Make the values point up.
+    points_down = _points_down(cells, column)
+    heights_m = read_heights(cells, column, "down" if points_down else "height")
+    if points_down:
+        heights_m = -heights_m
+    heights_m += 0.0  # which turns -0.0 into 0.0
+    cells.reject(np.isnan(heights_m), column, "is not a height", bad_height_remedy(cells))
+    highest_m = heights_m[cells.good].max()
+    if source["axes"] is None:
+        _check_direction(cells, column, heights_m, points_down)
+
+    # A dialect's millimetres may have been converted to metres under the same header.
+    is_dialects_mm = known_unit == "mm" and not headers.length_unit(cells.header[column])
+    may_be_metres = is_dialects_mm and source["height_unit"] is None and highest_m < _NOTED_HEIGHT_M / 1000
     if may_be_metres:
-        source.note(f"column {header} is read in mm, and reaches only {high:g} m; {_UNIT}.")
-    ground_m = 0.0 if is_down else _ground_m(source, meaning, header, points.in_degrees)
+        source.note(f"column {header} is read in mm, and reaches only {highest_m:g} m; {_UNIT_ADVICE}.")
+
+    # Measure them from the ground.
+    ground_m = 0.0 if points_down else _ground_m(cells, column, points.in_degrees)
     heights_m -= ground_m
-    if ground_m:
-        remedy = (
-            f"it is read in mm; {_UNIT}" if may_be_metres else "correct it, lower route_ground_elevation_m"
+    is_underground = heights_m < -_BAROMETER_DRIFT_M
+    if ground_m and may_be_metres:
+        cells.reject(is_underground, column, "is below the ground", f"it is read in mm; {_UNIT_ADVICE}")
+    elif ground_m:
+        cells.reject(
+            is_underground, column, "is below the ground", "correct it, lower route_ground_elevation_m"
         )
-        cells.reject(heights_m < -_DRIFT_M, column, "is below the ground", remedy)
     elif source["min_height_m"] is None:  # a UAV that starts on a hill can fly below its take-off point
-        cells.reject(heights_m < -_DRIFT_M, column, "is below the ground", f"correct it, {_LIFT}")
-    cells.reject(heights_m > MAX_HEIGHT_M, column, f"is above {MAX_HEIGHT_M:,} m", other_unit(cells))
-    if high - ground_m > _NOTED_HEIGHT_M and not (source["height_unit"] or headers.length_unit(meaning)):
-        source.note(f"column {header} is read in m, and reaches {high:,.0f}; {_UNIT}.")
+        cells.reject(is_underground, column, "is below the ground", f"correct it, {_LIFT_ADVICE}")
+
+    too_high = f"is above {_MAX_ROUTE_HEIGHT_M:,} m"
+    cells.reject(heights_m > _MAX_ROUTE_HEIGHT_M, column, too_high, great_height_remedy(cells))
+    if highest_m - ground_m > _NOTED_HEIGHT_M and not (source["height_unit"] or known_unit):
+        source.note(f"column {header} is read in m, and reaches {highest_m:,.0f}; {_UNIT_ADVICE}.")
     return heights_m
 
 
-def _is_mostly_negative(cells: Cells, column: int) -> bool:
-    """A log in north and east may still keep a height that points up."""
-    values = numbers.parse_column(cells.texts[column], numbers.parse_number)[cells.good]
+def _points_down(cells: TableCells, column: int) -> bool:
+    if "down" in headers.word_set(cells.columns.meanings[column]):
+        return True
+    if cells.source["axes"] != "ned":
+        return False
+    # A log in north and east may still keep a height that points up.
+    values = numbers.parse_numbers(cells.texts[column])[cells.good]
     return bool(values[np.isfinite(values)].sum() < 0)
 
 
-def _ground_m(source: Source, meaning: str, header: str, in_degrees: bool) -> float:
+def _check_direction(cells: TableCells, column: int, heights_m: np.ndarray, points_down: bool) -> None:
+    """Ask for the axes if (R,) `heights_m` lie mostly below the ground."""
+    source = cells.source
+    lowest_m = heights_m[cells.good].min()
+    highest_m = heights_m[cells.good].max()
+    if -lowest_m <= max(_INVERTED_DEPTH_M, _INVERTED_RATIO * highest_m):
+        return
+    if not points_down and source["ground_elevation_m"] is None:
+        raise source.error(
+            f"column {quoted(cells.header[column])} runs from {lowest_m:g} to {highest_m:g} m, "
+            f"so it seems to point down: {_AXES_ADVICE}"
+        )
+    if points_down and headers.axis_letter(cells.header[column]) and source["min_height_m"] is None:
+        problem = f"is below the ground, as z points down in {source.format}"
+        remedy = f"if it does not, {_AXES_ADVICE}; or else {_LIFT_ADVICE}"
+        cells.reject(heights_m < -_BAROMETER_DRIFT_M, column, problem, remedy)
+
+
+def _ground_m(cells: TableCells, column: int, in_degrees: bool) -> float:
     """What to take off a column's values. Only a header that says so is trusted to be above ground."""
-    datum, ground_m = headers.datum(meaning), source["ground_elevation_m"]
-    if datum == headers.GROUND:
+    source = cells.source
+    header = quoted(cells.header[column])
+    meaning = cells.columns.meanings[column]
+    ground_m = source["ground_elevation_m"]
+    if headers.datum(meaning) is headers.Datum.GROUND:
         if ground_m:
             source.note(f"column {header} is above ground, so route_ground_elevation_m is not used.")
         return 0.0
     if ground_m is not None:
         return ground_m
-    if datum in (headers.SEA, headers.UNCLEAR):
+    if headers.may_be_above_sea(meaning):
+        verb = "is" if headers.datum(meaning) is headers.Datum.SEA else "may be"
         raise source.error(
-            f"{header} {'is' if datum == headers.SEA else 'may be'} above sea level: set "
+            f"{header} {verb} above sea level: set "
             "route_ground_elevation_m to the ground's altitude (0 if these are heights above ground), "
             "or route_height_column to another column or none",
             NeedsGroundError,
@@ -202,23 +257,31 @@ def _finished(
     times_s: np.ndarray | None,
     projection: Projection | None,
 ) -> Route:
+    """The route through (W, 2) positions at (W,) heights, lifted to the least height and summarised."""
     floor_m = source["min_height_m"] or 0.0
-    if (heights_m < floor_m).any():
-        source.note(
-            f"lifted {(heights_m < floor_m).sum():,} points to {floor_m:g} m; see route_min_height_m."
-        )
+    n_lifted = (heights_m < floor_m).sum()
+    if n_lifted:
+        source.note(f"lifted {n_lifted:,} points to {floor_m:g} m; see route_min_height_m.")
     waypoints_m = np.column_stack([positions_m, np.maximum(heights_m, floor_m)])
     if times_s is None:  # with no clock, staying in place takes no time
-        waypoints_m = waypoints_m[np.append(True, np.nan_to_num(np.diff(waypoints_m, axis=0)).any(axis=1))]
+        has_moved = np.nan_to_num(np.diff(waypoints_m, axis=0)).any(axis=1)
+        waypoints_m = waypoints_m[np.append(True, has_moved)]
     _check_count(source, len(waypoints_m))
+    track_m = waypoints_m[:, :2]
     facts = {
         "points": f"{len(waypoints_m):,}",
-        "extent": extent_text(waypoints_m[:, :2], projection),
+        "extent": extent_text(track_m, projection),
         "heights": heights_text(waypoints_m[:, 2]),
-        "length": length_text(np.hypot(*np.diff(waypoints_m[:, :2], axis=0).T).sum()) + " over the ground",
+        "length": length_text(np.hypot(*np.diff(track_m, axis=0).T).sum()) + " over the ground",
         "duration": "not in the file" if times_s is None else f"{round(times_s[-1], 2):,g} s",
     }
-    return Route(waypoints_m, times_s, projection, source.notes, source.summary("a route", facts))
+    return Route(
+        waypoints_m=waypoints_m,
+        times_s=times_s,
+        projection=projection,
+        notes=source.notes,
+        summary=source.summary("a route", facts),
+    )
 
 
 def _check_count(source: Source, count: int) -> None:

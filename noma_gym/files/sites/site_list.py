@@ -14,21 +14,30 @@ from noma_gym.files.projection import Projection, stretch
 from noma_gym.files.source import Source
 from noma_gym.files.summary import Summary, extent_text, heights_text
 from noma_gym.files.tables import geojson, numbers, roles
+from noma_gym.files.tables.cells import TableCells
 from noma_gym.files.tables.documents import is_plan, open_document
-from noma_gym.files.tables.pairs import split_pair
 from noma_gym.files.tables.points import (
     Points,
-    other_heights,
-    other_unit,
+    bad_height_remedy,
+    great_height_remedy,
     read_heights,
     read_points,
     table_cells,
 )
 from noma_gym.files.tables.table import Table
 
-MAX_HEIGHT_M = 10_000
-EXPECTED = "a site list in CSV, TSV, xlsx, GeoJSON, KML or GPX"
-_NOTED_STRETCH, _REFUSED_STRETCH = 0.01, 0.1
+_MAX_SITE_HEIGHT_M = 10_000
+_SITE_FORMATS = "a site list in CSV, TSV, xlsx, GeoJSON, KML or GPX"
+_SITE_ROLES = ("height", "name")  # beside the position
+
+# Positions are the same if they agree to about a centimetre.
+_SAME_DEGREES_DECIMALS = 7
+_SAME_METRES_DECIMALS = 2
+
+# The share by which the map may overstate lengths at the farthest site.
+_NOTED_STRETCH = 0.01
+_REFUSED_STRETCH = 0.1
+_FARTHEST_MAPPED_KM = 20_000  # the antipode itself is at infinity
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,38 +85,52 @@ def read_sites(path: str | os.PathLike, **options: Any) -> SiteList:
     """
     source = Source(path, "sites", SiteOptions(**options))
     points = _read_points(source)
-    heights_m = _heights(points)
+    heights_m = _heights(points.cells)
     kept = _distinct(points, heights_m)
-    projection = None
     if points.in_degrees:
         projection = _given_centre(source) or Projection.around(points.positions[kept])
         kept = _on_the_map(points, kept, projection)
-    elif source["centre"] is not None or source["within_km"] is not None:
+        positions_m = projection.to_metres(*points.positions[kept].T)
+    elif source["centre"] is None and source["within_km"] is None:
+        projection = None
+        positions_m = points.positions[kept]
+    else:
         raise source.error(
             "sites_centre and sites_within_km need latitudes and longitudes, but it has x and y",
             NeedsDegreesError,
         )
-    missing = kept[np.isnan(heights_m[kept])]
-    if 0 < len(missing) < len(kept):
-        source.note(f"no height in {points.cells.count(missing)}, so gbs_height_m applies there.")
-    positions = points.positions[kept]
-    positions_m = positions if projection is None else projection.to_metres(*positions.T)
-    names = _names(points, kept)
-    facts = {"sites": f"{len(kept):,}", "extent": extent_text(positions_m, projection)}
-    summary = source.summary("a site list", facts | {"heights": heights_text(heights_m[kept])})
-    return SiteList(positions_m, heights_m[kept], names, projection, source.notes, summary)
+    heights_m = heights_m[kept]
+    without_height = kept[np.isnan(heights_m)]
+    if 0 < len(without_height) < len(kept):
+        source.note(f"no height in {points.cells.count(without_height)}, so gbs_height_m applies there.")
+    names = _names(points.cells, kept)
+    facts = {
+        "sites": f"{len(kept):,}",
+        "extent": extent_text(positions_m, projection),
+        "heights": heights_text(heights_m),
+    }
+    return SiteList(
+        positions_m=positions_m,
+        heights_m=heights_m,
+        names=names,
+        projection=projection,
+        notes=source.notes,
+        summary=source.summary("a site list", facts),
+    )
 
 
 def _read_points(source: Source) -> Points:
-    document, wanted = open_document(source, EXPECTED), ("height", "name")
+    document = open_document(source, _SITE_FORMATS)
     if isinstance(document, Table):
-        cells, coordinates = table_cells(document, wanted), None
+        cells = table_cells(document, _SITE_ROLES)
+        layout = None
     elif is_plan(document):
         raise source.error(f"this is {source.format}, not a site list: give it as the route")
     else:
-        cells, coordinates = geojson.point_cells(source, document, wanted), geojson.COORDINATES
+        cells = geojson.point_cells(source, document, _SITE_ROLES)
+        layout = geojson.POSITION_COLUMNS
     del document  # the largest thing in memory
-    points = read_points(cells, coordinates, gaps_are_normal=False)
+    points = read_points(cells, layout, gaps_are_normal=False)
     if cells.columns.dialect is not None and cells.columns.dialect.is_route:
         source.note(
             f"this looks like {source.format}, and not like a site list; it may be meant as the route."
@@ -115,37 +138,47 @@ def _read_points(source: Source) -> Points:
     return points
 
 
-def _heights(points: Points) -> np.ndarray:
-    cells, column = points.cells, roles.choose(points.cells, "height")
+def _heights(cells: TableCells) -> np.ndarray:
+    """(R,) metres above ground, with NaN where there is none."""
+    column = roles.choose(cells, "height")
     if column is None:
         return np.full(len(cells.rows), np.nan)
     heights_m = read_heights(cells, column)
-    problem = f"is not a height from 0 to {MAX_HEIGHT_M:,} m"
-    cells.reject(heights_m < 0, column, problem, other_heights(cells))
-    cells.reject(heights_m > MAX_HEIGHT_M, column, problem, other_unit(cells))
+    problem = f"is not a height from 0 to {_MAX_SITE_HEIGHT_M:,} m"
+    cells.reject(heights_m < 0, column, problem, bad_height_remedy(cells))
+    cells.reject(heights_m > _MAX_SITE_HEIGHT_M, column, problem, great_height_remedy(cells))
     return heights_m
 
 
 def _distinct(points: Points, heights_m: np.ndarray) -> np.ndarray:
-    """The indices of the rows to keep. The first row at a position gets the greatest height given for it."""
-    cells, policy = points.cells, points.cells.source["same_position"]
+    """The indices of the rows to keep, by the option `same_position`.
+
+    A merge changes (R,) `heights_m`: the first row at a position gets the greatest height given for it.
+    """
+    cells = points.cells
+    source = cells.source
     good = np.flatnonzero(cells.good)
-    rounded = points.positions[good].round(7 if points.in_degrees else 2)  # about a centimetre
+    rounded = points.positions[good].round(
+        _SAME_DEGREES_DECIMALS if points.in_degrees else _SAME_METRES_DECIMALS
+    )
+    # As complex numbers, positions sort far faster than as rows.
     _, firsts, group = np.unique(rounded[:, 0] + 1j * rounded[:, 1], return_index=True, return_inverse=True)
-    leaders = good[firsts[group]]
-    repeats = good[leaders != good]
+    originals = good[firsts[group]]  # for each good row, the first one at its position
+    is_repeat = originals != good
+    repeats = good[is_repeat]
     if not len(repeats):
         return good
-    if policy == "error":
-        repeat, first = (cells.place(rows[0], None) for rows in (repeats, leaders[leaders != good]))
-        raise cells.source.error(
-            f"{repeat} has the position of {first}: set sites_same_position to merge or keep"
+    if source["same_position"] == "error":
+        repeat = cells.place(repeats[0], None)
+        original = cells.place(originals[is_repeat][0], None)
+        raise source.error(
+            f"{repeat} has the position of {original}: set sites_same_position to merge or keep"
         )
-    if policy == "keep":
-        cells.source.note(f"kept {cells.count(repeats)} at the position of an earlier one, as co-sited GBSs.")
+    if source["same_position"] == "keep":
+        source.note(f"kept {cells.count(repeats)} at the position of an earlier one, as co-sited GBSs.")
         return good
-    np.fmax.at(heights_m, leaders, heights_m[good])
-    cells.source.note(
+    np.fmax.at(heights_m, originals, heights_m[good])
+    source.note(
         f"merged {cells.count(repeats)} into an earlier one at the same position, which leaves "
         f"{len(firsts):,} sites; sites_same_position changes this."
     )
@@ -155,8 +188,9 @@ def _distinct(points: Points, heights_m: np.ndarray) -> np.ndarray:
 def _given_centre(source: Source) -> Projection | None:
     if source["centre"] is None:
         return None
-    halves = zip(split_pair(source["centre"])[:2], ("ns", "ew"), strict=True)
-    lat, lon = (numbers.parse_angles([text], hemispheres)[0] for text, hemispheres in halves)
+    lat_text, lon_text, _ = numbers.split_pair(source["centre"])
+    (lat,) = numbers.parse_angles([lat_text], "lat")
+    (lon,) = numbers.parse_angles([lon_text], "lon")
     if not (abs(lat) <= 90 and -180 <= lon <= 360):
         raise source.error(f"sites_centre must be a latitude and a longitude, got {quoted(source['centre'])}")
     return Projection(float(lat), float(lon))
@@ -164,35 +198,37 @@ def _given_centre(source: Source) -> Projection | None:
 
 def _on_the_map(points: Points, kept: np.ndarray, projection: Projection) -> np.ndarray:
     """Those of `kept` within the asked range. No flat map holds a whole globe, so say what the rest costs."""
-    cells, source = points.cells, points.cells.source
+    cells = points.cells
+    source = cells.source
     distances_m = projection.distances_m(points.positions[kept])
     centre = f"the map's centre ({projection.lat_deg:.4f}, {projection.lon_deg:.4f})"
-    reach_km = min(source["within_km"] or math.inf, 20_000)  # the antipode itself is at infinity
+    reach_km = min(source["within_km"] or math.inf, _FARTHEST_MAPPED_KM)
     near = distances_m <= 1000 * reach_km
     if not near.any():
         nearest_km = distances_m.min() / 1000
         raise source.error(f"no site is within sites_within_km of {centre}; one is at {nearest_km:,.1f} km")
-    last = np.where(near, distances_m, -1).argmax()
-    excess = stretch(distances_m[last])
-    farthest = (
-        f"{cells.place(kept[last], None)} is {distances_m[last] / 1000:,.0f} km from {centre}, where lengths "
-        f"come out {excess:.0%} too long; sites_centre and sites_within_km pick a region"
+    farthest = np.where(near, distances_m, -1).argmax()
+    excess = stretch(distances_m[farthest])
+    distortion = (
+        f"{cells.place(kept[farthest], None)} is {distances_m[farthest] / 1000:,.0f} km from {centre}, where "
+        f"lengths come out {excess:.0%} too long; sites_centre and sites_within_km pick a region"
     )
     if excess > _REFUSED_STRETCH and source["centre"] is None and source["within_km"] is None:
-        raise source.error(farthest)
+        raise source.error(distortion)
     if not near.all():
         source.note(f"left out {cells.count(kept[~near])}, over {reach_km:,g} km from {centre}.")
     if excess > _NOTED_STRETCH:
-        source.note(f"{farthest}.")
+        source.note(f"{distortion}.")
     return kept[near]
 
 
-def _names(points: Points, kept: np.ndarray) -> np.ndarray | None:
-    column = roles.choose(points.cells, "name")
+def _names(cells: TableCells, kept: np.ndarray) -> np.ndarray | None:
+    """(S,) with single spaces and composed accents, or None if no column holds names."""
+    column = roles.choose(cells, "name")
     if column is None:
         return None
-    points.cells.use("name", [column])
-    texts = points.cells.texts[column][:]
+    cells.record_use("name", [column])
+    texts = cells.texts[column][:]  # which turns a column of numbers into text all at once
     names = texts if len(kept) == len(texts) else [texts[index] for index in kept.tolist()]
     joined = "|".join(names)  # most lists need no tidying, which one look at all the names shows
     if not joined.isprintable() or any(gap in f"|{joined}|" for gap in ("  ", "| ", " |")):

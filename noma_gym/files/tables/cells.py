@@ -8,36 +8,46 @@ import numpy as np
 
 from noma_gym.files.errors import listed, quoted
 from noma_gym.files.tables import numbers
-from noma_gym.files.tables.columns import Columns
-from noma_gym.files.tables.typed import NumberColumn, some_values
+from noma_gym.files.tables.columns import TableColumns
+from noma_gym.files.tables.numbers import DoubtfulMark, NumberColumn
+
+_DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 
-class Cells:
-    """`texts` maps a column's index to its R cells. `rows` (R,) numbers them as a spreadsheet would."""
+class TableCells:
+    """Some whole columns of a table, each of R cells.
+
+    Attributes:
+        texts: For the index of each column that was taken, its cells.
+        rows: (R,) the number of each row, as a spreadsheet would show it.
+        noun: What messages call a row: "row", or in a map "feature", "line" or "point".
+        good: (R,) False where a row has been left out. Its cells stay, so that indices hold.
+    """
 
     def __init__(
-        self, columns: Columns, texts: dict[int, Sequence[str]], rows: np.ndarray, noun: str = "row"
+        self, columns: TableColumns, texts: dict[int, Sequence[str]], rows: np.ndarray, noun: str = "row"
     ) -> None:
-        self.source, self.header, self.columns = columns.source, columns.names, columns
-        self.texts, self.rows, self.noun = texts, rows, noun
+        self.source = columns.source
+        self.header = columns.names
+        self.columns = columns
+        self.texts = texts
+        self.rows = rows
+        self.noun = noun
         self.good = np.ones(len(rows), bool)
 
     def shrink(self, kept: np.ndarray) -> None:
         """Forget all but the rows where (R,) `kept` holds."""
-        self.rows, self.good = self.rows[kept], self.good[kept]
-        self.texts = {
-            column: NumberColumn(x.values[kept])
-            if isinstance(x, NumberColumn)
-            else [*compress(x, kept.tolist())]
-            for column, x in self.texts.items()
-        }
+        self.rows = self.rows[kept]
+        self.good = self.good[kept]
+        self.texts = {column: _kept_cells(texts, kept) for column, texts in self.texts.items()}
 
-    def use(self, what: str, columns: Sequence[int], unit: str = "") -> None:
+    def record_use(self, what: str, columns: Sequence[int], unit: str = "") -> None:
         """Record a choice for the file's summary."""
         named = " + ".join(quoted(self.header[column]) for column in columns)
-        self.source.used.append(f"{what} {named}{f' ({unit})' if unit else ''}")
+        self.source.used.append(f"{what} {named} ({unit})" if unit else f"{what} {named}")
 
     def place(self, index: int, column: int | None) -> str:
+        """Such as `row 4`, or `row 4, column 'lat': '91'`."""
         row = f"{self.noun} {self.rows[index]}"
         if column is None:
             return row
@@ -50,7 +60,7 @@ class Cells:
         return f"{len(indices):,} {self.noun}s ({listed(self.rows[indices])})"
 
     def is_blank(self, column: int) -> bool:
-        return all(map(numbers.is_empty, some_values(self.texts[column])))
+        return all(map(numbers.is_empty, numbers.some_distinct(self.texts[column])))
 
     def reject(self, bad: np.ndarray, column: int | None, problem: str, remedy: str = "correct it") -> None:
         """Stop at the rows where (R,) `bad` holds, or skip them with a note if the user asks."""
@@ -58,38 +68,41 @@ class Cells:
         if not len(indices):
             return
         fault = f"{self.place(indices[0], column)} {problem}"
-        if self.source["bad_rows"] == "skip" and len(indices) < self.good.sum():
+        can_skip = len(indices) < self.good.sum()  # or nothing would be left
+        if can_skip and self.source["bad_rows"] == "skip":
             self.drop(bad, f"as {fault}")
             return
         others = f" ({len(indices) - 1:,} more like it)" if len(indices) > 1 else ""
-        if len(indices) < self.good.sum():  # or skipping would leave nothing
+        if can_skip:
             remedy += f", or set {self.source.name('bad_rows')} to skip"
         raise self.source.error(f"{fault}{others}; {remedy}")
 
     def drop(self, unwanted: np.ndarray, reason: str) -> None:
+        """Leave out the rows where (R,) `unwanted` holds, with a note."""
         indices = np.flatnonzero(unwanted & self.good)
+        if not len(indices):
+            return
         self.good[indices] = False
-        if len(indices) and not self.good.any():
+        if not self.good.any():
             raise self.source.error(f"nothing is left after leaving out {self.count(indices)}, {reason}")
-        if len(indices):
-            self.source.note(f"left out {self.count(indices)}, {reason}.")
+        self.source.note(f"left out {self.count(indices)}, {reason}.")
 
     def lengths_m(self, column: int, unit: str) -> np.ndarray:
         """(R,) from a column in `unit`."""
         values = numbers.parse_column(self.texts[column], partial(numbers.parse_length, unit=unit))
-        return self.with_thousands(column, values) * numbers.METRES[unit]
+        return self.with_thousands(column, values) * numbers.METRES_PER_UNIT[unit]
 
     def with_thousands(self, column: int, values: np.ndarray) -> np.ndarray:
         """`values`, in which 1,234 was read as a decimal, corrected wherever that mark groups thousands."""
         if isinstance(self.texts[column], NumberColumn):
             return values
-        decimal = {"point": ".", "comma": ",", None: None}[self.source["decimal"]]
+        decimal = None if self.source["decimal"] is None else _DECIMAL_MARKS[self.source["decimal"]]
         if decimal != "," and not any("," in "".join(texts) for texts in self._number_columns(column)):
-            return values
+            return values  # with no comma anywhere, a point is the decimal mark
         doubtful = numbers.doubtful_marks(self.texts[column])
         if doubtful and decimal is None:
-            decimal = self._decimal_mark(column, *doubtful[0])
-        values[[index for index, mark in doubtful if mark != decimal]] *= 1000
+            decimal = self._decimal_mark(column, doubtful[0])
+        values[[row for row, mark in doubtful if mark != decimal]] *= 1000
         return values
 
     def _number_columns(self, column: int) -> list[Sequence[str]]:
@@ -97,13 +110,21 @@ class Cells:
         others = [texts for texts in self.texts.values() if not isinstance(texts, NumberColumn)]
         return [self.texts[column], *(t for t in others if numbers.parse_number(t[0].strip()) < np.inf)]
 
-    def _decimal_mark(self, column: int, index: int, mark: str) -> str:
+    def _decimal_mark(self, column: int, doubt: DoubtfulMark) -> str:
+        """The one mark that the cells prove to be decimal. If there is none, the error shows `doubt`."""
         proven = numbers.proven_marks(self.texts[column])
         if not proven:  # the other columns can confirm the plain reading, but not overturn it
-            proven = {mark} & set().union(*map(numbers.proven_marks, self._number_columns(column)))
+            proven_elsewhere = set().union(*map(numbers.proven_marks, self._number_columns(column)))
+            proven = {doubt.mark} & proven_elsewhere
         if len(proven) != 1:
             raise self.source.error(
-                f"{self.place(index, column)} may have a decimal mark or a thousands separator: "
+                f"{self.place(doubt.row, column)} may have a decimal mark or a thousands separator: "
                 f"set {self.source.name('decimal')} to point or comma"
             )
         return proven.pop()
+
+
+def _kept_cells(texts: Sequence[str], kept: np.ndarray) -> Sequence[str]:
+    if isinstance(texts, NumberColumn):
+        return NumberColumn(texts.values[kept])
+    return [*compress(texts, kept.tolist())]

@@ -6,65 +6,85 @@ from noma_gym.files.errors import listed, quoted
 from noma_gym.files.source import Source
 from noma_gym.files.tables import dialects, headers
 
+_DIALECT_BONUS = 0.5  # ranks are whole, so among equals this prefers the column that a dialect knows
+_MOST_COLUMNS_LISTED = 20
 
-class Columns:
-    """A header and the first rows below it.
+
+class TableColumns:
+    """A header and the first rows below it. A column is known by its index.
 
     Attributes:
         names: as the file has them, for options and messages.
         meanings: the same, with what a dialect knows spelled out. Roles, axes and units are read from these.
+        sample: the first rows, each at least as long as the header.
+        dialect: the known program that wrote the file, if any. See `Dialect.integers` for `integers`.
     """
 
     def __init__(
         self, source: Source, names: Sequence[str], sample: list[list[str]], integers: bool = False
     ) -> None:
-        self.source, self.names, self.sample = source, names, sample
+        self.source = source
+        self.names = names
+        self.sample = sample
         self.dialect = dialects.recognise(names, integers)
-        known = {} if self.dialect is None else self.dialect.meanings
-        if source.prefix == "route" and source["axes"] is not None:
-            axes = dialects.NED if source["axes"] == "ned" else {axis: axis for axis in "xyz"}
-            lettered = {dialects.keys(name)[0]: headers.axis_letter(name) for name in names}
-            known = known | axes | {key: axes[letter] for key, letter in lettered.items() if letter}
-        found = [dialects.translated(name, known) if known else None for name in names]
+        known = self._known_meanings()
+        translations = [dialects.translated(name, known) if known else None for name in names]
         self.meanings = [
-            name if meaning is None else meaning for name, meaning in zip(names, found, strict=True)
+            name if meaning is None else meaning for name, meaning in zip(names, translations, strict=True)
         ]
-        self._vouched_for = [bool(meaning) for meaning in found]
+        self._bonuses = [_DIALECT_BONUS if meaning else 0.0 for meaning in translations]
+
+    def _known_meanings(self) -> dict[str, str]:
+        """By key: the dialect's, and over them what the option `axes` says of x, y and z."""
+        known = {} if self.dialect is None else self.dialect.meanings
+        if self.source.prefix != "route" or self.source["axes"] is None:
+            return known
+        axes = dialects.NED if self.source["axes"] == "ned" else dialects.ENU
+        letters = {dialects.keys(name).whole: headers.axis_letter(name) for name in self.names}
+        return known | axes | {key: axes[letter] for key, letter in letters.items() if letter}
 
     def first_cells(self, column: int) -> list[str]:
         return [row[column] for row in self.sample]
+
+    def name_words(self, column: int) -> frozenset[str]:
+        return headers.word_set(self.names[column])
 
     def is_of_another_place(self, column: int) -> bool:
         return headers.names_another_place(self.meanings[column], self.source.prefix)
 
     def called(self, wanted: str) -> list[int]:
         """The columns with this header, however it is spelled, or the one with this number."""
-        wanted, numbered = wanted.strip(), list(enumerate(self.names))
-        exact = [index for index, name in numbered if wanted in (name.strip(), name.partition(" (")[0])]
-        loose = [
-            index for index, name in numbered if headers.squeezed(name) == headers.squeezed(wanted) != ""
-        ]
-        return exact or loose or [index for index, _ in numbered if wanted == str(index + 1)]
+        wanted = wanted.strip()
+        letters = headers.squeezed(wanted)
+        numbered = list(enumerate(self.names))
+        exact = [column for column, name in numbered if wanted in (name.strip(), headers.without_unit(name))]
+        loose = [column for column, name in numbered if letters and headers.squeezed(name) == letters]
+        by_number = [column for column, _ in numbered if wanted == str(column + 1)]
+        return exact or loose or by_number
 
     def ranked(self, role: str) -> dict[int, float]:
         """The columns that the role's option names or else all that fit it, best first, with their ranks."""
+        if self.source.ignores(role):
+            return {}
         wanted = self.source[f"{role}_column"]
         if wanted is not None:
-            return {} if self.source.ignores(role) else dict.fromkeys(self.called(str(wanted)), 1)
-        ranks = {index: headers.RANKS[role](meaning) for index, meaning in enumerate(self.meanings)}
-        if role == "height" and not any(map(headers.RANKS["x"], self.meanings)):
+            return dict.fromkeys(self.called(str(wanted)), 1)  # all equally good
+        ranks = {column: headers.rank(role, meaning) for column, meaning in enumerate(self.meanings)}
+        if role == "height" and not any(headers.rank("x", meaning) for meaning in self.meanings):
             # Beside degrees, `up` and `down` are more often the rates of a speed test.
-            ranks = {i: rank for i, rank in ranks.items() if not headers.is_bare_direction(self.names[i])}
-        fitting = {index: rank + self._vouched_for[index] / 2 for index, rank in ranks.items() if rank}
-        return dict(sorted(fitting.items(), key=lambda item: -item[1]))
+            ranks = {c: rank for c, rank in ranks.items() if not headers.is_bare_direction(self.names[c])}
+        fitting = {c: rank + self._bonuses[c] for c, rank in ranks.items() if rank != headers.NO_FIT}
+        return {column: fitting[column] for column in sorted(fitting, key=lambda column: -fitting[column])}
 
     def missing(self, option: str, wanted: str) -> Exception:
-        known = listed(map(quoted, self.names), 20)
+        """The error for an option that names no column."""
+        known = listed(map(quoted, self.names), _MOST_COLUMNS_LISTED)
         return self.source.error(
             f"{self.source.name(option)} is {quoted(wanted)}, but the columns are {known}"
         )
 
     def tie(self, role: str, columns: Sequence[int]) -> Exception:
+        """The error for columns that fit a role equally well."""
         named = listed(f"{index + 1} ({quoted(self.names[index])})" for index in sorted(set(columns)))
         option = self.source.name(f"{role}_column")
         return self.source.error(

@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 from noma_gym.files.tables import headers
 
+_LONGEST_KEY = 100  # characters of a header that are looked at
+_TRAILING_UNIT = re.compile(r"\s*[(\[][^\d)\]][^)\]]*[)\]]\s*$")  # such as (ft), but not an index such as [0]
+
 
 class Dialect(NamedTuple):
     """Columns are known by their keys: the header in lower case, less its unit, prefix and punctuation."""
@@ -18,60 +21,118 @@ class Dialect(NamedTuple):
     remark: str = ""
 
 
-_UP, _AMSL, _MICROSECONDS = "height above ground", "altitude AMSL", "time (us)"
-NED = {"x": "north", "y": "east", "z": "down"}
-_E7 = {"lat": "latitude (e7)", "lon": "longitude (e7)", "lng": "longitude (e7)"}
-_PX4 = {"timestamp": _MICROSECONDS, "timestampsample": "", "timeutcusec": "", "altellipsoid": ""}
-_INTEGERS = _E7 | {"alt": f"{_AMSL} (mm)", "relativealt": f"{_UP} (mm)", "altellipsoid": ""}
+class HeaderKeys(NamedTuple):
+    whole: str
+    unprefixed: str  # without such as mavlogdump's `GPS_RAW_INT.`
 
-DIALECTS = (
-    Dialect("a MAVLink position log", "timeusec|timebootms lat lon|lng", _INTEGERS, integers=True),
-    Dialect("a PX4 position log", "timestamp lat lon", _PX4 | _INTEGERS, integers=True),
-    Dialect("a MAVLink position log", "lat lon|lng relativealt", _INTEGERS, integers=True),
+
+_ABOVE_GROUND = "height above ground"
+_ABOVE_SEA = "altitude AMSL"
+_MICROSECONDS = "time (us)"
+_UNUSED = ""
+
+ENU = {"x": "x", "y": "y", "z": "z"}
+NED = {"x": "north", "y": "east", "z": "down"}
+_E7_ANGLES = {"lat": "latitude (e7)", "lon": "longitude (e7)", "lng": "longitude (e7)"}
+_MAVLINK_INTEGERS = _E7_ANGLES | {
+    "alt": f"{_ABOVE_SEA} (mm)",
+    "relativealt": f"{_ABOVE_GROUND} (mm)",
+    "altellipsoid": _UNUSED,
+}
+_PX4 = {
+    "timestamp": _MICROSECONDS,
+    "timestampsample": _UNUSED,
+    "timeutcusec": _UNUSED,
+    "altellipsoid": _UNUSED,
+}
+
+DIALECTS = (  # the first that fits is taken
     Dialect(
-        "an ArduPilot log", "timeus lat lng", _E7 | {"relhomealt": _UP, "reloriginalt": ""}, integers=True
+        name="a MAVLink position log",
+        signature="timeusec|timebootms lat lon|lng",
+        meanings=_MAVLINK_INTEGERS,
+        integers=True,
     ),
     Dialect(
-        "PX4's local position",
-        "timestamp x y z reflat|refalt|xyvalid|zvalid|zderiv|timestampsample",
-        _PX4 | NED | {"reflat": "", "reflon": "", "refalt": ""},
+        name="a PX4 position log",
+        signature="timestamp lat lon",
+        meanings=_PX4 | _MAVLINK_INTEGERS,
+        integers=True,
     ),
     Dialect(
-        "PX4's odometry",
-        "timestamp position0 position1 position2",
-        _PX4 | {f"position{axis}": meaning for axis, meaning in enumerate(NED.values())},
+        name="a MAVLink position log",
+        signature="lat lon|lng relativealt",
+        meanings=_MAVLINK_INTEGERS,
+        integers=True,
     ),
     Dialect(
-        "a PX4 position log",
-        "timestamp lat|latitudedeg eph|epv|timestampsample|altellipsoid",
-        _PX4 | {"alt": _AMSL, "altitudemslm": _AMSL, "altitudeellipsoidm": ""},
-    ),
-    Dialect("MAVLink's local position", "timebootms x y z vx vy vz", NED | {"timebootms": "time (ms)"}),
-    Dialect(
-        "an ArduPilot log",
-        "timeus lat lng",
-        {"timeus": _MICROSECONDS, "alt": _AMSL, "relhomealt": _UP, "ralt": _UP, "reloriginalt": ""},
-    ),
-    Dialect("ArduPilot's local position", "timeus pn pe pd", {"pn": "north", "pe": "east", "pd": "down"}),
-    Dialect(
-        "a Litchi mission or log",
-        "latitude longitude altitude curvesize|gimbalpitchangle|ultrasonicheight",
-        {"altitude": _UP},  # over the take-off point or the terrain, which are one on flat ground
+        name="an ArduPilot log",
+        signature="timeus lat lng",
+        meanings=_E7_ANGLES | {"relhomealt": _ABOVE_GROUND, "reloriginalt": _UNUSED},
+        integers=True,
     ),
     Dialect(
-        "a DJI flight record",
-        "osdlatitude osdlongitude",
-        {"osdlatitude": "latitude", "osdlongitude": "longitude", "osdheight": _UP, "osdaltitude": _AMSL},
+        name="PX4's local position",
+        signature="timestamp x y z reflat|refalt|xyvalid|zvalid|zderiv|timestampsample",
+        meanings=_PX4 | NED | {"reflat": _UNUSED, "reflon": _UNUSED, "refalt": _UNUSED},
     ),
     Dialect(
-        "a DJI log from DatCon",
-        "gpslat gpslong clockoffsettime|offsettime",
-        {"offsettime": "time (s)", "gpstime": "", "generalrelativeheight": _UP},  # GPS:Time is hhmmss
+        name="PX4's odometry",
+        signature="timestamp position0 position1 position2",
+        meanings=_PX4 | {"position0": "north", "position1": "east", "position2": "down"},
     ),
     Dialect(
-        "an OpenCelliD export",
-        "radio mcc net area cell lon lat",
-        {},
+        name="a PX4 position log",
+        signature="timestamp lat|latitudedeg eph|epv|timestampsample|altellipsoid",
+        meanings=_PX4 | {"alt": _ABOVE_SEA, "altitudemslm": _ABOVE_SEA, "altitudeellipsoidm": _UNUSED},
+    ),
+    Dialect(
+        name="MAVLink's local position",
+        signature="timebootms x y z vx vy vz",
+        meanings=NED | {"timebootms": "time (ms)"},
+    ),
+    Dialect(
+        name="an ArduPilot log",
+        signature="timeus lat lng",
+        meanings={
+            "timeus": _MICROSECONDS,
+            "alt": _ABOVE_SEA,
+            "relhomealt": _ABOVE_GROUND,
+            "ralt": _ABOVE_GROUND,
+            "reloriginalt": _UNUSED,
+        },
+    ),
+    Dialect(
+        name="ArduPilot's local position",
+        signature="timeus pn pe pd",
+        meanings={"pn": "north", "pe": "east", "pd": "down"},
+    ),
+    Dialect(
+        name="a Litchi mission or log",
+        signature="latitude longitude altitude curvesize|gimbalpitchangle|ultrasonicheight",
+        # Over the take-off point or the terrain, which are one on flat ground.
+        meanings={"altitude": _ABOVE_GROUND},
+    ),
+    Dialect(
+        name="a DJI flight record",
+        signature="osdlatitude osdlongitude",
+        meanings={
+            "osdlatitude": "latitude",
+            "osdlongitude": "longitude",
+            "osdheight": _ABOVE_GROUND,
+            "osdaltitude": _ABOVE_SEA,
+        },
+    ),
+    Dialect(
+        name="a DJI log from DatCon",
+        signature="gpslat gpslong clockoffsettime|offsettime",
+        # GPS:Time is hhmmss.
+        meanings={"offsettime": "time (s)", "gpstime": _UNUSED, "generalrelativeheight": _ABOVE_GROUND},
+    ),
+    Dialect(
+        name="an OpenCelliD export",
+        signature="radio mcc net area cell lon lat",
+        meanings={},
         is_route=False,
         remark=(
             "OpenCelliD's rows are cells, not towers. A tower has several, each placed where phones heard "
@@ -81,13 +142,14 @@ DIALECTS = (
 )
 
 
-def keys(header: str) -> tuple[str, str]:
-    """With and without a prefix such as mavlogdump's `GPS_RAW_INT.`."""
-    bare = re.sub(r"\s*[(\[][^\d)\]][^)\]]*[)\]]\s*$", "", header[:100])
-    return headers.squeezed(bare), headers.squeezed(re.split("[./:]", bare)[-1])
+def keys(header: str) -> HeaderKeys:
+    unitless = _TRAILING_UNIT.sub("", header[:_LONGEST_KEY])
+    last_part = re.split("[./:]", unitless)[-1]
+    return HeaderKeys(whole=headers.squeezed(unitless), unprefixed=headers.squeezed(last_part))
 
 
 def recognise(header: Sequence[str], integers: bool = False) -> Dialect | None:
+    """The dialect of a header row, among those whose angles are whole numbers, or among the others."""
     present = {key for cell in header for key in keys(cell)}
     for dialect in DIALECTS:
         needed = (choice.split("|") for choice in dialect.signature.split())
@@ -99,5 +161,7 @@ def recognise(header: Sequence[str], integers: bool = False) -> Dialect | None:
 def translated(header: str, meanings: dict[str, str]) -> str | None:
     """The header's meaning, or None if it is not listed. A unit that the header states itself stands."""
     meaning = next((meanings[key] for key in keys(header) if key in meanings), None)
-    unit = headers.length_unit(header)
-    return f"{meaning.partition(' (')[0]} ({unit})" if meaning and unit else meaning
+    own_unit = headers.length_unit(header)
+    if meaning and own_unit:
+        return f"{headers.without_unit(meaning)} ({own_unit})"
+    return meaning

@@ -1,60 +1,115 @@
 """The first step for site lists and routes alike: a file becomes a table, a map or a plan."""
 
 import gc
+import io
 import json
 import re
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
+from pathlib import PurePosixPath
 from typing import Any
 
 from noma_gym.files import content
+from noma_gym.files.errors import listed, parsing, quoted
 from noma_gym.files.source import Source
-from noma_gym.files.tables import archive, geojson, ground_stations
-from noma_gym.files.tables.candidates import judge_header
-from noma_gym.files.tables.delimited import text_table
+from noma_gym.files.tables import geojson, ground_stations, table_formats
 from noma_gym.files.tables.table import Table
 from noma_gym.files.tables.text import as_utf8
-from noma_gym.files.tables.workbook import workbook_table
 from noma_gym.files.tables.xml_maps import xml_document
 
 MAX_DOCUMENT_BYTES = 250 * content.MB  # JSON and XML
 
+_GLANCE_BYTES = 4096  # of a file's start or end, which is enough to tell its kind
+_XML_START = re.compile(rb"\s*<[?!a-zA-Z]")
+_JSON_START = re.compile(rb"\s*(\{|\[\s*[\[{\]])")  # a lone [ may start a header, as in [m]
+
+_DATA_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".json", ".geojson", ".kml", ".gpx", ".plan", ".waypoints"}
+_NOT_DATA = re.compile(r"(^|/)(__macosx/|\.[^./]|read_?me|licen[cs]e(\.txt|\.md)?$|lisez)", re.IGNORECASE)
+_MAIN_MEMBERS = ("wpmz/waylines.wpml", "doc.kml")  # of a KMZ; DJI's template.kml is not what is flown
+_ENCRYPTED_FLAG = 1
+_LONGEST_MEMBER_NAME = 80  # in a message
+
 
 def open_document(source: Source, expected: str) -> Table | dict[str, Any]:
     """A table, or the JSON of GeoJSON or of a plan. `expected` names the formats that the caller takes."""
-    judge, data, sheet = (
-        partial(judge_header, source),
-        content.read_bytes(source.path, expected),
-        source["sheet"],
-    )
-    if content.kind_of(data[:4096]) == content.ZIP and not archive.is_workbook(source, data):
-        data, sheet = archive.unpack(source, data, expected)
-    if content.kind_of(data[:4096]) == content.ZIP:
+    data = content.read_bytes(source.path, expected)
+    sheet = source["sheet"]
+    if _kind_of(data) == content.ZIP and not table_formats.is_workbook(source, data):
+        data, sheet = _unpack(source, data, expected)
+    if _kind_of(data) == content.ZIP:
         source.format = "a workbook"
-        return workbook_table(source, data, judge, sheet)
+        return table_formats.workbook_table(source, data, sheet)
+
     data = as_utf8(source, data)
-    if re.match(rb"\s*<[?!a-zA-Z]", data):
+    if _XML_START.match(data):
         content.check_size(source.path, len(data), MAX_DOCUMENT_BYTES, "this XML file")
         with _without_garbage_collection():
             return xml_document(source, data, expected)
-    if ground_stations.WAYPOINTS.match(data):
+    if ground_stations.WAYPOINT_FILE_START.match(data):
         content.check_size(source.path, len(data), MAX_DOCUMENT_BYTES, "this waypoint file")
         return ground_stations.waypoints_plan(source, data)
-    if ground_stations.TEXT_LOG.match(data):
-        return ground_stations.log_table(source, data, judge)
-    if re.match(rb"\s*(\{|\[\s*[\[{\]])", data):
+    if table_formats.ARDUPILOT_LOG_START.match(data):
+        return table_formats.log_table(source, data)
+    if _JSON_START.match(data):
         return _json_document(source, data, expected)
-    return text_table(source, data, judge)
+    return table_formats.text_table(source, data)
 
 
 def is_plan(document: Table | dict[str, Any]) -> bool:
     return isinstance(document, dict) and document.get("fileType") == "Plan"
 
 
+def _kind_of(data: bytes) -> str:
+    return content.kind_of(data[:_GLANCE_BYTES])
+
+
+def _unpack(source: Source, data: bytes, expected: str) -> tuple[bytes, str | None]:
+    """The one text or workbook in a zip archive, such as a KMZ file or a regulator's download.
+
+    Also returns the option `sheet`, or None if it was spent on choosing that member.
+    """
+    with parsing(source.path, "zip archive"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        files = [x for x in archive.infolist() if not x.is_dir() and not _NOT_DATA.search(x.filename)]
+        wanted = str(source["sheet"]).lower()
+        named = [x for x in files if wanted in (x.filename.lower(), PurePosixPath(x.filename).name.lower())]
+        member = named[0] if named else _only_data_member(source, files, expected)
+        if member.flag_bits & _ENCRYPTED_FLAG:
+            raise source.error(
+                f"{quoted(member.filename)} in this zip archive has a password: unpack it first"
+            )
+        content.check_size(source.path, member.file_size, content.MAX_TEXT_BYTES, "the unpacked file")
+        with archive.open(member) as file:
+            inner = file.read(member.file_size)  # the stated size may be a lie, so read no more
+    kind = _kind_of(inner)
+    if kind != content.TEXT and not (kind == content.ZIP and table_formats.is_workbook(source, inner)):
+        raise content.wrong_kind(source.path, kind, expected, f"{content.ZIP} of ")
+    source.facts["member"] = quoted(member.filename)
+    sheet = None if named else source["sheet"]
+    return inner, sheet
+
+
+def _only_data_member(source: Source, files: list[zipfile.ZipInfo], expected: str) -> zipfile.ZipInfo:
+    for name in _MAIN_MEMBERS:
+        for file in files:
+            if file.filename.lower() == name:
+                return file
+    suffixes = [PurePosixPath(file.filename).suffix.lower() for file in files]
+    if ".shp" in suffixes and not set(suffixes) & (_DATA_SUFFIXES - {".txt"}):
+        raise content.wrong_kind(source.path, content.SHAPEFILE, expected, f"{content.ZIP} of ")
+    likely = [file for file, suffix in zip(files, suffixes, strict=True) if suffix in _DATA_SUFFIXES]
+    choices = likely or files
+    if len(choices) == 1:
+        return choices[0]
+    names = listed(repr(file.filename[-_LONGEST_MEMBER_NAME:]) for file in choices) or "nothing"
+    if likely:
+        raise source.error(f"this zip archive holds {names}: choose one with {source.name('sheet')}")
+    raise source.error(f"this is a zip archive of {names}, not {expected}")
+
+
 def _json_document(source: Source, data: bytes, expected: str) -> dict[str, Any]:
     content.check_size(source.path, len(data), MAX_DOCUMENT_BYTES, "this JSON file")
-    if not data[-4096:].rstrip().endswith((b"}", b"]")):  # known without parsing it all
+    if not data[-_GLANCE_BYTES:].rstrip().endswith((b"}", b"]")):  # known without parsing it all
         raise source.error("this JSON file is truncated, or has text after its last bracket")
     try:
         with _without_garbage_collection():
@@ -62,7 +117,7 @@ def _json_document(source: Source, data: bytes, expected: str) -> dict[str, Any]
     except (ValueError, RecursionError) as error:
         raise source.error(f"this JSON file is truncated or damaged ({error})") from None
     source.format = "a QGroundControl plan" if is_plan(document) else "a GeoJSON file"
-    if isinstance(document, tuple):
+    if isinstance(document, tuple):  # a lone point, which `compact` has shortened
         return {"type": "FeatureCollection", "features": [document]}
     if not isinstance(document, dict):
         raise source.error(f"this is a JSON list, not {expected}")

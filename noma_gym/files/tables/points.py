@@ -6,80 +6,95 @@ import numpy as np
 
 from noma_gym.files.errors import quoted
 from noma_gym.files.tables import candidates, headers, roles, selection
-from noma_gym.files.tables.cells import Cells
-from noma_gym.files.tables.columns import Columns
+from noma_gym.files.tables.cells import TableCells
+from noma_gym.files.tables.columns import TableColumns
 from noma_gym.files.tables.coordinates import (
-    DEGREES,
-    METRES,
-    Coordinates,
+    LAT_LON,
+    X_Y,
+    PositionColumns,
     are_scaled,
-    check_coordinates,
-    parse_coordinates,
+    check_positions,
+    parse_positions,
 )
 from noma_gym.files.tables.table import Table
 
+_E7 = 1e7
+_LEAST_E7_ANGLE = 2 * _E7  # smaller numbers would lie within two degrees of 0, 0, and are likelier metres
+
 
 class Points(NamedTuple):
-    cells: Cells
+    cells: TableCells
     positions: np.ndarray  # (R, 2), meaningless in the rows that are not `cells.good`
     in_degrees: bool  # latitude and longitude, or else east and north in metres
 
 
-def other_columns(columns: Columns, wanted_roles: tuple[str, ...]) -> list[int]:
+def other_columns(columns: TableColumns, wanted_roles: tuple[str, ...]) -> list[int]:
     """The columns to take beside the positions: for these roles, and to choose rows by."""
-    return [
-        *(c for role in wanted_roles for c in roles.shortlist(columns, role)),
-        *selection.shortlist(columns),
-    ]
+    for_roles = [column for role in wanted_roles for column in roles.shortlist(columns, role)]
+    return for_roles + selection.shortlist(columns)
 
 
-def table_cells(table: Table, wanted_roles: tuple[str, ...], extra: tuple[str, ...] = ()) -> Cells:
+def table_cells(table: Table, wanted_roles: tuple[str, ...], extra: tuple[str, ...] = ()) -> TableCells:
     """The columns that may hold positions or `wanted_roles`, and any whose headers are among `extra`."""
-    table.settle([axis.column for axis in candidates.shortlist(table.columns())[0].axes])
-    columns = table.columns()
-    ways = candidates.shortlist(columns)
-    others = [*other_columns(columns, wanted_roles), *(c for name in extra for c in columns.called(name))]
-    cells = table.take(columns, [column for way in ways for column in way.columns], others)
+    likeliest = candidates.shortlist(table.columns())[0]
+    table.note_titles()
+    table.join_row_of_units([axis.column for axis in likeliest.axes])
+    columns = table.columns()  # the units may have changed the header
+    for_positions = [column for layout in candidates.shortlist(columns) for column in layout.columns]
+    others = other_columns(columns, wanted_roles)
+    others += [column for name in extra for column in columns.called(name)]
+    cells = table.take(columns, for_positions, others)
     selection.keep_rows(cells)
     return cells
 
 
-def read_points(cells: Cells, coordinates: Coordinates | None, *, gaps_are_normal: bool) -> Points:
-    """With no `coordinates`, the best columns are chosen."""
+def read_points(cells: TableCells, layout: PositionColumns | None, *, gaps_are_normal: bool) -> Points:
+    """The checked positions. With no `layout`, the best columns are chosen."""
     source = cells.source
-    coordinates = coordinates or candidates.choose_coordinates(cells)
-    positions = parse_coordinates(cells, coordinates)
-    integers = Columns(source, cells.header, cells.columns.sample, integers=True)
-    if integers.dialect and coordinates.roles == DEGREES:
-        as_written = (positions * (1e7 if source["angle_unit"] == "e7" else 1)).round(3)
-        # Smaller numbers would lie within two degrees of 0, 0, and are far likelier to be metres.
-        if are_scaled(as_written) and np.abs(as_written[np.isfinite(as_written)]).max() > 2e7:
-            cells.columns = integers
-            positions = parse_coordinates(cells, coordinates)
-    if (dialect := cells.columns.dialect) is not None:
+    if layout is None:
+        layout = candidates.choose(cells)
+    positions = parse_positions(cells, layout)
+    # Some logs have the same headers whether they hold degrees or whole numbers, so the values must tell.
+    as_integers = TableColumns(source, cells.header, cells.columns.sample, integers=True)
+    if as_integers.dialect and layout.form == LAT_LON and _are_written_in_e7(cells, positions):
+        cells.columns = as_integers
+        positions = parse_positions(cells, layout)
+    dialect = cells.columns.dialect
+    if dialect is not None:
         source.format = dialect.name
         if dialect.remark:
             source.note(dialect.remark)
-    check_coordinates(cells, coordinates, positions, gaps_are_normal)
+    check_positions(cells, layout, positions, gaps_are_normal)
     if cells.noun != "point":  # a line's vertices have nothing to be told apart by
         selection.note_mixtures(cells)
-    return Points(cells, positions, coordinates.roles != METRES)
+    return Points(cells=cells, positions=positions, in_degrees=layout.form != X_Y)
 
 
-def read_heights(cells: Cells, column: int, what: str = "height") -> np.ndarray:
+def _are_written_in_e7(cells: TableCells, positions: np.ndarray) -> bool:
+    """Whether the cells behind (R, 2) `positions` are degrees times 10^7."""
+    scale = _E7 if cells.source["angle_unit"] == "e7" else 1
+    as_written = (positions * scale).round(3)  # scaling there and back leaves a rounding error
+    return are_scaled(as_written) and bool(
+        np.abs(as_written[np.isfinite(as_written)]).max() > _LEAST_E7_ANGLE
+    )
+
+
+def read_heights(cells: TableCells, column: int, what: str = "height") -> np.ndarray:
     """(R,) in metres, NaN where a cell is empty. The summary calls them `what`."""
-    source, header, unit = cells.source, cells.header[column], roles.heights_unit(cells, column)
+    source = cells.source
+    unit = roles.heights_unit(cells, column)
     if headers.length_unit(cells.columns.meanings[column]) not in (None, unit):
-        source.note(f"read column {quoted(header)} in {unit}, as {source.name('height_unit')} says.")
-    cells.use(what, [column], "" if unit == "m" else unit)
+        header = quoted(cells.header[column])
+        source.note(f"read column {header} in {unit}, as {source.name('height_unit')} says.")
+    cells.record_use(what, [column], "" if unit == "m" else unit)
     heights_m = cells.lengths_m(column, unit)
-    cells.reject(np.isinf(heights_m), column, "is not a number", other_heights(cells))
+    cells.reject(np.isinf(heights_m), column, "is not a number", bad_height_remedy(cells))
     return heights_m
 
 
-def other_heights(cells: Cells) -> str:
+def bad_height_remedy(cells: TableCells) -> str:
     return f"correct it, set {cells.source.name('height_column')} to another column or none"
 
 
-def other_unit(cells: Cells) -> str:
-    return f"set {cells.source.name('height_unit')} if it is in cm or mm, or else {other_heights(cells)}"
+def great_height_remedy(cells: TableCells) -> str:
+    return f"set {cells.source.name('height_unit')} if it is in cm or mm, or else {bad_height_remedy(cells)}"

@@ -1,174 +1,218 @@
-"""Which column of a table holds its heights, its times or its names, judged by headers and values."""
+"""Which column of a table holds its heights, its times or its names, judged by headers and values.
+
+A column's values count first, by their `Variety`, and then its header, by its rank.
+"""
 
 import math
 import re
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
 from noma_gym.files.errors import quoted
 from noma_gym.files.tables import headers, numbers
-from noma_gym.files.tables.candidates import CONSTANT, EMPTY, VARIED
-from noma_gym.files.tables.cells import Cells
-from noma_gym.files.tables.columns import Columns
-from noma_gym.files.tables.typed import some_values
+from noma_gym.files.tables.candidates import Variety
+from noma_gym.files.tables.cells import TableCells
+from noma_gym.files.tables.columns import TableColumns
+from noma_gym.files.tables.headers import Datum
 
-_RISING = VARIED + 1
-_MOST_CANDIDATES = 12
-_AGREEMENT_M = 0.5  # whole feet and whole metres still agree
+_LONGEST_SHORTLIST = 12  # each is held in memory whole
+_HEIGHT_AGREEMENT_M = 0.5  # whole feet and whole metres still agree
+_RISES_PER_FALL = 9  # a clock may be set back now and then
+_TIME_OF_DAY = re.compile(r"\d:\d\d")
 _CLOCK_OR_DATE = re.compile(r"\d:\d\d|\d[-/.]\d\d?[-/.]\d|\dm ?\d.*s")
-_UNIX_TIME = re.compile(r"[1-3]\d{9}(\d{3}){0,3}([.,]\d+)?")
+_UNIX_TIME = re.compile(r"[1-3]\d{9}(\d{3}){0,3}([.,]\d+)?")  # in s, ms, us or ns
 
 
-def shortlist(columns: Columns, role: str) -> list[int]:
+def shortlist(columns: TableColumns, role: str) -> list[int]:
     """The columns that must be read whole for a decision. Raises if the option names none."""
-    ranked, wanted = columns.ranked(role), columns.source[f"{role}_column"]
-    if wanted is not None and not ranked and not columns.source.ignores(role):
+    ranks = columns.ranked(role)
+    wanted = columns.source[f"{role}_column"]
+    if wanted is not None and not ranks and not columns.source.ignores(role):
         raise columns.missing(f"{role}_column", wanted)
-    chosen, least_rank = [], 0.0
-    for column, rank in list(ranked.items())[:_MOST_CANDIDATES]:
-        if rank >= least_rank:
-            chosen.append(column)
-            if (
-                role != "time"
-                and _is_usable(columns, role, column)
-                and not columns.is_of_another_place(column)
-                and _grade(role, columns.first_cells(column)) == VARIED
-            ):
-                least_rank = math.inf if role == "name" else rank
+    chosen = []
+    least_rank = 0.0
+    for column, rank in islice(ranks.items(), _LONGEST_SHORTLIST):
+        if rank < least_rank:
+            break
+        chosen.append(column)
+        if _beats_lower_ranks(columns, role, column):
+            if role == "name":  # any name will do, but heights of one rank must agree
+                break
+            least_rank = rank
     return chosen
 
 
-def choose(cells: Cells, role: str) -> int | None:
+def _beats_lower_ranks(columns: TableColumns, role: str, column: int) -> bool:
+    """Whether the first rows already show it. A time must rise, which only the whole column can show."""
+    if role == "time" or not _is_usable(columns, role, column) or columns.is_of_another_place(column):
+        return False
+    return _variety(role, columns.first_cells(column)) == Variety.VARIED
+
+
+def choose(cells: TableCells, role: str) -> int | None:
     """The column for "height", "time" or "name". A note names those that look the part and are left."""
-    columns, source = cells.columns, cells.source
-    ranked = {
-        c: rank for c, rank in columns.ranked(role).items() if c in cells.texts and not cells.is_blank(c)
+    ranks = {
+        column: rank
+        for column, rank in cells.columns.ranked(role).items()
+        if column in cells.texts and not cells.is_blank(column)
     }
-    if source[f"{role}_column"] is not None:
-        return _best(cells, role, ranked)[0] if ranked else None
-    grades = {c: _grade(role, cells.texts[c]) for c in ranked if _is_usable(columns, role, c)}
-    own = {c: grade for c, grade in grades.items() if not columns.is_of_another_place(c)}
-    if role == "height" and any(own.values()):
-        grades = own
-    if role == "height" and any(
-        grade == CONSTANT and headers.names_our_height(columns.meanings[c]) for c, grade in grades.items()
-    ):  # a level flight over hills, or masts of one height on roofs of many
-        grades = {c: x for c, x in grades.items() if not headers.may_name_another_height(columns.meanings[c])}
-    if role == "time":
-        grades = {c: grade for c, grade in grades.items() if grade != CONSTANT}
-    top = {c: ranked[c] for c, grade in grades.items() if grade == max(grades.values())}
-    alike = _best(cells, role, top) if top else []
-    if role != "name":
-        _note_unused(cells, role, alike)
-    return alike[0] if alike else None
+    if cells.source[f"{role}_column"] is not None:
+        best = _best_ranked(cells, role, ranks)
+    else:
+        best = _best_ranked(cells, role, _most_varied(cells, role, ranks))
+        if role != "name":
+            _note_unused(cells, role, best)
+    return best[0] if best else None
 
 
-def heights_unit(cells: Cells, column: int) -> str:
-    unit = cells.source["height_unit"] or headers.length_unit(cells.columns.meanings[column])
-    if unit is None:
-        _refuse_a_column_of_units(cells, column)
-    return unit or "m"
-
-
-def _refuse_a_column_of_units(cells: Cells, column: int) -> None:
-    """Such as `height_unit`, if it says anything but metres."""
-    columns, name = cells.columns, cells.source.name
-    for other, header in enumerate(columns.names):
-        rest = headers.bag(header) - headers.UNIT_WORDS
-        if rest != headers.bag(header) and (rest <= headers.bag(columns.names[column])):
-            units = {headers.length_unit(cell) for cell in columns.first_cells(other)} & {"ft", "cm", "mm"}
-            if units:
-                unit = min(map(str, units))
-                raise cells.source.error(
-                    f"column {quoted(header)} says {unit}: set {name('height_unit')} to {unit} if that holds "
-                    f"for every row, or else write each height with its unit and remove {quoted(header)}"
-                )
-
-
-def _is_usable(columns: Columns, role: str, column: int) -> bool:
-    """A site list says nothing of the ground, so its altitudes are of no use."""
-    if role != "height" or columns.source.prefix == "route" or columns.source["height_column"] is not None:
-        return True
-    return headers.datum(columns.meanings[column]) in (headers.GROUND, headers.PLAIN)
-
-
-def _grade(role: str, cells: Sequence[str]) -> int:
-    texts = [numbers.tidy(cell) for cell in some_values(cells) if not numbers.is_empty(cell)]
-    values: set = set(texts)
+def _most_varied(cells: TableCells, role: str, ranks: dict[int, float]) -> dict[int, float]:
+    """Those of `ranks` whose values suit the role best."""
+    columns = cells.columns
+    varieties = {c: _variety(role, cells.texts[c]) for c in ranks if _is_usable(columns, role, c)}
     if role == "height":
-        values = {value for text in texts if math.isfinite(value := numbers.parse_length(text, "m"))}
-        values = values if any(values) else set()  # all zeros stand for none
-    if role == "time" and len(values) > 1 and _rises(cells, texts):
-        return _RISING
-    return min(len(values), VARIED) if values else EMPTY
+        varieties = _without_other_heights(columns, varieties)
+    elif role == "time":
+        varieties = {c: variety for c, variety in varieties.items() if variety != Variety.CONSTANT}
+    greatest = max(varieties.values(), default=Variety.EMPTY)
+    return {column: ranks[column] for column, variety in varieties.items() if variety == greatest}
 
 
-def _rises(cells: Sequence[str], texts: list[str]) -> bool:
-    if sum(map(bool, map(_CLOCK_OR_DATE.search, texts))) > len(texts) / 2:
-        return True
-    values = numbers.parse_column(cells, numbers.parse_number)
-    steps = np.diff(values[np.isfinite(values)])
-    return bool((steps > 0).sum() > 9 * (steps < 0).sum())
+def _without_other_heights(columns: TableColumns, varieties: dict[int, Variety]) -> dict[int, Variety]:
+    """Leave out the heights of other things, which could win only because they vary more."""
+    own = {c: variety for c, variety in varieties.items() if not columns.is_of_another_place(c)}
+    if any(variety != Variety.EMPTY for variety in own.values()):
+        varieties = own
+    # A level flight over hills, or masts of one height on roofs of many.
+    ours_is_constant = any(
+        variety == Variety.CONSTANT and headers.names_our_height(columns.meanings[column])
+        for column, variety in varieties.items()
+    )
+    if not ours_is_constant:
+        return varieties
+    return {
+        column: variety
+        for column, variety in varieties.items()
+        if not headers.may_name_another_height(columns.meanings[column])
+    }
 
 
-def _best(cells: Cells, role: str, ranked: dict[int, float]) -> list[int]:
+def _best_ranked(cells: TableCells, role: str, ranks: dict[int, float]) -> list[int]:
     """The columns of the best rank, the fullest first. Any name or time will do, but heights must agree."""
-    tied = [column for column, rank in ranked.items() if rank == max(ranked.values())]
-    if role != "height" or len(tied) == 1:
+    tied = [column for column, rank in ranks.items() if rank == max(ranks.values())]
+    if role != "height" or len(tied) <= 1:
         return tied[:1]
-    heights = {column: cells.lengths_m(column, heights_unit(cells, column)) for column in tied}
-    tied.sort(key=lambda column: -np.isfinite(heights[column]).sum())
+    heights_m = {column: cells.lengths_m(column, heights_unit(cells, column)) for column in tied}
+    tied.sort(key=lambda column: -np.isfinite(heights_m[column]).sum())
+    fullest, *others = tied
     with np.errstate(invalid="ignore"):
-        if any((np.abs(heights[tied[0]] - heights[other]) > _AGREEMENT_M).any() for other in tied[1:]):
-            raise cells.columns.tie(role, tied)
+        for other in others:
+            if (np.abs(heights_m[fullest] - heights_m[other]) > _HEIGHT_AGREEMENT_M).any():
+                raise cells.columns.tie(role, tied)
     return tied
 
 
-def _note_unused(cells: Cells, role: str, used: list[int]) -> None:
-    columns, option = cells.columns, cells.source.name(f"{role}_column")
+def _is_usable(columns: TableColumns, role: str, column: int) -> bool:
+    """A site list says nothing of the ground, so its altitudes are of no use."""
+    if role != "height" or columns.source.prefix == "route" or columns.source["height_column"] is not None:
+        return True
+    return headers.datum(columns.meanings[column]) in (Datum.GROUND, Datum.PROBABLY_GROUND)
+
+
+def _variety(role: str, cells: Sequence[str]) -> Variety:
+    texts = _filled_texts(numbers.some_distinct(cells))
+    if role == "height":
+        lengths = (numbers.parse_length(text, "m") for text in texts)
+        heights = set(filter(math.isfinite, lengths))
+        return Variety.of(len(heights)) if any(heights) else Variety.EMPTY  # all zeros stand for none
+    n_values = len(set(texts))
+    if role == "time" and n_values > 1 and _rises(cells, texts):
+        return Variety.RISING
+    return Variety.of(n_values)
+
+
+def _filled_texts(cells: Sequence[str]) -> list[str]:
+    return [numbers.tidy(cell) for cell in cells if not numbers.is_empty(cell)]
+
+
+def _rises(cells: Sequence[str], some_texts: list[str]) -> bool:
+    """Times of day and dates are taken to, and numbers must show it."""
+    if sum(bool(_CLOCK_OR_DATE.search(text)) for text in some_texts) > len(some_texts) / 2:
+        return True
+    values = numbers.parse_numbers(cells)
+    steps = np.diff(values[np.isfinite(values)])
+    return bool((steps > 0).sum() > _RISES_PER_FALL * (steps < 0).sum())
+
+
+def heights_unit(cells: TableCells, column: int) -> str:
+    """The option's, or else the header's, or else metres."""
+    unit = cells.source["height_unit"] or headers.length_unit(cells.columns.meanings[column])
+    if unit is None:
+        _refuse_a_column_of_units(cells.columns, column)
+    return unit or "m"
+
+
+def _refuse_a_column_of_units(columns: TableColumns, height_column: int) -> None:
+    """Such as `height_unit` beside `height`, if it says anything but metres."""
+    source = columns.source
+    for column, header in enumerate(columns.names):
+        words = columns.name_words(column)
+        subject = words - headers.UNIT_COLUMN_WORDS
+        if not (words & headers.UNIT_COLUMN_WORDS and subject <= columns.name_words(height_column)):
+            continue
+        units = {headers.length_unit(cell) for cell in columns.first_cells(column)}
+        for unit in ("cm", "ft", "mm"):
+            if unit in units:
+                raise source.error(
+                    f"column {quoted(header)} says {unit}: set {source.name('height_unit')} to {unit} if "
+                    "that holds for every row, or else write each height with its unit and remove "
+                    f"{quoted(header)}"
+                )
+
+
+def _note_unused(cells: TableCells, role: str, used: list[int]) -> None:
+    """Name other columns that fit a "height" or a "time" and, if none is used, those that resemble one."""
+    columns = cells.columns
+    source = cells.source
     suspects = list(columns.ranked(role))
     if not used:
-        suspects += [
-            c for c in range(len(columns.names)) if c not in suspects and _resembles(columns, role, c)
-        ]
-    unused = [
-        column
-        for column in suspects
-        if column not in used
-        and not (
-            cells.is_blank(column)
-            if column in cells.texts
-            else all(map(numbers.is_empty, columns.first_cells(column)))
-        )
-    ]
+        unranked = [column for column in range(len(columns.names)) if column not in suspects]
+        suspects += [column for column in unranked if _resembles(columns, role, column)]
+    unused = [column for column in suspects if column not in used and not _seems_blank(cells, column)]
     if not unused:
         return
-    named = f"column{'s' * (len(unused) > 1)} {columns.listing(unused)}"
+    noun = "columns" if len(unused) > 1 else "column"
+    named = f"{noun} {columns.listing(unused)}"
+    option = source.name(f"{role}_column")
     if used:
         chosen = quoted(columns.names[used[0]])
-        cells.source.note(f"the {role}s come from {chosen}, and not from {named}; {option} changes this.")
+        source.note(f"the {role}s come from {chosen}, and not from {named}; {option} changes this.")
     elif role == "time":
-        cells.source.note(
-            f"{named} may hold times, but none are used; name one as {option} if it sets the pace."
-        )
+        source.note(f"{named} may hold times, but none are used; name one as {option} if it sets the pace.")
     else:
-        is_altitude = headers.datum(columns.meanings[unused[0]]) in (headers.SEA, headers.UNCLEAR)
+        is_altitude = headers.may_be_above_sea(columns.meanings[unused[0]])
         doubt = "may be above sea level" if is_altitude else "may hold heights"
-        cells.source.note(
-            f"{named} {doubt}, and no height is used; name one as {option} if it is above ground."
-        )
+        source.note(f"{named} {doubt}, and no height is used; name one as {option} if it is above ground.")
 
 
-def _resembles(columns: Columns, role: str, column: int) -> bool:
+def _seems_blank(cells: TableCells, column: int) -> bool:
+    """Of a column that was not taken, only the first rows are known."""
+    if column in cells.texts:
+        return cells.is_blank(column)
+    return all(map(numbers.is_empty, cells.columns.first_cells(column)))
+
+
+def _resembles(columns: TableColumns, role: str, column: int) -> bool:
     """By a loose reading of the header or, for a time, by the values alone."""
-    if not columns.meanings[column]:
+    meaning = columns.meanings[column]
+    if not meaning:
         return False
-    texts = [numbers.tidy(cell) for cell in columns.first_cells(column) if not numbers.is_empty(cell)]
-    if (
-        role == "time"
-        and len(set(texts)) > 1
-        and all(re.search(r"\d:\d\d", x) or _UNIX_TIME.fullmatch(x) for x in texts)
-    ):
-        return not headers.bag(columns.meanings[column]) & (headers.ANGLES["lat"] | headers.ANGLES["lon"])
-    return headers.resembles(role, columns.meanings[column]) and any(map(re.compile(r"\d").search, texts))
+    texts = _filled_texts(columns.first_cells(column))
+    if role == "time" and _look_like_times(texts):
+        return not headers.word_set(meaning) & headers.LAT_OR_LON_WORDS  # 48:51:30 may be an angle
+    return headers.resembles(role, meaning) and any(re.search(r"\d", text) for text in texts)
+
+
+def _look_like_times(texts: list[str]) -> bool:
+    return len(set(texts)) > 1 and all(_TIME_OF_DAY.search(x) or _UNIX_TIME.fullmatch(x) for x in texts)

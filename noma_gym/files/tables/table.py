@@ -1,175 +1,253 @@
-"""Tables as people save them: finding the delimiter, the sheet and the header, and taking out columns."""
+"""A table as people save it: finding its header among titles and units, and taking out columns."""
 
 import csv
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import islice
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from noma_gym.files.errors import listed, quoted
+from noma_gym.files.errors import listed
 from noma_gym.files.source import Source
 from noma_gym.files.tables import headers
-from noma_gym.files.tables.cells import Cells
-from noma_gym.files.tables.columns import Columns
-from noma_gym.files.tables.typed import as_column, cell_text
+from noma_gym.files.tables.candidates import NAMES_NO_COORDINATES, header_fit
+from noma_gym.files.tables.cells import TableCells
+from noma_gym.files.tables.columns import TableColumns
+from noma_gym.files.tables.numbers import as_column, cell_text
 
-_HEADER_SEARCH = 100
-_SAMPLE = 8
-_OPENCELLID = "radio mcc net area cell unit lon lat range samples changeable created updated averageSignal"
+_NO_HEADER = 0  # as a header's row; rows count from 1
+_HEADER_SEARCH_ROWS = 100
+_HEADER_SAMPLE_ROWS = 8  # below a header, by which it is judged
 _COORDINATE_UNITS = {"deg", "degree", "degrees", "decimal", "dd", "m", "metres", "meters", "km", "ft"}
 _TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "average", "mean"}
-_RADIOS = {"GSM", "UMTS", "CDMA", "LTE", "NR", "NBIOT"}
 
-Row = list[Any]  # text, but a workbook also has numbers and dates
-Judge = Callable[[Row, list[Row]], float]  # how well a header and some rows below it fit; 0 for not at all
+# OpenCelliD's files for single countries have no header, and are known by their width and first cell.
+_OPENCELLID_HEADER = (
+    "radio mcc net area cell unit lon lat range samples changeable created updated averageSignal"
+)
+_OPENCELLID_RADIOS = {"GSM", "UMTS", "CDMA", "LTE", "NR", "NBIOT"}
+
+# A last cell looks cut if it is clearly shorter than nearly all of those before it.
+_ROWS_TO_KNOW_A_LENGTH = 20
+_ROWS_COMPARED = 1000
+_SHORT_CELL_PERCENTILE = 2
+
+TableRow = list[Any]  # text, but a workbook also has numbers and dates
+
+
+class _Header(NamedTuple):
+    row: int
+    names: list[str]
+    sample: list[TableRow]  # the first rows below it that are not empty
+    fit: float
+
+
+class _Body(NamedTuple):
+    """The rows below the header that are not empty. Rows are given by their numbers."""
+
+    texts: dict[int, Sequence[str]]  # the cells of each column that was asked for
+    rows: array
+    too_long: array
+    too_short: array
+    last_cells: TableRow  # the whole of the last row
+    ends_the_file: bool  # no empty row follows the last
 
 
 class Table:
-    """One way to read a file. Its header is the row that `judge` likes best, and `fit` says how much.
+    """One way to read a file as rows. Its header is the row that best names coordinates.
 
-    With `is_typed`, cells may be numbers or dates as well as text.
+    Args:
+        source: The file.
+        rows: Starts a new pass over all the rows.
+        marks_empty_cells: False where spaces part the cells, so that a short row may lack any of them.
+        is_typed: Cells may be numbers or dates as well as text.
+        ends_mid_line: The text has no line end after its last row, so it may have been cut.
+
+    Attributes:
+        header: The columns' names.
+        fit: The header's score from `header_fit`, by which ways to read a file are compared.
     """
 
     def __init__(
         self,
         source: Source,
-        rows: Callable[[], Iterator[Row]],
-        judge: Judge,
+        rows: Callable[[], Iterator[TableRow]],
         *,
         marks_empty_cells: bool = True,
         is_typed: bool = False,
+        ends_mid_line: bool = False,
     ) -> None:
-        self.source, self._rows, self._marks_empty_cells = source, rows, marks_empty_cells
-        self.ends_mid_line, self._is_typed = False, is_typed
+        self.source = source
+        self._rows = rows
+        self._marks_empty_cells = marks_empty_cells
+        self._is_typed = is_typed
+        self._ends_mid_line = ends_mid_line
+
         given = source["header_row"]
-        self._top: list[Row] = []
+        n_top_rows = (given or _HEADER_SEARCH_ROWS) + 2 * _HEADER_SAMPLE_ROWS  # some may be empty
+        self._top: list[TableRow] = []
         with suppress(csv.Error):  # a wrong delimiter, or else a fault that `take` will report
-            for row in islice(rows(), (given or _HEADER_SEARCH) + 2 * _SAMPLE):
+            for row in islice(rows(), n_top_rows):
                 self._top.append([*map(cell_text, row)])
-        options = [self._read_from(row) for row in (range(_HEADER_SEARCH) if given is None else [given])]
-        fits = [judge(header, sample) if header else 0.0 for _, header, sample in options]
-        self.fit = max(fits)
-        self._header_row, self.header, self.sample = options[fits.index(self.fit)]
 
-    def _read_from(self, row: int) -> tuple[int, Row, list[Row]]:
-        """The header at `row`, counted from 1, and the first rows below it. Row 0 stands for no header."""
-        sample = list(islice(filter(_filled, self._top[row:]), _SAMPLE))
-        if row > 0:
-            header = self._top[row - 1] if row <= len(self._top) else []
-        elif sample and sample[0][0].strip().upper() in _RADIOS and len(sample[0]) == 14:
-            header = _OPENCELLID.split()
+        possible_rows = range(_HEADER_SEARCH_ROWS) if given is None else [given]
+        best = max(map(self._header_at, possible_rows), key=lambda header: header.fit)
+        self.header = best.names
+        self.fit = best.fit
+        self._header_row = best.row
+        self._sample = best.sample
+
+    def _header_at(self, row: int) -> _Header:
+        sample = self._filled_rows_below(row, _HEADER_SAMPLE_ROWS)
+        if row == _NO_HEADER:
+            names = self._implied_header(sample)
         else:
-            unnamed = self.source["header_row"] == 0
-            header = [str(index + 1) for index in range(max(map(len, sample), default=0) * unnamed)]
-        return row, header, [cells + [""] * (len(header) - len(cells)) for cells in sample]
+            names = self._top[row - 1] if row <= len(self._top) else []
+        sample = _padded(sample, len(names))
+        fit = header_fit(self.source, names, sample) if names else NAMES_NO_COORDINATES
+        return _Header(row=row, names=names, sample=sample, fit=fit)
 
-    def columns(self) -> Columns:
+    def _implied_header(self, sample: list[TableRow]) -> list[str]:
+        """For a file with none: OpenCelliD's, or the columns' numbers if the user says that there is none."""
+        if not sample:
+            return []
+        first_row = sample[0]
+        opencellid = _OPENCELLID_HEADER.split()
+        if first_row[0].strip().upper() in _OPENCELLID_RADIOS and len(first_row) == len(opencellid):
+            return opencellid
+        if self.source["header_row"] == _NO_HEADER:
+            return [str(column + 1) for column in range(max(map(len, sample)))]
+        return []
+
+    def _filled_rows_below(self, row: int, most: int | None = None) -> list[TableRow]:
+        return list(islice(filter(_is_filled, self._top[row:]), most))
+
+    def columns(self) -> TableColumns:
         """The header, with every row below it that has been read so far."""
-        rows = filter(_filled, self._top[self._header_row :])
-        return Columns(self.source, self.header, [row + [""] * (len(self.header) - len(row)) for row in rows])
+        rows = self._filled_rows_below(self._header_row)
+        return TableColumns(self.source, self.header, _padded(rows, len(self.header)))
 
-    def first_rows(self) -> list[Row]:
-        return list(islice(filter(_filled, self._top), _SAMPLE))
+    def first_rows(self) -> list[TableRow]:
+        return self._filled_rows_below(_NO_HEADER, _HEADER_SAMPLE_ROWS)
 
-    def settle(self, coordinates: Sequence[int]) -> None:
-        """Account for the rows above the header, and join a row of units below it to the header."""
-        titles = [
-            number for number, row in enumerate(self._top[: max(0, self._header_row - 1)], 1) if _filled(row)
-        ]
+    def note_titles(self) -> None:
+        """Account for the rows above the header."""
+        titles = [row for row in range(1, self._header_row) if _is_filled(self._top[row - 1])]
         if titles:
             self.source.note(f"the header is row {self._header_row}; took row {listed(titles)} for a title.")
-        if self.sample and self._header_row and _holds_units(self.sample[0], coordinates):
-            units = self.sample.pop(0)
-            self._header_row += 1 + [*map(_filled, self._top[self._header_row :])].index(True)
-            self.header = [
-                headers.with_unit(name, unit) for name, unit in zip(self.header, units, strict=False)
-            ]
-            self.source.note(f"took row {self._header_row} for the columns' units.")
 
-    def take(self, columns: Columns, coordinates: Sequence[int], others: Iterable[int]) -> Cells:
-        """The given columns of every row that is not empty."""
-        wanted = sorted({*coordinates, *others})
-        pick, width, key = itemgetter(*wanted, wanted[0]), len(self.header), coordinates[0]
-        texts: Row = []
-        numbers, long, short = array("q"), array("q"), array("q")
+    def join_row_of_units(self, coordinates: Sequence[int]) -> None:
+        """If a row of units follows the header, make it a part of the header."""
+        if (
+            self._header_row == _NO_HEADER
+            or not self._sample
+            or not _holds_units(self._sample[0], coordinates)
+        ):
+            return
+        units = self._sample.pop(0)
+        n_empty_between = [*map(_is_filled, self._top[self._header_row :])].index(True)
+        self._header_row += 1 + n_empty_between
+        self.header = [headers.with_unit(name, unit) for name, unit in zip(self.header, units, strict=False)]
+        self.source.note(f"took row {self._header_row} for the columns' units.")
+
+    def take(self, columns: TableColumns, coordinates: Sequence[int], others: Iterable[int]) -> TableCells:
+        """The given columns of every row that is not empty. Rows of the wrong shape are rejected."""
+        width = len(self.header)
+        body = self._read_body(sorted({*coordinates, *others}), key_column=coordinates[0])
+        cells = TableCells(columns, body.texts, np.array(body.rows))
+        is_last = cells.rows == cells.rows[-1]
+
+        remedy = "put quotes round cells that hold the delimiter"
+        cells.reject(
+            np.isin(cells.rows, body.too_long), None, f"has more cells than the header's {width}", remedy
+        )
+        if not self._marks_empty_cells:
+            cells.reject(
+                np.isin(cells.rows, body.too_short), None, f"has fewer cells than the header's {width}"
+            )
+        if len(body.rows) > 1 and _holds_totals(body.last_cells):
+            cells.reject(is_last, None, "is a row of totals", "remove it")
+        if self._ends_mid_line and body.ends_the_file and _looks_cut(body, width - 1, coordinates):
+            problem = "stops short with no line end, so the file looks truncated"
+            cells.reject(is_last, None, problem, "end the line if it is whole")
+        return cells
+
+    def _read_body(self, wanted: list[int], key_column: int) -> _Body:
+        """One pass over what may be millions of rows, so the usual row gets the least work.
+
+        That is a row of the right width with something in `key_column`, which cannot be empty.
+        """
+        width = len(self.header)
+        picked_columns = [*wanted, key_column]  # one more, since `itemgetter` of a single one gives no tuple
+        pick = itemgetter(*picked_columns)
+        picked: TableRow = []  # row after row
+        rows = array("q")
+        too_long = array("q")
+        too_short = array("q")
         number = self._header_row
         try:
             for number, row in enumerate(islice(self._rows(), self._header_row, None), self._header_row + 1):
-                if len(row) != width or (type(cell := row[key]) is str and not cell.strip()):
-                    if not _filled(row):
+                key = row[key_column] if len(row) == width else ""
+                if type(key) is str and not key.strip():
+                    if not _is_filled(row):
                         continue
                     if len(row) < width:
-                        short.append(number)
+                        too_short.append(number)
                         row = row + [""] * (width - len(row))
-                    elif _filled(row[width:]):
-                        long.append(number)
-                texts += pick(row)
-                numbers.append(number)
-                last = row
+                    elif _is_filled(row[width:]):
+                        too_long.append(number)
+                picked += pick(row)
+                rows.append(number)
+                last_cells = row
         except csv.Error as error:
             raise self.source.error(
                 f"row {number + 1} has a quote that is not closed, or the file is truncated ({error})"
             ) from None
-        if not numbers:
+        if not rows:
             raise self.source.error("there are no rows below the header")
-        convert = as_column if self._is_typed else lambda cells: cells
-        taken = {column: convert(texts[place :: len(wanted) + 1]) for place, column in enumerate(wanted)}
-        cells = Cells(columns, taken, np.array(numbers))
-        problem = f"has more cells than the header's {width}"
-        cells.reject(
-            np.isin(cells.rows, long), None, problem, "put quotes round cells that hold the delimiter"
+        texts = {}
+        for place, column in enumerate(wanted):
+            values = picked[place :: len(picked_columns)]
+            texts[column] = as_column(values) if self._is_typed else values
+        return _Body(
+            texts=texts,
+            rows=rows,
+            too_long=too_long,
+            too_short=too_short,
+            last_cells=last_cells,
+            ends_the_file=rows[-1] == number,
         )
-        if not self._marks_empty_cells:
-            cells.reject(np.isin(cells.rows, short), None, f"has fewer cells than the header's {width}")
-        if len(numbers) > 1 and any(str(cell).strip(" :").lower() in _TOTALS for cell in last[:2]):
-            cells.reject(cells.rows == numbers[-1], None, "is a row of totals", "remove it")
-        if self.ends_mid_line and numbers[-1] == number:
-            _check_last_row(cells, list(short) == [number], width - 1 if width - 1 in coordinates else None)
-        return cells
 
 
-def _check_last_row(cells: Cells, lacks_cells: bool, last_coordinate: int | None) -> None:
+def _looks_cut(body: _Body, last_column: int, coordinates: Sequence[int]) -> bool:
     """A text file carries no length, so a cut shows only as a last row unlike all the others."""
-    lacks_digits = False
-    if last_coordinate is not None and len(cells.rows) > 20:
-        *others, last = map(len, cells.texts[last_coordinate][-1000:])
-        lacks_digits = last < float(np.percentile(others, 2)) - 1
-    if lacks_cells or lacks_digits:
-        problem = "stops short with no line end, so the file looks truncated"
-        cells.reject(cells.rows == cells.rows[-1], None, problem, "end the line if it is whole")
+    if list(body.too_short) == [body.rows[-1]]:
+        return True
+    if last_column not in coordinates or len(body.rows) <= _ROWS_TO_KNOW_A_LENGTH:
+        return False
+    *lengths, last_length = map(len, body.texts[last_column][-_ROWS_COMPARED:])
+    return last_length < float(np.percentile(lengths, _SHORT_CELL_PERCENTILE)) - 1
 
 
-def _filled(row: Row) -> bool:
+def _is_filled(row: TableRow) -> bool:
     return bool("".join(map(str, row)).strip())
 
 
-def _holds_units(row: Row, coordinates: Sequence[int]) -> bool:
+def _padded(rows: list[TableRow], width: int) -> list[TableRow]:
+    return [row + [""] * (width - len(row)) for row in rows]
+
+
+def _holds_totals(row: TableRow) -> bool:
+    """The word may stand in the second cell, after a column that numbers the rows."""
+    return any(str(cell).strip(" :").lower() in _TOTALS for cell in row[:2])
+
+
+def _holds_units(row: TableRow, coordinates: Sequence[int]) -> bool:
     """Dashes alone count too, unless the row also has a name or a number and so is a site."""
-    bags = [set(headers.words(cell.replace("°", "deg"))) for cell in row]
-    if all(bags[column] and bags[column] <= _COORDINATE_UNITS for column in coordinates):
+    words = [set(headers.split_words(cell.replace("°", "deg"))) for cell in row]
+    if all(words[column] and words[column] <= _COORDINATE_UNITS for column in coordinates):
         return True
-    return all(bag <= _COORDINATE_UNITS for bag in bags)
-
-
-def best_table(source: Source, tables: Sequence[Table]) -> Table:
-    table = max(tables, key=lambda table: table.fit)
-    if table.fit > 0:
-        return table
-    firsts = list(chain.from_iterable(table.first_rows() for table in tables[:4]))
-    if not firsts:
-        raise source.error("it holds no table: it is empty, or its first row has a quote that is not closed")
-    given = [name for name in ("lat", "lon", "x", "y", "position") if source[f"{name}_column"] is not None]
-    asked = " with " + " and ".join(
-        f"{source.name(f'{n}_column')} {quoted(source[f'{n}_column'])}" for n in given
-    )
-    option, widest = source.name, max(firsts, key=len)
-    raise source.error(
-        f"found no header{asked if given else ' that names coordinates'}; the likeliest row holds "
-        f"{listed(map(quoted, widest), 12)}: set {option('lat_column')} and "
-        f"{option('lon_column')}, {option('x_column')} and {option('y_column')}, or "
-        f"{option('position_column')} ({option('header_row')} 0 if there is no header)"
-    )
+    return all(cell_words <= _COORDINATE_UNITS for cell_words in words)
