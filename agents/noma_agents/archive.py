@@ -15,6 +15,7 @@ from noma_gym.toolkit import replacing
 
 # Weights mean something only for the features they were trained on, so a change to those needs a new one.
 FORMAT_VERSION = 1
+# Limits on a file's unpacked size and its network, so that a foreign file cannot exhaust the memory.
 MAX_BYTES = 2**28
 MAX_WIDTH = 1024
 _HEADER = "header.json"
@@ -24,13 +25,14 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, R
 def write_archive(
     path: Path, content: str, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
 ) -> None:
-    """Atomically. `content` is "agent" or "checkpoint"."""
+    """Replace the file at `path` atomically. `content` is "agent" or "checkpoint"."""
     described = {"format": f"noma_agents {content}", "format_version": FORMAT_VERSION, **header}
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(described, indent=1))
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w") as member:
-                np.lib.format.write_array(member, np.array(array, np.float32, order="C"), (1, 0), False)
+                stored = np.array(array, np.float32, order="C")
+                np.lib.format.write_array(member, stored, version=(1, 0), allow_pickle=False)
 
 
 def read_archive(path: Path, content: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -41,15 +43,16 @@ def read_archive(path: Path, content: str) -> tuple[dict[str, Any], dict[str, np
                 raise ValueError(f"it holds more than {MAX_BYTES >> 20} MiB")
             header = _read_header(archive, content)
             names = [name for name in archive.namelist() if name != _HEADER]
-            return header, {
-                name.removesuffix(".npy"): _read_array(archive.read(name), name) for name in names
-            }
+            arrays = {name.removesuffix(".npy"): _read_array(archive.read(name), name) for name in names}
+            return header, arrays
     except _DAMAGE as error:
-        reason = "it is cut short, damaged or not a .npz file" if type(error) is not ValueError else error
+        explains_itself = type(error) is ValueError  # its subclasses come from the decoders
+        reason = error if explains_itself else "it is cut short, damaged or not a .npz file"
         raise ValueError(f"{path} is not a usable {content} file: {reason}") from None
 
 
 def check_weights(weights: Mapping[str, np.ndarray], expected: Mapping[str, tuple[int, ...]]) -> None:
+    """Raise unless `weights` has just the names and the shapes that are `expected`."""
     for name in sorted({*expected, *weights}):
         found = weights[name].shape if name in weights else None
         if found != expected.get(name):

@@ -1,74 +1,105 @@
 """`noma-train`."""
 
+import inspect
 import shlex
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from noma_agents.config import EditConfig, Recipe, TrainConfig, defaults_of, read_recipe
+from noma_agents.config import TrainConfig
 from noma_agents.extra import needing_extra
+from noma_agents.kinds import KIND_CONFIGS, KINDS
+from noma_agents.recipe import Recipe, defaults_of, read_recipe
 from noma_gym.cli import Version, as_flags, config_flags, new_app, progress_bar, run, say
-from noma_gym.envs.flight import FlightConfig
-from noma_gym.envs.navigate import NavigateConfig
 from noma_gym.scenarios import ScenarioConfig
 
-_OWN_EPISODES = ("flight", "navigate")  # the other tasks are scored on single draws
+_DEFAULT_FOLDER = Path("runs/agent")
+# `config_flags` gives an option that two configs share to the last of them, so the earlier kind comes last.
+_KIND_OPTIONS: dict[str, Any] = {f"{name}_options": KIND_CONFIGS[name] for name in reversed(KIND_CONFIGS)}
 
 app = new_app("Train an agent.")
 
 
+def _kind_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer a flag for each kind, such as --edit, after --config. They arrive as the `**` keywords."""
+    flags = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=False,
+            annotation=Annotated[bool, typer.Option(f"--{name}", help=KINDS[name].flag_help)],
+        )
+        for name in sorted(KIND_CONFIGS)
+    ]
+    parameters = []
+    for parameter in inspect.signature(command).parameters.values():
+        if parameter.kind is not parameter.VAR_KEYWORD:
+            parameters.append(parameter)
+        if parameter.name == "config":
+            parameters += flags
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return command
+
+
 @app.command()
 @config_flags(
+    common=("seed", "updates", "n_gbs", "n_antennas", "power_dbm", "sites", "propagation"),
     training=TrainConfig,
     scenario=ScenarioConfig,
-    edits=EditConfig,
-    missions=NavigateConfig,
-    flights=FlightConfig,
-    common=("seed", "updates", "n_gbs", "n_antennas", "power_dbm", "sites", "propagation"),
+    **_KIND_OPTIONS,
 )
+@_kind_flags
 def noma_train(
+    *,
     training: dict,
     scenario: dict,
-    flights: dict,
-    missions: dict,
-    edits: dict,
-    out: Annotated[Path, typer.Option(help="The run's folder. A run that is there resumes.")] = Path(
-        "runs/agent"
-    ),
+    out: Annotated[
+        Path, typer.Option(help="The run's folder. A run that is there resumes.")
+    ] = _DEFAULT_FOLDER,
     config: Annotated[Path | None, typer.Option(help="A TOML file of options. Flags override it.")] = None,
-    edit: Annotated[
-        bool,
-        typer.Option("--edit", help="Train on NomaUavEdit-v0, as the shipped agent was."),
-    ] = False,
-    flight: Annotated[
-        bool, typer.Option("--flight", help="Train on flights; flight options imply it.")
-    ] = False,
-    navigate: Annotated[
-        bool, typer.Option("--navigate", help="Train on missions; their options imply it.")
-    ] = False,
     tensorboard: Annotated[
         bool, typer.Option("--tensorboard", help="Write the curves for TensorBoard too, in the run's folder.")
     ] = False,
     version: Version = False,
+    **of_kinds: Any,
 ) -> None:
     """Train an agent. Its folder is then a policy for `noma-gym compare`.
 
     The strongest agent for single draws comes from --edit. With no task's flag, it trains on NomaUavBuild-v0.
     The training defaults shown here are that task's; docs/agents.md lists the others.
     """
-    stored = Recipe() if config is None else read_recipe(config)
-    if navigate or missions or stored.kind == "navigate":  # an option of both tasks arrives as a flight's
-        missions |= {name: flights.pop(name) for name in defaults_of("navigate") if name in flights}
-    typed = Recipe(
-        scenario=scenario,
-        training=training,
-        flight=flights if flight or flights else None,
-        navigate=missions if navigate or missions else None,
-        edit=edits if edit or edits else None,
-    )
-    recipe = stored.overridden(typed.anchored(Path.cwd()))
+    from_file = Recipe() if config is None else read_recipe(config)
+    kind_tables = _kind_tables(of_kinds, from_file)
+    typed = Recipe.from_tables({"scenario": scenario, "training": training, **kind_tables})
+    given = from_file.overridden(typed.anchored(Path.cwd()))
+    recipe = _train_with_progress(out, given, tensorboard)
+    _print_advice(out, recipe, tensorboard)
+
+
+def _kind_tables(of_kinds: dict[str, Any], from_file: Recipe) -> dict[str, dict[str, Any]]:
+    """The options that were typed for each kind, if its flag or any of them was.
+
+    Args:
+        of_kinds: For each kind, its flag under its name, and its typed options under "<name>_options".
+        from_file: The recipe of --config.
+    """
+    tables: dict[str, dict[str, Any]] = {}
+    for name in KIND_CONFIGS:
+        own = of_kinds[f"{name}_options"]
+        is_chosen = of_kinds[name] or own or from_file.kind.name == name
+        if is_chosen:  # an option that it shares with an earlier kind has arrived as that one's
+            for earlier in tables.values():
+                shared = [option for option in defaults_of(name) if option in earlier]
+                for option in shared:
+                    own[option] = earlier.pop(option)
+        tables[name] = own
+    return {name: table for name, table in tables.items() if table or of_kinds[name]}
+
+
+def _train_with_progress(out: Path, given: Recipe, tensorboard: bool) -> Recipe:
+    """Returns the run's whole recipe, of which a resumed run may have been given only a part."""
     with needing_extra("noma-train"):
         import sb3_contrib  # noqa: F401
         import torch
@@ -83,28 +114,39 @@ def noma_train(
                 if row is not None:
                     print(_line(row, total), flush=True)
 
-            recipe = train(out, recipe, report, tensorboard).recipe
+            return train(out, given, report, tensorboard).recipe
     except KeyboardInterrupt:
         say("note", "stopped; the same command resumes from the last checkpoint")
         raise
+
+
+def _line(row: dict[str, float], total: int) -> str:
+    """A row of the curves, for a run of `total` rounds."""
+    rate = row["rate"]
+    if row.get("straight_rate", 0) > 0:
+        versus = f"{rate / row['straight_rate']:.3f} x the straight line"
+    elif row["heuristic_rate"] > 0:
+        versus = f"{rate / row['heuristic_rate']:.3f} x the heuristic"
+    else:
+        versus = f"heuristic {row['heuristic_rate']:.3f}"
+    rounds = f"{row['update']:>{len(str(total))}}/{total}"
+    return f"update {rounds}  validation {rate:.3f} bit/s/Hz, {versus}  CPU {row['cpu_seconds']:.0f} s"
+
+
+def _print_advice(out: Path, recipe: Recipe, tensorboard: bool) -> None:
+    """Say how to see the finished run's curves, and how to score it."""
     if recipe.scenario.get("channels") and not recipe.scenario.get("channels_test_share"):
         say(
             "note", "The run has seen every draw of the file; channels_test_share holds some out for testing."
         )
-    flags = [f"--{recipe.kind}"] * (recipe.kind in _OWN_EPISODES) + as_flags(recipe.options)
     if tensorboard:
         print("Curves:", shlex.join(["tensorboard", "--logdir", str(out)]))
-    shipped = f"{recipe.kind}-agent" if recipe.kind in _OWN_EPISODES else "agent"
-    print("Next:", shlex.join(["noma-gym", "compare", *flags, "--policy", str(out), "--policy", shipped]))
-
-
-def _line(row: dict[str, float], total: int) -> str:
-    rate, heuristic = row["rate"], row["heuristic_rate"]
-    versus = f"{rate / heuristic:.3f} x the heuristic" if heuristic > 0 else f"heuristic {heuristic:.3f}"
-    if row.get("straight_rate", 0) > 0:
-        versus = f"{rate / row['straight_rate']:.3f} x the straight line"
-    rounds = f"{row['update']:>{len(str(total))}}/{total}"
-    return f"update {rounds}  validation {rate:.3f} bit/s/Hz, {versus}  CPU {row['cpu_seconds']:.0f} s"
+    command = ["noma-gym", "compare"]
+    if recipe.kind.env_config is not None:
+        command.append(f"--{recipe.kind.name}")
+    command += as_flags(recipe.env_options)
+    command += ["--policy", str(out), "--policy", recipe.kind.shipped_policy]
+    print("Next:", shlex.join(command))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

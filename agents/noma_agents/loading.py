@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from noma_agents.agent import MAX_BEST_OF, Agent
 from noma_agents.archive import read_archive
-from noma_agents.editor.agent import EditAgent
+from noma_agents.builder.agent import MAX_BEST_OF
 from noma_agents.extra import needing_extra
-from noma_agents.navigate.policy import NavigateAgent
+from noma_agents.kinds import KINDS
 from noma_gym.toolkit import whole_number
 
 AGENT_FILE = "agent.npz"
@@ -44,36 +43,43 @@ def load(
         True
     """
     best_of = whole_number("best_of", best_of, 1, MAX_BEST_OF)
-    patience = None if patience is None else whole_number("patience", patience, 1)
-    if not isinstance(path, str | os.PathLike | None):
-        raise TypeError(f"path must be a run folder or an agent file, got {type(path).__name__}")
-    file = SHIPPED / AGENT_FILE if path is None else Path(path).expanduser()
-    if file.is_dir():
-        if not (file / AGENT_FILE).exists():
-            raise ValueError(f"{file} holds no {AGENT_FILE}, so it is not a run of noma-train")
-        file /= AGENT_FILE
+    if patience is not None:
+        patience = whole_number("patience", patience, 1)
+    file = _agent_file(path)
     header, weights = read_archive(file, "agent")
+    options = {}  # only those that were given, since not every kind takes them
+    if patience is not None:
+        options["patience"] = patience
+    if best_of != 1:
+        options["best_of"] = best_of
     try:
-        return _policy(header.get("kind"), weights, best_of, patience)
+        return _make_agent(header.get("kind"), weights, options)
     except ValueError as error:
         raise ValueError(f"{file} does not fit: {error}") from None
 
 
-def _policy(
-    kind: object, weights: dict[str, np.ndarray], best_of: int, patience: int | None
+def _agent_file(path: str | os.PathLike | None) -> Path:
+    if path is None:
+        return SHIPPED / AGENT_FILE
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a run folder or an agent file, got {type(path).__name__}")
+    given = Path(path).expanduser()
+    if not given.is_dir():
+        return given
+    if not (given / AGENT_FILE).exists():
+        raise ValueError(f"{given} holds no {AGENT_FILE}, so it is not a run of noma-train")
+    return given / AGENT_FILE
+
+
+def _make_agent(
+    kind_name: object, weights: dict[str, np.ndarray], options: dict[str, int]
 ) -> Callable[..., Any]:
-    if kind not in ("build", "edit", "flight", "navigate"):
-        raise ValueError(f"its kind of agent, {kind!r}, is unknown to this noma-gym")
-    if kind == "edit":
-        return EditAgent(weights, best_of, patience)
-    if patience is not None:
-        raise ValueError(f"it is a {kind} agent, which takes no patience")
-    if kind == "build":
-        return Agent(weights, best_of)
-    if best_of != 1:
-        raise ValueError(f"it is a {kind} agent, which takes no best_of")
-    if kind == "navigate":
-        return NavigateAgent(weights)
-    with needing_extra("the flight agent"):
-        from_weights = pkgutil.resolve_name("noma_agents.flight.policy:from_weights")
-    return from_weights(weights)
+    if not isinstance(kind_name, str) or kind_name not in KINDS:
+        raise ValueError(f"its kind of agent, {kind_name!r}, is unknown to this noma-gym")
+    kind = KINDS[kind_name]
+    for name in options:
+        if name not in kind.load_options:
+            raise ValueError(f"it is a {kind.name} agent, which takes no {name}")
+    with needing_extra(f"the {kind.name} agent"):
+        make = pkgutil.resolve_name(kind.agent)
+    return make(weights, **options)

@@ -11,18 +11,28 @@ from typing import Any
 import numpy as np
 
 from noma_agents.archive import FORMAT_VERSION, read_archive, write_archive
-from noma_agents.config import Recipe, recipe_from
 from noma_agents.loading import AGENT_FILE
+from noma_agents.recipe import Recipe, checked_recipe
 from noma_gym import __version__
 from noma_gym.toolkit import write_csv
 
-CHECKPOINT_FILE, CURVES_FILE = "checkpoint.npz", "curves.csv"
-_OPTIMIZER = "optimizer/"
+CHECKPOINT_FILE = "checkpoint.npz"
+CURVES_FILE = "curves.csv"
+_OPTIMIZER_PREFIX = "optimizer/"  # of its arrays in a checkpoint. No weight has a slash in its name.
 
 
 @dataclass
 class Checkpoint:
-    """A run after `update` rounds. `curves` has a row for each validation."""
+    """The state of a run.
+
+    Attributes:
+        recipe: Its options.
+        update: How many rounds are done.
+        curves: A row of figures for each validation.
+        weights: The network's arrays by name.
+        optimizer: The optimiser's moments, named "index of the weight/name of the moment".
+        inputs_digest: Of the input files that the recipe names, as they were when the run began.
+    """
 
     recipe: Recipe
     update: int = 0
@@ -41,28 +51,28 @@ def read_checkpoint(folder: Path) -> Checkpoint | None:
                 raise ValueError(f"{folder} holds {name} but no {CHECKPOINT_FILE}: choose another --out")
         return None
     header, arrays = read_archive(path, "checkpoint")
-    for name, kind in (("recipe", dict), ("update", int), ("curves", list)):
-        if not isinstance(header.get(name), kind):
+    for name, expected_type in (("recipe", dict), ("update", int), ("curves", list)):
+        if not isinstance(header.get(name), expected_type):
             raise ValueError(f"{path} is not a usable checkpoint file: its header has no {name}")
-    moments = {name.removeprefix(_OPTIMIZER): arrays.pop(name) for name in list(arrays) if "/" in name}
     return Checkpoint(
-        recipe_from(header["recipe"], path),
-        header["update"],
-        header["curves"],
-        arrays,
-        moments,
-        header.get("inputs_digest"),
+        recipe=checked_recipe(header["recipe"], path),
+        update=header["update"],
+        curves=header["curves"],
+        weights={name: x for name, x in arrays.items() if "/" not in name},
+        optimizer={name.removeprefix(_OPTIMIZER_PREFIX): x for name, x in arrays.items() if "/" in name},
+        inputs_digest=header.get("inputs_digest"),
     )
 
 
 def write_checkpoint(folder: Path, state: Checkpoint) -> None:
+    """Replace the checkpoint first, and then the agent and the curves."""
     header = {
-        "kind": state.recipe.kind,
+        "kind": state.recipe.kind.name,
         "package_version": __version__,
-        "recipe": {"flight": None} | state.recipe.tables(),
+        "recipe": state.recipe.as_stored(),
         "update": state.update,
     }
-    moments = {_OPTIMIZER + name: array for name, array in state.optimizer.items()}
+    moments = {_OPTIMIZER_PREFIX + name: array for name, array in state.optimizer.items()}
     write_archive(
         folder / CHECKPOINT_FILE,
         "checkpoint",

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from noma_agents.extra import needing_extra
-from noma_agents.task import Report
+from noma_agents.trainer import Report
 
 LOG_FOLDER = "tensorboard"
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from noma_agents.agent import Agent
+from noma_agents.builder.agent import Agent
 from noma_gym import baselines, solve_batch
 from noma_gym.scenarios import Scenario
 from noma_gym.scenarios.keys import validation_keys
@@ -18,7 +18,7 @@ class Validation:
         self._heuristic_rate = self._mean_rate([baselines.heuristic(draw) for draw in self._draws])
 
     def figures(self, agent: Agent) -> dict[str, float]:
-        """What `Task.validate` returns."""
+        """What `Trainer.validate` returns."""
         return {"rate": self._mean_rate(agent.assign(self._draws)), "heuristic_rate": self._heuristic_rate}
 
     def _mean_rate(self, assignments: Any) -> float:

@@ -83,14 +83,11 @@ class NativeVecEnv(VecEnv):
         Returns:
             The observations, with a row for each episode.
         """
-        seed, each = self._seeds[0], self._options
+        seed = self._seeds[0]
+        options_by_episode = self._options
         self._reset_seeds()
         self._reset_options()
-        options = {name: value for name, value in each[0].items() if name != "instance"}
-        if any({**own, "instance": None} != {**options, "instance": None} for own in each):
-            raise ValueError("all episodes share their options, so give each the same, but for its instance")
-        if any("instance" in own for own in each):
-            options["instances"] = [own.get("instance") for own in each]
+        options = _batch_options(options_by_episode)
         observations, info = self.envs.reset(seed=seed, options=options or None)
         self.reset_infos = _by_episode(info, self.num_envs)
         return observations
@@ -111,9 +108,11 @@ class NativeVecEnv(VecEnv):
                 infos. The info of one that ended has its results and its "terminal_observation".
         """
         observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
-        last_observations, last_info = info.pop("final_obs", None), info.pop("final_info", {})
-        infos, last_infos = _by_episode(info, self.num_envs), _by_episode(last_info, self.num_envs)
-        for row in np.flatnonzero(ended := terminated | truncated).tolist():
+        last_observations = info.pop("final_obs", None)
+        last_infos = _by_episode(info.pop("final_info", {}), self.num_envs)
+        infos = _by_episode(info, self.num_envs)
+        ended = terminated | truncated
+        for row in np.flatnonzero(ended).tolist():
             self.reset_infos[row] = infos[row]
             infos[row] = infos[row] | last_infos[row] | {"terminal_observation": last_observations[row]}
         for row in np.flatnonzero(truncated & ~terminated).tolist():
@@ -134,7 +133,13 @@ class NativeVecEnv(VecEnv):
         Returns:
             A value for each of those episodes.
         """
-        values = self._each(attr_name, None)
+        owner = self._owner_of(attr_name)
+        if not hasattr(owner, attr_name):  # so it belongs to each episode
+            values = owner.get_attr(attr_name)
+        elif attr_name in ("observation_space", "action_space"):
+            values = self._for_each_episode(getattr(owner, f"single_{attr_name}"))
+        else:
+            values = self._for_each_episode(getattr(owner, attr_name))
         return [values[row] for row in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
@@ -163,7 +168,11 @@ class NativeVecEnv(VecEnv):
             A result for each of those episodes. An array is split into its rows, and anything else is
                 repeated.
         """
-        results = self._each(method_name, (args, kwargs))
+        owner = self._owner_of(method_name)
+        if hasattr(owner, method_name):
+            results = self._for_each_episode(getattr(owner, method_name)(*args, **kwargs))
+        else:  # it belongs to each episode
+            results = owner.call(method_name, *args, **kwargs)
         return [results[row] for row in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
@@ -177,18 +186,6 @@ class NativeVecEnv(VecEnv):
             False for each of those episodes.
         """
         return [False for _ in self._get_indices(indices)]
-
-    def _each(self, name: str, arguments: tuple | None) -> Any:
-        """An attribute, or with `arguments` a method's result, for each episode."""
-        layer: Any = self.envs
-        shared = name in ("observation_space", "action_space")
-        while isinstance(layer, VectorWrapper) and not hasattr(layer, name):  # they forward no attribute
-            layer = layer.env
-        if not hasattr(layer, name):  # so it belongs to each episode
-            return layer.call(name, *arguments[0], **arguments[1]) if arguments else layer.get_attr(name)
-        found = getattr(layer, f"single_{name}" if shared else name)
-        result = found(*arguments[0], **arguments[1]) if arguments else found
-        return result if isinstance(result, np.ndarray) else [result] * self.num_envs
 
     def has_attr(self, attr_name: str) -> bool:
         """Say whether the environment has an attribute, which is how `MaskablePPO` looks for masks.
@@ -207,13 +204,37 @@ class NativeVecEnv(VecEnv):
             return False
         return True
 
+    def _owner_of(self, name: str) -> Any:
+        """The outermost wrapper that has the attribute, or else the environment. Wrappers forward none."""
+        layer: Any = self.envs
+        while isinstance(layer, VectorWrapper) and not hasattr(layer, name):
+            layer = layer.env
+        return layer
+
+    def _for_each_episode(self, value: Any) -> Any:
+        """An array has a row for each episode, and anything else is shared by all."""
+        return value if isinstance(value, np.ndarray) else [value] * self.num_envs
+
+
+def _batch_options(options_by_episode: list[dict[str, Any]]) -> dict[str, Any]:
+    """SB3's options for each episode as those of one reset, in which only the instances may differ."""
+    shared = [{name: x for name, x in own.items() if name != "instance"} for own in options_by_episode]
+    options = shared[0]
+    if any(own != options for own in shared):
+        raise ValueError("all episodes share their options, so give each the same, but for its instance")
+    if any("instance" in own for own in options_by_episode):
+        options["instances"] = [own.get("instance") for own in options_by_episode]
+    return options
+
 
 def _by_episode(info: dict[str, Any], count: int) -> list[dict[str, Any]]:
     """Gymnasium's dict of arrays as SB3's list of dicts."""
     infos: list[dict[str, Any]] = [{} for _ in range(count)]
     for name, values in info.items():
-        if not name.startswith("_"):
-            each = _by_episode(values, count) if isinstance(values, dict) else values
-            for row in np.flatnonzero(info.get(f"_{name}", np.ones(count))).tolist():
-                infos[row][name] = each[row]
+        if name.startswith("_"):  # a mask, which says which episodes have the entry of that name
+            continue
+        each = _by_episode(values, count) if isinstance(values, dict) else values
+        present = info.get(f"_{name}", np.ones(count))
+        for row in np.flatnonzero(present).tolist():
+            infos[row][name] = each[row]
     return infos

@@ -39,7 +39,8 @@ def documented_share(row, column):
     return float(rows[row][rows["draws"].index(column)].split()[0])
 
 
-UMA, BACKHAUL = {"propagation": "uma-av"}, {"occupied_share": 0.4, "cooperation": True}
+UMA = {"propagation": "uma-av"}
+BACKHAUL = {"occupied_share": 0.4, "cooperation": True}
 ROWS = {
     "paper-13dbm": ({"suite": "paper-13dbm"}, 1),
     "paper-33dbm": ({"suite": "paper-33dbm", "episodes": 200}, 1),
@@ -56,10 +57,8 @@ ROWS = {
 
 @pytest.mark.parametrize("row", ROWS)
 def test_the_shipped_agents_earn_their_documented_shares(row):
-    (options, points), names = (
-        ROWS[row],
-        ["agent", "builder-agent"] if "paper" in row or row == "medium" else ["agent"],
-    )
+    options, points = ROWS[row]
+    names = ["agent", "builder-agent"] if "paper" in row or row == "medium" else ["agent"]
     runs = compare([*names, "optimal"], **options).runs
     for name in names:
         share = 100 * runs[name].rates.mean() / runs["optimal"].rates.mean()
@@ -99,7 +98,8 @@ def test_awkward_channels_get_a_rate_if_there_is_one(kind, size):
 
 @each_agent
 def test_renumbering_the_gbss_renumbers_the_assignment(file):
-    agent, order = noma_agents.load(file), np.random.default_rng(0).permutation(8)
+    agent = noma_agents.load(file)
+    order = np.random.default_rng(0).permutation(8)
     for instance in draws(20):
         shuffled = Instance(instance.channels[order], instance.noise[order], instance.power)
         np.testing.assert_array_equal(agent(shuffled), agent(instance)[order])
@@ -107,8 +107,9 @@ def test_renumbering_the_gbss_renumbers_the_assignment(file):
 
 @each_agent
 def test_a_batch_gets_the_same_answers_in_any_number_of_parts(monkeypatch, file):
-    batch, agent = draws(10), noma_agents.load(file)
-    monkeypatch.setattr("noma_agents.agent._PAIRS_AT_ONCE", 3 * 64 * agent._PAIR_COST)
+    batch = draws(10)
+    agent = noma_agents.load(file)
+    monkeypatch.setattr("noma_agents.builder.agent._PAIRS_AT_ONCE", 3 * 64 * agent._PAIR_COST)
     np.testing.assert_array_equal(agent.assign(batch), [agent(instance) for instance in batch])
 
 
@@ -120,7 +121,8 @@ def test_a_draws_answer_does_not_depend_on_the_others_occupancy():
 
 @each_agent
 def test_sampling_repeats_and_its_look_ahead_is_counted(file):
-    instance, calls = draws(1, n_gbs=12, n_antennas=10)[0], []
+    instance = draws(1, n_gbs=12, n_antennas=10)[0]
+    calls = []
     for agent in (noma_agents.load(file), noma_agents.load(file, best_of=8)):
         with count_solver_calls() as counter:
             np.testing.assert_array_equal(agent(instance, rng=3), agent(instance, rng=3))

@@ -1,6 +1,8 @@
 import json
+import runpy
 import tomllib
 from dataclasses import asdict
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,12 +12,15 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import noma_agents
 import noma_gym.cli
 from noma_agents.archive import read_archive
+from noma_agents.builder.network import relu
 from noma_agents.cli import main
-from noma_agents.config import EditConfig, TrainConfig
-from noma_agents.editor import experience, task
+from noma_agents.config import TrainConfig
+from noma_agents.editor import experience
+from noma_agents.editor.config import EditConfig
 from noma_agents.editor.network import forward
-from noma_agents.editor.worlds import HELD_OUT_SIZES, N_FAMILIES, random_scenario
-from noma_gym.envs.editor import EditEpisodes
+from noma_agents.editor.scenarios import HELD_OUT_SIZES, N_FAMILIES, random_scenario
+from noma_agents.editor.trainer import EditTrainer
+from noma_gym.envs.editor import EditEpisodes, MoveScorer
 from noma_gym.experiments import compare
 from noma_gym.scenarios import make_scenario
 from support.training import curves, in_a_fresh_folder  # noqa: F401
@@ -26,7 +31,7 @@ TINY = (
 
 
 def stop_halfway(monkeypatch, arguments):
-    update = task.EditTraining.update
+    update = EditTrainer.update
 
     def stopping(self, rng, progress):
         if progress > 0.6:
@@ -34,7 +39,7 @@ def stop_halfway(monkeypatch, arguments):
         return update(self, rng, progress)
 
     with monkeypatch.context() as patch, pytest.raises(SystemExit, match="130"):
-        patch.setattr(task.EditTraining, "update", stopping)
+        patch.setattr(EditTrainer, "update", stopping)
         main(arguments.split())
 
 
@@ -91,7 +96,7 @@ def test_options_that_do_not_fit_are_named(flags, message, capsys, tmp_path):
 def test_the_shipped_config_holds_the_defaults():
     config = tomllib.loads((noma_agents.SHIPPED / "agent.toml").read_text())
     assert config["edit"] == asdict(EditConfig())
-    assert TrainConfig(**config["training"]) == TrainConfig(**task.EditTraining.defaults)
+    assert TrainConfig(**config["training"]) == TrainConfig(**EditTrainer.defaults)
 
 
 def test_training_draws_span_the_models_and_leave_out_the_test_sizes():
@@ -106,10 +111,8 @@ def test_training_draws_span_the_models_and_leave_out_the_test_sizes():
 def test_torch_and_the_compiled_loop_choose_the_same_moves():
     weights = read_archive(noma_agents.SHIPPED / "agent.npz", "agent")[1]
     batch = make_scenario(n_gbs=12, n_antennas=9).draw([0, 1, 2])
-    episodes, tensors = (
-        EditEpisodes(batch),
-        {name: torch.from_numpy(array) for name, array in weights.items()},
-    )
+    episodes = EditEpisodes(batch)
+    tensors = {name: torch.from_numpy(array) for name, array in weights.items()}
     for row in range(3):
         while not episodes.done[row]:
             logits = forward(tensors, torch.from_numpy(episodes.allowed_moves([row])), torch.relu)
@@ -118,11 +121,18 @@ def test_torch_and_the_compiled_loop_choose_the_same_moves():
 
 
 def test_a_minibatch_keeps_each_states_own_moves():
-    lessons = experience.Lessons(np.arange(6)[:, None], np.arange(6) % 2, np.array([1, 3, 2]), np.arange(3))
-    moves, chosen, counts, weights = lessons.take(np.array([2, 0, 1]))
+    examples = experience.Examples(np.arange(6)[:, None], np.arange(6) % 2, np.array([1, 3, 2]), np.arange(3))
+    moves, chosen, counts, weights = examples.take(np.array([2, 0, 1]))
     assert [x.ravel().tolist() for x in (moves, chosen, counts, weights)] == [
         [4, 5, 0, 1, 2, 3],
         [0, 1, 0, 1, 0, 1],
         [2, 1, 3],
         [2, 0, 1],
     ]
+
+
+def test_the_race_scores_moves_as_the_agent_does():
+    move_scores = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/contenders.py"))["move_scores"]
+    _, weights = read_archive(noma_agents.SHIPPED / "agent.npz", "agent")
+    moves = EditEpisodes(make_scenario().draw([0])).allowed_moves([0])
+    np.testing.assert_array_equal(move_scores(MoveScorer(**weights), moves), forward(weights, moves, relu))

@@ -8,7 +8,7 @@ import noma_agents
 from noma_agents.archive import read_archive, write_archive
 from noma_agents.cli import main
 from noma_agents.loading import SHIPPED
-from noma_agents.navigate.places import IS_OPEN, OFFSETS, place_features
+from noma_agents.navigate.places import IS_OPEN, OFFSETS, STRENGTH_LEAD, place_features
 from noma_gym.envs.wrappers import BoxAction
 from noma_gym.experiments import as_policy, compare
 from support.missions import EAST, TINY, make
@@ -32,16 +32,16 @@ def test_its_own_map_agrees_with_the_world_beyond_the_observed_one():
     # Off the grid's axis, where two cells would tie for the third nearest.
     line = {"start_y_m": 7, "goal_y_m": 7, "goal_x_m": 1000, "corridor_width_m": 400}
     env = make(**EAST | line, n_gbs=3)
-    env.step(1), env.step(2)
-    now, lattice = env.instance, env.mission.source.lattice
-    features, places = (
-        place_features(now.view[None], 3, 6)[0],
-        lattice.places(lattice.steps[now.place] + OFFSETS),
-    )
+    env.step(1)
+    env.step(2)
+    now = env.instance
+    lattice = env.mission.source.lattice
+    features = place_features(now.view[None], 3, 6)[0]
+    places = lattice.places(lattice.steps[now.place] + OFFSETS)
     np.testing.assert_array_equal(features[:, IS_OPEN], places >= 0)
     checked = (places >= 0) & (np.abs(OFFSETS).max(axis=1) == 4)
     leads = env.mission.strengths[places[checked]] - env.mission.strengths[now.place]
-    np.testing.assert_allclose(features[checked, 1], 5 * leads, atol=1e-3)
+    np.testing.assert_allclose(features[checked, STRENGTH_LEAD], 5 * leads, atol=1e-3)
 
 
 def test_brief_training_beats_the_straight_line(tmp_path):

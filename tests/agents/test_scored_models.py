@@ -63,10 +63,8 @@ def test_both_ways_give_one_figure(algorithm, network, name, wrappers, tmp_path)
     algorithm(network, envs_of(name, wrappers, suite=suite, split="train"), **settings).learn(32).save(
         tmp_path / "model"
     )
-    model, evaluate = (
-        algorithm.load(tmp_path / "model"),
-        evaluate_masked if algorithm is MaskablePPO else evaluate_policy,
-    )
+    model = algorithm.load(tmp_path / "model")
+    evaluate = evaluate_masked if algorithm is MaskablePPO else evaluate_policy
     mean, spread = evaluate(model, envs_of(name, wrappers, suite=suite, episodes=episodes), episodes)
     rates = scores(as_policy(model, name, wrappers), suite, episodes)
     assert spread > 0
@@ -80,7 +78,8 @@ def test_statistics_come_from_the_model_an_object_or_a_file(tmp_path):
     frozen = VecNormalize.load(
         tmp_path / "statistics.pkl", make_vec_env(n_envs=2, suite="paper", episodes=20)
     )
-    frozen.training, loaded = False, PPO.load(tmp_path / "model")
+    frozen.training = False
+    loaded = PPO.load(tmp_path / "model")
     mean, _ = evaluate_policy(loaded, frozen, 20)
     for act, statistics in [(model, None), (loaded.predict, frozen), (loaded, tmp_path / "statistics.pkl")]:
         policy = as_policy(act, "NomaUav-v0", vec_normalize=statistics)

@@ -48,14 +48,15 @@ def test_brief_training_improves_the_policy_past_the_heuristic(capsys):
 def test_a_stopped_run_resumes_to_the_same_weights(stop):
     program = f"""
 import os, signal, sys
-from noma_agents import build_task, cli
+from noma_agents import cli
+from noma_agents.builder.trainer import BuildTrainer
 signal.signal(signal.SIGINT, signal.default_int_handler)
-update = build_task.BuildTask.update
-def stopping(task, rng, progress):
+update = BuildTrainer.update
+def stopping(trainer, rng, progress):
     if progress > 0.4:
         os.kill(os.getpid(), signal.{stop})
-    return update(task, rng, progress)
-build_task.BuildTask.update = stopping
+    return update(trainer, rng, progress)
+BuildTrainer.update = stopping
 cli.main(sys.argv[1:])
 """
     done = subprocess.run([sys.executable, "-c", program, *TINY.split(), "--out", "cut"], capture_output=True)
@@ -123,7 +124,8 @@ def test_stock_maskable_ppo_trains_the_policy_and_numpy_plays_it_alike_at_anothe
     policy = MaskablePPO.load("model").policy
     assert not torch.equal(before, policy.weights["gbs"])
     env = gym.make(ID, look_ahead=True, n_gbs=11, n_antennas=9)
-    (observation, info), over = env.reset(seed=0), False
+    observation, info = env.reset(seed=0)
+    over = False
     while not over:
         action = policy(torch.from_numpy(observation)[None], True, info["action_mask"])[0].item()
         observation, _, over, _, info = env.step(action)

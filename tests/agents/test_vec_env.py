@@ -94,7 +94,8 @@ def test_wrappers_statistics_and_truncations_come_through():
 
 
 def test_each_episode_has_its_own_instance_and_order():
-    envs, given = make_vec_env(n_envs=3, ranked=True), [random_instance(seed, 8, 6) for seed in range(3)]
+    envs = make_vec_env(n_envs=3, ranked=True)
+    given = [random_instance(seed, 8, 6) for seed in range(3)]
     envs.set_options([{"instance": instance} for instance in given])
     envs.reset()
     for ours, theirs, order in zip(given, envs.get_attr("instance"), envs.get_attr("order"), strict=True):

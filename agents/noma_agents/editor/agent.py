@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from noma_agents.agent import Agent
+from noma_agents.builder.agent import Agent
 from noma_agents.editor.network import weight_shapes
 from noma_gym import InstanceBatch, baselines
 from noma_gym.envs.editor import EditEpisodes, MoveScorer
 from noma_gym.toolkit import whole_number
 
-_TEMPERATURE = 0.5  # tuned on validation draws
+_SAMPLING_TEMPERATURE = 0.5  # tuned on validation draws
 
 
 class EditAgent(Agent):
@@ -35,20 +35,19 @@ class EditAgent(Agent):
         return weight_shapes(weights["score"].size if "score" in weights else 1)
 
     def _play(
-        self, batch: InstanceBatch, tries: np.ndarray, sampler: np.random.Generator | None
+        self, draws: InstanceBatch, sampled: np.ndarray, sampler: np.random.Generator | None
     ) -> tuple[np.ndarray, np.ndarray]:
-        drawn, temperatures = (
-            batch.take(tries // self.best_of),
-            np.where(tries % self.best_of, _TEMPERATURE, 0),
-        )
-        labels, rates = np.zeros(drawn.noise.shape, np.int64), np.zeros(len(tries))
+        temperatures = np.where(sampled, _SAMPLING_TEMPERATURE, 0)
+        labels = np.zeros((len(draws), draws.n_gbs), np.int64)
+        rates = np.zeros(len(draws))
         # Occupancy sets the highest label and the start, and no draw's answer should depend on another's.
-        n_occupied = drawn.occupied.sum(axis=1)
+        n_occupied = draws.occupied.sum(axis=1)
         for count in set(n_occupied.tolist()):
             rows = np.flatnonzero(n_occupied == count)
-            episodes = EditEpisodes(drawn.take(rows), self.patience)
+            episodes = EditEpisodes(draws.take(rows), self.patience)
             episodes.play_out(MoveScorer(**self._weights), temperatures[rows], sampler)
-            labels[rows], rates[rows] = episodes.labels, episodes.rates
+            labels[rows] = episodes.labels
+            rates[rows] = episodes.rates
         for row in np.flatnonzero(rates == 0).tolist():  # it never completed a stream
-            labels[row] = baselines.single_stream(drawn[row])
+            labels[row] = baselines.single_stream(draws[row])
         return labels, rates

@@ -1,6 +1,6 @@
-"""Plays several tries at each draw, and turns them into lessons: by imitation or by reinforcement.
+"""Plays several tries at each draw, and turns them into training examples: to imitate or to reinforce.
 
-Either way a lesson is a state, a set of its moves, and a weight for the log-probability of that set.
+Either way an example is a state, a set of its moves, and a weight for the log-probability of that set.
 """
 
 from collections.abc import Mapping
@@ -8,24 +8,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_agents.agent import relu
+from noma_agents.builder.network import relu
 from noma_agents.editor.network import forward
-from noma_agents.task import QUICK
+from noma_agents.trainer import QUICK_SOLVER
 from noma_gym import InstanceBatch, baselines, solve_batch
 from noma_gym.envs.editor import EditEpisodes, moves_towards
 
-_TEACHER_NODES, _TEACHER_ANTENNAS = 2000, 12  # with more antennas, branch and bound teaches little
+_LOG2_PATIENCE_RANGE = (-1.5, 1)  # in units of min(N, M). The upper end is the agent's default.
+_TEACHER_NODES = 2000  # the budget of branch and bound for a draw
+_TEACHER_ANTENNAS = 12  # with more antennas, branch and bound teaches little
 _REACHED = 0.999  # of the best rate. Later moves of a try cannot matter.
 _SMALL_SPREAD = 0.03  # of the best rate. Tries that differ by less should teach less.
-_MOVE_COST = 2e-4  # of the best rate
-_USUAL_LENGTH = 10
+_MOVE_COST = 2e-4  # of the best rate, so that of two equal tries the shorter wins
+_USUAL_LENGTH = 10  # in steps. The examples of tries this long keep their weights.
+_LEAST_LENGTH = 4  # shorter tries count as this long, which bounds their weights
 
 
-class Tries(NamedTuple):
-    """Of B draws with T tries each, which took S steps in all and met A allowed moves."""
+class EditSteps(NamedTuple):
+    """S steps, in whose states A moves were allowed in all."""
 
-    rates: np.ndarray  # (B, T) each try's result
-    best: np.ndarray  # (B, N) the assignment of each draw's best try
     episodes: np.ndarray  # (S,) the try that each step belongs to, counted through all draws
     masks: np.ndarray  # (S, N (J + 1))
     moves: np.ndarray  # (A, features)
@@ -34,7 +35,16 @@ class Tries(NamedTuple):
     actions: np.ndarray  # (S,)
 
 
-class Lessons(NamedTuple):
+class Tries(NamedTuple):
+    """T tries at each of B draws."""
+
+    rates: np.ndarray  # (B, T) each try's result
+    best_labels: np.ndarray  # (B, N) the assignment of each draw's best try
+    steps: EditSteps
+    step_draws: np.ndarray  # (S,) the draw that each step belongs to
+
+
+class Examples(NamedTuple):
     """S states, with their A allowed moves end to end."""
 
     moves: np.ndarray  # (A, features)
@@ -42,63 +52,99 @@ class Lessons(NamedTuple):
     counts: np.ndarray  # (S,) how many moves each state has
     weights: np.ndarray  # (S,)
 
-    def take(self, states: np.ndarray) -> "Lessons":
+    def take(self, states: np.ndarray) -> "Examples":
+        """The examples with these indices, each with its own moves."""
         counts = self.counts[states]
-        shifts = (self.counts.cumsum() - self.counts)[states] - (counts.cumsum() - counts)
-        moves = np.arange(counts.sum()) + shifts.repeat(counts)
-        return Lessons(self.moves[moves], self.chosen[moves], counts, self.weights[states])
+        old_starts = (self.counts.cumsum() - self.counts)[states]
+        new_starts = counts.cumsum() - counts
+        moves = np.arange(counts.sum()) + (old_starts - new_starts).repeat(counts)
+        return Examples(
+            moves=self.moves[moves], chosen=self.chosen[moves], counts=counts, weights=self.weights[states]
+        )
 
 
 def play(
-    weights: Mapping[str, np.ndarray], batch: InstanceBatch, tries: int, rng: np.random.Generator
+    weights: Mapping[str, np.ndarray], batch: InstanceBatch, n_tries: int, rng: np.random.Generator
 ) -> Tries:
-    """Sample `tries` episodes on each draw. Their patience varies, so that the agent learns to hurry too."""
-    patience = 1 + round(min(batch.n_gbs, batch.n_antennas) * 2 ** rng.uniform(-1.5, 1))
-    episodes, steps = EditEpisodes(batch.take(np.arange(len(batch)).repeat(tries)), patience), []
-    while len(rows := np.flatnonzero(~episodes.done)):
-        masks, moves = episodes.masks[rows], episodes.allowed_moves(rows)
+    """Sample `n_tries` episodes on each draw. The patience varies, so that the agent learns to hurry too."""
+    patience = 1 + round(min(batch.n_gbs, batch.n_antennas) * 2 ** rng.uniform(*_LOG2_PATIENCE_RANGE))
+    draws = np.arange(len(batch))
+    episodes = EditEpisodes(batch.take(draws.repeat(n_tries)), patience)
+    parts = []
+    while not episodes.done.all():
+        rows = np.flatnonzero(~episodes.done)
+        masks = episodes.masks[rows]
+        moves = episodes.allowed_moves(rows)
+        # Gumbel noise makes the top score a sample of the softmax.
         scores = np.full(masks.shape, -np.inf)
         scores[masks] = forward(weights, moves, relu) + rng.gumbel(size=len(moves))
         actions = scores.argmax(axis=1)
-        steps.append((rows, masks, moves, episodes.current[rows], episodes.rates[rows], actions))
+        parts.append(
+            EditSteps(
+                episodes=rows,
+                masks=masks,
+                moves=moves,
+                labels=episodes.current[rows],
+                rates_before=episodes.rates[rows],
+                actions=actions,
+            )
+        )
         episodes.step(rows, actions)
-    rates = episodes.rates.reshape(len(batch), tries)
-    best = episodes.labels[np.arange(len(batch)) * tries + rates.argmax(axis=1)]
-    return Tries(rates, best, *map(np.concatenate, zip(*steps, strict=True)))
+    steps = EditSteps(*map(np.concatenate, zip(*parts, strict=True)))
+    rates = episodes.rates.reshape(len(batch), n_tries)
+    best_labels = episodes.labels[draws * n_tries + rates.argmax(axis=1)]
+    return Tries(rates=rates, best_labels=best_labels, steps=steps, step_draws=steps.episodes // n_tries)
 
 
-def imitate(played: Tries, batch: InstanceBatch, with_search: bool) -> Lessons:
+def imitate(tries: Tries, batch: InstanceBatch, with_search: bool) -> Examples:
     """In each state, the moves towards the best assignment known: the best try's, or the search's."""
-    targets, rates = played.best, played.rates.max(axis=1)
+    best_labels = tries.best_labels
+    best_rates = tries.rates.max(axis=1)
     if with_search and batch.n_antennas <= _TEACHER_ANTENNAS:
         found = np.array([baselines.branch_and_bound(draw, n_nodes=_TEACHER_NODES) for draw in batch])
-        found_rates = solve_batch(batch, found, n_threads=1, **QUICK).sum_rate
-        targets, rates = (
-            np.where((found_rates > rates)[:, None], found, targets),
-            np.maximum(found_rates, rates),
-        )
-    n_streams, draws = played.masks.shape[1] // batch.n_gbs - 1, played.episodes // played.rates.shape[1]
-    chosen = moves_towards(played.labels, targets[draws], n_streams) & played.masks
-    return _lessons(played, chosen, 1.0 * chosen.any(axis=1), rates)
+        found_rates = solve_batch(batch, found, n_threads=1, **QUICK_SOLVER).sum_rate
+        best_labels = np.where((found_rates > best_rates)[:, None], found, best_labels)
+        best_rates = np.maximum(found_rates, best_rates)
+    steps = tries.steps
+    n_streams = steps.masks.shape[1] // batch.n_gbs - 1
+    chosen = moves_towards(steps.labels, best_labels[tries.step_draws], n_streams) & steps.masks
+    weights = chosen.any(axis=1).astype(float)
+    return _examples(tries, chosen, weights, best_rates)
 
 
-def reinforce(played: Tries) -> Lessons:
-    """The moves that were played, each weighted by its try's lead over the other tries at that draw."""
-    best = played.rates.max(axis=1, keepdims=True)
-    returns = played.rates / np.where(best > 0, best, 1)
-    returns -= _MOVE_COST * np.bincount(played.episodes).reshape(returns.shape)
-    leads = returns - returns.mean(axis=1, keepdims=True)
-    leads /= leads.std(axis=1, keepdims=True) + _SMALL_SPREAD
-    chosen = np.arange(played.masks.shape[1]) == played.actions[:, None]
-    return _lessons(played, chosen, leads.ravel()[played.episodes], best[:, 0])
+def reinforce(tries: Tries) -> Examples:
+    """The moves that were played, each weighted by its try's advantage over the other tries at that draw."""
+    steps = tries.steps
+    best_rates = tries.rates.max(axis=1)
+    lengths = np.bincount(steps.episodes).reshape(tries.rates.shape)
+    returns = tries.rates / np.where(best_rates > 0, best_rates, 1)[:, None] - _MOVE_COST * lengths
+    advantages = returns - returns.mean(axis=1, keepdims=True)
+    advantages /= advantages.std(axis=1, keepdims=True) + _SMALL_SPREAD
+    chosen = np.arange(steps.masks.shape[1]) == steps.actions[:, None]
+    return _examples(tries, chosen, advantages.ravel()[steps.episodes], best_rates)
 
 
-def _lessons(played: Tries, chosen: np.ndarray, weights: np.ndarray, best_rates: np.ndarray) -> Lessons:
-    n_draws, tries = played.rates.shape
-    draws, counts = played.episodes // tries, played.masks.sum(axis=1)
-    kept = (weights != 0) & (played.rates_before < _REACHED * best_rates[draws])
+def _examples(tries: Tries, chosen: np.ndarray, weights: np.ndarray, best_rates: np.ndarray) -> Examples:
+    """The steps that have a weight, and came before their try reached its draw's best rate.
+
+    Args:
+        tries: What was played.
+        chosen: (S, N (J + 1)) bool, the moves whose probability each step's weight applies to.
+        weights: (S,).
+        best_rates: (B,) the best that is known for each draw.
+    """
+    steps = tries.steps
+    n_draws, n_tries = tries.rates.shape
+    kept = (weights != 0) & (steps.rates_before < _REACHED * best_rates[tries.step_draws])
     # Large networks take many more steps, and would drown out the small ones.
-    lengths = np.maximum(np.bincount(draws[kept], minlength=n_draws) / tries, 4)
-    weights = weights * np.sqrt(_USUAL_LENGTH / lengths)[draws]
-    moves = kept.repeat(counts)
-    return Lessons(played.moves[moves], chosen[played.masks][moves], counts[kept], weights[kept])
+    mean_lengths = np.bincount(tries.step_draws[kept], minlength=n_draws) / n_tries
+    draw_weights = np.sqrt(_USUAL_LENGTH / np.maximum(mean_lengths, _LEAST_LENGTH))
+    weights = weights * draw_weights[tries.step_draws]
+    counts = steps.masks.sum(axis=1)
+    kept_moves = kept.repeat(counts)
+    return Examples(
+        moves=steps.moves[kept_moves],
+        chosen=chosen[steps.masks][kept_moves],
+        counts=counts[kept],
+        weights=weights[kept],
+    )

@@ -3,7 +3,7 @@
 import torch
 from torch import nn
 
-from noma_agents.flight.candidates import N_GBS_FEATURES, N_PLAN_FEATURES
+from noma_agents.flight.candidates import N_PLAN_FEATURES, N_ROLE_FEATURES
 
 
 class FlightValue(nn.Module):
@@ -11,7 +11,7 @@ class FlightValue(nn.Module):
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.encode = nn.Sequential(nn.Linear(N_GBS_FEATURES, width), nn.SiLU())
+        self.encode = nn.Sequential(nn.Linear(N_ROLE_FEATURES, width), nn.SiLU())
         self.mix = nn.Sequential(nn.Linear(2 * width, width), nn.SiLU())
         last = nn.Linear(2 * width, 1, bias=False)
         nn.init.zeros_(last.weight)  # untrained, it sees no future and maximises the slot's reward
@@ -23,10 +23,10 @@ class FlightValue(nn.Module):
             last,
         )
 
-    def forward(self, labels: torch.Tensor, gbs: torch.Tensor, plans: torch.Tensor) -> torch.Tensor:
-        """(...) values from `labels` (..., N), `gbs` (..., N, F) and `plans` (..., G)."""
-        tokens = self.encode(gbs)
-        mates = (labels[..., :, None] == labels[..., None, :]).to(tokens.dtype)
-        groups = mates / mates.sum(dim=-1, keepdim=True) @ tokens
-        pooled = self.mix(torch.cat([tokens, groups], dim=-1)).mean(dim=-2)
+    def forward(self, labels: torch.Tensor, roles: torch.Tensor, plans: torch.Tensor) -> torch.Tensor:
+        """(...) values from `labels` (..., N), `roles` (..., N, features) and `plans` (..., features)."""
+        hidden = self.encode(roles)
+        same_label = (labels[..., :, None] == labels[..., None, :]).to(hidden.dtype)
+        group_means = same_label / same_label.sum(dim=-1, keepdim=True) @ hidden
+        pooled = self.mix(torch.cat([hidden, group_means], dim=-1)).mean(dim=-2)
         return self.head(torch.cat([pooled, plans], dim=-1)).squeeze(-1)

@@ -1,61 +1,56 @@
-"""The mission agent's network as a Stable-Baselines3 policy, with a critic."""
+"""The mission agent's network: it scores each place around the UAV as a target, and from those the moves.
 
+One small network scores every place, so it learns from few missions. torch trains it, and numpy plays it.
+"""
+
+from collections.abc import Mapping
+from types import ModuleType
 from typing import Any
 
-import torch
-from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
-from torch import nn
+from noma_agents.navigate.places import FIRST_MOVES, IS_OPEN, N_PLACE_FEATURES, NEXT_PLACES, PASSED_PLACES
 
-from noma_agents.navigate.places import IS_OPEN, N_FEATURES, NEXT_PLACES
-from noma_agents.navigate.policy import move_scores, weight_shapes
+# A place has three scores: as a target, as the next place, and as one on the way to another.
+N_PLACE_SCORES = 3
+AS_TARGET, AS_NEXT, ON_THE_WAY = range(N_PLACE_SCORES)
 
-_CRITIC_WIDTH = 64
-
-
-class _Networks(nn.Module):
-    """What Stable-Baselines3 calls an `mlp_extractor`. The actor's output is the logits themselves."""
-
-    latent_dim_pi, latent_dim_vf = len(NEXT_PLACES), _CRITIC_WIDTH
-
-    def __init__(self, width: int) -> None:
-        super().__init__()
-        weights = {name: torch.zeros(shape) for name, shape in weight_shapes(width).items()}
-        for name, gain in (("first", 1.4), ("second", 1.4), ("last", 0.01)):
-            nn.init.orthogonal_(weights[name], gain)
-        self.actor = nn.ParameterDict(weights)
-        layers = (
-            nn.Linear(2 * width + N_FEATURES, _CRITIC_WIDTH),
-            nn.Tanh(),
-            nn.Linear(_CRITIC_WIDTH, _CRITIC_WIDTH),
-        )
-        self.critic = nn.Sequential(*layers, nn.Tanh())
-
-    def forward(self, flat: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        features = flat.view(len(flat), -1, N_FEATURES)
-        logits, hidden = move_scores(dict(self.actor), features, torch)
-        open_places = features[:, None, :, IS_OPEN]
-        around = (open_places @ hidden.detach())[:, 0] / open_places.sum(dim=2).clamp(min=1)
-        best = (hidden.detach() @ self.actor["last"].detach()[:, 0] - 1e3 * (1 - open_places[:, 0])).argmax(
-            dim=1
-        )
-        target = hidden.detach()[torch.arange(len(flat)), best]
-        return logits, self.critic(torch.cat([around, target, features[:, NEXT_PLACES[0]]], dim=1))
-
-    def forward_actor(self, flat: torch.Tensor) -> torch.Tensor:
-        return self(flat)[0]
-
-    def forward_critic(self, flat: torch.Tensor) -> torch.Tensor:
-        return self(flat)[1]
+_SHARPNESS = 4.0  # multiplies the first two, so that small weights can single out one of the many places
+_WORTH_BOUND = 40  # keeps its exponential within float32
+_LEAST_PULL = 1e-20  # keeps the logit finite for a move that leads to no open place
 
 
-class PlacesPolicy(MaskableActorCriticPolicy):
-    """Its observation is `place_features`, and `width` is that of the actor."""
+def weight_shapes(width: int) -> dict[str, tuple[int, ...]]:
+    """The shape of each of the actor's weights."""
+    return {
+        "first": (N_PLACE_FEATURES, width),
+        "second": (width, width),
+        "last": (width, N_PLACE_SCORES),
+        "first_bias": (width,),
+        "second_bias": (width,),
+        "move_bias": (len(NEXT_PLACES),),
+    }
 
-    def __init__(self, *arguments: Any, width: int, **keywords: Any) -> None:
-        self._width, keywords["ortho_init"] = width, False
-        super().__init__(*arguments, **keywords)
-        self.action_net = nn.Identity()
-        self.optimizer = torch.optim.Adam(self.parameters(), eps=1e-5, fused=True)
 
-    def _build_mlp_extractor(self) -> None:
-        self.mlp_extractor = _Networks(self._width)  # type: ignore[assignment]
+def move_scores(weights: Mapping[str, Any], features: Any, library: ModuleType) -> tuple[Any, Any]:
+    """Score the moves of B missions.
+
+        worth(place) = its score as a target + the scores of the places on the straight way to it
+        logit(move) = log sum of exp(worth) over the open places to which it begins a shortest path
+                      + the score of the place that it leads to + a bias
+
+    Args:
+        weights: Arrays of `weight_shapes`.
+        features: (B, places, N_PLACE_FEATURES) from `place_features`.
+        library: numpy or torch.
+
+    Returns:
+        The (B, 9) logits, and the (B, places, width) hidden layer.
+    """
+    hidden = (features @ weights["first"] + weights["first_bias"]).clip(0)  # a ReLU in either library
+    hidden = (hidden @ weights["second"] + weights["second_bias"]).clip(0)
+    scores = hidden @ (_SHARPNESS * weights["last"])
+    as_target = scores[..., AS_TARGET]
+    on_the_way = scores[..., ON_THE_WAY] @ library.asarray(PASSED_PLACES) / _SHARPNESS
+    worth = (as_target + on_the_way).clip(-_WORTH_BOUND, _WORTH_BOUND)
+    pull = (library.exp(worth) * features[..., IS_OPEN]) @ library.asarray(FIRST_MOVES)
+    logits = library.log(pull + _LEAST_PULL) + scores[:, NEXT_PLACES, AS_NEXT] + weights["move_bias"]
+    return logits, hidden

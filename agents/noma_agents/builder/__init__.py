@@ -1,0 +1,1 @@
+"""The agent for `NomaUavBuild-v0`, which ships as `builder-agent`."""
