@@ -11,7 +11,8 @@ from noma_gym.experiments import compare
 from noma_gym.experiments.statistics import ratio_interval
 
 SUITES = ["paper-13dbm", "paper-33dbm", "medium", "large", "huge", "city", "city-uma", "city-backhaul"]
-UMA, BACKHAUL = {"propagation": "uma-av"}, {"occupied_share": 0.4, "cooperation": True}
+UMA = {"propagation": "uma-av"}
+BACKHAUL = {"occupied_share": 0.4, "cooperation": True}
 
 
 def cases(sites: str | None) -> dict[str, dict[str, Any]]:

@@ -12,17 +12,20 @@ from typing import Any
 
 import numpy as np
 
+N_ROUNDS = 5
+
 
 def seconds_per_call(
     function: Callable[[], object], seconds: float = 1.0, clock: Callable[[], float] = time.perf_counter
 ) -> float:
-    """The median, over five rounds that fill about `seconds`, of the mean time of a call after a warm-up."""
+    """The median, over rounds that fill about `seconds`, of the mean time of a call after a warm-up."""
     function()
     means = []
-    for _ in range(5):
-        start, calls = clock(), 0
-        while calls == 0 or clock() - start < seconds / 5:
-            for _ in range(1 + calls // 4):
+    for _ in range(N_ROUNDS):
+        start = clock()
+        calls = 0
+        while calls == 0 or clock() - start < seconds / N_ROUNDS:
+            for _ in range(1 + calls // 4):  # in growing bursts, so that reading the clock costs little
                 function()
                 calls += 1
         means.append((clock() - start) / calls)
@@ -38,6 +41,7 @@ def peak_megabytes() -> float:
 
 
 def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Its result from a new interpreter, whose peak memory is then its own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
         return fresh.submit(function, *arguments).result()
 
@@ -54,7 +58,8 @@ def cvxpy_step_seconds(clock: Callable[[], float] = time.perf_counter) -> float:
 
     # Row k of the parameter is user k's outer product, flattened: the cheapest DPP form we found.
     outer = cp.Parameter((4, 4), complex=True)
-    covariance, gain = cp.Variable((2, 2), hermitian=True), cp.Variable()
+    covariance = cp.Variable((2, 2), hermitian=True)
+    gain = cp.Variable()
     served = cp.real(outer @ cp.vec(covariance, order="C")) >= gain
     problem = cp.Problem(cp.Maximize(gain), [covariance >> 0, cp.real(cp.trace(covariance)) == 1, served])
     assert problem.is_dpp()

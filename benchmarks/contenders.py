@@ -25,6 +25,7 @@ class Contender(NamedTuple):
 
 
 def ladder(low: int, high: int, per_doubling: int = 1) -> list[int]:
+    """Budgets from `low` to `high`, evenly spaced on a log scale."""
     count = 1 + round(per_doubling * np.log2(high / low))
     return sorted({round(budget) for budget in np.geomspace(low, high, count)})
 
@@ -32,16 +33,26 @@ def ladder(low: int, high: int, per_doubling: int = 1) -> list[int]:
 def rule_scorer(eagerness: float, tabu: float, alignment: float) -> MoveScorer:
     """Tabu search on the editor's look-ahead: the move with the best next rate, with three corrections.
 
-    It is `eager` to fill a stream that has no beam yet, prefers GBSs that are well aligned with that stream's
-    members under leaky nulls, and shuns a GBS that has just moved.
+    Args:
+        eagerness: To fill a stream that has no beam yet.
+        tabu: The penalty for a GBS that has just moved.
+        alignment: The preference for GBSs that are well aligned with a stream's members under leaky nulls.
     """
     weights = np.zeros(seen.N_FEATURES, np.float32)
-    weights[[seen.NEXT_RATE, seen.JUST_MOVED]] = 10.0, -tabu
-    weights[[seen.JOINED + seen.HAD_BEAM, seen.JOINED + seen.SIZE]] = -eagerness, eagerness / 1.5
-    weights[seen.JOINED + seen.LEAKY_JOINT_LEAD] = weights[seen.LEFT + seen.LEAKY_JOINT_LEAD] = alignment
+    weights[seen.NEXT_RATE] = 10.0
+    weights[seen.JUST_MOVED] = -tabu
+    weights[seen.JOINED + seen.HAD_BEAM] = -eagerness
+    weights[seen.JOINED + seen.SIZE] = eagerness / 1.5
+    weights[seen.JOINED + seen.LEAKY_JOINT_LEAD] = alignment
+    weights[seen.LEFT + seen.LEAKY_JOINT_LEAD] = alignment
     weights[seen.JOINED + seen.NULLS_LIFTED] = alignment
-    both_signs, no_layers = np.column_stack([weights, -weights]), np.zeros((0, 2, 2))
-    return MoveScorer(both_signs, no_layers, np.zeros((0, 2)), np.array([1.0, -1.0]))
+    # A linear score as a network with no layers: x = relu(x) - relu(-x).
+    return MoveScorer(
+        first=np.column_stack([weights, -weights]),
+        hidden=np.zeros((0, 2, 2)),
+        biases=np.zeros((0, 2)),
+        score=np.array([1.0, -1.0]),
+    )
 
 
 def edited(instance: Instance, scorer: MoveScorer, patience: int | None) -> np.ndarray:
@@ -52,20 +63,37 @@ def edited(instance: Instance, scorer: MoveScorer, patience: int | None) -> np.n
 
 def rule(instance: Instance) -> np.ndarray:
     """The rule as a policy, at the agent's patience. Its two settings were chosen on validation draws."""
-    setting = (3.0, 2.0, 1.2) if instance.backhaul is None else (0.5, 0.5, 0.5)
-    return edited(instance, rule_scorer(*setting), None)
+    if instance.backhaul is None:
+        scorer = rule_scorer(eagerness=3.0, tabu=2.0, alignment=1.2)
+    else:
+        scorer = rule_scorer(eagerness=0.5, tabu=0.5, alignment=0.5)
+    return edited(instance, scorer, None)
 
 
-def best_of(scorer: MoveScorer, instance: Instance, tries: int, heat: float, distinct: bool) -> np.ndarray:
-    """With `distinct`, the tries' first moves are sampled without replacement."""
-    episodes, rng = EditEpisodes(stack_instances([instance] * tries)), np.random.default_rng(0)
+def move_scores(scorer: MoveScorer, moves: np.ndarray) -> np.ndarray:
+    """(A,) for the features `moves`. Unlike the agent's `forward`, it takes the rule's lack of layers."""
+    hidden = np.maximum(moves @ scorer.first, 0)
+    for weights, biases in zip(scorer.hidden, scorer.biases, strict=True):
+        hidden += np.maximum(hidden @ weights + biases, 0)
+    return hidden @ scorer.score
+
+
+def best_of(
+    scorer: MoveScorer, instance: Instance, n_tries: int, temperature: float, distinct: bool
+) -> np.ndarray:
+    """As the agent's own `best_of`, but for any scorer, and with two settings for the race to tune.
+
+    With `distinct`, the tries' first moves are sampled without replacement.
+    """
+    episodes = EditEpisodes(stack_instances([instance] * n_tries))
+    rng = np.random.default_rng(0)
+    tries = np.arange(n_tries)
     if distinct:
-        hidden = np.maximum(episodes.allowed_moves([0]) @ scorer.first, 0)
-        for weights, biases in zip(scorer.hidden, scorer.biases, strict=True):
-            hidden += np.maximum(hidden @ weights + biases, 0)
-        order = np.argsort(-hidden @ scorer.score - heat * rng.gumbel(size=len(hidden)))
-        episodes.step(np.arange(tries), np.resize(np.flatnonzero(episodes.masks[0])[order], tries))
-    episodes.play_out(scorer, heat * (np.arange(tries) > 0), rng)
+        scores = move_scores(scorer, episodes.allowed_moves([0]))
+        order = np.argsort(-scores - temperature * rng.gumbel(size=len(scores)))
+        first_moves = np.flatnonzero(episodes.masks[0])[order]
+        episodes.step(tries, np.resize(first_moves, n_tries))
+    episodes.play_out(scorer, np.where(tries > 0, temperature, 0.0), rng)  # the first try is greedy
     return episodes.labels[episodes.rates.argmax()]
 
 
@@ -81,48 +109,101 @@ def annealed_from(instance: Instance, n_steps: int, start: str, temperature: flo
     return baselines.annealing(instance, n_steps=n_steps, start=labels, temperature=temperature)
 
 
+def edited_then_annealed(
+    scorer: MoveScorer, instance: Instance, n_steps: int, patience: int, temperature: float
+) -> np.ndarray:
+    start = edited(instance, scorer, patience)
+    return baselines.annealing(instance, n_steps=n_steps, start=start, temperature=temperature)
+
+
+class Ranges(NamedTuple):
+    """The budgets and settings that differ between the suites."""
+
+    patiences: list[int]
+    annealing_steps: list[int]
+    search_nodes: list[int]
+    annealing_starts: tuple[str, ...]  # as `annealed_from` takes them
+    patiences_before_annealing: tuple[int, ...]
+
+
+WITH_BACKHAUL = Ranges(
+    patiences=ladder(1, 128, 2),
+    annealing_steps=ladder(125, 16_000, 2),
+    search_nodes=ladder(10, 20_480, 2),
+    annealing_starts=("nobody", "greedy", "search"),
+    patiences_before_annealing=(8, 16, 32),
+)
+WITHOUT_BACKHAUL = Ranges(
+    patiences=ladder(10, 960, 2),
+    annealing_steps=ladder(500, 256_000, 2),
+    search_nodes=ladder(25, 3200),
+    annealing_starts=("3", "4", "3 4"),
+    patiences_before_annealing=(40, 60, 120),
+)
+
+
 def contenders(backhaul: bool, tuned_rule: tuple | None, run: str | None = None) -> dict[str, Contender]:
     """`tuned_rule` is the setting for the policies that build on the rule. `run` is an agent's folder."""
-    agent = MoveScorer(**read_archive(f"{run or SHIPPED}/agent.npz", "agent")[1])
-    patiences = ladder(1, 128, 2) if backhaul else ladder(10, 960, 2)
-    steps = ladder(125, 16_000, 2) if backhaul else ladder(500, 256_000, 2)
-    starts = ("nobody", "greedy", "search") if backhaul else ("3", "4", "3 4")
-    warm = list(product((8, 16, 32) if backhaul else (40, 60, 120), (0.25, 0.5, 0.75, 1.0)))
-    sampling = list(product((0.1, 0.25, 0.5, 0.75, 1, 1.5), (False, True)))
-
-    def after(scorer: MoveScorer, instance: Instance, n_steps: int, patience: int, heat: float) -> np.ndarray:
-        start = edited(instance, scorer, patience)
-        return baselines.annealing(instance, n_steps=n_steps, start=start, temperature=heat)
-
-    found = {
-        "greedy": Contender(False, lambda draw, _: baselines.greedy(draw), [1]),
-        "local search": Contender(
-            False,
-            lambda draw, calls: baselines.local_search(draw, max_solver_calls=calls),
-            ladder(750, 12_000),
-        ),
-        "annealing": Contender(False, lambda draw, n: baselines.annealing(draw, n_steps=n), steps[::2]),
-        "annealing, tuned": Contender(
-            False, annealed_from, steps, list(product(starts, (0.5, 1, 1.5, 2.25)))
-        ),
-        "branch and bound": Contender(
-            False,
-            lambda draw, nodes: baselines.branch_and_bound(draw, n_nodes=nodes),
-            ladder(10, 20_480, 2) if backhaul else ladder(25, 3200),
-        ),
-        "look-ahead rule": Contender(
-            False,
-            lambda draw, patience, *weights: edited(draw, rule_scorer(*weights), patience),
-            patiences,
-            list(product((0.5, 1.5, 3.0), (0.5, 2.0), (0.5, 1.2))),
-        ),
-        "agent": Contender(True, lambda draw, patience: edited(draw, agent, patience), patiences),
-        "agent, best of k": Contender(True, partial(best_of, agent), ladder(2, 16), sampling),
-        "agent, then annealing": Contender(True, partial(after, agent), steps[4::2], warm),
-    }
+    ranges = WITH_BACKHAUL if backhaul else WITHOUT_BACKHAUL
+    _, weights = read_archive(f"{run or SHIPPED}/agent.npz", "agent")
+    agent = MoveScorer(**weights)
+    found = classical(ranges)
+    found["agent"] = Contender(
+        learned=True, play=lambda draw, patience: edited(draw, agent, patience), budgets=ranges.patiences
+    )
+    found |= built_on("agent", agent, ranges, learned=True)
     if tuned_rule is not None:
-        scorer = rule_scorer(*tuned_rule)
-        found["rule, best of k"] = Contender(False, partial(best_of, scorer), ladder(2, 16), sampling)
-        found["rule, then annealing"] = Contender(False, partial(after, scorer), steps[4::2], warm)
+        found |= built_on("rule", rule_scorer(*tuned_rule), ranges, learned=False)
     assert {len(contender.settings) for contender in found.values()} == {1, N_SETTINGS}
     return found
+
+
+def classical(ranges: Ranges) -> dict[str, Contender]:
+    return {
+        "greedy": Contender(learned=False, play=lambda draw, _: baselines.greedy(draw), budgets=[1]),
+        "local search": Contender(
+            learned=False,
+            play=lambda draw, calls: baselines.local_search(draw, max_solver_calls=calls),
+            budgets=ladder(750, 12_000),
+        ),
+        "annealing": Contender(
+            learned=False,
+            play=lambda draw, n_steps: baselines.annealing(draw, n_steps=n_steps),
+            budgets=ranges.annealing_steps[::2],
+        ),
+        "annealing, tuned": Contender(
+            learned=False,
+            play=annealed_from,
+            budgets=ranges.annealing_steps,
+            settings=list(product(ranges.annealing_starts, (0.5, 1, 1.5, 2.25))),
+        ),
+        "branch and bound": Contender(
+            learned=False,
+            play=lambda draw, nodes: baselines.branch_and_bound(draw, n_nodes=nodes),
+            budgets=ranges.search_nodes,
+        ),
+        "look-ahead rule": Contender(
+            learned=False,
+            play=lambda draw, patience, *weights: edited(draw, rule_scorer(*weights), patience),
+            budgets=ranges.patiences,
+            settings=list(product((0.5, 1.5, 3.0), (0.5, 2.0), (0.5, 1.2))),
+        ),
+    }
+
+
+def built_on(name: str, scorer: MoveScorer, ranges: Ranges, learned: bool) -> dict[str, Contender]:
+    """The two ways to spend more time with a scorer: more tries, and annealing from its answer."""
+    return {
+        f"{name}, best of k": Contender(
+            learned=learned,
+            play=partial(best_of, scorer),
+            budgets=ladder(2, 16),
+            settings=list(product((0.1, 0.25, 0.5, 0.75, 1, 1.5), (False, True))),
+        ),
+        f"{name}, then annealing": Contender(
+            learned=learned,
+            play=partial(edited_then_annealed, scorer),
+            budgets=ranges.annealing_steps[4::2],
+            settings=list(product(ranges.patiences_before_annealing, (0.25, 0.5, 0.75, 1.0))),
+        ),
+    }

@@ -25,23 +25,27 @@ def episode_seconds(name: str, actions: list) -> float:
 
 def heuristic_actions(name: str) -> list[np.ndarray]:
     """What the heuristic plays from seed 0, worked out first so that only the environment is timed."""
-    env, actions = gym.make(name), []
+    env = gym.make(name)
+    actions = []
     env.reset(seed=0)
     while len(actions) < N_DRAWS:
         actions.append(baselines.heuristic(env.unwrapped.instance))
-        if env.step(actions[-1])[2]:
+        _, _, terminated, _, _ = env.step(actions[-1])
+        if terminated:
             env.reset()
     return actions
 
 
 def flight_step_seconds() -> float:
     """With each flight's reset shared among its steps."""
-    env, actions = gym.make("NomaUavFlight-v0"), heuristic_actions("NomaUavFlight-v0")
+    env = gym.make("NomaUavFlight-v0")
+    actions = heuristic_actions("NomaUavFlight-v0")
 
     def flights() -> None:
         env.reset(seed=0)
         for action in actions:
-            if env.step(action)[2]:
+            _, _, terminated, _, _ = env.step(action)
+            if terminated:
                 env.reset()
 
     return seconds_per_call(flights, 2.0) / len(actions)

@@ -51,7 +51,8 @@ def write_xlsx(path: Path) -> None:
     """Rows are spliced into a one-row workbook, since openpyxl would take a minute to write them."""
     import openpyxl  # here, or the measured process would hold it too
 
-    book, seed = openpyxl.Workbook(), path.with_suffix(".seed")
+    book = openpyxl.Workbook()
+    seed = path.with_suffix(".seed")
     book.active.append(["id", "lat", "lon", "height"])
     book.save(seed)
     rows = "".join(lines("<row><c><v>%d</v></c><c><v>%.6f</v></c><c><v>%.6f</v></c><c><v>%.1f</v></c></row>"))

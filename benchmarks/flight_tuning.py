@@ -17,7 +17,8 @@ GRIDS = {
 
 
 def main() -> None:
-    scoring, keys = FlightScoring({}), validation_keys(N_FLIGHTS).tolist()
+    scoring = FlightScoring({})
+    keys = validation_keys(N_FLIGHTS).tolist()
     for policy, grid in GRIDS.items():
         for values in itertools.product(*grid.values()):
             setting = dict(zip(grid, values, strict=True))

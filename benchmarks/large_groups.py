@@ -26,13 +26,13 @@ def main() -> None:
     for n_gbs, n_antennas, policy, n_draws in CASES:
         instances = make_scenario(n_gbs=n_gbs, n_antennas=n_antennas).draw(evaluation_keys(0, n_draws))
         draws = [(instance, getattr(baselines, policy)(instance)) for instance in instances]
-        solve(*draws[0], max_nodes=1)
+        solve(*draws[0], max_nodes=1)  # loads the kernels
         for settings in SETTINGS:
             start = time.perf_counter()
             solved = [solve(*draw, **settings) for draw in draws]
             seconds = (time.perf_counter() - start) / n_draws
             rates = np.array([solution.sum_rate for solution in solved])
-            if not settings:
+            if not settings:  # the full solver comes first, and the others' losses count from it
                 best = rates
             gap = max(solution.upper_bound / solution.sum_rate - 1 for solution in solved)
             print(

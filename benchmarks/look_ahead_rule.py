@@ -37,7 +37,8 @@ def follow_look_ahead(
     be compared, so it closes unless the candidate multiplies its gain by `least_growth`.
     """
     stream, gbs, _ = split_observation(observation)
-    free, may_close = action_masks[..., :-1], action_masks[..., -1]
+    free = action_masks[..., :-1]
+    may_close = action_masks[..., -1]
     completing = stream[..., [column.FEASIBLE]] + stream[..., [column.ONE_SHORT]] == 0
     scores = gbs[..., column.PLAN_LEAD] + gain_weight * gbs[..., column.PROSPECT_LEAD]
     scores += strength_weight * completing * gbs[..., column.LEADS]
@@ -48,12 +49,14 @@ def follow_look_ahead(
     plans_better = stream[..., column.CLOSING_LEAD] > candidate[..., column.PLAN_LEAD]
     closes = np.where(stream[..., column.CLOSING_SEQUEL] > 0, plans_better, growth < least_growth)
     closes &= may_close & (stream[..., column.EMPTY] == 0)  # closing an empty stream would end the episode
-    return np.where(closes | ~free.any(axis=-1), free.shape[-1], best)
+    closing_action = free.shape[-1]
+    return np.where(closes | ~free.any(axis=-1), closing_action, best)
 
 
 def mean_rate(batch: InstanceBatch, constants: dict[str, float]) -> float:
     episodes = BuildEpisodes(batch, look_ahead=True)
-    while len(rows := np.flatnonzero(~episodes.done)):
+    while not episodes.done.all():
+        rows = np.flatnonzero(~episodes.done)
         episodes.step(rows, follow_look_ahead(episodes.observe(rows), episodes.masks[rows], **constants))
     return float(episodes.rates.mean())
 

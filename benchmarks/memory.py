@@ -7,6 +7,7 @@ import numpy as np
 from common import in_fresh_process, peak_megabytes
 
 N_ENVS = 1000
+# The environment, how many at once, and the steps in all
 RUNS = [("NomaUav-v0", N_ENVS, 10**7), ("NomaUav-v0", 1, 10**6), ("NomaUavFlight-v0", N_ENVS, 10**7)]
 
 
@@ -16,7 +17,8 @@ def peaks(name: str, n_envs: int, n_steps: int) -> list[float]:
     env = gym.make(name) if n_envs == 1 else gym.make_vec(name, n_envs, autoreset_mode="SameStep")
     env.reset(seed=0)
     actions = np.random.default_rng(0).integers(3, size=(64, *env.action_space.shape))
-    upcoming, found = itertools.cycle(actions), []
+    upcoming = itertools.cycle(actions)
+    found = []
     for _ in range(10):
         for _ in range(n_steps // n_envs // 10):
             env.step(next(upcoming))

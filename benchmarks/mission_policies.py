@@ -30,11 +30,15 @@ def main() -> None:
     parser.add_argument("--tune", action="store_true")
     given = parser.parse_args()
     scoring = NavigateScoring({"sites": given.sites} if given.sites else {})
-    keys = validation_keys(given.missions) if given.tune else evaluation_keys(0, given.missions)
-    references = REFERENCES[:1] if given.tune else REFERENCES
     policies = {name: find_policy(name, scoring) for name in given.policies}
-    for policy, settings in SETTINGS if given.tune else ():
-        policies[f"{policy.__name__} {settings}"] = partial(policy, **settings)
+    if given.tune:
+        keys = validation_keys(given.missions)
+        references = ["straight"]
+        for policy, settings in SETTINGS:
+            policies[f"{policy.__name__} {settings}"] = partial(policy, **settings)
+    else:
+        keys = evaluation_keys(0, given.missions)
+        references = REFERENCES
     print_ratios(scoring, keys, references, policies, "move")
 
 

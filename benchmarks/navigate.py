@@ -8,7 +8,8 @@ from common import cvxpy_step_seconds, seconds_per_call
 
 from noma_gym.baselines.navigate import find_best_path
 
-N_ENVS, N_SLOTS = 512, 40
+N_ENVS = 512
+N_SLOTS = 40  # a whole mission
 
 
 def step_seconds(association: str | None, n_threads: int | None) -> float:
@@ -27,7 +28,8 @@ def main() -> None:
     for association, n_threads in (("optimal", None), ("optimal", 1), ("heuristic", None), (None, None)):
         seconds = step_seconds(association, n_threads)
         print(f"{association!s:11} {n_threads or 'all':>7} {seconds * 1e6:10.1f} {step / seconds:8.0f}")
-    env, times = gym.make("NomaUavNavigate-v0"), []
+    env = gym.make("NomaUavNavigate-v0")
+    times = []
     for seed in range(10):
         env.reset(seed=seed)
         start = time.perf_counter()

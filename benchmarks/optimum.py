@@ -38,7 +38,9 @@ def main() -> None:
         scenario = make_scenario(
             n_gbs=n_gbs, n_antennas=n_antennas, occupied_share=share, cooperation=backhaul
         )
-        times, optima, joint = [], [], []
+        times = []
+        optima = []
+        joint = []
         for instance in scenario.draw(evaluation_keys(0, n_draws)):
             start = time.perf_counter()
             optima.append(baselines.find_optimum(instance))

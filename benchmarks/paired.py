@@ -16,15 +16,15 @@ def print_ratios(
     """A line for each reference and policy: its rate, its time for a `decision`, and its ratio to each
     reference with a paired 95% interval. A reference is a policy's name, or that of the task's optimum.
     """
-    runs = {
-        name: run_reference(scoring, scoring.optimum, keys)
-        if name == scoring.optimum_name
-        else run_policy(scoring, name, find_policy(name, scoring), keys)
-        for name in references
-    }
+    runs = {}
+    for name in references:
+        if name == scoring.optimum_name:
+            runs[name] = run_reference(scoring, scoring.optimum, keys)
+        else:
+            runs[name] = run_policy(scoring, name, find_policy(name, scoring), keys)
     print(f"{'rate':>6} {'ms a ' + decision:>10}", *(f"{'x ' + name:>15}" for name in references))
     for name in dict.fromkeys([*references, *policies]):
-        run = runs.get(name) or run_policy(scoring, name, policies[name], keys)
+        run = runs[name] if name in runs else run_policy(scoring, name, policies[name], keys)
         ratios = ["{:.3f} ±{:.3f}".format(*ratio_interval(run.rates, other.rates)) for other in runs.values()]
         costs = f"{run.rates.mean():6.3f} {run.column('seconds').mean() * 1e3:10.3f}"
         print(costs, *(f"{ratio:>15}" for ratio in ratios), name, flush=True)

@@ -7,7 +7,6 @@ python benchmarks/race.py --tune                         # choose the settings a
 import argparse
 import json
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,6 +24,7 @@ SUITES = {"huge-v1": 20, "city-backhaul-v1": 40}  # and the validation draws for
 MOST_SECONDS = {"huge-v1": 0.45, "city-backhaul-v1": 0.03}  # a ladder ends where a decision takes longer
 SETTINGS = Path(__file__).with_name("race_settings.json")
 RULE = "look-ahead rule"
+TUNED_AT = (0.15, 0.45, 0.7)  # shares of the way up a ladder: a low, a middling and a high budget
 COLOURS = {
     "agent": "#0072B2",
     "agent, best of k": "#56B4E9",
@@ -40,8 +40,26 @@ COLOURS = {
 }
 
 
+# Each policy's best setting at a few budgets, which are text, as JSON's keys must be.
+Tuning = dict[str, dict[str, tuple]]
+
+
+class Entry(NamedTuple):
+    """One policy at one budget, with the setting that it plays there."""
+
+    name: str
+    contender: Contender
+    budget: int
+    setting: tuple
+
+
+class Decision(NamedTuple):
+    labels: np.ndarray
+    seconds: float
+
+
 class Point(NamedTuple):
-    """One policy at one budget."""
+    """The result of an `Entry`."""
 
     name: str
     learned: bool
@@ -58,54 +76,71 @@ def best_setting(contender: Contender, budget: int, draws: InstanceBatch) -> tup
     return max(contender.settings, key=mean_rate)
 
 
-def tune(suite: str, run: str | None) -> dict[str, dict[str, tuple]]:
-    """Each policy's best setting at a low, a middling and a high budget."""
+def tune(suite: str, run: str | None) -> Tuning:
     draws = make_scenario(**find_suite(suite).options).draw(validation_keys(SUITES[suite]))
-    chosen: dict[str, dict[str, tuple]] = {}
+    chosen: Tuning = {}
     for _ in range(2):  # annealing from the rule's answer needs the rule's setting first
         for name, contender in entrants(suite, chosen, run).items():
             if len(contender.settings) > 1 and name not in chosen:
-                budgets = [
-                    contender.budgets[int(share * len(contender.budgets))] for share in (0.15, 0.45, 0.7)
-                ]
+                budgets = [contender.budgets[int(share * len(contender.budgets))] for share in TUNED_AT]
                 chosen[name] = {str(budget): best_setting(contender, budget, draws) for budget in budgets}
                 print(suite, name, chosen[name], flush=True)
     return chosen
 
 
-def entrants(suite: str, chosen: dict[str, dict[str, tuple]], run: str | None) -> dict[str, Contender]:
-    return contenders("backhaul" in suite, [*chosen[RULE].values()][1] if RULE in chosen else None, run)
+def entrants(suite: str, chosen: Tuning, run: str | None) -> dict[str, Contender]:
+    """The policies that build on the rule take its setting at the middling budget, once it has one."""
+    middling = None
+    if RULE in chosen:
+        _, middling, _ = chosen[RULE].values()
+    return contenders("backhaul" in suite, middling, run)
 
 
-def race(
-    suite: str, chosen: dict[str, dict[str, tuple]], run: str | None, episodes: int | None
-) -> list[Point]:
+def nearest_setting(tuned: dict[str, tuple], budget: int) -> tuple:
+    """That of the tuned budget which is nearest to `budget` on a log scale."""
+    nearest = min(tuned, key=lambda at: abs(np.log(int(at) / budget)))
+    return tuned[nearest]
+
+
+def quick_entries(suite: str, chosen: Tuning, run: str | None, trials: list[Instance]) -> list[Entry]:
+    """Each policy's ladder, until every one of the `trials` takes too long. They warm it up too."""
+    entries = []
+    for name, contender in entrants(suite, chosen, run).items():
+        for budget in contender.budgets:
+            setting = nearest_setting(chosen[name], budget) if name in chosen else ()
+            entry = Entry(name=name, contender=contender, budget=budget, setting=setting)
+            if min(decide(entry, draw).seconds for draw in trials) > MOST_SECONDS[suite]:
+                break
+            entries.append(entry)
+    return entries
+
+
+def race(suite: str, chosen: Tuning, run: str | None, episodes: int | None) -> list[Point]:
     """Every policy decides on one episode before any goes on to the next, since a machine's speed drifts."""
     fixed = find_suite(suite)
-    scoring, entries = suite_scoring(fixed), {}
+    scoring = suite_scoring(fixed)
     draws = [scoring.draw(key).instance(0) for key in fixed.keys(episodes).tolist()]
-    for name, contender in entrants(suite, chosen, run).items():
-        tuned = chosen.get(name, {"1": ()})
-        for budget in contender.budgets:
-            setting = tuned[min(tuned, key=lambda at, budget=budget: abs(np.log(int(at) / budget)))]
-            entry = contender.play, (budget, *setting)
-            if min(timed(*entry, draw)[1] for draw in draws[:2]) > MOST_SECONDS[suite]:  # also a warm-up
-                break
-            entries[name, contender.learned, budget] = entry
-    played = [[timed(*entry, draw) for entry in entries.values()] for draw in draws]
+    entries = quick_entries(suite, chosen, run, trials=draws[:2])
+    by_draw = [[decide(entry, draw) for entry in entries] for draw in draws]
+    by_entry = zip(*by_draw, strict=True)
     best_known = compare("optimal", suite=suite, episodes=episodes).runs["optimal"].rates.mean()
     points = []
-    for (name, learned, budget), results in zip(entries, zip(*played, strict=True), strict=True):
-        labels, seconds = zip(*results, strict=True)
+    for entry, decisions in zip(entries, by_entry, strict=True):
+        labels = [decision.labels for decision in decisions]
+        seconds = float(np.mean([decision.seconds for decision in decisions]))
         shares = 100 * solve_batch(draws, labels, tolerance=1e-3).sum_rate / best_known
-        points.append(Point(name, learned, budget, float(np.mean(seconds)), shares))
-        print(f"{name:22} {budget:7} {1e3 * points[-1].seconds:8.1f} ms {shares.mean():6.1f}%", flush=True)
+        learned = entry.contender.learned
+        points.append(
+            Point(name=entry.name, learned=learned, budget=entry.budget, seconds=seconds, shares=shares)
+        )
+        print(f"{entry.name:22} {entry.budget:7} {1e3 * seconds:8.1f} ms {shares.mean():6.1f}%", flush=True)
     return points
 
 
-def timed(play: Callable[..., np.ndarray], how: tuple, draw: Instance) -> tuple[np.ndarray, float]:
+def decide(entry: Entry, draw: Instance) -> Decision:
     start = time.perf_counter()
-    return play(draw, *how), time.perf_counter() - start
+    labels = entry.contender.play(draw, entry.budget, *entry.setting)
+    return Decision(labels=labels, seconds=time.perf_counter() - start)
 
 
 def rivals(points: list[Point], seconds: float) -> list[Point]:
@@ -124,34 +159,46 @@ def rivals(points: list[Point], seconds: float) -> list[Point]:
 
 def standings(points: list[Point]) -> list[str]:
     """A table row for each learned result that no quicker learned one beats, against its hardest rival."""
-    rows, record = [], 0.0
+    rows = []
+    record = 0.0
     for point in sorted((point for point in points if point.learned), key=lambda point: point.seconds):
-        if point.shares.mean() > record and (others := rivals(points, point.seconds)):
-            record, best = point.shares.mean(), max(others, key=lambda other: other.shares.mean())
-            leads = [mean_interval(point.shares - other.shares) for other in others]
-            lead, margin = mean_interval(point.shares - best.shares)
-            wins = all(ahead > (spread or np.inf) for ahead, spread in leads)
-            verdict = "learned" if wins else "classical" if lead < -(margin or np.inf) else "neither"
-            cells = [
-                f"{x.name} ({x.budget}) | {1e3 * x.seconds:.1f} | {x.shares.mean():.1f}"
-                for x in (point, best)
-            ]
-            rows.append(f"| {' | '.join(cells)} | {lead:+.1f} ±{margin or np.nan:.1f} | {verdict} |")
+        others = rivals(points, point.seconds)
+        if point.shares.mean() > record and others:
+            record = point.shares.mean()
+            rows.append(standing(point, others))
     return rows
 
 
-def draw(results: dict[str, list[Point]], path: Path) -> None:
+def standing(point: Point, others: list[Point]) -> str:
+    """The learned `point` wins if it is clearly ahead of all `others`, and loses if clearly behind the best.
+
+    Clearly is by more than the margin of the paired interval. With no margin, nothing is clear.
+    """
+    best = max(others, key=lambda other: other.shares.mean())
+    lead, margin = mean_interval(point.shares - best.shares)
+    leads = [mean_interval(point.shares - other.shares) for other in others]
+    if all(ahead > (spread or np.inf) for ahead, spread in leads):
+        winner = "learned"
+    elif lead < -(margin or np.inf):
+        winner = "classical"
+    else:
+        winner = "neither"
+    cells = [f"{x.name} ({x.budget}) | {1e3 * x.seconds:.1f} | {x.shares.mean():.1f}" for x in (point, best)]
+    return f"| {' | '.join(cells)} | {lead:+.1f} ±{margin or np.nan:.1f} | {winner} |"
+
+
+def plot(results: dict[str, list[Point]], path: Path) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(5.6 * len(results), 5.2), layout="constrained")
-    for axes, (suite, points) in zip(
-        figure.subplots(1, len(results), squeeze=False)[0], results.items(), strict=True
-    ):
+    (panels,) = figure.subplots(1, len(results), squeeze=False)
+    for axes, (suite, points) in zip(panels, results.items(), strict=True):
         for name in COLOURS:
             own = [point for point in points if point.name == name]
             style = {"lw": 2.2, "marker": "o"} if own[0].learned else {"lw": 1.2, "ls": "--", "marker": "s"}
-            curve = zip(*((1e3 * point.seconds, point.shares.mean()) for point in own), strict=True)
-            axes.plot(*curve, ms=3.5, label=name, color=COLOURS[name], **style)
+            times_ms = [1e3 * point.seconds for point in own]
+            shares = [point.shares.mean() for point in own]
+            axes.plot(times_ms, shares, ms=3.5, label=name, color=COLOURS[name], **style)
         axes.set(title=suite, xscale="log", ylim=(60, 101), xlabel="Mean time for a decision (ms)")
         axes.set_ylabel("Mean sum rate (% of the best known)")
         axes.xaxis.set_major_formatter("{x:g}")
@@ -172,9 +219,8 @@ def main() -> None:
     if arguments.tune:
         for suite in arguments.suites:
             chosen = tune(suite, arguments.run)
-            SETTINGS.write_text(
-                json.dumps(json.loads(SETTINGS.read_text()) | {suite: chosen}, indent=1) + "\n"
-            )
+            settings = json.loads(SETTINGS.read_text()) | {suite: chosen}
+            SETTINGS.write_text(json.dumps(settings, indent=1) + "\n")
         return
     settings = json.loads(SETTINGS.read_text())
     results = {
@@ -186,7 +232,7 @@ def main() -> None:
         )
         print("| --- | ---: | ---: | --- | ---: | ---: | ---: | --- |", *standings(points), sep="\n")
     if arguments.plot:
-        draw(results, arguments.plot)
+        plot(results, arguments.plot)
 
 
 if __name__ == "__main__":

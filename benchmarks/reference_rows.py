@@ -2,7 +2,7 @@
 
 import argparse
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ N_ENVS = 256
 PAPER = "paper-33dbm-v1"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Learner:
     """A stock algorithm with `MlpPolicy`. `options` go to the environment and `settings` to the algorithm."""
 
@@ -42,37 +42,60 @@ class Learner:
 
 README = {"n_steps": 16, "batch_size": 512, "n_epochs": 4, "learning_rate": 1e-3, "ent_coef": 0.02}
 FALLING = README | {"learning_rate": lambda left: 2e-3 * left}
-FLIGHT, BUILD = FALLING | {"gamma": 0.5, "ent_coef": 0.005}, FALLING | {"gamma": 1.0}
+FLIGHT = FALLING | {"gamma": 0.5, "ent_coef": 0.005}
+BUILD = FALLING | {"gamma": 1.0}
 LEARNERS = {
     "ppo": Learner(
-        PPO, "NomaUav-v0", PAPER, 500_000, {"ranked": True, "reward": "minus_heuristic"}, README, False
+        algorithm=PPO,
+        env_id="NomaUav-v0",
+        suite=PAPER,
+        steps=500_000,
+        options={"ranked": True, "reward": "minus_heuristic"},
+        settings=README,
+        scale_rewards=False,
     ),
-    "ppo-flight": Learner(PPO, "NomaUavFlight-v0", "flight-v1", 700_000, {"ranked": True}, FLIGHT),
-    "maskable": Learner(MaskablePPO, "NomaUavBuild-v0", PAPER, 700_000, {"look_ahead": False}, BUILD),
-    "maskable-look-ahead": Learner(
-        MaskablePPO, "NomaUavBuild-v0", PAPER, 700_000, {"look_ahead": True}, BUILD
+    "ppo-flight": Learner(
+        algorithm=PPO,
+        env_id="NomaUavFlight-v0",
+        suite="flight-v1",
+        steps=700_000,
+        options={"ranked": True},
+        settings=FLIGHT,
+    ),
+    "maskable": Learner(
+        algorithm=MaskablePPO,
+        env_id="NomaUavBuild-v0",
+        suite=PAPER,
+        steps=700_000,
+        options={"look_ahead": False},
+        settings=BUILD,
     ),
 }
+LEARNERS["maskable-look-ahead"] = replace(LEARNERS["maskable"], options={"look_ahead": True})
 RULE_SUITES = [PAPER, "medium-v1", "large-v1"]
 ROWS = [*LEARNERS, "rule"]
 
 
 def score(policies: dict[str, Policy], suite: str, episodes: int | None) -> np.ndarray:
     """Prints a line for each policy. Returns (policies, 3): rate, ratio to the heuristic, % of optimum."""
-    result, figures = compare(policies, suite=suite, episodes=episodes), []
+    result = compare(policies, suite=suite, episodes=episodes)
+    figures = []
     for name, run in result.runs.items():
-        rate, ratio = mean_interval(run.rates), ratio_interval(run.rates, result.heuristic.rates)
+        rate = mean_interval(run.rates)
+        ratio = ratio_interval(run.rates, result.heuristic.rates)
         share = ratio_interval(100 * run.rates, result.optimum.rates)
-        figures.append([rate[0], ratio[0], share[0]])
+        figures.append([mean for mean, _ in (rate, ratio, share)])
         line = "rate {:.3f} ±{:.3f}, {:.3f} ±{:.3f} x heuristic, {:.2f} ±{:.2f}% of optimum"
         print(f"{name} on {suite}:", line.format(*rate, *ratio, *share), flush=True)
     return np.array(figures)
 
 
 def learned_row(name: str, seeds: list[int], steps: int | None, episodes: int | None) -> None:
-    learner, policies = LEARNERS[name], {}
+    learner = LEARNERS[name]
+    policies = {}
     for seed in seeds:
-        label, start = f"{name}, seed {seed}", time.process_time()
+        label = f"{name}, seed {seed}"
+        start = time.process_time()
         model = learner.train(seed, steps or learner.steps)
         print(f"{label}: {model.num_timesteps:,} steps, {time.process_time() - start:.0f} CPU s", flush=True)
         policies[label] = as_policy(model, learner.env_id, **learner.options)

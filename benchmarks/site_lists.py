@@ -3,6 +3,7 @@
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -12,6 +13,14 @@ from noma_gym import baselines
 
 ENV_ID = "noma_gym:NomaUav-v0"
 N_ENVS = 1024
+FEW_ROWS = 100
+
+
+class Costs(NamedTuple):
+    load_s: float  # until the first reset
+    peak_gb: float
+    single_s: float  # for an episode alone
+    vector_s: float  # for an episode in the vector environment
 
 
 def write_list(path: Path, n_rows: int) -> None:
@@ -24,8 +33,7 @@ def write_list(path: Path, n_rows: int) -> None:
     np.savetxt(path, rows, fmt="site-%d,%.6f,%.6f,%.1f", header="name,lat,lon,height", comments="")
 
 
-def measure(path: Path) -> tuple[float, float, float, float]:
-    """Seconds to the first reset, peak GB, and seconds for an episode alone and in the vector environment."""
+def measure(path: Path) -> Costs:
     start = time.perf_counter()
     env = gym.make(ENV_ID, sites=path)
     env.reset(seed=0)
@@ -36,23 +44,23 @@ def measure(path: Path) -> tuple[float, float, float, float]:
     envs = gym.make_vec(ENV_ID, N_ENVS, sites=path, autoreset_mode=gym.vector.AutoresetMode.SAME_STEP)
     envs.reset(seed=0)
     actions = np.tile(action, (N_ENVS, 1))
-    return load, peak, single, seconds_per_call(lambda: envs.step(actions)) / N_ENVS
+    vector = seconds_per_call(lambda: envs.step(actions)) / N_ENVS
+    return Costs(load_s=load, peak_gb=peak, single_s=single, vector_s=vector)
 
 
 def main() -> None:
     results = {}
     with tempfile.TemporaryDirectory() as folder:
-        for n_rows in (100, 100, 1_000_000):  # the first run compiles
+        for n_rows in (FEW_ROWS, FEW_ROWS, 1_000_000):  # the first run compiles
             path = Path(folder, "sites.csv")
             write_list(path, n_rows)
             results[n_rows] = in_fresh_process(measure, path)
     print(f"{'rows':>9} {'load s':>7} {'peak GB':>8} {'reset + step':>20} {'vector episode':>20}")
-    for n_rows, (load, peak, *steps) in results.items():
-        cells = (
-            f"{now * 1e6:.1f} us ({now / base:.2f}x)"
-            for now, base in zip(steps, results[100][2:], strict=True)
-        )
-        print(f"{n_rows:>9,} {load:>7.1f} {peak:>8.2f}", *(f"{cell:>20}" for cell in cells))
+    few = results[FEW_ROWS]
+    for n_rows, costs in results.items():
+        pairs = (costs.single_s, few.single_s), (costs.vector_s, few.vector_s)
+        cells = (f"{seconds * 1e6:.1f} us ({seconds / base:.2f}x)" for seconds, base in pairs)
+        print(f"{n_rows:>9,} {costs.load_s:>7.1f} {costs.peak_gb:>8.2f}", *(f"{cell:>20}" for cell in cells))
 
 
 if __name__ == "__main__":

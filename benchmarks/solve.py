@@ -9,6 +9,7 @@ from noma_gym import baselines, solve
 from noma_gym.scenarios import make_scenario
 from noma_gym.scenarios.keys import evaluation_keys
 
+# N, M, the sizes of the group, draws
 GROUPS = [(8, 6, range(3, 9), 5000), (12, 10, (6, 8, 12), 200), (19, 16, (5, 10, 19), 40)]
 
 
@@ -22,7 +23,8 @@ def main() -> None:
     for n_gbs, n_antennas, sizes, n_draws in GROUPS:
         instances = list(make_scenario(n_gbs=n_gbs, n_antennas=n_antennas).draw(evaluation_keys(0, n_draws)))
         for size in sizes:
-            times, solutions = [], []
+            times = []
+            solutions = []
             for instance in instances:
                 labels = (rng.permutation(n_gbs) < size).astype(int)
                 start = time.perf_counter()

@@ -1,6 +1,7 @@
 """From a new process to its first result, with an empty kernel cache and with a full one."""
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -16,7 +17,8 @@ PROGRAMS = {"first step": ["-c", FIRST_STEP], "noma-gym compare": ["-m", "noma_g
 
 
 def seconds(arguments: list[str], cache: str) -> float:
-    start, variables = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": cache}
+    start = time.perf_counter()
+    variables = os.environ | {"NUMBA_CACHE_DIR": cache}
     subprocess.run([sys.executable, *arguments], env=variables, check=True, capture_output=True)
     return time.perf_counter() - start
 
@@ -25,7 +27,7 @@ def main() -> None:
     for name, arguments in PROGRAMS.items():
         with tempfile.TemporaryDirectory() as cache:
             cold, *warm = (seconds(arguments, cache) for _ in range(4))
-        print(f"{name}: {cold:.1f} s when compiling, then {sorted(warm)[1]:.2f} s")
+        print(f"{name}: {cold:.1f} s when compiling, then {statistics.median(warm):.2f} s")
 
 
 if __name__ == "__main__":

@@ -13,9 +13,11 @@ PAGE = Path(__file__).parents[1] / "docs" / "env-navigate.md"
 
 def main() -> None:
     blocks = re.findall(r"^```python\n(.*?)^```", PAGE.read_text(encoding="utf-8"), re.M | re.S)
-    example = next(block for block in blocks if ".learn(" in block).partition("print(")[0]
-    for seed in sys.argv[1:] or "012":
-        start, names = time.perf_counter(), {}
+    training = next(block for block in blocks if ".learn(" in block)
+    example, _, _ = training.partition("print(")  # its own scoring is left out
+    for seed in sys.argv[1:] or ["0", "1", "2"]:
+        names = {}
+        start = time.perf_counter()
         exec(example.replace("seed=0", f"seed={int(seed)}"), names)
         seconds = time.perf_counter() - start
         runs = compare(

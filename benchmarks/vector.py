@@ -26,8 +26,10 @@ def episode_seconds(actions: np.ndarray, mode: str, n_threads: int | None, **opt
 
     def finish_episodes() -> None:
         chosen = next(upcoming)
-        while not envs.step(chosen)[2].all():  # under next-step autoreset, every second step only resets
-            pass
+        while True:  # under next-step autoreset, every second step only resets
+            _, _, terminated, _, _ = envs.step(chosen)
+            if terminated.all():
+                return
 
     return seconds_per_call(finish_episodes, 2.0) / N_ENVS
 
@@ -43,8 +45,11 @@ def main() -> None:
         print(
             f"{'uniform, with regret':19} {n_threads or 'all':>6} {seconds * 1e6:14.2f} {step / seconds:8.0f}"
         )
-    scenario, keys, rows = make_scenario(), evaluation_keys(0, N_ENVS), np.arange(N_ENVS)
-    batch, observer = scenario.draw(keys), Observer(scenario, "features")
+    scenario = make_scenario()
+    keys = evaluation_keys(0, N_ENVS)
+    rows = np.arange(N_ENVS)
+    batch = scenario.draw(keys)
+    observer = Observer(scenario, "features")
     stages = {
         "draw": lambda: scenario.draw(keys),
         "observation": lambda: observer.observe(batch, rows, 1),
