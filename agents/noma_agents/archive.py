@@ -14,11 +14,11 @@ import numpy as np
 from noma_gym.toolkit import replacing
 
 # Weights mean something only for the features they were trained on, so a change to those needs a new one.
-FORMAT_VERSION = 1
+ARCHIVE_VERSION = 1
 # Limits on a file's unpacked size and its network, so that a foreign file cannot exhaust the memory.
-MAX_BYTES = 2**28
+MAX_UNPACKED_BYTES = 2**28
 MAX_WIDTH = 1024
-_HEADER = "header.json"
+_HEADER_FILE = "header.json"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, RecursionError)
 
 
@@ -26,9 +26,9 @@ def write_archive(
     path: Path, content: str, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
 ) -> None:
     """Replace the file at `path` atomically. `content` is "agent" or "checkpoint"."""
-    described = {"format": f"noma_agents {content}", "format_version": FORMAT_VERSION, **header}
+    described = {"format": f"noma_agents {content}", "format_version": ARCHIVE_VERSION, **header}
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
-        archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(described, indent=1))
+        archive.writestr(zipfile.ZipInfo(_HEADER_FILE), json.dumps(described, indent=1))
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w") as member:
                 stored = np.array(array, np.float32, order="C")
@@ -39,10 +39,10 @@ def read_archive(path: Path, content: str) -> tuple[dict[str, Any], dict[str, np
     """The header and the arrays, or a ValueError that says why the file does not fit."""
     try:
         with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-                raise ValueError(f"it holds more than {MAX_BYTES >> 20} MiB")
+            if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+                raise ValueError(f"it holds more than {MAX_UNPACKED_BYTES >> 20} MiB")
             header = _read_header(archive, content)
-            names = [name for name in archive.namelist() if name != _HEADER]
+            names = [name for name in archive.namelist() if name != _HEADER_FILE]
             arrays = {name.removesuffix(".npy"): _read_array(archive.read(name), name) for name in names}
             return header, arrays
     except _DAMAGE as error:
@@ -64,15 +64,15 @@ def _read_header(archive: zipfile.ZipFile, content: str) -> dict[str, Any]:
         raise ValueError(
             "it is a Stable-Baselines3 model, which holds pickles: load it and pass it to as_policy"
         )
-    header = json.loads(archive.read(_HEADER)) if _HEADER in archive.namelist() else None
+    header = json.loads(archive.read(_HEADER_FILE)) if _HEADER_FILE in archive.namelist() else None
     if not isinstance(header, dict) or "format" not in header:
         raise ValueError("it has no header, so noma-train did not write it")
     if header["format"] != f"noma_agents {content}":
         raise ValueError(f"its format is {header['format']!r}")
-    if header.get("format_version") != FORMAT_VERSION:
+    if header.get("format_version") != ARCHIVE_VERSION:
         raise ValueError(
             f"it has format version {header.get('format_version')!r}, and this noma-gym reads version "
-            f"{FORMAT_VERSION}; install the release that wrote it, or train again"
+            f"{ARCHIVE_VERSION}; install the release that wrote it, or train again"
         )
     return header
 

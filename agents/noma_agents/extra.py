@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib", "tensorboard")
+_EXTRA_LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib", "tensorboard")
 
 
 @contextmanager
@@ -13,7 +13,7 @@ def needing_extra(purpose: str) -> Iterator[None]:
         yield
     except ModuleNotFoundError as error:
         library = (error.name or "").partition(".")[0]
-        if library not in _LIBRARIES:
+        if library not in _EXTRA_LIBRARIES:
             raise
         advice = f'{purpose} needs {library}: in the checkout, pip install -c constraints.txt ".[agents]"'
         raise ModuleNotFoundError(advice, name=library) from None

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from noma_agents.archive import FORMAT_VERSION, read_archive, write_archive
+from noma_agents.archive import ARCHIVE_VERSION, read_archive, write_archive
 from noma_agents.loading import AGENT_FILE
 from noma_agents.recipe import Recipe, checked_recipe
 from noma_gym import __version__
@@ -80,7 +80,7 @@ def write_checkpoint(folder: Path, state: Checkpoint) -> None:
         state.weights | moments,
     )
     write_archive(folder / AGENT_FILE, "agent", header | {"validation": state.curves[-1]}, state.weights)
-    rows: list[dict[str, Any]] = [row | {"format_version": FORMAT_VERSION} for row in state.curves]
+    rows: list[dict[str, Any]] = [row | {"format_version": ARCHIVE_VERSION} for row in state.curves]
     write_csv(folder / CURVES_FILE, rows)
 
 

@@ -9,9 +9,9 @@ from noma_agents.archive import read_archive, write_archive
 from noma_agents.cli import main
 from noma_agents.flight.forecast import forecast_channels
 from noma_agents.loading import SHIPPED
-from noma_gym.envs.flight.draws import make_flight_scenario
-from noma_gym.envs.flight.slots import Slot
+from noma_gym.envs.flight import Slot
 from noma_gym.experiments import compare
+from noma_gym.scenarios.flight.draws import FlightScenario
 from support.solver import random_instance
 
 
@@ -61,7 +61,7 @@ def test_other_flights_train(tmp_path, options):
 
 
 def test_the_forecast_follows_a_pure_line_of_sight():
-    flight = make_flight_scenario(rician_factor=1e20, turn_rate_deg_s=0, n_slots=8).draw(0)
+    flight = FlightScenario.from_options(rician_factor=1e20, turn_rate_deg_s=0, n_slots=8).draw(0)
     np.testing.assert_allclose(
         forecast_channels(Slot(flight, 1, None), [0, 5]), flight.truth.channels[[1, 6]], 1e-6
     )

@@ -13,7 +13,7 @@ from noma_agents.navigate.places import FIRST_MOVES, IS_OPEN, N_PLACE_FEATURES, 
 N_PLACE_SCORES = 3
 AS_TARGET, AS_NEXT, ON_THE_WAY = range(N_PLACE_SCORES)
 
-_SHARPNESS = 4.0  # multiplies the first two, so that small weights can single out one of the many places
+_SCORE_GAIN = 4.0  # multiplies the first two, so that small weights can single out one of the many places
 _WORTH_BOUND = 40  # keeps its exponential within float32
 _LEAST_PULL = 1e-20  # keeps the logit finite for a move that leads to no open place
 
@@ -47,9 +47,9 @@ def move_scores(weights: Mapping[str, Any], features: Any, library: ModuleType) 
     """
     hidden = (features @ weights["first"] + weights["first_bias"]).clip(0)  # a ReLU in either library
     hidden = (hidden @ weights["second"] + weights["second_bias"]).clip(0)
-    scores = hidden @ (_SHARPNESS * weights["last"])
+    scores = hidden @ (_SCORE_GAIN * weights["last"])
     as_target = scores[..., AS_TARGET]
-    on_the_way = scores[..., ON_THE_WAY] @ library.asarray(PASSED_PLACES) / _SHARPNESS
+    on_the_way = scores[..., ON_THE_WAY] @ library.asarray(PASSED_PLACES) / _SCORE_GAIN
     worth = (as_target + on_the_way).clip(-_WORTH_BOUND, _WORTH_BOUND)
     pull = (library.exp(worth) * features[..., IS_OPEN]) @ library.asarray(FIRST_MOVES)
     logits = library.log(pull + _LEAST_PULL) + scores[:, NEXT_PLACES, AS_NEXT] + weights["move_bias"]

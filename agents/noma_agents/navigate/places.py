@@ -43,7 +43,7 @@ N_PLACE_FEATURES = 15
     STRENGTH_HERE,  # the same for every place
     COVERAGE,
 ) = range(N_PLACE_FEATURES)
-FEATURE_BOUND = 8
+PLACE_FEATURE_BOUND = 8
 
 # These centre the features, and bring each to about 1 on the default missions.
 _STRENGTH_LEAD_SCALE = 5
@@ -55,7 +55,7 @@ _USUAL_LOG_STEPS = 2
 _USUAL_STRENGTH = 1.2
 _STRENGTH_HERE_BOUND = 2
 
-_MOST_CELLS = 16  # of those in view, which bounds the time of a move
+_MOST_CELLS_USED = 16  # of those in view, which bounds the time of a move
 _BLANK_CELL_M2 = np.float32(1e12)  # a squared distance that sorts a blank entry after every real cell
 
 
@@ -134,7 +134,7 @@ def place_features(observations: np.ndarray, n_gbs: int, n_antennas: int) -> np.
     features[..., SPARE_TIME_LEAD] = _lead(spare_slots) / _STEPS_PER_UNIT
     features[..., GOAL_DISTANCE_AHEAD] = _log_steps(to_goal[..., AHEAD])
     features[..., GOAL_DISTANCE_ASIDE] = np.abs(to_goal[..., LEFT]) / _STEPS_PER_UNIT
-    return features.clip(-FEATURE_BOUND, FEATURE_BOUND)
+    return features.clip(-PLACE_FEATURE_BOUND, PLACE_FEATURE_BOUND)
 
 
 def _lead(figure: np.ndarray) -> np.ndarray:
@@ -149,7 +149,7 @@ def _log_steps(steps: np.ndarray) -> np.ndarray:
 
 def _estimate_links(view: View, n_gbs: int, n_antennas: int) -> _LinkEstimates:
     # From each place to each cell in view: (B, places, cells).
-    cells_m = view.cells_m[:, None, :_MOST_CELLS]
+    cells_m = view.cells_m[:, None, :_MOST_CELLS_USED]
     places_m = (view.step_m[:, None, None] * OFFSETS).astype(np.float32)
     ahead_m = cells_m[..., AHEAD] - places_m[..., AHEAD, None]
     left_m = cells_m[..., LEFT] - places_m[..., LEFT, None]
@@ -157,10 +157,10 @@ def _estimate_links(view: View, n_gbs: int, n_antennas: int) -> _LinkEstimates:
     ground_m2 += _BLANK_CELL_M2 * ~cells_m.any(axis=3)  # a short site list leaves blanks
 
     # From each place to its nearest cells: (B, places, count).
-    count = min(n_gbs, _MOST_CELLS)
+    count = min(n_gbs, _MOST_CELLS_USED)
     nearest = ground_m2.argsort(axis=2)[..., :count]
     distance_m2 = np.take_along_axis(ground_m2 + cells_m[..., BELOW] ** 2 + 1, nearest, axis=2)  # never 0
-    quietness = np.take_along_axis(view.quietness[:, None, :_MOST_CELLS], nearest, axis=2)
+    quietness = np.take_along_axis(view.quietness[:, None, :_MOST_CELLS_USED], nearest, axis=2)
     snr = np.sort(quietness - np.log10(distance_m2), axis=2)
     # The phase from one antenna to the next, on a half-wavelength array that points ahead.
     phases = np.float32(np.pi) * np.take_along_axis(ahead_m, nearest, axis=2) / np.sqrt(distance_m2)

@@ -12,7 +12,7 @@ from stable_baselines3.common.logger import Logger
 from noma_agents.config import TrainConfig
 from noma_agents.navigate.actor_critic import PlacesPolicy
 from noma_agents.navigate.agent import NavigateAgent
-from noma_agents.navigate.places import FEATURE_BOUND, N_PLACE_FEATURES, OFFSETS, place_features
+from noma_agents.navigate.places import N_PLACE_FEATURES, OFFSETS, PLACE_FEATURE_BOUND, place_features
 from noma_agents.ppo import logged_figures, prepare_round
 from noma_agents.trainer import QUICK_SOLVER, numpy_weights
 from noma_agents.vec_env import NativeVecEnv
@@ -36,7 +36,7 @@ class _PlacesVecEnv(NativeVecEnv):
     def __init__(self, envs: NomaUavNavigateVectorEnv, reward_mean: float, reward_unit: float) -> None:
         super().__init__(envs)
         shape = len(OFFSETS), N_PLACE_FEATURES
-        self.observation_space = gym.spaces.Box(-FEATURE_BOUND, FEATURE_BOUND, shape)
+        self.observation_space = gym.spaces.Box(-PLACE_FEATURE_BOUND, PLACE_FEATURE_BOUND, shape)
         self.reward_mean = reward_mean
         self.reward_unit = reward_unit
         self._scenario = envs.scenario
