@@ -1,7 +1,7 @@
 """How kernels are compiled.
 
 An `entry_kernel` is called from Python, may allocate, and is cached on disk. A `kernel` is called only by
-other kernels and may not allocate, which spares it reference counting.
+other kernels and may not allocate, which spares it reference counting. An `allocating_kernel` lies between.
 
 Kernels take related arrays as one named tuple. numba needs 3 microseconds to type one that comes from Python,
 so hot paths pass a plain tuple of its fields, and the entry kernel's first line gives them their names back.
@@ -22,10 +22,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Passing a plain 0 would make numba compile the callee once more, for that literal.
 ZERO = cast(int, np.int64(0))
 
-# No "nnan" or "ninf": the solvers use infinity, and rely on comparisons with NaN being false.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
-    "error_model": "numpy",
+    "error_model": "numpy",  # dividing by 0 gives infinity or NaN, and raises nothing
+    # Fuse multiplications with additions, and ignore the sign of 0. No "nnan" or "ninf": the solvers use
+    # infinity, and rely on comparisons with NaN being false.
     "fastmath": {"contract", "nsz"},
     "no_cfunc_wrapper": True,
 }
@@ -50,6 +51,7 @@ def entry_kernel(function: Function) -> Function:
 
 
 def _jit(function: Function, **options: Any) -> Function:
+    """The option `_nrt` is numba's runtime, which allocates arrays and counts references to them."""
     return cast(Function, numba.njit(**_OPTIONS, **options)(function))
 
 
@@ -59,7 +61,8 @@ class _CompileNotice(event.Listener):
     said = False
 
     def on_start(self, event: Any) -> None:
-        if self.said or not event.data["dispatcher"].py_func.__module__.startswith("noma_"):
+        is_ours = event.data["dispatcher"].py_func.__module__.startswith("noma_")
+        if self.said or not is_ours:
             return
         self.said = True
         print(

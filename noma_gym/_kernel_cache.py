@@ -24,6 +24,9 @@ import platformdirs
 from numba.core import caching, compiler, serialize
 from numba.extending import is_jitted
 
+_CHECKSUM_BYTES = hashlib.sha256().digest_size  # a file is the checksum of its content, and then that content
+_NAME_DIGITS = 32  # of the digest in a file's name: 128 bits are too many to collide
+
 
 def cache_folder() -> Path:
     chosen = os.environ.get("NUMBA_CACHE_DIR")
@@ -44,13 +47,16 @@ class KernelCache(caching.NullCache):
             stored = self._path(signature, context.codegen()).read_bytes()
         except OSError:
             return None
-        if hashlib.sha256(stored[32:]).digest() != stored[:32]:  # as after a crash, or a full network disk
+        checksum = stored[:_CHECKSUM_BYTES]
+        content = stored[_CHECKSUM_BYTES:]
+        if hashlib.sha256(content).digest() != checksum:  # as after a crash, or a full network disk
             return None
-        return compiler.CompileResult._rebuild(context, *pickle.loads(stored[32:]))
+        return compiler.CompileResult._rebuild(context, *pickle.loads(content))
 
     def save_overload(self, signature: Any, result: Any) -> None:
         assert not result.library.has_dynamic_globals, "its code would hold addresses of this process"
-        path, content = self._path(signature, result.codegen), serialize.dumps(result._reduce())
+        path = self._path(signature, result.codegen)
+        content = serialize.dumps(result._reduce())
         partial = path.with_suffix(f".{uuid.uuid4().hex}.part")
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -66,9 +72,11 @@ class KernelCache(caching.NullCache):
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__
-        key = repr((kernel_digest(self._dispatcher), signature, codegen.magic_tuple(), versions))
+        processor = codegen.magic_tuple()
+        key = repr((kernel_digest(self._dispatcher), signature, processor, versions))
+        digest = hashlib.sha256(key.encode()).hexdigest()
         name = self._dispatcher.py_func.__name__.strip("_")
-        return cache_folder() / f"{name}-{hashlib.sha256(key.encode()).hexdigest()[:32]}.kernel"
+        return cache_folder() / f"{name}-{digest[:_NAME_DIGITS]}.kernel"
 
 
 @cache
@@ -76,17 +84,25 @@ def kernel_digest(dispatcher: Any) -> str:
     """Covers the kernel's code, and every kernel, named tuple and constant that it uses from any file."""
     function = dispatcher.py_func
     codes = list(_with_nested(function.__code__))
-    names = sorted({name for code in codes for name in code.co_names})
     parts = [function.__module__, function.__qualname__, function.__defaults__, dispatcher.targetoptions]
     for code in codes:
         constants = [value for value in code.co_consts if not isinstance(value, CodeType)]
         parts += [code.co_code, code.co_names, code.co_varnames, constants]
-    used = [function.__globals__[name] for name in names if name in function.__globals__]
-    for module in [x for x in used if isinstance(x, ModuleType) and x.__name__.partition(".")[0] != "numpy"]:
-        used += [vars(module)[name] for name in names if name in vars(module)]
-    return hashlib.sha256(
-        _described([*parts, *(x for x in used if x is not dispatcher)]).encode()
-    ).hexdigest()
+    names = sorted({name for code in codes for name in code.co_names})
+    used = _values_named(names, function.__globals__)
+    parts += [value for value in used if value is not dispatcher]  # a kernel may call itself
+    return hashlib.sha256(_described(parts).encode()).hexdigest()
+
+
+def _values_named(names: list[str], namespace: dict[str, Any]) -> list[Any]:
+    """What the names may stand for: globals, and attributes of the modules among those."""
+    values = [namespace[name] for name in names if name in namespace]
+    modules = [value for value in values if isinstance(value, ModuleType)]
+    for module in modules:
+        package, _, _ = module.__name__.partition(".")
+        if package != "numpy":  # its version stands for its contents
+            values += [vars(module)[name] for name in names if name in vars(module)]
+    return values
 
 
 def _with_nested(code: CodeType) -> Iterator[CodeType]:
@@ -102,13 +118,14 @@ def _described(value: Any) -> str:
         return kernel_digest(value)
     if isinstance(value, np.ndarray):
         return f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
-    if isinstance(value, dict | set | frozenset):
-        return str(sorted(map(_described, value.items() if isinstance(value, dict) else value)))
+    if isinstance(value, dict):
+        return str(sorted(map(_described, value.items())))
+    if isinstance(value, set | frozenset):
+        return str(sorted(map(_described, value)))
     if isinstance(value, list | tuple):
         return str([type(value).__name__, *map(_described, value)])
-    if isinstance(value, ModuleType) or callable(value):  # compiled code finds a tuple's fields by position
-        details = [
-            getattr(value, name, None) for name in ("__module__", "__name__", "_fields", "_field_defaults")
-        ]
-        return _described(details)
+    if isinstance(value, ModuleType) or callable(value):
+        # A named tuple's fields count, since compiled code finds them by position.
+        attributes = ("__module__", "__name__", "_fields", "_field_defaults")
+        return _described([getattr(value, name, None) for name in attributes])
     return repr(value)

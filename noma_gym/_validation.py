@@ -11,7 +11,16 @@ import numpy as np
 
 MAX_GBS = 256
 MAX_ANTENNAS = 256
-DEFAULT_SIZES = 8, 6  # the paper's N and M
+# The paper's N and M.
+DEFAULT_N_GBS = 8
+DEFAULT_N_ANTENNAS = 6
+DEFAULT_SIZES = DEFAULT_N_GBS, DEFAULT_N_ANTENNAS
+
+# How alike two names must be, by difflib's ratio, for one to be suggested for the other.
+_NAME_LIKENESS = 0.75
+_LIKENESS_WITHOUT_SHARED_WORDS = 0.6
+_MOST_NAMES_LISTED = 12
+_FEW_LABELS = 16  # up to this many, Python checks them sooner than numpy does
 
 
 def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:
@@ -40,13 +49,18 @@ def real_number(name: str, value: Any, low: float = -math.inf, high: float = mat
     """`value` as a finite float in [low, high]."""
     number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
     if not (math.isfinite(number) and low <= number <= high):
-        span = f" of at least {low:g}" if math.isfinite(low) else ""
-        span = f" from {low:g} to {high:g}" if math.isfinite(high) else span
+        if math.isfinite(high):
+            span = f" from {low:g} to {high:g}"
+        elif math.isfinite(low):
+            span = f" of at least {low:g}"
+        else:
+            span = ""
         raise ValueError(f"{name} must be a finite number{span}, got {value!r}")
     return number
 
 
 def true_or_false(name: str, value: Any) -> bool:
+    """`value` as a bool. No number passes for one."""
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be true or false, got {value!r}")
     return bool(value)
@@ -68,15 +82,39 @@ def suggestion(name: object, valid: Iterable[str]) -> str:
         >>> suggestion("power", ["n_gbs", "power_dbm"])
         "; the nearest valid one is 'power_dbm'"
     """
-    names, typed = {other.lstrip("-"): other for other in valid}, str(name).lstrip("-")
-    longer = [other for other in names if other.startswith((f"{typed}_", f"{typed}-"))]  # as without a unit
-    if close := difflib.get_close_matches(typed, longer or names, n=1, cutoff=0 if longer else 0.75):
-        # A word that both have, as in route_speed and route_sheet, says nothing about the rest.
-        words = [re.split("[-_]", text) for text in (typed, close[0])]
-        rest = ["".join(word for word in own if word not in other) for own, other in (words, words[::-1])]
-        if not all(rest) or difflib.SequenceMatcher(None, rest[0], rest[1]).ratio() > 0.6:
-            return f"; the nearest valid one is {names[close[0]]!r}"
-    return f"; the valid ones are {', '.join(names.values())}" if len(names) <= 12 else ""
+    spellings = {other.lstrip("-"): other for other in valid}  # flags are compared without their dashes
+    nearest = _nearest_name(str(name).lstrip("-"), list(spellings))
+    if nearest is not None:
+        return f"; the nearest valid one is {spellings[nearest]!r}"
+    if len(spellings) <= _MOST_NAMES_LISTED:
+        return f"; the valid ones are {', '.join(spellings.values())}"
+    return ""
+
+
+def _nearest_name(typed: str, names: list[str]) -> str | None:
+    """The name that was probably meant, if any is close enough."""
+    completions = [name for name in names if name.startswith((f"{typed}_", f"{typed}-"))]
+    if completions:  # as when a unit was left off
+        matches = difflib.get_close_matches(typed, completions, n=1, cutoff=0)
+    else:
+        matches = difflib.get_close_matches(typed, names, n=1, cutoff=_NAME_LIKENESS)
+    if not matches:
+        return None
+    (nearest,) = matches
+
+    # A word that both have, as in route_speed and route_sheet, says nothing about the rest.
+    typed_rest = _without_words_of(nearest, typed)
+    nearest_rest = _without_words_of(typed, nearest)
+    if not typed_rest or not nearest_rest:
+        return nearest
+    likeness = difflib.SequenceMatcher(None, typed_rest, nearest_rest).ratio()
+    return nearest if likeness > _LIKENESS_WITHOUT_SHARED_WORDS else None
+
+
+def _without_words_of(other: str, name: str) -> str:
+    """The words of `name` that `other` lacks, run together."""
+    other_words = re.split("[-_]", other)
+    return "".join(word for word in re.split("[-_]", name) if word not in other_words)
 
 
 def check_sizes(n_gbs: Any, n_antennas: Any) -> tuple[int, int]:
@@ -97,7 +135,8 @@ def check_sizes(n_gbs: Any, n_antennas: Any) -> tuple[int, int]:
 
 def numeric_array(name: str, value: Any, *, allow_complex: bool = False) -> np.ndarray:
     """`value` as an array of numbers, which may share the caller's memory."""
-    expected = f"{name} must be a rectangular array of {'' if allow_complex else 'real '}numbers"
+    numbers = "numbers" if allow_complex else "real numbers"
+    expected = f"{name} must be a rectangular array of {numbers}"
     try:
         array = np.asarray(value)
     except (TypeError, ValueError) as error:
@@ -123,14 +162,16 @@ def check_labels(name: str, value: Any, shape: tuple[int, ...], highest: int, ad
     array = numeric_array(name, value)
     if array.shape != shape:
         raise ValueError(f"{name} must have shape {shape}, one label for each GBS, got shape {array.shape}")
-    if array.dtype.kind != "f":
+    if array.dtype.kind != "f":  # a hot path, so valid integers are let through with the least work
         labels = array.astype(np.int64, order="C")
-        # This is a hot path. Python is quicker on a few labels, and in numpy negative ones wrap to huge ones.
-        if labels.size > 16:
-            if labels.view(np.uint64).max() <= highest:
-                return labels
-        elif not (values := sorted(labels.ravel().tolist())) or 0 <= values[0] <= values[-1] <= highest:
+        if labels.size > _FEW_LABELS:
+            in_range = labels.view(np.uint64).max() <= highest  # negative ones wrap to huge ones
+        else:
+            ascending = sorted(labels.ravel().tolist())
+            in_range = not ascending or 0 <= ascending[0] <= ascending[-1] <= highest
+        if in_range:
             return labels
     valid = (array >= 0) & (array <= highest) & (array == np.round(array))
-    require(name, array, valid, f"whole labels from 0 to {highest}", advice * bool((array > highest).any()))
+    any_too_high = (array > highest).any()
+    require(name, array, valid, f"whole labels from 0 to {highest}", advice if any_too_high else "")
     return array.astype(np.int64, order="C")

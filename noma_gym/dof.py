@@ -61,14 +61,21 @@ def most_streams(n_gbs: int, n_antennas: int, n_occupied: int, cooperation: bool
     if n_occupied <= n_antennas:
         return min(n_gbs, n_antennas)
     most = max_dof(n_occupied, n_antennas)  # without backhaul, an available decoder only adds a null
-    for n_forwarded in range(1, min(n_gbs - n_occupied, n_antennas) + 1 if cooperation else 0):
+    if not cooperation:
+        return most
+    n_available = n_gbs - n_occupied
+    for n_forwarded in range(1, min(n_available, n_antennas) + 1):
         # Each of these streams has one available decoder, and is nulled at all other streams' decoders.
+        # So the other streams may have M - n_forwarded decoders in all, and each of them needs enough to
+        # leave it at most M - 1 nulls.
         group_size = n_occupied + n_forwarded - n_antennas + 1
-        most = max(most, n_forwarded + (n_antennas - n_forwarded) // group_size)
+        n_other_streams = (n_antennas - n_forwarded) // group_size
+        most = max(most, n_forwarded + n_other_streams)
     return most
 
 
 def stream_limit(batch: InstanceBatch) -> int:
     """The most streams that any draw of the batch could carry if its channels were generic."""
-    counts, linked = set(batch.occupied.sum(axis=1).tolist()), batch.backhaul is not None
-    return max(most_streams(batch.n_gbs, batch.n_antennas, count, linked) for count in counts)
+    occupied_counts = set(batch.occupied.sum(axis=1).tolist())
+    cooperation = batch.backhaul is not None
+    return max(most_streams(batch.n_gbs, batch.n_antennas, count, cooperation) for count in occupied_counts)

@@ -53,7 +53,8 @@ def fresh_total(tmp_path, monkeypatch):
         return __import__("totals").total
 
     def forget():
-        sys.modules.pop("totals", None), sys.modules.pop("limits", None)
+        sys.modules.pop("totals", None)
+        sys.modules.pop("limits", None)
 
     yield load
     forget()
@@ -71,17 +72,20 @@ def fresh_total(tmp_path, monkeypatch):
 )
 def test_the_cache_sees_changes_in_other_files(fresh_total, old, new, expected):
     assert fresh_total()(1) == 1112
-    assert (again := fresh_total())(1) == 1112 and again.stats.cache_hits
+    again = fresh_total()
+    assert again(1) == 1112 and again.stats.cache_hits
     assert fresh_total(old, new)(1) == expected
 
 
 def test_each_processor_and_signature_has_a_file_of_its_own(fresh_total, tmp_path, monkeypatch):
     total = fresh_total()
-    total(1), total(0.5)
+    total(1)
+    total(0.5)
     ours = set((tmp_path / "noma_gym").iterdir())
     with monkeypatch.context() as patch:
         patch.setattr(type(total.targetctx.codegen()), "magic_tuple", lambda self: ("another processor",))
-        assert (other := fresh_total())(1) == 1112 and not other.stats.cache_hits
+        other = fresh_total()
+        assert other(1) == 1112 and not other.stats.cache_hits
     assert len(ours) == 2 and len(set((tmp_path / "noma_gym").iterdir()) - ours) == 1
     for path in ours:
         path.write_bytes(path.read_bytes()[:-9])
