@@ -5,11 +5,18 @@ It replaces the constraint `|y_k| >= need_k` of `multicast` by the convex hull o
 
     Re(exp(-i m_k) y_k) >= need_k cos(t_k),    |arg(y_k) - m_k| <= t_k
 
-A user whose phase is still free has no constraint. The least `|w|^2` under these, from `least_distance`, is a
-bound for every beam in the node. A node is dropped once its bound is within the tolerance of the best beam so
-far. Otherwise it halves the arc of the user that its own beam leaves furthest short.
+A user whose phase is still free has no constraint. Each node also has Lagrange multipliers lambda, and with
+them coordinates x, which `metric.py` explains. So every beam in the node has
 
-Each node also improves the Lagrange multipliers that it inherits, which `metric.py` explains.
+    |w|^2 >= sum(lambda_k need_k^2) + the least |x|^2 under those constraints, from `least_distance`
+
+The search repeats four steps:
+
+1. Bound the node. If the bound is below the cutoff, which is the best |w|^2 so far less the tolerance, try
+   the node's own beam as well.
+2. Choose between better multipliers for the same node, and a user to branch on.
+3. Branch: halve that user's arc, go on with one half, and leave the other open.
+4. Back up to the latest open node, once a node's bound reaches the cutoff.
 """
 
 import math
@@ -18,25 +25,34 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym._compiled import ZERO, allocating_kernel, kernel
-from noma_gym.beamforming.least_distance import (
-    ANY_PHASE,
-    ARC,
-    CONSTRAINT,
-    Problem,
-    least_distance,
-    norm_at_need,
-    warm_start,
-)
-from noma_gym.beamforming.local_optimum import descend, phase_of
+from noma_gym.beamforming.least_distance import ANY_PHASE, least_distance, norm_at_need, warm_start
+from noma_gym.beamforming.local_optimum import POLISH_SHARE, descend, phase_of
 from noma_gym.beamforming.metric import Ascent, Metric, constant_term, raise_bound, reset_metric
 from noma_gym.beamforming.null_space import squared
-from noma_gym.beamforming.workspace import Scratch
+from noma_gym.beamforming.workspace import ARC, CONSTRAINT, Problem, Scratch
 
 _MAX_OPEN_NODES = 512
-_MARGIN = 1e-10  # taken off a bound, times the multipliers' part of it, for rounding in the coordinates
-_STEPS, _BARRIER, _LEAST_GAIN = 4, 0.05, 0.004  # at each node; the last two are shares of its gap
+_CURRENT = ZERO  # the row of `_Nodes` that is being worked on
+
+# Allowances for rounding.
+_CONSTANT_MARGIN = 1e-10  # this share of the multipliers' part of a bound is given up
+_NEGLIGIBLE_SHORTFALL = 1e-10  # a user that lacks less of its need counts as served
+_NARROWEST_EDGE = 1.0 - 1e-14  # an arc whose half-width has this cosine cannot be halved
+
+# The rest set only how fast the search is. At the root, barriers and rises are shares of the cutoff.
+_ROOT_BARRIERS = (0.1, 0.03, 0.01)  # one for each round of ascent
+_ROOT_STEPS_PER_USER = 3
+_ROOT_LEAST_RISE = 1e-4
+# At other nodes they are shares of the gap between the bound and the cutoff.
+_NODE_BARRIER = 0.05
+_NODE_STEPS = 4
+_NODE_LEAST_RISE = 0.004
+_MAX_ASCENTS = 4  # rounds of such steps before a node is split
+_URGENCY_GROWTH = 2.0  # how much bolder each round is than the last
 _MOST_WASTE = 50.0  # past this, a node does better to drop its multipliers than to split
-_MOST_ROUNDS, _URGENCY = 4, 2.0  # of such steps before a node is split, and how much bolder each round is
+# Added to the multipliers where they weigh the users, so that users without one count too.
+_BASE_WEIGHT_AT_ROOT = 1e-3
+_BASE_WEIGHT_OF_SHORTFALL = 0.1
 
 
 class Limits(NamedTuple):
@@ -48,45 +64,55 @@ class Limits(NamedTuple):
     max_nodes: int
 
 
-class _OpenNodes(NamedTuple):
-    """The stack. A node keeps its own arcs, and its parent's multipliers and results."""
+class _Nodes(NamedTuple):
+    """The current node in row 0, and the stack of open nodes from row 1 on.
+
+    The search's `Problem` and `Metric` are views of row 0. An open node has its own arcs, and the rest from
+    its parent.
+    """
 
     arcs: np.ndarray  # (D, K) ARC
     active: np.ndarray  # (D, A) CONSTRAINT
-    counts: np.ndarray  # (D,) how many of those constraints there are
-    bounds: np.ndarray  # (D,)
-    users: np.ndarray  # (D, K + d, d)
+    n_active: np.ndarray  # (D,)
+    bounds: np.ndarray  # (D,) on |w|^2
+    users: np.ndarray  # (D, K + d, d) in the node's coordinates
     multipliers: np.ndarray  # (D, K)
     stretch: np.ndarray  # (D, K)
 
 
 @kernel
-def _halves(middle: complex, edge: complex, signal: complex) -> tuple[complex, complex, complex]:
-    """Split an arc: the middle of the half nearer to `signal`, that of the other, and their edge."""
-    if edge == ANY_PHASE:
-        return phase_of(signal), -phase_of(signal), 1.0j
-    half = phase_of(1.0 + edge)
-    turn = half if (signal * middle.conjugate()).imag > 0.0 else half.conjugate()
-    return middle * turn, middle * turn.conjugate(), half
+def _start_at_root(users: np.ndarray, problem: Problem, metric: Metric, cutoff: float) -> None:
+    """Approach the semidefinite relaxation's multipliers, and fix the phase of the user that counts most."""
+    n_users = len(metric.need)
+    reset_metric(users, problem, metric)
+    for k in range(n_users):
+        problem.arcs[k].middle = 1.0
+        problem.arcs[k].edge = ANY_PHASE
+        problem.signals[k] = 0.0
+    for barrier in _ROOT_BARRIERS:
+        ascent = Ascent(
+            n_steps=_ROOT_STEPS_PER_USER * n_users,
+            barrier=barrier * cutoff,
+            least_rise=_ROOT_LEAST_RISE * cutoff,
+            urgency=1.0,
+        )
+        raise_bound(problem, metric, ascent, ZERO)
+    largest_weight = 0.0
+    user = 0
+    for k in range(n_users):
+        weight = (metric.multipliers[k] + _BASE_WEIGHT_AT_ROOT) * metric.need[k] ** 2
+        if weight > largest_weight:
+            largest_weight = weight
+            user = k
+    problem.arcs[user].edge = 1.0  # an arc of no width, which loses nothing: a beam's common phase is free
 
 
 @kernel
-def _copy(source: np.ndarray, target: np.ndarray, count: int) -> None:
-    for i in range(count):
-        target[i] = source[i]
-
-
-@kernel
-def _copy_rows(source: np.ndarray, target: np.ndarray) -> None:
-    for k in range(source.shape[0]):
-        for m in range(source.shape[1]):
-            target[k, m] = source[k, m]
-
-
-@kernel
-def _resume(problem: Problem, n_users: int, count: int) -> int:
-    """Get ready to solve a node in new coordinates. Only users with an arc can have a constraint."""
-    users, arcs = problem.users, problem.arcs
+def _warm_start_node(problem: Problem, n_users: int, n_active: int) -> int:
+    """`warm_start` in the node's coordinates. Only users with an arc can have a constraint."""
+    users = problem.users
+    arcs = problem.arcs
+    n_dims = users.shape[1]
     for k in range(n_users):
         if arcs[k].edge == ANY_PHASE:
             continue
@@ -94,150 +120,234 @@ def _resume(problem: Problem, n_users: int, count: int) -> int:
         for other in range(k):
             if arcs[other].edge != ANY_PHASE:
                 product = 0.0j
-                for m in range(users.shape[1]):
+                for m in range(n_dims):
                     product += users[k, m] * users[other, m].conjugate()
-                problem.gram[k, other], problem.gram[other, k] = product, product.conjugate()
-    return warm_start(problem, min(count, 2 * users.shape[1]))
-
-
-@kernel
-def _start(users: np.ndarray, problem: Problem, metric: Metric, cutoff: float) -> None:
-    """Approach the semidefinite relaxation's multipliers, and fix the phase of the user that counts most."""
-    n_users = len(metric.need)
-    reset_metric(users, problem, metric)
-    for k in range(n_users):
-        problem.arcs[k].middle, problem.arcs[k].edge, problem.signals[k] = 1.0, ANY_PHASE, 0.0
-    for barrier in (0.1, 0.03, 0.01):
-        raise_bound(problem, metric, Ascent(3 * n_users, barrier * cutoff, 1e-4 * cutoff, 1.0), ZERO)
-    most, user = 0.0, 0
-    for k in range(n_users):
-        weight = (metric.multipliers[k] + 1e-3) * metric.need[k] ** 2
-        if weight > most:
-            most, user = weight, k
-    problem.arcs[user].edge = 1.0  # a common phase is free
-
-
-@kernel
-def _descend_from_node(
-    plain: Problem, scratch: Scratch, problem: Problem, n_users: int, gap: float, best_norm: float
-) -> float:
-    """Take the node's beam to a local optimum, which branching alone would reach only very slowly."""
-    n_dims = problem.users.shape[1]
-    for m in range(n_dims):
-        plain.point[m] = 0.0
-        for other in range(n_dims):
-            plain.point[m] += problem.users[n_users + m, other] * problem.point[other]
-    return descend(plain, scratch, n_users, n_dims, 1e-3 * gap, best_norm)[0]
+                problem.gram[k, other] = product
+                problem.gram[other, k] = product.conjugate()
+    return warm_start(problem, min(n_active, 2 * n_dims))
 
 
 @kernel
 def _beam_norm(problem: Problem, metric: Metric) -> float:
-    """|w|^2 of the node's beam once it is scaled to serve every user. Refreshes `signals`."""
-    norm, worst = norm_at_need(problem, len(metric.need), problem.users.shape[1])
-    rest = 0.0
+    """|w|^2 = |x|^2 + sum(lambda_k |y_k|^2) of the node's beam, once it is scaled to serve every user.
+
+    Refreshes `signals`.
+    """
+    norm_in_x, worst = norm_at_need(problem, len(metric.need), problem.users.shape[1])
+    weighted_power = 0.0
     for k in range(len(metric.need)):
-        rest += metric.multipliers[k] * metric.stretch[k] ** 2 * squared(problem.signals[k])
-    return norm + rest * problem.need[worst] ** 2 / squared(problem.signals[worst])
+        weighted_power += metric.multipliers[k] * metric.stretch[k] ** 2 * squared(problem.signals[k])
+    return norm_in_x + weighted_power * problem.need[worst] ** 2 / squared(problem.signals[worst])
 
 
 @kernel
-def _neediest(problem: Problem, metric: Metric) -> tuple[int, float]:
-    """The user to branch on, or -1; and what the bound loses to idle multipliers, over what users lack."""
-    largest, user, wasted, missing = 0.0, -1, 0.0, 0.0
+def _descend_from_node(
+    original: Problem, scratch: Scratch, problem: Problem, n_users: int, gap: float, best_norm: float
+) -> float:
+    """Take the node's beam to a local optimum, which branching alone would reach only very slowly."""
+    n_dims = problem.users.shape[1]
+    for m in range(n_dims):  # w = B^(-1/2) x
+        original.point[m] = 0.0
+        for other in range(n_dims):
+            original.point[m] += problem.users[n_users + m, other] * problem.point[other]
+    best_norm, _ = descend(original, scratch, n_users, n_dims, POLISH_SHARE * gap, best_norm)
+    return best_norm
+
+
+@kernel
+def _choose_user(problem: Problem, metric: Metric) -> tuple[int, float]:
+    """The user that the node's beam leaves furthest short and whose arc can be halved, or -1; and the waste.
+
+    The bound falls short of the beam's |w|^2 in two ways. Multipliers on users that have more than they need
+    lose some, which lower multipliers would mend. Other users lack signal, which branching would mend. The
+    waste is the first loss over the second.
+    """
+    largest_shortfall = 0.0
+    user = -1
+    surplus = 0.0
+    deficit = 0.0
     for k in range(len(metric.need)):
-        served, need = squared(problem.signals[k]) / problem.need[k] ** 2, metric.need[k]
+        served = squared(problem.signals[k]) / problem.need[k] ** 2
+        need = metric.need[k]
         if served >= 1.0:
-            wasted += metric.multipliers[k] * (served - 1.0) * need * need
+            surplus += metric.multipliers[k] * (served - 1.0) * need * need
             continue
-        missing += (metric.multipliers[k] + 0.1) * (1.0 - served) * need * need
-        shortfall = (1.0 - math.sqrt(served) - 1e-10) * need
-        if shortfall > largest and problem.arcs[k].edge.real < 1.0 - 1e-14:
-            largest, user = shortfall, k
-    return user, wasted / (missing + 1e-300)
+        deficit += (metric.multipliers[k] + _BASE_WEIGHT_OF_SHORTFALL) * (1.0 - served) * need * need
+        shortfall = (1.0 - math.sqrt(served) - _NEGLIGIBLE_SHORTFALL) * need
+        if shortfall > largest_shortfall and problem.arcs[k].edge.real < _NARROWEST_EDGE:
+            largest_shortfall = shortfall
+            user = k
+    return user, surplus / (deficit + 1e-300)  # never 0 / 0
+
+
+@kernel
+def _node_ascent(gap: float, n_ascents: int) -> Ascent:
+    """The next round for a node whose bound is `gap` below the cutoff, and that has had `n_ascents`."""
+    return Ascent(
+        n_steps=_NODE_STEPS,
+        barrier=_NODE_BARRIER * gap,
+        least_rise=_NODE_LEAST_RISE * gap,
+        urgency=_URGENCY_GROWTH**n_ascents,
+    )
+
+
+@kernel
+def _copy_node(nodes: _Nodes, source: int, target: int) -> None:
+    nodes.bounds[target] = nodes.bounds[source]
+    nodes.n_active[target] = nodes.n_active[source]
+    for i in range(nodes.n_active[source]):
+        nodes.active[target, i] = nodes.active[source, i]
+    for k in range(nodes.arcs.shape[1]):
+        nodes.arcs[target, k] = nodes.arcs[source, k]
+        nodes.multipliers[target, k] = nodes.multipliers[source, k]
+        nodes.stretch[target, k] = nodes.stretch[source, k]
+    for k in range(nodes.users.shape[1]):
+        for m in range(nodes.users.shape[2]):
+            nodes.users[target, k, m] = nodes.users[source, k, m]
+
+
+@kernel
+def _branch(nodes: _Nodes, user: int, signal: complex, bound: float, n_active: int, free_row: int) -> None:
+    """Halve the user's arc. The current node keeps the half nearer to `signal`; `free_row` gets the other."""
+    arc = nodes.arcs[_CURRENT, user]
+    if arc.edge == ANY_PHASE:
+        near_middle = phase_of(signal)
+        far_middle = -near_middle
+        arc.edge = 1.0j
+    else:
+        half_edge = phase_of(1.0 + arc.edge)  # half the angle
+        is_anticlockwise = (signal * arc.middle.conjugate()).imag > 0.0
+        turn = half_edge if is_anticlockwise else half_edge.conjugate()
+        near_middle = arc.middle * turn
+        far_middle = arc.middle * turn.conjugate()
+        arc.edge = half_edge
+    nodes.bounds[_CURRENT] = bound
+    nodes.n_active[_CURRENT] = n_active
+    arc.middle = far_middle
+    _copy_node(nodes, _CURRENT, free_row)
+    arc.middle = near_middle
+
+
+@kernel
+def _back_up(nodes: _Nodes, row: int, problem: Problem, metric: Metric) -> tuple[float, int]:
+    """Make the open node in `row` the current one. Return its bound, and its number of active constraints."""
+    _copy_node(nodes, row, _CURRENT)
+    for k in range(len(metric.need)):
+        problem.need[k] = metric.need[k] / metric.stretch[k]
+    return nodes.bounds[_CURRENT], nodes.n_active[_CURRENT]
 
 
 @kernel
 def _search(
-    plain: Problem,
+    original: Problem,
     scratch: Scratch,
     problem: Problem,
     metric: Metric,
-    stack: _OpenNodes,
+    nodes: _Nodes,
     limits: Limits,
     best_norm: float,
 ) -> tuple[float, float]:
-    arcs, n_users, n_dims = problem.arcs, len(metric.need), problem.users.shape[1]
+    """The loop of `branch_and_bound`. `original` is in w, and `problem` is the current node's, in x."""
+    n_users = len(metric.need)
+    n_dims = problem.users.shape[1]
     cutoff = min(best_norm / (1.0 + limits.gap), limits.ceiling)
-    _start(plain.users, problem, metric, cutoff)
-    unresolved, node_bound = math.inf, 0.0
-    top = count = n_rounds = ZERO
+    _start_at_root(original.users, problem, metric, cutoff)
+    node_bound = 0.0  # the highest that the current node or an ancestor has had
+    closed_bound = math.inf  # the lowest of any node that was left unsplit; it matters if below the cutoff
+    n_open = ZERO
+    n_active = ZERO
+    n_ascents = ZERO  # at the current node
     for _ in range(limits.max_nodes):
-        constant = constant_term(metric) * (1.0 - _MARGIN)
-        count = _resume(problem, n_users, count)
-        bound, count = least_distance(problem, n_users, n_dims, count, cutoff - constant)
-        if not bound >= cutoff - constant:
-            bound += constant
-            node_bound = bound if bound > node_bound else node_bound
+        # Bound: |w|^2 >= sum(lambda_k need_k^2) + the least |x|^2.
+        constant = constant_term(metric) * (1.0 - _CONSTANT_MARGIN)
+        n_active = _warm_start_node(problem, n_users, n_active)
+        least_in_x, n_active = least_distance(problem, n_users, n_dims, n_active, cutoff - constant)
+        is_pruned = least_in_x >= cutoff - constant
+        if not is_pruned:
+            bound = least_in_x + constant
+            if bound > node_bound:
+                node_bound = bound
             if _beam_norm(problem, metric) < best_norm:
-                best_norm = _descend_from_node(plain, scratch, problem, n_users, limits.gap, best_norm)
+                best_norm = _descend_from_node(original, scratch, problem, n_users, limits.gap, best_norm)
                 if best_norm < limits.enough:
                     break
-            cutoff = min(best_norm / (1.0 + limits.gap), limits.ceiling)
-            user, waste = _neediest(problem, metric)
-            if node_bound < cutoff and top < len(stack.bounds):
-                signal, gap = problem.signals[user], cutoff - bound
-                ascent = Ascent(_STEPS, _BARRIER * gap, _LEAST_GAIN * gap, _URGENCY**n_rounds)
-                if n_rounds < _MOST_ROUNDS and raise_bound(problem, metric, ascent, count) and waste > 1.0:
-                    n_rounds += 1
-                    continue
+                cutoff = min(best_norm / (1.0 + limits.gap), limits.ceiling)
+
+            if node_bound < cutoff and n_open + 1 < len(nodes.bounds):
+                # Choose: improve the multipliers, and bound this node again if they were the larger loss.
+                user, waste = _choose_user(problem, metric)
+                signal = problem.signals[user]  # before the ascent moves it
+                if n_ascents < _MAX_ASCENTS:
+                    ascent = _node_ascent(cutoff - bound, n_ascents)
+                    changed = raise_bound(problem, metric, ascent, n_active)
+                    if changed and waste > 1.0:
+                        n_ascents += 1
+                        continue
+
+                # Branch.
                 if user >= 0 and waste < _MOST_WASTE:
-                    near, arcs[user].middle, arcs[user].edge = _halves(
-                        arcs[user].middle, arcs[user].edge, signal
-                    )
-                    _copy(arcs, stack.arcs[top], n_users)
-                    _copy(problem.active, stack.active[top], count)
-                    _copy_rows(problem.users, stack.users[top])
-                    _copy(metric.multipliers, stack.multipliers[top], n_users)
-                    _copy(metric.stretch, stack.stretch[top], n_users)
-                    stack.bounds[top], stack.counts[top] = node_bound, count
-                    arcs[user].middle, top, n_rounds = near, top + 1, 0
+                    n_open += 1
+                    _branch(nodes, user, signal, node_bound, n_active, n_open)
+                    n_ascents = 0
                     continue
-                if constant_term(metric) > 0.0 or constant > 0.0:  # without multipliers a node always closes
-                    reset_metric(plain.users, problem, metric)
-                    count, n_rounds = 0, _MOST_ROUNDS
+
+                # Neither helps, so bound the node again with no multipliers. It then always closes.
+                if constant_term(metric) > 0.0 or constant > 0.0:
+                    reset_metric(original.users, problem, metric)
+                    n_active = 0
+                    n_ascents = _MAX_ASCENTS
                     continue
-            unresolved = min(unresolved, node_bound)
-        if top == 0:
-            return best_norm, min(cutoff, unresolved)
-        top, n_rounds = top - 1, 0
-        node_bound, count = stack.bounds[top], stack.counts[top]
-        _copy(stack.arcs[top], arcs, n_users)
-        _copy(stack.active[top], problem.active, count)
-        _copy_rows(stack.users[top], problem.users)
-        for k in range(n_users):
-            metric.multipliers[k], metric.stretch[k] = stack.multipliers[top, k], stack.stretch[top, k]
-            problem.need[k] = metric.need[k] / metric.stretch[k]
-    for node in range(top):
-        node_bound = min(node_bound, stack.bounds[node])
-    return best_norm, min(min(cutoff, unresolved), node_bound)
+            closed_bound = min(closed_bound, node_bound)
+
+        # Back up.
+        if n_open == 0:
+            return best_norm, min(cutoff, closed_bound)
+        node_bound, n_active = _back_up(nodes, n_open, problem, metric)
+        n_open -= 1
+        n_ascents = 0
+
+    # The search was cut short, so the best beam may lie in the current node or in any open one.
+    for row in range(1, n_open + 1):
+        node_bound = min(node_bound, nodes.bounds[row])
+    return best_norm, min(min(cutoff, closed_bound), node_bound)
 
 
 @allocating_kernel
 def branch_and_bound(
-    plain: Problem, scratch: Scratch, limits: Limits, n_users: int, n_dims: int, best_norm: float
+    original: Problem, scratch: Scratch, limits: Limits, n_users: int, n_dims: int, best_norm: float
 ) -> tuple[float, float]:
-    """Return the least |w|^2 found, whose beam is in `scratch.best`, and a bound below every feasible one."""
-    depth = min(_MAX_OPEN_NODES, limits.max_nodes)
-    rows = np.empty((depth + 1, n_users + n_dims, n_dims), np.complex128)
-    reals, by_node = np.empty((4, n_users), np.float64), np.empty((2 * depth, n_users), np.float64)
-    arcs, active = np.empty((depth + 1, n_users), ARC), np.empty((depth + 1, len(plain.active)), CONSTRAINT)
-    counts, bounds = np.empty(depth, np.int64), np.empty(depth, np.float64)
-    stack = _OpenNodes(arcs[1:], active[1:], counts, bounds, rows[1:], by_node[:depth], by_node[depth:])
-    metric = Metric(reals[0], reals[1], plain.need[:n_users], reals[2])
-    # The nodes share only `direction` and `factor` with the descents, and each node fills those anew.
-    square = np.empty((1, n_users + 2, n_users), np.complex128)[0]
-    gram, point, signals = square[2:], square[0], square[1]
-    problem = Problem(
-        rows[0], gram, reals[3], arcs[0], active[0], plain.direction, plain.factor, point, signals
+    """Return the least |w|^2 found, whose beam is in `scratch.best`, and a bound below every feasible one.
+
+    `best_norm` is |w|^2 of the beam that `scratch.best` holds at the start.
+    """
+    n_rows = 1 + min(_MAX_OPEN_NODES, limits.max_nodes)
+    nodes = _Nodes(
+        arcs=np.empty((n_rows, n_users), ARC),
+        active=np.empty((n_rows, len(original.active)), CONSTRAINT),
+        n_active=np.empty(n_rows, np.int64),
+        bounds=np.empty(n_rows, np.float64),
+        users=np.empty((n_rows, n_users + n_dims, n_dims), np.complex128),
+        multipliers=np.empty((n_rows, n_users), np.float64),
+        stretch=np.empty((n_rows, n_users), np.float64),
     )
-    return _search(plain, scratch, problem, metric, stack, limits, best_norm)
+    metric = Metric(
+        multipliers=nodes.multipliers[_CURRENT],
+        stretch=nodes.stretch[_CURRENT],
+        need=original.need[:n_users],
+        norms=np.empty(n_users, np.float64),
+    )
+    # Three axes, as in `workspace`, so that each type of allocation is compiled once.
+    complex_block = np.empty((1, 2 + n_users, n_users), np.complex128)[0]
+    problem = Problem(
+        users=nodes.users[_CURRENT],
+        need=np.empty(n_users, np.float64),
+        arcs=nodes.arcs[_CURRENT],
+        active=nodes.active[_CURRENT],
+        # These two are shared with the descents, since each node fills them anew.
+        direction=original.direction,
+        factor=original.factor,
+        point=complex_block[0],
+        signals=complex_block[1],
+        gram=complex_block[2:],
+    )
+    return _search(original, scratch, problem, metric, nodes, limits, best_norm)

@@ -81,7 +81,8 @@ def check_beams(instance: Instance, assignment: ArrayLike, beamformers: ArrayLik
     require("beamformers", beams, np.isfinite(beams), "finite")
     labels = check_labels("assignment", assignment, (n_gbs,), len(beams))
 
-    sinr, interference_w = np.zeros(n_gbs), np.zeros(n_gbs)
+    sinr = np.zeros(n_gbs)
+    interference_w = np.zeros(n_gbs)
     for n in range(n_gbs):
         received_w = dict(enumerate(np.abs(beams @ instance.channels[n].conj()) ** 2, start=1))
         cancelled = _cancelled_streams(instance, labels, n)
@@ -90,13 +91,20 @@ def check_beams(instance: Instance, assignment: ArrayLike, beamformers: ArrayLik
     rates = _capacity(np.array([min(sinr[labels == j + 1], default=0.0) for j in range(len(beams))]))
     leakage = (interference_w / instance.noise)[instance.occupied | (labels > 0)].max(initial=0)
 
-    with_uav = without_uav = None
+    with_uav = None
+    without_uav = None
     if (own_w := instance.user_power) is not None:
         without_uav = _capacity(own_w / (instance.noise - own_w))
         with_uav = _capacity(own_w / (instance.noise - own_w + interference_w))
-    power_w = float(np.sum(np.abs(beams) ** 2))
     return BeamCheck(
-        sinr, rates, float(rates.sum()), interference_w, float(leakage), power_w, with_uav, without_uav
+        sinr=sinr,
+        rates=rates,
+        sum_rate=float(rates.sum()),
+        interference_w=interference_w,
+        leakage=float(leakage),
+        power_w=float(np.sum(np.abs(beams) ** 2)),
+        user_rates=with_uav,
+        user_rates_without_uav=without_uav,
     )
 
 

@@ -10,7 +10,7 @@ No group gains more than its worst pair, so this is also a bound for any number 
 In two dimensions a unit beam is, but for its phase, a point x on the unit sphere of three real dimensions
 (the Bloch sphere). Each user's gain is affine in x, with the user's own point s_k:
 
-    gain_k = reach_k (1 + s_k . x) / 2
+    gain_k = reach_k (1 + s_k . x) / 2 = mean_k + slope_k . x
 
 So the least gain is highest at some s_k, or where two or three users tie, and all those points are tried.
 """
@@ -21,9 +21,13 @@ import numpy as np
 
 from noma_gym._compiled import kernel
 from noma_gym.beamforming.null_space import squared
+from noma_gym.beamforming.workspace import MEAN_GAIN, SLOPE_X, SLOPE_Y, SLOPE_Z
 
 Vector = tuple[float, float, float]
-_MEAN = 3  # a row of `planes` is a gain's slope on the Bloch sphere, and then its mean
+
+_FLAT_SLOPE = 1e-40  # a squared slope below this share of the squared mean gain points nowhere
+_MEETS_PAIR_BOUND = 1.0 - 1e-12  # a gain with this share of the pair bound is the optimum, but for rounding
+_SPHERE_ROUNDING = 1e-13  # the error in any gain on the sphere, as a share of the largest mean gain
 
 
 @kernel
@@ -47,9 +51,11 @@ def pair_bound(users: np.ndarray, reach: np.ndarray, n_users: int, n_dims: int, 
             product = 0.0j
             for m in range(n_dims):
                 product += users[k, m] * users[other, m].conjugate()
-            gram[k, other], gram[other, k] = product, product.conjugate()
+            gram[k, other] = product
+            gram[other, k] = product.conjugate()
             if min(reach[k], reach[other]) < 2.0 * bound:  # a pair keeps at least half the weaker gain
-                bound = min(bound, pair_gain(reach[k], reach[other], math.sqrt(squared(product))))
+                cosine = math.sqrt(squared(product))
+                bound = min(bound, pair_gain(reach[k], reach[other], cosine))
     return bound
 
 
@@ -64,60 +70,71 @@ def _cross(a: Vector, b: Vector) -> Vector:
 
 
 @kernel
-def _mix(s: float, a: Vector, t: float, b: Vector) -> Vector:
+def _combine(s: float, a: Vector, t: float, b: Vector) -> Vector:
+    """s a + t b."""
     return s * a[0] + t * b[0], s * a[1] + t * b[1], s * a[2] + t * b[2]
 
 
 @kernel
 def _slope(planes: np.ndarray, user: int) -> Vector:
-    return planes[user, 0], planes[user, 1], planes[user, 2]
+    return planes[user, SLOPE_X], planes[user, SLOPE_Y], planes[user, SLOPE_Z]
 
 
 @kernel
 def _tie_plane(planes: np.ndarray, i: int, j: int) -> tuple[Vector, float]:
-    """The unit normal and offset of the plane where users i and j tie; NaN if they are the same user."""
-    normal = _mix(1.0, _slope(planes, i), -1.0, _slope(planes, j))
-    scale = 1.0 / math.sqrt(_dot(normal, normal))
-    return _mix(scale, normal, 0.0, normal), (planes[j, _MEAN] - planes[i, _MEAN]) * scale
+    """The plane normal . x = offset where users i and j tie, with |normal| = 1; NaN if they coincide."""
+    difference = _combine(1.0, _slope(planes, i), -1.0, _slope(planes, j))
+    scale = 1.0 / math.sqrt(_dot(difference, difference))
+    normal = _combine(scale, difference, 0.0, difference)
+    return normal, (planes[j, MEAN_GAIN] - planes[i, MEAN_GAIN]) * scale
 
 
 @kernel
-def _better(planes: np.ndarray, n_users: int, x: Vector, best: float, best_x: Vector) -> tuple[float, Vector]:
-    value = math.inf
+def _better_of(
+    planes: np.ndarray, n_users: int, candidate: Vector, best_gain: float, best: Vector
+) -> tuple[float, Vector]:
+    """The worst user's gain at `candidate`, and that point, if it beats `best_gain` at `best`; else those."""
+    least_gain = math.inf
     for k in range(n_users):
-        gain = planes[k, _MEAN] + _dot(_slope(planes, k), x)
-        if not gain > best:  # written so that a NaN from a degenerate candidate is rejected
-            return best, best_x
-        value = min(value, gain)
-    return value, x
+        gain = planes[k, MEAN_GAIN] + _dot(_slope(planes, k), candidate)
+        if not gain > best_gain:  # written so that a NaN from a degenerate candidate is rejected
+            return best_gain, best
+        least_gain = min(least_gain, gain)
+    return least_gain, candidate
 
 
 @kernel
 def _best_tie_of_two(planes: np.ndarray, i: int, j: int) -> Vector:
+    """The point with the highest gain on the circle where users i and j tie."""
     normal, offset = _tie_plane(planes, i, j)
-    uphill = _cross(normal, _cross(_slope(planes, i), normal))
-    if _dot(uphill, uphill) < 1e-40 * planes[i, _MEAN] ** 2:  # orthogonal users: the whole circle ties
-        uphill = _cross(normal, (1.0, 0.0, 0.0) if abs(normal[0]) < 0.5 else (0.0, 1.0, 0.0))
-    return _mix(offset, normal, math.sqrt((1.0 - offset * offset) / _dot(uphill, uphill)), uphill)
+    uphill = _cross(normal, _cross(_slope(planes, i), normal))  # the part of the slope within the plane
+    if _dot(uphill, uphill) < _FLAT_SLOPE * planes[i, MEAN_GAIN] ** 2:
+        # The users are orthogonal, so any point of the circle will do.
+        across = (1.0, 0.0, 0.0) if abs(normal[0]) < 0.5 else (0.0, 1.0, 0.0)
+        uphill = _cross(normal, across)
+    to_sphere = math.sqrt((1.0 - offset * offset) / _dot(uphill, uphill))
+    return _combine(offset, normal, to_sphere, uphill)
 
 
 @kernel
 def _ties_of_three(planes: np.ndarray, i: int, j: int, k: int) -> tuple[Vector, Vector]:
-    # Planes through the weakest user are the least parallel.
-    if planes[j, _MEAN] < planes[i, _MEAN]:
+    """The two points of the sphere on the line where three users tie; NaN if the line misses it."""
+    # Make i the weakest user, since the planes through it are the least parallel.
+    if planes[j, MEAN_GAIN] < planes[i, MEAN_GAIN]:
         i, j = j, i
-    if planes[k, _MEAN] < planes[i, _MEAN]:
+    if planes[k, MEAN_GAIN] < planes[i, MEAN_GAIN]:
         i, k = k, i
     first, first_offset = _tie_plane(planes, i, j)
     second, second_offset = _tie_plane(planes, i, k)
-    for _ in range(2):  # once is not enough for users that nearly coincide
+    for _ in range(2):  # Gram-Schmidt; once is not enough for users that nearly coincide
         overlap = _dot(first, second)
-        second, second_offset = _mix(1.0, second, -overlap, first), second_offset - overlap * first_offset
+        second = _combine(1.0, second, -overlap, first)
+        second_offset -= overlap * first_offset
     length_squared = _dot(second, second)
-    centre = _mix(first_offset, first, second_offset / length_squared, second)
-    step = math.sqrt((1.0 - _dot(centre, centre)) / length_squared)
+    centre = _combine(first_offset, first, second_offset / length_squared, second)  # nearest to the origin
+    to_sphere = math.sqrt((1.0 - _dot(centre, centre)) / length_squared)
     line = _cross(first, second)
-    return _mix(1.0, centre, step, line), _mix(1.0, centre, -step, line)
+    return _combine(1.0, centre, to_sphere, line), _combine(1.0, centre, -to_sphere, line)
 
 
 @kernel
@@ -126,30 +143,44 @@ def best_in_two_dimensions(
 ) -> float:
     """Write the best beam to point[:2], and return a bound on its gain that allows for rounding.
 
-    Each gain is affine on the Bloch sphere, so the optimum is a peak, the top of a circle where two users
-    tie, or a point where three do. `ceiling` is the pair bound, which ends the search once it is met.
+    `ceiling` is the pair bound. Gains are shares of it here, and one that meets it ends the search.
     """
-    strongest = 0.0
+    largest_mean = 0.0
     for k in range(n_users):
-        half, mixed = 0.5 * reach[k] / ceiling, users[k, 0].conjugate() * users[k, 1]
-        planes[k, 0], planes[k, 1] = 2.0 * half * mixed.real, -2.0 * half * mixed.imag
-        planes[k, 2], planes[k, _MEAN] = half * (squared(users[k, 0]) - squared(users[k, 1])), half
-        strongest = max(strongest, half)
-    best, x, enough = 0.0, (0.0, 0.0, 1.0), 1.0 - 1e-12
+        mean = 0.5 * reach[k] / ceiling
+        cross_term = users[k, 0].conjugate() * users[k, 1]
+        planes[k, SLOPE_X] = 2.0 * mean * cross_term.real
+        planes[k, SLOPE_Y] = -2.0 * mean * cross_term.imag
+        planes[k, SLOPE_Z] = mean * (squared(users[k, 0]) - squared(users[k, 1]))
+        planes[k, MEAN_GAIN] = mean
+        largest_mean = max(largest_mean, mean)
+
+    # Try each user's own peak, then the points where two tie, and then those where three do.
+    best_gain = 0.0
+    best = (0.0, 0.0, 1.0)
     for i in range(n_users):
-        slope, mean = _slope(planes, i), planes[i, _MEAN]
-        peak = slope[0] / mean, slope[1] / mean, slope[2] / mean
-        best, x = _better(planes, n_users, peak, best, x)
+        x, y, z = _slope(planes, i)
+        mean = planes[i, MEAN_GAIN]
+        peak = (x / mean, y / mean, z / mean)
+        best_gain, best = _better_of(planes, n_users, peak, best_gain, best)
     for i in range(n_users):
-        for j in range(i if best < enough else 0):
-            best, x = _better(planes, n_users, _best_tie_of_two(planes, i, j), best, x)
-    for i in range(n_users if best < enough else 0):
+        if best_gain >= _MEETS_PAIR_BOUND:
+            break
         for j in range(i):
-            for k in range(j):
-                for tie in _ties_of_three(planes, i, j, k):
-                    best, x = _better(planes, n_users, tie, best, x)
-    if x[2] > 0.0:
-        point[0], point[1] = 1.0 + x[2], complex(x[0], x[1])
+            best_gain, best = _better_of(planes, n_users, _best_tie_of_two(planes, i, j), best_gain, best)
+    if best_gain < _MEETS_PAIR_BOUND:
+        for i in range(n_users):
+            for j in range(i):
+                for k in range(j):
+                    for tie in _ties_of_three(planes, i, j, k):
+                        best_gain, best = _better_of(planes, n_users, tie, best_gain, best)
+
+    # From the sphere back to a beam. The two forms differ by a factor, and each vanishes at one pole.
+    x, y, z = best
+    if z > 0.0:
+        point[0] = 1.0 + z
+        point[1] = complex(x, y)
     else:
-        point[0], point[1] = complex(x[0], -x[1]), 1.0 - x[2]
-    return ceiling * min(1.0, best + 1e-13 * strongest)
+        point[0] = complex(x, -y)
+        point[1] = 1.0 - z
+    return ceiling * min(1.0, best_gain + _SPHERE_ROUNDING * largest_mean)

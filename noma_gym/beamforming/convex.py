@@ -25,59 +25,90 @@ from noma_gym.beamforming.multicast import ROUNDING
 from noma_gym.beamforming.null_space import RANK_TOLERANCE, unit_channels
 
 _RANDOM_BEAMS = 1000
-_MAX_STEPS = 200
-_CONVERGED = 1e-9
+_MAX_SCA_STEPS = 200
+_CONVERGED = 1e-9  # a step that raises the gain by less than this share ends the approximation
 
 
 def convex_beam(
     scaled: np.ndarray, decoders: np.ndarray, nulled: np.ndarray, method: str, rng: np.random.Generator
 ) -> tuple[np.ndarray, float, float]:
-    """A unit beam (M,), its gain, and a gain that none beats. Row n of `scaled` is h_n / sqrt(noise_n)."""
+    """Find one stream's beam by one of the two methods.
+
+    Args:
+        scaled: (N, M), whose row n is h_n / sqrt(noise_n).
+        decoders: (N,) bool, the GBSs that decode the stream.
+        nulled: (N,) bool, those at which it must be nulled.
+        method: "sdr" or "sca".
+        rng: For the method's random beams.
+
+    Returns:
+        A unit beam (M,), its gain, and a gain that none beats. All are 0 if the stream is infeasible.
+    """
+    n_antennas = scaled.shape[1]
     units = unit_channels(scaled).conj()
-    basis = null_space(units[nulled], RANK_TOLERANCE) if nulled.any() else np.eye(scaled.shape[1])
-    if np.linalg.norm(units[decoders] @ basis, axis=1).min() <= RANK_TOLERANCE:
-        return np.zeros(scaled.shape[1], np.complex128), 0.0, 0.0
+    basis = null_space(units[nulled], RANK_TOLERANCE) if nulled.any() else np.eye(n_antennas)
+    projected = units[decoders] @ basis
+    if np.linalg.norm(projected, axis=1).min() <= RANK_TOLERANCE:
+        return np.zeros(n_antennas, np.complex128), 0.0, 0.0
+
     # The best beam lies in the decoders' span, and the solver's work grows steeply with the dimension.
-    basis = basis @ np.linalg.svd(units[decoders] @ basis, full_matrices=False)[2].conj().T
+    _, _, span = np.linalg.svd(projected, full_matrices=False)
+    basis = basis @ span.conj().T
     users = scaled[decoders].conj() @ basis
-    weakest = float(np.linalg.norm(users, axis=1).min())
-    users /= weakest
+    least_norm = float(np.linalg.norm(users, axis=1).min())
+    users /= least_norm
+    weakest = least_norm**2  # the least gain of a decoder alone, which is the unit of the gains below
     if basis.shape[1] == 1:
-        return basis[:, 0], weakest**2, weakest**2 * (1 + ROUNDING)
-    point, multipliers = (_relaxation if method == "sdr" else _successive_approximation)(users, rng)
+        return basis[:, 0], weakest, weakest * (1 + ROUNDING)
+
+    find_beam = _relaxation if method == "sdr" else _successive_approximation
+    point, multipliers = find_beam(users, rng)
     point = point / np.linalg.norm(point)
-    gain, bound = float(_gains(users, point[:, None])[0]), 1.0
+    gain = _gain(users, point)
+    bound = 1.0
     if multipliers.sum() > 0:  # any multipliers give a bound, so the solver's accuracy cannot spoil it
         largest = np.linalg.eigvalsh((users.conj().T * multipliers) @ users)[-1]
         bound = min(bound, float(largest / multipliers.sum()))
-    return basis @ point, gain * weakest**2, max(gain, bound) * weakest**2 * (1 + ROUNDING)
+    return basis @ point, gain * weakest, max(gain, bound) * weakest * (1 + ROUNDING)
 
 
 def _relaxation(users: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Semidefinite relaxation, then the best of its leading eigenvector and Gaussian samples."""
-    n_dims, reach = users.shape[1], np.linalg.norm(users, axis=1) ** 2
-    covariance, gain = cp.Variable((n_dims, n_dims), hermitian=True), cp.Variable()
+    """A beam (d,) and multipliers (K,) for the rows a_k^H of `users`, by semidefinite relaxation."""
+    n_dims = users.shape[1]
+    reach = np.linalg.norm(users, axis=1) ** 2
+    covariance = cp.Variable((n_dims, n_dims), hermitian=True)
+    gain = cp.Variable()
     received = cp.real(cp.sum(cp.multiply(users @ covariance, users.conj()), axis=1))
-    served = cp.multiply(received, 1 / reach) >= gain / reach
+    served = cp.multiply(received, 1 / reach) >= gain / reach  # so that all rows have one scale
     _solve(cp.Problem(cp.Maximize(gain), [served, covariance >> 0, cp.real(cp.trace(covariance)) == 1]))
+
     values, vectors = np.linalg.eigh(np.eye(n_dims) if covariance.value is None else covariance.value)
-    samples = vectors * np.sqrt(np.maximum(values, 0)) @ _gaussian(rng, n_dims, _RANDOM_BEAMS)
+    root = vectors * np.sqrt(np.maximum(values, 0))
+    samples = root @ _gaussian(rng, n_dims, _RANDOM_BEAMS)
     candidates = np.column_stack([vectors[:, -1], samples])
     return candidates[:, _gains(users, candidates).argmax()], _multipliers(served) / reach
 
 
 def _successive_approximation(users: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """From one random beam, minimise the power with each |signal| >= 1 replaced by its tangent."""
-    point = _gaussian(rng, users.shape[1], 1)[:, 0]
-    beam, tangents = cp.Variable(users.shape[1], complex=True), cp.Parameter(users.shape, complex=True)
+    """A beam (d,) and multipliers (K,) for the rows a_k^H of `users`, by successive convex approximation."""
+    n_dims = users.shape[1]
+    beam = cp.Variable(n_dims, complex=True)
+    tangents = cp.Parameter(users.shape, complex=True)
     served = cp.real(tangents @ beam) >= 1
-    problem, gain = cp.Problem(cp.Minimize(cp.norm(beam)), [served]), 0.0
-    for _ in range(_MAX_STEPS):
+    problem = cp.Problem(cp.Minimize(cp.norm(beam)), [served])
+
+    point = _gaussian(rng, n_dims)
+    last_gain = 0.0
+    for _ in range(_MAX_SCA_STEPS):
         tangents.value = np.exp(-1j * np.angle(users @ point))[:, None] * users
         _solve(problem)
-        if beam.value is None or (found := _gains(users, beam.value[:, None])[0]) <= gain * (1 + _CONVERGED):
+        if beam.value is None:
             break
-        point, gain = beam.value, found
+        gain = _gain(users, beam.value)
+        if gain <= last_gain * (1 + _CONVERGED):
+            break
+        point = beam.value
+        last_gain = gain
     return point, _multipliers(served)
 
 
@@ -97,7 +128,12 @@ def _multipliers(constraint: cp.Constraint) -> np.ndarray:
 
 
 def _gains(users: np.ndarray, beams: np.ndarray) -> np.ndarray:
+    """The worst user's gain for each column of `beams`."""
     return (np.abs(users @ beams) ** 2).min(axis=0) / np.linalg.norm(beams, axis=0) ** 2
+
+
+def _gain(users: np.ndarray, beam: np.ndarray) -> float:
+    return _gains(users, beam[:, None]).item()
 
 
 def _gaussian(rng: np.random.Generator, *shape: int) -> np.ndarray:

@@ -1,28 +1,49 @@
 """Gains of groups of GBSs, many at a time."""
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from noma_gym._compiled import entry_kernel
 from noma_gym._threads import run_chunks
 from noma_gym._validation import numeric_array, real_number, require, whole_number
 from noma_gym.beamforming.counting import record_solver_calls
-from noma_gym.beamforming.multicast import DEFAULT_BUDGET, Gains, stream_gains
+from noma_gym.beamforming.multicast import DEFAULT_BUDGET, GAP_SHARE, Goal, solve_stream
+from noma_gym.beamforming.null_space import normalise
 from noma_gym.beamforming.relaxation import relaxation_bound
 from noma_gym.beamforming.roles import stream_roles
+from noma_gym.beamforming.workspace import workspace
 from noma_gym.instance import Instance, InstanceBatch, as_batch
 
-TOLERANCE = 1e-6
+TOLERANCE = 1e-6  # the default relative gap between a gain and its bound
+
+_LEAST_TOLERANCE = 1e-9  # the proofs' margins for rounding go up to 1e-10
+_LARGEST_BUDGET = 10**15  # of nodes: more than any search can spend, and well within int64
+_UNFINISHED_SHARE = 0.95  # of the tolerance; a search that finished leaves a gap of only GAP_SHARE
 _NO_FLOORS = np.zeros(0)
 _NO_BEAMS = np.zeros((0, 0, 0), np.complex128)
+# The labels with which `group_gains` asks for a group's roles.
+_GROUP_LABEL = 1
+_OTHER_STREAM_LABEL = 2
+
+
+class Gains(NamedTuple):
+    """The gains, for each watt, of Q sets of J streams."""
+
+    found: np.ndarray  # (Q, J) what real beams reach
+    bounds: np.ndarray  # (Q, J) what none can beat
+    beams: np.ndarray  # (Q, J, M) those beams at unit power, or empty if they are not wanted
 
 
 def check_accuracy(tolerance: Any, max_nodes: Any) -> tuple[float, int | None]:
     """The solver's two settings, checked."""
-    if tolerance is not TOLERANCE:
-        tolerance = real_number("tolerance", tolerance, 1e-9, 1.0)
-    return tolerance, None if max_nodes is None else whole_number("max_nodes", max_nodes, 0, 10**15)
+    if tolerance is not TOLERANCE:  # the default is spared the check's time
+        tolerance = real_number("tolerance", tolerance, _LEAST_TOLERANCE, 1.0)
+    if max_nodes is not None:
+        max_nodes = whole_number("max_nodes", max_nodes, 0, _LARGEST_BUDGET)
+    return tolerance, max_nodes
 
 
 def solve_roles(
@@ -35,25 +56,89 @@ def solve_roles(
     floors: np.ndarray = _NO_FLOORS,
     beams: np.ndarray = _NO_BEAMS,
 ) -> Gains:
-    """The gains of the streams `roles` (Q, J, N), as in `Queries`. Fills the zeroed `beams` if given."""
-    budget, shape = DEFAULT_BUDGET if max_nodes is None else max_nodes, roles.shape[:2]
-    queries = batch.channels, batch.noise, rows, roles, floors, tolerance, budget
-    gains = Gains(np.empty(shape), np.empty(shape), beams)
+    """Find the gains of Q sets of J streams. Each stream counts as one solver call.
 
-    def work(start: int, stop: int) -> None:
-        if not stream_gains(queries, tuple(gains), start, stop):
+    Args:
+        batch: The instances.
+        rows: (Q,) the instance of each set.
+        roles: (Q, J, N) what each GBS is to each stream, from `stream_roles`.
+        tolerance: The relative gap between a gain and its bound that ends a search.
+        max_nodes: The budget of branch and bound for each stream, or None for the default.
+        n_threads: How many threads to use.
+        floors: (Q,) gains, or empty. A stream is left as soon as its bound is down to its set's floor.
+        beams: (Q, J, M) zeros to fill with the beams, or empty.
+    """
+    budget = DEFAULT_BUDGET if max_nodes is None else max_nodes
+    n_sets, n_streams, _ = roles.shape
+    found = np.empty((n_sets, n_streams))
+    bounds = np.empty((n_sets, n_streams))
+
+    def solve_chunk(start: int, stop: int) -> None:
+        n_unfinished = stream_gains(
+            batch.channels,
+            batch.noise,
+            rows,
+            roles,
+            floors,
+            tolerance,
+            budget,
+            found,
+            bounds,
+            beams,
+            start,
+            stop,
+        )
+        if not n_unfinished:
             return
         # A depth-first search that is cut short leaves a weak bound, and the relaxation's is far better.
-        found, bounds = gains.found[start:stop], gains.bounds[start:stop]
-        enough = np.maximum(found, floors[start:stop, None]) if len(floors) else found
-        for q, j in np.argwhere(bounds > enough * (1 + tolerance)):
-            row = rows[start + q]
-            relaxed = relaxation_bound(batch.channels[row], batch.noise[row], roles[start + q, j])
+        to_beat = found[start:stop]
+        if len(floors):
+            to_beat = np.maximum(to_beat, floors[start:stop, None])
+        for offset, j in np.argwhere(bounds[start:stop] > to_beat * (1 + tolerance)):
+            q = start + offset
+            relaxed = relaxation_bound(batch.channels[rows[q]], batch.noise[rows[q]], roles[q, j])
             bounds[q, j] = max(found[q, j], min(bounds[q, j], relaxed))
 
-    run_chunks(work, len(rows), n_threads)
-    record_solver_calls(shape[0] * shape[1])
-    return gains
+    run_chunks(solve_chunk, len(rows), n_threads)
+    record_solver_calls(n_sets * n_streams)
+    return Gains(found, bounds, beams)
+
+
+@entry_kernel
+def stream_gains(
+    channels: np.ndarray,
+    noise: np.ndarray,
+    rows: np.ndarray,
+    roles: np.ndarray,
+    floors: np.ndarray,
+    tolerance: float,
+    max_nodes: int,
+    found: np.ndarray,
+    bounds: np.ndarray,
+    beams: np.ndarray,
+    start: int,
+    stop: int,
+) -> int:
+    """`solve_roles` for the sets from `start` to `stop`. Returns how many streams ran out of nodes."""
+    _, n_gbs, n_antennas = channels.shape
+    problem, scratch = workspace(n_gbs, n_antennas)
+    no_beam = scratch.best[:0]
+    loaded_row = -1
+    n_unfinished = 0
+    for q in range(start, stop):
+        if rows[q] != loaded_row:
+            loaded_row = rows[q]
+            normalise(channels[loaded_row], noise[loaded_row], scratch.units, scratch.strengths)
+        floor = floors[q] if len(floors) else 0.0
+        goal = Goal(floor=floor, enough=math.inf, gap=GAP_SHARE * tolerance, max_nodes=max_nodes)
+        for j in range(roles.shape[1]):
+            beam = beams[q, j] if len(beams) else no_beam
+            gain, bound = solve_stream(problem, scratch, roles[q, j], goal, beam)
+            found[q, j] = gain
+            bounds[q, j] = bound
+            if max_nodes != 0 and bound > max(floor, gain) * (1.0 + _UNFINISHED_SHARE * tolerance):
+                n_unfinished += 1
+    return n_unfinished
 
 
 def group_gains(
@@ -67,16 +152,20 @@ def group_gains(
     max_nodes: int | None = None,
     n_threads: int = 1,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`candidate_gains` on the instances `rows` (Q,) of a batch, with `floors` (Q,) as in `Queries`."""
-    rows, groups = np.array(rows, np.int64), np.asarray(groups, bool)
+    """`candidate_gains` on the instances `rows` (Q,) of a batch, with `floors` (Q,) as in `solve_roles`."""
+    rows = np.array(rows, np.int64)
+    groups = np.asarray(groups, bool)
+    # As unsigned numbers, negative rows are too large as well.
     if groups.shape != (len(rows), batch.n_gbs) or (rows.view(np.uint64) >= len(batch)).any():
         raise ValueError(
             f"groups must have shape (Q, {batch.n_gbs}), and rows must be Q indices into {batch}"
         )
-    labels = np.where(groups, 1, 0 if decoders is None else 2 * np.asarray(decoders, bool))
-    roles = stream_roles(batch, rows, labels.astype(np.int64, order="C", copy=False), 1)
-    lowest = _NO_FLOORS if floors is None else np.maximum(np.zeros(len(rows)), floors)
-    gains = solve_roles(batch, rows, roles, *check_accuracy(tolerance, max_nodes), n_threads, lowest)
+    other_labels = 0 if decoders is None else _OTHER_STREAM_LABEL * np.asarray(decoders, bool)
+    labels = np.where(groups, _GROUP_LABEL, other_labels).astype(np.int64, order="C", copy=False)
+    roles = stream_roles(batch, rows, labels, n_streams=1)
+    floors = _NO_FLOORS if floors is None else np.maximum(np.zeros(len(rows)), floors)
+    tolerance, max_nodes = check_accuracy(tolerance, max_nodes)
+    gains = solve_roles(batch, rows, roles, tolerance, max_nodes, n_threads, floors)
     return gains.found[:, 0], gains.bounds[:, 0]
 
 
@@ -117,15 +206,15 @@ def candidate_gains(
         [0.5, 0.0]
     """
     batch = as_batch(instance)
-    members = _members("groups", groups, batch.n_gbs, (2,))
-    others = None if decoders is None else _members("decoders", decoders, batch.n_gbs, (1, 2))
+    members = _check_flags("groups", groups, batch.n_gbs, n_axes=(2,))
+    others = None if decoders is None else _check_flags("decoders", decoders, batch.n_gbs, n_axes=(1, 2))
     if others is not None and others.ndim == 2 and len(others) != len(members):
         raise ValueError(f"decoders must have a row for each of {len(members)} groups, got {len(others)}")
     rows = np.zeros(len(members), np.int64)
     return group_gains(batch, rows, members, decoders=others, tolerance=tolerance, max_nodes=max_nodes)
 
 
-def _members(name: str, value: ArrayLike, n_gbs: int, n_axes: tuple[int, ...]) -> np.ndarray:
+def _check_flags(name: str, value: ArrayLike, n_gbs: int, n_axes: tuple[int, ...]) -> np.ndarray:
     array = numeric_array(name, value)
     if array.ndim not in n_axes or array.shape[-1] != n_gbs:
         raise ValueError(f"{name} must have shape (Q, {n_gbs}), a flag for each GBS, got shape {array.shape}")

@@ -11,6 +11,9 @@ as large as possible is the same as serving every user with the least power:
 Each constraint keeps a signal outside a circle, so the problem is not convex. One dimension leaves no choice
 of beam, and two have a formula in `closed_forms`. With more, `local_optimum` finds a beam and tries to prove
 it best, and `branching` takes over if that fails.
+
+`solve_stream` does all that. The searches over assignments also have two cheaper gains, with no bound:
+`quick_gain` stops at the first local optimum, and `resumed_gain` starts from the beam of a similar group.
 """
 
 import math
@@ -18,44 +21,35 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_gym._compiled import entry_kernel, kernel
+from noma_gym._compiled import ZERO, kernel
 from noma_gym.beamforming.branching import Limits, branch_and_bound
 from noma_gym.beamforming.closed_forms import best_in_two_dimensions, pair_bound
-from noma_gym.beamforming.least_distance import Problem, norm_at_need
+from noma_gym.beamforming.least_distance import norm_at_need
 from noma_gym.beamforming.local_optimum import (
+    NEGLIGIBLE_AMPLITUDE,
+    POLISH_SHARE,
     descend,
     first_guess,
     keep_if_better,
     multipliers_prove,
-    step_aside,
+    restart_guess,
 )
-from noma_gym.beamforming.null_space import lift, normalise, project
-from noma_gym.beamforming.workspace import Scratch, workspace
+from noma_gym.beamforming.null_space import lift, project
+from noma_gym.beamforming.roles import DECODES
+from noma_gym.beamforming.workspace import Problem, Scratch
 
-DEFAULT_BUDGET = -1
+DEFAULT_BUDGET = -1  # as `max_nodes`, it asks for `_default_nodes`
 ROUNDING = 1e-12  # added to every bound, relatively
-_WORK = 4.0e7
+GAP_SHARE = 0.9  # a `Goal`'s gap is this share of the tolerance, so that rounding cannot undo a certificate
+
+# The work that one assignment may cost by default. A node costs K d units of it, and an overhead.
+_WORK_PER_ASSIGNMENT = 4.0e7
+_NODE_OVERHEAD = 20
+# The local search has two starts, and one more for every two users up to this many.
+_MOST_USERS_FOR_RESTARTS = 24
+# The accuracy of descents that prove nothing.
 _QUICK_ACCURACY = 3e-3
-
-
-class Queries(NamedTuple):
-    """Q sets of J streams to solve."""
-
-    channels: np.ndarray  # (B, N, M)
-    noise: np.ndarray  # (B, N)
-    rows: np.ndarray  # (Q,) the instance of each set
-    roles: np.ndarray  # (Q, J, N)
-    floors: np.ndarray  # (Q,) or empty; a stream is left as soon as its bound is down to its floor
-    tolerance: float
-    max_nodes: int
-
-
-class Gains(NamedTuple):
-    """The answers, for each watt."""
-
-    found: np.ndarray  # (Q, J) what real beams reach
-    bounds: np.ndarray  # (Q, J) what none can beat
-    beams: np.ndarray  # (Q, J, M) those beams at unit power, or empty if they are not wanted
+_RESUMED_ACCURACY = 1e-2
 
 
 class Goal(NamedTuple):
@@ -64,32 +58,100 @@ class Goal(NamedTuple):
     floor: float  # stop once the bound is down to this
     enough: float  # stop once a beam gains more than this
     gap: float  # stop once the bound is within this of the gain, relatively
-    max_nodes: int
+    max_nodes: int  # of branch and bound, or DEFAULT_BUDGET
 
 
 @kernel
-def default_nodes(n_gbs: int, n_users: int, n_dims: int) -> int:
+def _default_nodes(n_gbs: int, n_users: int, n_dims: int) -> int:
     """Each group's share of a fixed amount of work, so that a whole assignment has a bounded cost."""
-    return int(_WORK * n_users / n_gbs / (n_users * n_dims + 20))
+    return int(_WORK_PER_ASSIGNMENT * n_users / n_gbs / (n_users * n_dims + _NODE_OVERHEAD))
+
+
+@kernel
+def _set_needs(reach: np.ndarray, n_users: int, need: np.ndarray) -> float:
+    """Fill `need` with need_k = sqrt(weakest / reach_k), and return `weakest`."""
+    weakest = math.inf
+    for k in range(n_users):
+        weakest = min(weakest, reach[k])
+    for k in range(n_users):
+        need[k] = max(math.sqrt(weakest / reach[k]), NEGLIGIBLE_AMPLITUDE)
+    return weakest
 
 
 @kernel
 def _by_formula(
     problem: Problem, scratch: Scratch, n_users: int, n_dims: int, floor: float
 ) -> tuple[float, float, float]:
-    """The weakest user's gain alone; |w|^2 of the best beam, or infinity if no formula gives it; a bound."""
-    reach, weakest = scratch.reach, scratch.reach[0]
-    for k in range(n_users):
-        weakest = min(weakest, reach[k])
-    for k in range(n_users):
-        problem.need[k] = max(math.sqrt(weakest / reach[k]), 1e-150)
-    norm, bound, scratch.best[0] = 1.0, weakest, 1.0
-    if n_dims > 1:
-        norm, bound = math.inf, pair_bound(problem.users, reach, n_users, n_dims, problem.gram)
+    """Finish posing the problem, and solve it if it has one or two dimensions.
+
+    Returns `weakest`; |w|^2 of the beam in `scratch.best`, or infinity for none; and a bound on the gain.
+    """
+    reach = scratch.reach
+    weakest = _set_needs(reach, n_users, problem.need)
+    scratch.best[0] = 1.0
+    if n_dims <= 1:
+        return weakest, 1.0, weakest
+    norm = math.inf
+    bound = pair_bound(problem.users, reach, n_users, n_dims, problem.gram)
     if n_dims == 2 and bound > floor:
         bound = best_in_two_dimensions(problem.users, reach, n_users, bound, scratch.planes, problem.point)
-        norm = keep_if_better(problem, n_dims, norm_at_need(problem, n_users, n_dims)[0], norm, scratch.best)
+        found_norm, _ = norm_at_need(problem, n_users, n_dims)
+        norm = keep_if_better(problem, n_dims, found_norm, norm, scratch.best)
     return weakest, norm, bound
+
+
+@kernel
+def solve_stream(
+    problem: Problem, scratch: Scratch, roles: np.ndarray, goal: Goal, beam: np.ndarray
+) -> tuple[float, float]:
+    """The gain that a real beam reaches for `roles` (N,), and a bound that none beats.
+
+    `normalise` must have filled `scratch`. `beam` is (M,) for that beam at unit power, or empty.
+    """
+    n_users, rank, n_dims = project(scratch, roles, problem.users)
+    if n_dims == 0:
+        return 0.0, 0.0
+
+    # Formulas. Throughout, `norm` is |w|^2 of the beam in `scratch.best`, and `gain` is that beam's.
+    weakest, norm, bound = _by_formula(problem, scratch, n_users, n_dims, goal.floor)
+    gain = weakest / norm
+    target = max(goal.floor, gain * (1.0 + goal.gap))  # a bound this low meets the goal
+
+    # Local search, with a proof from each local optimum's multipliers if they give one.
+    if goal.enough < math.inf:  # whether any beam gains enough is a question that branching answers sooner
+        n_starts = 1
+        accuracy = _QUICK_ACCURACY
+    else:
+        n_starts = 2 + min(n_users, _MOST_USERS_FOR_RESTARTS) // 2
+        accuracy = POLISH_SHARE * goal.gap
+    for attempt in range(n_starts):
+        if bound <= target or gain > goal.enough:
+            break
+        if attempt == 0:
+            first_guess(problem, n_users, n_dims)
+        else:
+            restart_guess(problem, n_dims, scratch.best, attempt)
+        norm, n_active = descend(problem, scratch, n_users, n_dims, accuracy, norm)
+        gain = weakest / norm
+        target = max(goal.floor, gain * (1.0 + goal.gap))
+        if multipliers_prove(problem, n_dims, n_active, weakest / target, scratch.matrix):
+            bound = min(bound, target)
+
+    # Branch and bound, if the goal is still not met.
+    if goal.max_nodes != 0 and bound > target and gain <= goal.enough:
+        max_nodes = goal.max_nodes
+        if max_nodes == DEFAULT_BUDGET:
+            max_nodes = _default_nodes(len(roles), n_users, n_dims)
+        limits = Limits(
+            gap=goal.gap, ceiling=weakest / goal.floor, enough=weakest / goal.enough, max_nodes=max_nodes
+        )
+        norm, norm_bound = branch_and_bound(problem, scratch, limits, n_users, n_dims, norm)
+        gain = weakest / norm
+        bound = min(bound, weakest / norm_bound)
+
+    if len(beam) and norm < math.inf:
+        lift(scratch.best, rank, n_dims, scratch.reflectors, beam)
+    return gain, max(bound, gain) * (1.0 + ROUNDING)
 
 
 @kernel
@@ -103,59 +165,44 @@ def quick_gain(problem: Problem, scratch: Scratch, n_users: int, n_dims: int) ->
 
 
 @kernel
-def solve_stream(
-    problem: Problem, scratch: Scratch, roles: np.ndarray, goal: Goal, beam: np.ndarray
-) -> tuple[float, float]:
-    """The gain that a real beam reaches for `roles` (N,), and a bound that none beats.
+def resumed_gain(
+    problem: Problem, scratch: Scratch, roles: np.ndarray, n_dims: int, multipliers: np.ndarray
+) -> tuple[float, int]:
+    """A quick gain for a group that differs little from one whose beam is known.
 
-    `normalise` must have filled `scratch`. `beam` is (M,) for that beam at unit power, or empty.
+    At a local optimum the beam is w = sum(mu_k u_k^H) over the decoders. The multipliers mu need no basis, so
+    they give a start in any other null space.
+
+    `project` must have posed `roles` (N,). `multipliers` (N,) come from `write_multipliers`; if they are
+    empty or 0, it starts afresh. Returns a gain that some beam reaches, and its number of active constraints.
     """
-    floor, enough, gap, max_nodes = goal
-    n_users, rank, n_dims = project(scratch, roles, problem.users)
-    if n_dims == 0:
-        return 0.0, 0.0
-    # From here on, the gain is weakest / norm, and `norm` is |w|^2 of the beam in `scratch.best`.
-    weakest, norm, bound = _by_formula(problem, scratch, n_users, n_dims, floor)
-    # Restarts seek the best beam. Whether any beats a floor is a question that branching answers sooner.
-    for attempt in range(1 if enough < math.inf else 2 + min(n_users, 24) // 2):
-        if bound <= max(floor, weakest / norm * (1.0 + gap)) or weakest / norm > enough:
-            break
-        if attempt == 0:
-            first_guess(problem, n_users, n_dims)
-        else:
-            step_aside(problem, n_dims, scratch.best, attempt)
-        accuracy = _QUICK_ACCURACY if enough < math.inf else 1e-3 * gap
-        norm, count = descend(problem, scratch, n_users, n_dims, accuracy, norm)
-        target = max(floor, weakest / norm * (1.0 + gap))
-        if multipliers_prove(problem, n_dims, count, weakest / target, scratch.matrix):
-            bound = min(bound, target)
-    if max_nodes != 0 and bound > max(floor, weakest / norm * (1.0 + gap)) and weakest / norm <= enough:
-        nodes = default_nodes(len(roles), n_users, n_dims) if max_nodes == DEFAULT_BUDGET else max_nodes
-        limits = Limits(gap, weakest / floor, weakest / enough, nodes)
-        norm, lower = branch_and_bound(problem, scratch, limits, n_users, n_dims, norm)
-        bound = min(bound, weakest / lower)
-    if len(beam) and norm < math.inf:
-        lift(scratch.best, rank, n_dims, scratch.reflectors, beam)
-    return weakest / norm, max(bound, weakest / norm) * (1.0 + ROUNDING)
+    for m in range(n_dims):
+        problem.point[m] = 0.0j
+    n_users = ZERO
+    has_start = False
+    for n in range(len(roles)):
+        if roles[n] == DECODES:
+            if len(multipliers) and multipliers[n] != 0.0:
+                has_start = True
+                for m in range(n_dims):
+                    problem.point[m] += multipliers[n] * problem.users[n_users, m].conjugate()
+            n_users += 1
+    weakest = _set_needs(scratch.reach, n_users, problem.need)
+    pair_bound(problem.users, scratch.reach, n_users, n_dims, problem.gram)  # for its `gram`
+    if not has_start:
+        first_guess(problem, n_users, n_dims)
+    norm, n_active = descend(problem, scratch, n_users, n_dims, _RESUMED_ACCURACY, math.inf)
+    return weakest / norm, n_active
 
 
-@entry_kernel
-def stream_gains(queries: tuple, gains: tuple, start: int, stop: int) -> int:
-    """Fill `gains` for the queries from `start` to `stop`. Returns how many streams ran out of nodes."""
-    channels, noise, rows, roles, floors, tolerance, max_nodes = Queries(*queries)
-    found, bounds, beams = Gains(*gains)
-    _, n_gbs, n_antennas = channels.shape
-    problem, scratch = workspace(n_gbs, n_antennas)
-    loaded, n_open, no_beam = -1, 0, scratch.best[:0]
-    for q in range(start, stop):
-        if rows[q] != loaded:
-            loaded = rows[q]
-            normalise(channels[loaded], noise[loaded], scratch.units, scratch.strengths)
-        goal = Goal(floors[q] if len(floors) else 0.0, math.inf, 0.9 * tolerance, max_nodes)
-        for j in range(roles.shape[1]):
-            beam = beams[q, j] if len(beams) else no_beam
-            found[q, j], bounds[q, j] = solve_stream(problem, scratch, roles[q, j], goal, beam)
-            n_open += max_nodes != 0 and bounds[q, j] > max(goal.floor, found[q, j]) * (
-                1.0 + 0.95 * tolerance
-            )
-    return n_open
+@kernel
+def write_multipliers(problem: Problem, roles: np.ndarray, n_active: int, multipliers: np.ndarray) -> None:
+    """Fill `multipliers` (N,) with the mu of the last `resumed_gain`, and 0 for GBSs that do not decode."""
+    user = 0
+    for n in range(len(roles)):
+        multipliers[n] = 0.0j
+        if roles[n] == DECODES:
+            for i in range(n_active):
+                if problem.active[i].user == user:
+                    multipliers[n] += problem.active[i].weight * problem.active[i].normal
+            user += 1

@@ -14,19 +14,17 @@ The best w lies in the span of the K decoders' channels, so d is cut down to K w
 """
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from noma_gym._compiled import kernel
+from noma_gym._compiled import ZERO, kernel
 from noma_gym.beamforming.roles import DECODES, NULLED
-
-if TYPE_CHECKING:
-    from noma_gym.beamforming.workspace import Scratch
+from noma_gym.beamforming.workspace import Scratch
 
 # A unit channel this close to the span of others counts as lying in it. The leak it may then receive is
 # 1e-22 of its SNR, and rounding in channels that are truly dependent stays far below.
 RANK_TOLERANCE = 1e-11
+_TOO_SMALL_TO_INVERT = 1e-100  # well clear of where the product of two norms underflows
 
 
 def unit_channels(channels: np.ndarray) -> np.ndarray:
@@ -38,6 +36,7 @@ def unit_channels(channels: np.ndarray) -> np.ndarray:
 
 @kernel
 def squared(value: complex) -> float:
+    """|value|^2."""
     return value.real * value.real + value.imag * value.imag
 
 
@@ -46,11 +45,12 @@ def normalise(channels: np.ndarray, noise: np.ndarray, units: np.ndarray, streng
     """Fill `units` (N, M) with h_n^H / |h_n| (zero if dead) and `strengths` (N,) with |h_n|^2 / noise."""
     n_gbs, n_antennas = channels.shape
     for n in range(n_gbs):
-        scale, total = 1.0 / math.sqrt(noise[n]), 0.0
+        scale = 1.0 / math.sqrt(noise[n])
+        strength = 0.0
         for m in range(n_antennas):
-            total += squared(channels[n, m] * scale)
-        strengths[n] = total
-        scale = scale / math.sqrt(total) if total > 0.0 else 0.0
+            strength += squared(channels[n, m] * scale)
+        strengths[n] = strength
+        scale = scale / math.sqrt(strength) if strength > 0.0 else 0.0
         for m in range(n_antennas):
             units[n, m] = channels[n, m].conjugate() * scale
 
@@ -69,20 +69,21 @@ def make_reflector(rows: np.ndarray, row: int, column: int, reflectors: np.ndarr
     """Set reflectors[column] to the v for which I - v v^H folds rows[row, column:] into one entry."""
     norm = math.sqrt(tail_energy(rows, row, column))
     head = math.sqrt(squared(rows[row, column]))
-    scale = 1.0 / math.sqrt(norm * (norm + head)) if norm > 1e-100 else 0.0
+    scale = 1.0 / math.sqrt(norm * (norm + head)) if norm > _TOO_SMALL_TO_INVERT else 0.0
     for m in range(column, rows.shape[1]):
         reflectors[column, m] = rows[row, m].conjugate() * scale
-    phase = rows[row, column].conjugate() * (1.0 / head) if head > 1e-100 else 1.0 + 0.0j
+    phase = rows[row, column].conjugate() * (1.0 / head) if head > _TOO_SMALL_TO_INVERT else 1.0 + 0.0j
     reflectors[column, column] += phase * (norm * scale)
 
 
 @kernel
 def reflect(source: np.ndarray, target: np.ndarray, row: int, column: int, reflectors: np.ndarray) -> float:
     """Write the reflected source[row] to target[row]; return its squared norm past `column`."""
-    product, energy = 0.0j, 0.0
+    product = 0.0j
     for m in range(column, source.shape[1]):
         product += source[row, m] * reflectors[column, m]
     target[row, column] = source[row, column] - product * reflectors[column, column].conjugate()
+    energy = 0.0
     for m in range(column + 1, source.shape[1]):
         value = source[row, m] - product * reflectors[column, m].conjugate()
         target[row, m] = value
@@ -91,47 +92,66 @@ def reflect(source: np.ndarray, target: np.ndarray, row: int, column: int, refle
 
 
 @kernel
-def project(scratch: "Scratch", roles: np.ndarray, users: np.ndarray) -> tuple[int, int, int]:
-    """Householder QR, with pivoting, of the nulled GBSs' unit channels.
+def project(scratch: Scratch, roles: np.ndarray, users: np.ndarray) -> tuple[int, int, int]:
+    """Pose the stream with `roles` (N,) in its null space, by Householder QR with pivoting.
 
-    Returns (K, rank, d), with d = 0 if some decoder cannot be reached. Otherwise users[:K, :d] are the
-    decoders' unit channels in the null space, and reach[:K] the gain each would have alone.
+    `normalise` must have filled `scratch`. Returns K, the rank of the nulled GBSs' channels, and d, which is
+    0 if some decoder cannot be reached. Otherwise users[:K, :d] are the u_k, and scratch.reach[:K] is filled.
     """
-    units, rows, reflectors, reach = scratch.units, scratch.rows, scratch.reflectors, scratch.reach
+    units = scratch.units
+    rows = scratch.rows
+    reflectors = scratch.reflectors
+    reach = scratch.reach
     n_gbs, n_antennas = units.shape
-    n_users = n_rows = 0
-    for n in range(n_gbs):
-        n_users += roles[n] == DECODES
-    end = n_users
+
+    # Gather the decoders' unit channels in rows[:K], and the nulled GBSs' after them.
+    n_users = ZERO
     for n in range(n_gbs):
         if roles[n] == DECODES:
-            row, n_rows = n_rows, n_rows + 1
+            n_users += 1
+    next_user = 0
+    n_rows = n_users
+    for n in range(n_gbs):
+        if roles[n] == DECODES:
+            row = next_user
+            next_user += 1
             reach[row] = scratch.strengths[n]
         elif roles[n] == NULLED and scratch.strengths[n] > 0.0:
-            row, end = end, end + 1
+            row = n_rows
+            n_rows += 1
         else:
             continue
         for m in range(n_antennas):
             rows[row, m] = units[n, m]
-    rank, pivot = 0, (n_users if end > n_users > 0 else -1)
+
+    # Fold one nulled channel at a time into the next column, and take it out of the rows. The next pivot is
+    # the one with the most left. The columns from `rank` on are then coordinates of the null space.
+    rank = ZERO
+    pivot = n_users if n_rows > n_users > 0 else -1
     while pivot >= 0:
         make_reflector(rows, pivot, rank, reflectors)
-        end -= 1
+        n_rows -= 1
         for m in range(rank, n_antennas):
-            rows[pivot, m] = rows[end, m]
-        pivot, largest = -1, RANK_TOLERANCE**2
-        for row in range(end):
+            rows[pivot, m] = rows[n_rows, m]
+        pivot = -1
+        largest_energy = RANK_TOLERANCE**2
+        for row in range(n_rows):
             energy = reflect(rows, rows, row, rank, reflectors)
-            if row >= n_users and energy > largest:
-                pivot, largest = row, energy
+            if row >= n_users and energy > largest_energy:
+                pivot = row
+                largest_energy = energy
         rank += 1
+
+    # The best beam lies in the span of the decoders, so fold that into K columns if there are more.
     n_dims = n_antennas - rank
-    if n_dims > n_users:  # the best beam lies in the span of the decoders, so keep only that
+    if n_dims > n_users:
         n_dims = n_users
         for k in range(n_users):
             make_reflector(rows, k, rank + k, reflectors)
             for row in range(k, n_users):
                 reflect(rows, rows, row, rank + k, reflectors)
+
+    # Split what is left of each decoder's channel into reach_k and u_k.
     for k in range(n_users):
         energy = tail_energy(rows, k, rank)
         reach[k] *= energy
@@ -146,12 +166,15 @@ def project(scratch: "Scratch", roles: np.ndarray, users: np.ndarray) -> tuple[i
 @kernel
 def lift(point: np.ndarray, rank: int, n_dims: int, reflectors: np.ndarray, beam: np.ndarray) -> None:
     """Turn point[:d], in the coordinates of the last `project`, into a unit `beam` (M,)."""
-    n_antennas, total = len(beam), 0.0
+    n_antennas = len(beam)
+    norm = 0.0
     for m in range(n_dims):
-        total += squared(point[m])
-    scale = 1.0 / math.sqrt(total)
+        norm += squared(point[m])
+    scale = 1.0 / math.sqrt(norm)
     for m in range(n_antennas):
         beam[m] = point[m - rank] * scale if rank <= m < rank + n_dims else 0.0j
+
+    # Undo the reflections: one for each null, and one for each decoder if `project` kept only their span.
     n_reflectors = rank + n_dims if rank + n_dims < n_antennas else rank
     for column in range(n_reflectors - 1, -1, -1):
         product = 0.0j

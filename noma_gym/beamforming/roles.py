@@ -16,7 +16,7 @@ from noma_gym._compiled import entry_kernel, kernel
 from noma_gym._validation import check_labels
 from noma_gym.instance import ONLY_ROW, Instance, InstanceBatch, as_batch
 
-IGNORED, DECODES, NULLED = 0, 1, 2
+IGNORED, DECODES, NULLED = range(3)
 
 _NO_BACKHAUL = np.zeros((1, 0, 0), bool)
 
@@ -37,7 +37,8 @@ def nulled_gbs(instance: Instance, assignment: ArrayLike) -> np.ndarray:
     """(J, N) bool: where each stream must be nulled."""
     batch = as_batch(instance)
     labels = check_labels("assignment", assignment, (batch.n_gbs,), batch.n_gbs)
-    return stream_roles(batch, ONLY_ROW, labels[None], int(labels.max()))[0] == NULLED
+    (roles,) = stream_roles(batch, ONLY_ROW, labels[None], n_streams=int(labels.max()))
+    return roles == NULLED
 
 
 @kernel
@@ -50,7 +51,12 @@ def write_roles(
     stream's available decoders forwards it there.
     """
     for n in range(len(roles)):
-        roles[n] = DECODES if labels[n] == stream else NULLED if labels[n] > 0 or occupied[n] else IGNORED
+        if labels[n] == stream:
+            roles[n] = DECODES
+        elif labels[n] > 0 or occupied[n]:
+            roles[n] = NULLED
+        else:
+            roles[n] = IGNORED
     for sender in range(len(backhaul)):
         if labels[sender] == stream and not occupied[sender]:
             for n in range(len(roles)):
@@ -64,6 +70,8 @@ def _fill_roles(
     occupied: np.ndarray, backhaul: np.ndarray, rows: np.ndarray, labels: np.ndarray, roles: np.ndarray
 ) -> None:
     for q in range(len(roles)):
-        busy, links, own = occupied[rows[q]], backhaul[rows[q] if backhaul.size else 0], labels[q]
+        row_occupied = occupied[rows[q]]
+        row_backhaul = backhaul[rows[q] if backhaul.size else 0]
+        row_labels = labels[q]
         for j in range(roles.shape[1]):
-            write_roles(busy, links, own, j + 1, roles[q, j])
+            write_roles(row_occupied, row_backhaul, row_labels, j + 1, roles[q, j])

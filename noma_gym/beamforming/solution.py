@@ -64,7 +64,7 @@ class SolutionBatch(_Fields[np.ndarray, np.ndarray]):
         return len(self.sum_rate)
 
     def __getitem__(self, row: int) -> Solution:
-        return Solution(
+        return Solution(  # by position, since keywords would slow a small solve measurably
             self.assignment[row],
             self.beamformers[row],
             self.gains[row],

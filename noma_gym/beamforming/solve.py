@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,11 +11,10 @@ from noma_gym._compiled import entry_kernel
 from noma_gym._threads import thread_count
 from noma_gym._validation import check_labels, whole_number
 from noma_gym.beamforming.counting import record_solver_calls
-from noma_gym.beamforming.group_gains import TOLERANCE, check_accuracy, solve_roles
-from noma_gym.beamforming.multicast import Gains
+from noma_gym.beamforming.group_gains import TOLERANCE, Gains, check_accuracy, solve_roles
 from noma_gym.beamforming.roles import nulled_gbs, stream_roles
 from noma_gym.beamforming.solution import Solution, SolutionBatch
-from noma_gym.beamforming.water_filling import pour
+from noma_gym.beamforming.water_filling import allocate_power
 from noma_gym.instance import ONLY_ROW, Instance, InstanceBatch, as_batch, stack_instances
 
 
@@ -86,7 +85,8 @@ def solve(
     labels = check_labels("assignment", assignment, (batch.n_gbs,), batch.n_gbs)
     tolerance, max_nodes = check_accuracy(tolerance, max_nodes)
     if method == "exact":
-        return solve_labels(batch, labels[None], max(labels.tolist()), tolerance, max_nodes)[0]
+        n_streams = max(labels.tolist())  # quicker than numpy on a few labels
+        return solve_labels(batch, labels[None], n_streams, tolerance, max_nodes)[0]
     if method not in ("sdr", "sca"):
         raise ValueError(f"method must be 'exact', 'sdr' or 'sca', got {method!r}")
     return _solve_with_cvxpy(instance, labels, method, tolerance, whole_number("seed", seed, 0))
@@ -124,10 +124,9 @@ def solve_batch(
     batch = instances if isinstance(instances, InstanceBatch) else stack_instances(instances)
     highest = batch.n_gbs if n_streams is None else whole_number("n_streams", n_streams, 0, batch.n_gbs)
     labels = check_labels("assignments", assignments, (len(batch), batch.n_gbs), highest)
-    n_columns = int(labels.max(initial=0)) if n_streams is None else highest
-    return solve_labels(
-        batch, labels, n_columns, *check_accuracy(tolerance, max_nodes), thread_count(n_threads)
-    )
+    n_streams = int(labels.max(initial=0)) if n_streams is None else highest
+    tolerance, max_nodes = check_accuracy(tolerance, max_nodes)
+    return solve_labels(batch, labels, n_streams, tolerance, max_nodes, thread_count(n_threads))
 
 
 def _solve_with_cvxpy(
@@ -137,13 +136,20 @@ def _solve_with_cvxpy(
 
     rng = np.random.default_rng(seed)
     scaled = instance.channels / np.sqrt(instance.noise)[:, None]
-    batch, nulled = as_batch(instance), nulled_gbs(instance, labels)
-    shape = 1, len(nulled)
-    gains = Gains(np.zeros(shape), np.zeros(shape), np.zeros((*shape, batch.n_antennas), np.complex128))
+    batch = as_batch(instance)
+    nulled = nulled_gbs(instance, labels)
+    n_streams = len(nulled)
+    gains = Gains(
+        found=np.zeros((1, n_streams)),
+        bounds=np.zeros((1, n_streams)),
+        beams=np.zeros((1, n_streams, batch.n_antennas), np.complex128),
+    )
     for j in np.unique(labels[labels > 0]) - 1:
-        best = convex_beam(scaled, labels == j + 1, nulled[j], method, rng)
-        gains.beams[0, j], gains.found[0, j], gains.bounds[0, j] = best
-    record_solver_calls(len(nulled))
+        beam, gain, bound = convex_beam(scaled, labels == j + 1, nulled[j], method, rng)
+        gains.beams[0, j] = beam
+        gains.found[0, j] = gain
+        gains.bounds[0, j] = bound
+    record_solver_calls(n_streams)
     return _with_powers(batch, labels[None], gains, tolerance)[0]
 
 
@@ -163,42 +169,58 @@ def solve_labels(
     return _with_powers(batch, labels, gains, tolerance)
 
 
-class _Allocation(NamedTuple):
-    """The last fields of a `SolutionBatch`."""
-
-    powers: np.ndarray
-    rates: np.ndarray
-    sum_rate: np.ndarray
-    upper_bound: np.ndarray
-    certified: np.ndarray
-    infeasible: np.ndarray
-
-
 def _with_powers(batch: InstanceBatch, labels: np.ndarray, gains: Gains, tolerance: float) -> SolutionBatch:
-    """Shares out the power, and scales the unit beams in place."""
-    count, _ = shape = gains.found.shape
-    by_stream, by_row = (np.empty(shape), np.empty(shape)), (np.empty(count), np.empty(count))
-    out = *by_stream, *by_row, np.empty(count, bool), np.zeros(shape, bool)
-    _allocate(batch.power, labels, tuple(gains), tolerance, out)
-    return SolutionBatch(labels, gains.beams, gains.found, gains.bounds, *out)
+    """Share out the power, and scale the unit beams in place."""
+    found, bounds, beams = gains
+    shape = found.shape
+    n_rows = len(found)
+    powers = np.empty(shape)
+    rates = np.empty(shape)
+    sum_rate = np.empty(n_rows)
+    upper_bound = np.empty(n_rows)
+    certified = np.empty(n_rows, bool)
+    infeasible = np.zeros(shape, bool)
+    # In the order of the fields of `SolutionBatch`. Keywords would slow a small solve measurably.
+    fields = (labels, beams, found, bounds, powers, rates, sum_rate, upper_bound, certified, infeasible)
+    _fill_solutions(batch.power, tolerance, *fields)
+    return SolutionBatch(*fields)
 
 
 @entry_kernel
-def _allocate(power: np.ndarray, labels: np.ndarray, solved: tuple, tolerance: float, empty: tuple) -> None:
-    gains, out = Gains(*solved), _Allocation(*empty)
+def _fill_solutions(
+    power: np.ndarray,
+    tolerance: float,
+    labels: np.ndarray,
+    beams: np.ndarray,
+    gains: np.ndarray,
+    gain_bounds: np.ndarray,
+    powers: np.ndarray,
+    rates: np.ndarray,
+    sum_rate: np.ndarray,
+    upper_bound: np.ndarray,
+    certified: np.ndarray,
+    infeasible: np.ndarray,
+) -> None:
+    """Fill the fields of a `SolutionBatch` from `powers` on, and scale `beams`."""
     for row in range(len(labels)):
-        found, bounds, powers = gains.found[row], gains.bounds[row], out.powers[row]
-        upper_bound = pour(bounds, power[row], powers)
-        pour(found, power[row], powers)
-        sum_rate, out.certified[row] = 0.0, True
+        found = gains[row]
+        bounds = gain_bounds[row]
+        shares = powers[row]
+        # The sum rate rises with every gain, so water-filling on the gains' bounds bounds it.
+        rate_bound = allocate_power(bounds, power[row], shares)
+        allocate_power(found, power[row], shares)
+        total_rate = 0.0
+        certified[row] = True
         for j in range(len(found)):
-            out.rates[row, j] = math.log1p(powers[j] * found[j]) / math.log(2.0)
-            sum_rate += out.rates[row, j]
+            # R_j = log2(1 + p_j g_j) and w_j = sqrt(p_j) v_j.
+            rates[row, j] = math.log1p(shares[j] * found[j]) / math.log(2.0)
+            total_rate += rates[row, j]
             if bounds[j] > found[j] * (1.0 + tolerance):
-                out.certified[row] = False
-            for m in range(gains.beams.shape[2]):
-                gains.beams[row, j, m] *= math.sqrt(powers[j])
-        out.sum_rate[row], out.upper_bound[row] = sum_rate, max(sum_rate, upper_bound)
+                certified[row] = False
+            for m in range(beams.shape[2]):
+                beams[row, j, m] *= math.sqrt(shares[j])
+        sum_rate[row] = total_rate
+        upper_bound[row] = max(total_rate, rate_bound)
         for label in labels[row]:
             if label > 0 and bounds[label - 1] == 0.0:
-                out.infeasible[row, label - 1] = True
+                infeasible[row, label - 1] = True

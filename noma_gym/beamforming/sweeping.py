@@ -12,8 +12,13 @@ from noma_gym._compiled import kernel
 
 
 @kernel
-def _toggle(table: np.ndarray, pivot: int, sign: float) -> None:
-    """Sweep `table` (N, N) on `pivot` with sign 1, or undo that with sign -1."""
+def _sweep(table: np.ndarray, pivot: int, sign: float) -> None:
+    """The sweep operator on `table` (N, N) with sign 1, which nulls GBS `pivot`, or its inverse with sign -1.
+
+    With p for the pivot, and i and j for any other GBSs:
+
+        T_ij <- T_ij - T_ip T_pj / T_pp,    T_ip <- sign T_ip / T_pp,    T_pp <- -1 / T_pp
+    """
     inverse = 1.0 / table[pivot, pivot].real
     # The table must stay exactly Hermitian. Any other part of its rounding error grows with every sweep.
     for i in range(len(table)):
@@ -35,5 +40,6 @@ def set_nulls(table: np.ndarray, swept: np.ndarray, nulled: np.ndarray) -> None:
     """Bring `table` (N, N) from the nulls `swept` (N,) to the nulls `nulled` (N,)."""
     for n in range(len(table)):
         if swept[n] != nulled[n]:
-            _toggle(table, n, 1.0 if nulled[n] else -1.0)
+            sign = 1.0 if nulled[n] else -1.0
+            _sweep(table, n, sign)
             swept[n] = nulled[n]

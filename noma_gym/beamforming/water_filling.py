@@ -19,49 +19,64 @@ _BITS_PER_NAT = 1.0 / math.log(2.0)
 
 
 @kernel
-def pour(gains: np.ndarray, power: float, powers: np.ndarray) -> float:
-    """Fill `powers` (J,) for `gains` (J,), and return the sum rate in bit/s/Hz."""
+def allocate_power(gains: np.ndarray, power: float, powers: np.ndarray) -> float:
+    """Fill `powers` (J,) by water-filling on `gains` (J,), and return the sum rate in bit/s/Hz."""
     strongest = 0.0
     for j in range(len(gains)):
         strongest = max(strongest, gains[j])
-    # Heights count from the strongest stream's floor, or a small budget would vanish in rounding.
+
+    # The floors 1 / g_j and the level count from the lowest floor, or rounding would lose a small budget.
+    floors = powers  # until the level is known
     for j in range(len(gains)):
-        powers[j] = (strongest - gains[j]) / strongest / gains[j] if gains[j] > 0.0 else math.inf
-    level, n_wet = power, 0
+        floors[j] = (strongest - gains[j]) / strongest / gains[j] if gains[j] > 0.0 else math.inf
+
+    # mu = (P + the sum of the floors under it) / their number. From above, it falls until they stay the same.
+    level = power
+    n_active = 0
     for _ in range(len(gains) + 1):
-        total, count = power, 0
+        total = power
+        n_under = 0
         for j in range(len(gains)):
-            if powers[j] <= level:
-                total, count = total + powers[j], count + 1
-        if count in (0, n_wet):
+            if floors[j] <= level:
+                total += floors[j]
+                n_under += 1
+        if n_under in (0, n_active):
             break
-        level, n_wet = total / count, count
-    rate = 0.0
+        level = total / n_under
+        n_active = n_under
+
+    nats = 0.0
     for j in range(len(gains)):
-        powers[j] = max(level - powers[j], 0.0)
-        rate += math.log1p(powers[j] * gains[j])
-    return rate * _BITS_PER_NAT
+        powers[j] = max(level - floors[j], 0.0)
+        nats += math.log1p(powers[j] * gains[j])
+    return nats * _BITS_PER_NAT
+
+
+pour = allocate_power  # RENAMED
 
 
 @entry_kernel
-def _pour_rows(gains: np.ndarray, power: np.ndarray, powers: np.ndarray, rates: np.ndarray) -> None:
+def _allocate_rows(gains: np.ndarray, power: np.ndarray, powers: np.ndarray, rates: np.ndarray) -> None:
     for row in range(len(gains)):
-        rates[row] = pour(gains[row], power[row], powers[row])
+        rates[row] = allocate_power(gains[row], power[row], powers[row])
 
 
-def _poured(gains: ArrayLike, power: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+def _powers_and_rates(gains: ArrayLike, power: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     gains = np.array(gains, np.float64, order="C")
     if gains.ndim != 2:
         raise ValueError(f"gains must have shape (Q, J), a row of streams for each rate, got {gains.shape}")
-    powers, rates, budgets = np.empty_like(gains), np.empty(len(gains)), np.empty(len(gains))
+    budgets = np.empty(len(gains))
     budgets[:] = power
-    _pour_rows(gains, budgets, powers, rates)
+    powers = np.empty_like(gains)
+    rates = np.empty(len(gains))
+    _allocate_rows(gains, budgets, powers, rates)
     return powers, rates
 
 
 def water_fill(gains: ArrayLike, power: ArrayLike) -> np.ndarray:
     """(Q, J) powers in W for `gains` (Q, J) and a budget that is a scalar or (Q,)."""
-    return _poured(gains, power)[0]
+    powers, _ = _powers_and_rates(gains, power)
+    return powers
 
 
 def sum_rates(gains: ArrayLike, power: ArrayLike) -> np.ndarray:
@@ -84,10 +99,12 @@ def sum_rates(gains: ArrayLike, power: ArrayLike) -> np.ndarray:
         >>> sum_rates([[1.0, 1.0], [0.5, 0.0]], power=6.0).round(6).tolist()
         [4.0, 2.0]
     """
-    return _poured(gains, power)[1]
+    _, rates = _powers_and_rates(gains, power)
+    return rates
 
 
 def water_levels(gains: np.ndarray, power: float) -> tuple[np.ndarray, np.ndarray]:
     """(Q,) sum rates, and (Q,) water levels p_j + 1 / g_j in W, for `gains` (Q, J)."""
-    powers, rates = _poured(gains, power)
-    return rates, powers.max(axis=1, initial=0) + 1 / gains.max(axis=1, initial=1e-300)
+    powers, rates = _powers_and_rates(gains, power)
+    strongest = gains.max(axis=1, initial=1e-300)  # which keeps the level finite if every gain is 0
+    return rates, powers.max(axis=1, initial=0) + 1 / strongest

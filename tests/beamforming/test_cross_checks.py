@@ -11,8 +11,9 @@ CASES = reference("beamforming")
 
 @pytest.mark.parametrize("method", ["sdr", "sca"])
 def test_the_literatures_methods_bracket_the_reference_values(method):
+    cases = CASES[::2]
     n_reached = 0
-    for case in (cases := CASES[::2]):
+    for case in cases:
         found = solve(case["instance"], case["assignment"], method=method)
         assert found.sum_rate - 3e-6 <= case["sum_rate"] <= found.upper_bound + 3e-6
         checked = check_beams(case["instance"], case["assignment"], found.beamformers)
@@ -23,8 +24,10 @@ def test_the_literatures_methods_bracket_the_reference_values(method):
 
 def test_the_relaxation_is_tight_for_three_decoders():
     for seed in range(10):
-        instance, labels = random_instance(seed, 5, 6), [1, 1, 1, 0, 0]
-        relaxed, exact = solve(instance, labels, method="sdr"), solve(instance, labels)
+        instance = random_instance(seed, 5, 6)
+        labels = [1, 1, 1, 0, 0]
+        relaxed = solve(instance, labels, method="sdr")
+        exact = solve(instance, labels)
         assert (relaxed.gains[0], relaxed.gain_bounds[0]) == pytest.approx((exact.gains[0],) * 2, rel=1e-3)
 
 
@@ -59,7 +62,8 @@ def test_solutions_with_cooperation_pass_the_checker():
         instance = random_instance(
             seed, 7, 4, occupied=rng.random(7) < 0.5, backhaul=rng.random((7, 7)) < 0.5
         )
-        solution = solve(instance, labels := rng.integers(3, size=7) * (rng.random(7) < 0.7))
+        labels = rng.integers(3, size=7) * (rng.random(7) < 0.7)
+        solution = solve(instance, labels)
         checked = check_beams(instance, labels, solution.beamformers)
         assert checked.sum_rate == pytest.approx(solution.sum_rate) and checked.leakage < 1e-12
 

@@ -17,7 +17,8 @@ quick = settings(derandomize=True, deadline=None, max_examples=120, database=Non
 
 @st.composite
 def problems(draw):
-    n_gbs, n_antennas = draw(st.integers(1, 8)), draw(st.integers(1, 7))
+    n_gbs = draw(st.integers(1, 8))
+    n_antennas = draw(st.integers(1, 7))
     seed = draw(st.integers(0, 2**32))
     rng = np.random.default_rng(seed + 1)
     labels = np.minimum(rng.choice(3, n_gbs, p=[0.1, 0.6, 0.3]), n_gbs)
@@ -49,19 +50,28 @@ def test_reference_values(case):
 @given(problems(), st.sampled_from(["permutation", "rotation", "phase", "units"]))
 def test_invariance(problem, change):
     instance, labels, rng = problem
-    channels, noise, power, moved = instance.channels, instance.noise, instance.power, labels
+    channels = instance.channels
+    noise = instance.noise
+    power = instance.power
+    moved = labels
     if change == "permutation":
         order = rng.permutation(instance.n_gbs)
-        channels, noise, moved = channels[order], noise[order], labels[order]
+        channels = channels[order]
+        noise = noise[order]
+        moved = labels[order]
     elif change == "rotation":
         channels = channels @ np.linalg.qr(gaussian(rng, instance.n_antennas, instance.n_antennas))[0]
     elif change == "phase":
         channels = channels * np.exp(2j * np.pi * rng.random((instance.n_gbs, 1)))
     else:
-        per_gbs, watt = 10 ** rng.uniform(-30, 30, instance.n_gbs), 10 ** rng.uniform(-20, 20)
-        channels, noise, power = channels * per_gbs[:, None], noise * per_gbs**2 * watt, power * watt
+        per_gbs = 10 ** rng.uniform(-30, 30, instance.n_gbs)
+        watt = 10 ** rng.uniform(-20, 20)
+        channels = channels * per_gbs[:, None]
+        noise = noise * per_gbs**2 * watt
+        power = power * watt
     changed = Instance(channels, noise, power)
-    before, after = solve(instance, labels), solve(changed, moved)
+    before = solve(instance, labels)
+    after = solve(changed, moved)
     assert before.certified and after.certified
     np.testing.assert_allclose(after.rates, before.rates, atol=1e-5)
     assert_beams_are_real(changed, after)
@@ -98,7 +108,8 @@ def test_two_dimensions_agree_with_the_general_method(kind, spread_db):
                 np.c_[np.ones(6), rng.random(6) < 0.6], axis=1
             )
         elif kind != "complex":
-            channels[3:] = channels[:3] + (kind == "near twins") * 1e-8 * gaussian(rng, 3, 2)
+            distance = 1e-8 if kind == "near twins" else 0.0
+            channels[3:] = channels[:3] + distance * gaussian(rng, 3, 2)
         noise = 10 ** (rng.normal(size=6) * spread_db / 10)
         flat = solve(Instance(channels, noise, 1), [1] * 6)
         padded = solve(Instance(np.c_[channels, np.zeros(6)], noise, 1), [1] * 6)
@@ -126,7 +137,8 @@ def test_example_1_of_the_paper():
 
 def test_a_stream_that_cannot_be_nulled_is_silent_and_the_rest_go_on():
     instance = random_instance(1, 8, 6)
-    both, alone = solve(instance, [1, 1, 3, 3, 3, 3, 3, 0]), solve(instance, [0, 0, 1, 1, 1, 1, 1, 0])
+    both = solve(instance, [1, 1, 3, 3, 3, 3, 3, 0])
+    alone = solve(instance, [0, 0, 1, 1, 1, 1, 1, 0])
     assert both.infeasible.tolist() == [True, False, False]
     assert not both.beamformers[:2].any()
     assert both.sum_rate == alone.sum_rate > 0
@@ -162,7 +174,8 @@ def test_tolerance_sets_the_gap(tolerance):
 
 def test_floors_never_hide_a_gain_above_them():
     for case in reference("beamforming")[-15:]:
-        group, (gain,) = np.array(case["assignment"]) == 1, case["gains"]
+        group = np.array(case["assignment"]) == 1
+        (gain,) = case["gains"]
         floors = gain * np.array([0.5, 0.999, 1.001, 2])
         found, bounds = group_gains(as_batch(case["instance"]), [0] * 4, [group] * 4, floors=floors)
         np.testing.assert_allclose(found[:2], gain, rtol=1e-6)
@@ -184,7 +197,8 @@ def test_a_tiny_budget_is_not_lost_in_rounding():
 def test_a_batch_equals_single_solves_for_any_thread_count():
     instances = [random_instance(seed, 8, 6) for seed in range(300)]
     labels = np.random.default_rng(0).integers(0, 3, (300, 8))
-    one, many = solve_batch(instances, labels, n_threads=1), solve_batch(instances, labels, n_threads=3)
+    one = solve_batch(instances, labels, n_threads=1)
+    many = solve_batch(instances, labels, n_threads=3)
     np.testing.assert_array_equal(one.beamformers, many.beamformers)
     assert one.sum_rate.tolist() == [solve(*pair).sum_rate for pair in zip(instances, labels, strict=True)]
     assert [solution.sum_rate for solution in many] == one.sum_rate.tolist()
