@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from noma_gym.envs.core.scoring import Policy, Scoring
+from noma_gym.baselines.by_name import Policy
+from noma_gym.envs.core.scoring import Scoring
 from noma_gym.experiments.policies import find_policy
 from noma_gym.experiments.runs import run_policy, run_reference
 from noma_gym.experiments.statistics import ratio_interval

@@ -13,7 +13,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
 from noma_agents.vec_env import make_vec_env
-from noma_gym.envs.core.scoring import Policy
+from noma_gym.baselines.by_name import Policy
 from noma_gym.experiments import as_policy, compare
 from noma_gym.experiments.statistics import mean_interval, ratio_interval
 

@@ -9,7 +9,7 @@ import numpy as np
 from common import cvxpy_step_seconds, in_fresh_process, peak_megabytes
 
 from noma_gym import baselines
-from noma_gym.envs.core.scoring import BASELINES
+from noma_gym.baselines.by_name import BASELINES
 
 # N, M, draws
 SIZES = [(8, 6, 200), (19, 16, 10), (37, 30, 4), (80, 64, 2)]

@@ -13,12 +13,14 @@ nothing to judge, and the second step costs nothing.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from noma_gym._validation import check_labels
 from noma_gym.beamforming.group_gains import TOLERANCE
 from noma_gym.beamforming.roles import NULLED, stream_roles
 from noma_gym.beamforming.solution import SolutionBatch
 from noma_gym.beamforming.solve import solve_labels
-from noma_gym.instance import InstanceBatch
+from noma_gym.instance import Instance, InstanceBatch, as_batch
 
 
 @dataclass(slots=True, eq=False)  # not frozen, which would be slower to make
@@ -88,6 +90,11 @@ class Transmitter:
         if estimate is None:
             return Outcome(truth=truth, designed=designed, rates=designed.rates, sum_rate=designed.sum_rate)
         return judge(truth, designed)
+
+    def single_outcome(self, instance: Instance, assignment: ArrayLike) -> Outcome:
+        """`outcome` for one draw that the UAV knows, as a batch of one. The (N,) labels are checked."""
+        labels = check_labels("assignment", assignment, (instance.n_gbs,), instance.n_gbs)
+        return self.outcome(as_batch(instance), labels[None], int(labels.max()))
 
 
 def judge(truth: InstanceBatch, designed: SolutionBatch) -> Outcome:

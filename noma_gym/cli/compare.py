@@ -11,6 +11,7 @@ import typer
 from rich.console import Console
 from rich.table import Table
 
+from noma_gym._options import option
 from noma_gym.cli.flags import config_flags
 from noma_gym.cli.running import check_output_file, progress_bar, say, wants_tracebacks
 from noma_gym.envs.registry import option_configs
@@ -18,7 +19,6 @@ from noma_gym.experiments.compare import ComparisonPlan, plan_comparison
 from noma_gym.experiments.policies import list_policies
 from noma_gym.experiments.report import print_report
 from noma_gym.experiments.suites import SCORINGS, SWITCHES
-from noma_gym.files.options import option
 
 
 def _switch_field(task: str) -> tuple[str, Any, Any]:

@@ -6,11 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from noma_gym._options import PATH_OPTIONS
+from noma_gym._options import PATH_OPTIONS, checked, option
 from noma_gym.cli.flags import config_flags
 from noma_gym.cli.running import check_output_file, say
-from noma_gym.files.options import ChannelOptions, RouteOptions, SiteOptions, option
-from noma_gym.scenarios.options import checked
+from noma_gym.files.options import ChannelOptions, RouteOptions, SiteOptions
 
 _NO_LIMIT = 10**9  # on N and M, since a file may be inspected that is too large to play
 _AxisLengths = make_dataclass(

@@ -20,9 +20,9 @@ import gymnasium as gym
 import numpy as np
 
 from noma_gym._validation import suggestion, true_or_false
+from noma_gym.baselines.by_name import Policy
 from noma_gym.dof import stream_limit
 from noma_gym.envs.core.game import MisfitError
-from noma_gym.envs.core.scoring import Policy
 from noma_gym.envs.registry import game_types
 from noma_gym.envs.wrappers import RankByStrength
 from noma_gym.experiments.runs import parameter_names

@@ -19,7 +19,8 @@ from noma_gym import __version__
 from noma_gym._console import for_console
 from noma_gym._validation import whole_number
 from noma_gym.baselines import heuristic
-from noma_gym.envs.core.scoring import Policy, Scoring
+from noma_gym.baselines.by_name import Policy
+from noma_gym.envs.core.scoring import Scoring
 from noma_gym.envs.core.suites import MAX_EPISODES
 from noma_gym.experiments.policies import find_policy, plain_name, refuse_model
 from noma_gym.experiments.report import episode_rows, print_report

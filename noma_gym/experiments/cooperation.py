@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from noma_gym.envs.core.scoring import Outcome
+from noma_gym.envs.core.scoring import Score
 from noma_gym.envs.one_shot.scoring import OneShotScoring
 from noma_gym.experiments.compare import checked_episodes, seed_keys
 from noma_gym.experiments.runs import Progress, no_progress, run_reference
@@ -40,7 +40,7 @@ def compare_schemes(
     return rows
 
 
-def _schemes(scoring: OneShotScoring) -> dict[str, Callable[[Any], Outcome]]:
+def _schemes(scoring: OneShotScoring) -> dict[str, Callable[[Any], Score]]:
     """What scores an episode under each scheme, from the weakest to the strongest."""
     return {
         "zero forcing": scoring.bounds["zero_forcing"],

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from noma_gym import baselines
+from noma_gym._threads import thread_count
 from noma_gym._validation import whole_number
 from noma_gym.baselines import bounds
 from noma_gym.baselines.optimum import find_optimum
+from noma_gym.beamforming.outcome import Transmitter
 from noma_gym.beamforming.solution import Solution
-from noma_gym.beamforming.solve import solve, solve_batch
 from noma_gym.dof import max_dof
 from noma_gym.envs.core.suites import MAX_EPISODES
 from noma_gym.experiments.runs import Progress, no_progress
@@ -52,7 +53,7 @@ def reproduce_paper(
     folder.mkdir(parents=True, exist_ok=True)
 
     instance = make_scenario().draw(keys[:1])[0]
-    solution = solve(instance, baselines.heuristic(instance))
+    solution = Transmitter().single_outcome(instance, baselines.heuristic(instance)).delivered()[0]
     tables = {"layout": layout_rows(instance, solution), "dof": [], "rate": []}
     for done, n_antennas in enumerate(ANTENNA_COUNTS, 1):
         tables["dof"] += dof_rows(n_antennas, keys[:_SLOPE_EPISODES])
@@ -121,7 +122,7 @@ def _optimal_rate(draw: Instance) -> float:
 
 
 def _heuristic_rate(draw: Instance) -> float:
-    return solve_batch([draw], [baselines.heuristic(draw)])[0].sum_rate
+    return Transmitter().single_outcome(draw, baselines.heuristic(draw)).sum_rate.item()
 
 
 def _zero_forcing_rate(draw: Instance) -> float:
@@ -139,13 +140,17 @@ def rate_rows(power_dbm: float, keys: np.ndarray, seed: int) -> list[dict[str, A
         "heuristic": [baselines.heuristic(instance) for instance in instances],
         "random": [baselines.random_association(instance, rng=rng) for instance in instances],
     }
-    solved = {scheme: solve_batch(draws, np.array(labels)) for scheme, labels in assignments.items()}
-    optimal_rates = solved["optimal"].sum_rate
-    heuristic_rates = solved["heuristic"].sum_rate
+    transmitter = Transmitter(n_threads=thread_count(None))
+    outcomes = {
+        scheme: transmitter.outcome(draws, np.array(labels, np.int64), int(np.max(labels)))
+        for scheme, labels in assignments.items()
+    }
+    optimal_rates = outcomes["optimal"].sum_rate
+    heuristic_rates = outcomes["heuristic"].sum_rate
     rows = []
-    for scheme, solutions in solved.items():
-        rates = solutions.sum_rate
-        certified = bool(solutions.certified.all())
+    for scheme, outcome in outcomes.items():
+        rates = outcome.sum_rate
+        certified = bool(outcome.designed.certified.all())
         if scheme == "optimal":  # its labels need a proof, as well as its beams
             certified = certified and all(optimum.certified for optimum in optima)
         rows.append(
@@ -156,8 +161,8 @@ def rate_rows(power_dbm: float, keys: np.ndarray, seed: int) -> list[dict[str, A
                 **estimate_columns("mean_rate", mean_interval(rates)),
                 **estimate_columns("difference_from_heuristic", mean_interval(rates - heuristic_rates)),
                 **estimate_columns("share_of_optimum", ratio_interval(rates, optimal_rates)),
-                "share_with_one_stream": float(np.mean(np.count_nonzero(solutions.rates, axis=1) == 1)),
-                "share_with_label_0": float(np.mean((solutions.assignment == 0).any(axis=1))),
+                "share_with_one_stream": float(np.mean(np.count_nonzero(outcome.rates, axis=1) == 1)),
+                "share_with_label_0": float(np.mean((outcome.designed.assignment == 0).any(axis=1))),
                 "certified": certified,
             }
         )

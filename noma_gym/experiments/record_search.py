@@ -8,23 +8,21 @@ import numpy as np
 
 from noma_gym.baselines import annealing, find_optimum
 from noma_gym.baselines.annealing.annealing import default_steps
+from noma_gym.baselines.by_name import Policy
 from noma_gym.baselines.optimum.strategy import MAX_SETS
 from noma_gym.baselines.searching import by_falling_share
 from noma_gym.beamforming.group_gains import TOLERANCE
 from noma_gym.beamforming.solution import Solution
-from noma_gym.beamforming.solve import solve
-from noma_gym.envs.core.scoring import Policy
 from noma_gym.envs.core.suites import Suite
-from noma_gym.envs.one_shot.records import Records
+from noma_gym.envs.one_shot.records import RECORD_TRANSMITTER, Records
 from noma_gym.experiments.runs import Progress, parameter_names
 from noma_gym.experiments.suites import suite_scoring
 from noma_gym.instance import Instance
 
 MAX_EFFORT = 10_000
 _HIGHEST_MAX_SETS = 2**26  # the most that `find_optimum` accepts
-# A record is proved if its bound is within TOLERANCE of its rate. The two errors together stay below that.
+# A record is proved if its bound is within TOLERANCE of its rate. The gaps in both must fit into that.
 _BOUND_TOLERANCE = TOLERANCE / 2
-_RATE_TOLERANCE = TOLERANCE / 10
 
 
 class ImprovedRecords(NamedTuple):
@@ -78,7 +76,7 @@ def improve_records(
     for episode, key in enumerate(suite.keys().tolist()):
         progress(suite.name, episode, suite.episodes)
         instance = scoring.draw(key).instance(0)
-        best = solve(instance, labels[episode], tolerance=_RATE_TOLERANCE)
+        best = _solved(instance, labels[episode])
         rates_before[episode] = best.sum_rate
 
         if should_search and _has_gap(best, bounds[episode]):
@@ -105,13 +103,17 @@ def _no_records(n_episodes: int, n_gbs: int) -> Records:
     return Records(labels=labels, upper_bounds=np.full(n_episodes, np.inf), commands=())
 
 
+def _solved(instance: Instance, labels: np.ndarray) -> Solution:
+    return RECORD_TRANSMITTER.single_outcome(instance, labels).delivered()[0]
+
+
 def _has_gap(best: Solution, upper_bound: float) -> bool:
     return upper_bound > best.sum_rate * (1 + TOLERANCE)
 
 
 def _better_of(best: Solution, instance: Instance, labels: np.ndarray) -> Solution:
     """The solution for `labels` if it beats `best`, and else `best`."""
-    challenger = solve(instance, labels, tolerance=_RATE_TOLERANCE)
+    challenger = _solved(instance, labels)
     return challenger if challenger.sum_rate > best.sum_rate else best
 
 

@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from noma_gym.envs.core.scoring import Outcome, Policy, Scoring
+from noma_gym.baselines.by_name import Policy
+from noma_gym.envs.core.scoring import Score, Scoring
 from noma_gym.experiments.stopwatch import Stopwatch
 from noma_gym.instance import Instance
 
@@ -33,7 +34,7 @@ class PolicyError(ValueError):
 class Run:
     """The outcomes of a series of episodes."""
 
-    outcomes: list[Outcome]
+    outcomes: list[Score]
 
     @property
     def rates(self) -> np.ndarray:
@@ -57,7 +58,7 @@ def run_policy(scoring: Scoring, name: str, policy: Policy, keys: Iterable[int])
     Raises:
         PolicyError: If the policy fails. The message calls it `name`.
     """
-    scores: list[Outcome] = []
+    scores: list[Score] = []
     takes_rng = "rng" in parameter_names(policy)
     for key in map(int, keys):
         timed = _TimedPolicy(policy, rng_key=key if takes_rng else None, warm_up=not scores)
@@ -73,7 +74,7 @@ def run_policy(scoring: Scoring, name: str, policy: Policy, keys: Iterable[int])
     return Run(scores)
 
 
-def run_reference(scoring: Scoring, reference: Callable[[Any], Outcome], keys: Iterable[int]) -> Run:
+def run_reference(scoring: Scoring, reference: Callable[[Any], Score], keys: Iterable[int]) -> Run:
     """The task's optimum, or one of its bounds, on each episode."""
     scores = []
     for key in map(int, keys):
@@ -83,7 +84,7 @@ def run_reference(scoring: Scoring, reference: Callable[[Any], Outcome], keys: I
     return Run(scores)
 
 
-def _with_cost(score: Outcome, watch: Stopwatch, n_decisions: int) -> Outcome:
+def _with_cost(score: Score, watch: Stopwatch, n_decisions: int) -> Score:
     return replace(score, seconds=watch.seconds / n_decisions, solver_calls=watch.solver_calls / n_decisions)
 
 

@@ -8,7 +8,7 @@ from noma_gym.envs.core.scoring import Scoring
 from noma_gym.envs.core.suites import Suite, suite_among
 from noma_gym.envs.registry import scoring_types
 
-SCORINGS = scoring_types()
+SCORINGS: dict[str, type[Scoring]] = scoring_types()
 SWITCHES = list(SCORINGS)[1:]  # each task but the default is asked for by its name, as in flight=True
 SUITES = {suite.name: suite for scoring in SCORINGS.values() for suite in scoring.game_type.suites}
 

@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from noma_gym._options import PATH_OPTIONS
 from noma_gym.files import content
 from noma_gym.files.channels import ChannelFile, read_channels
 from noma_gym.files.errors import FileError, NeedsGroundError, parsing
-from noma_gym.files.options import PATH_OPTIONS, RouteOptions, SiteOptions
+from noma_gym.files.options import RouteOptions, SiteOptions
 from noma_gym.files.routes import Route, read_route
 from noma_gym.files.sites import SiteList, read_sites
 from noma_gym.files.source import Source

@@ -6,7 +6,6 @@ Scenarios inherit these fields and check their types, so this module must stay f
 from dataclasses import dataclass
 from typing import Any
 
-from noma_gym._options import PATH_OPTIONS as PATH_OPTIONS  # RENAMED
 from noma_gym._options import listing_options, option
 
 

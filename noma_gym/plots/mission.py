@@ -36,9 +36,6 @@ class MissionMap(NamedTuple):
     n_slots: int
 
 
-Chart = MissionMap  # RENAMED
-
-
 @styled()
 def paint_mission(mission: MissionMap, path: np.ndarray, earned: np.ndarray) -> np.ndarray:
     """The frame after t slots.

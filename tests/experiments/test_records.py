@@ -48,11 +48,11 @@ def test_unproved_records_give_a_share_of_the_best_known_in_place_of_a_range():
 @pytest.fixture
 def poor_records(tmp_path, monkeypatch):
     """The city's records, with the first replaced by a poor one and the second's bound by a false one."""
-    stored = json.loads((records.SHIPPED / "city-uma-v1.json").read_text())
+    stored = json.loads((records.RECORDS_FOLDER / "city-uma-v1.json").read_text())
     stored["episodes"][0]["labels"] = " ".join("1" * 37)
     stored["episodes"][1]["upper_bound"] /= 2
     (tmp_path / "city-uma-v1.json").write_text(json.dumps(stored))
-    monkeypatch.setattr(records, "SHIPPED", tmp_path)
+    monkeypatch.setattr(records, "RECORDS_FOLDER", tmp_path)
 
 
 def test_no_record_is_trusted_and_beating_one_is_announced(poor_records):
@@ -90,7 +90,7 @@ def test_the_command_keeps_a_better_assignment_and_says_how_it_was_found(poor_re
     ],
 )
 def test_another_file_is_refused_and_left_as_it_is(change, reason, tmp_path, capsys):
-    text = change((records.SHIPPED / "large-v1.json").read_text())
+    text = change((records.RECORDS_FOLDER / "large-v1.json").read_text())
     file = tmp_path / "other.json"
     file.write_text(text)
     with pytest.raises(SystemExit):

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from noma_gym import Instance, solve
+from noma_gym.baselines.by_name import BASELINES
 from noma_gym.baselines.flight import find_flight_optimum, hold, hysteresis, myopic
-from noma_gym.envs.core.scoring import BASELINES
 from noma_gym.envs.flight import NomaUavFlightEnv, Slot
 from noma_gym.experiments import as_policy, compare
 from noma_gym.scenarios.flight.draws import FlightScenario
@@ -127,9 +127,9 @@ def test_the_vector_form_equals_single_environments_through_restarts():
 
 def test_the_agent_learns_from_the_charges_that_the_environment_makes():
     pytest.importorskip("torch")
-    from noma_agents.flight.learning import collect
+    from noma_agents.flight.agent import FlightAgent
+    from noma_agents.flight.experience import collect
     from noma_agents.flight.network import FlightValue
-    from noma_agents.flight.policy import FlightAgent
 
     env = NomaUavFlightEnv(**TINY)
     env.reset(seed=0)

@@ -3,6 +3,7 @@
 import importlib
 import pkgutil
 import shutil
+from importlib.util import find_spec
 from pathlib import Path
 
 import gymnasium as gym
@@ -57,7 +58,13 @@ def test_public_names_take_the_same_calls(stored, name):
 
 @each_release
 def test_every_module_still_imports(stored):
-    assert [name for name in pinned(stored, "modules") if not importlib.import_module(name)] == []
+    names = [name for name in pinned(stored, "names") if name.startswith("noma_gym")]
+    public = {name: pkgutil.resolve_name(name) for name in names}
+    for module in pinned(stored, "modules"):
+        if module.startswith("noma_gym") or find_spec("sb3_contrib"):
+            importlib.import_module(module)
+    # An import makes a module an attribute of its package, where it could take a function's place.
+    assert [name for name, value in public.items() if pkgutil.resolve_name(name) is not value] == []
 
 
 @each_release

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from noma_gym.envs.flight.draws import make_flight_scenario
 
 from noma_gym import Instance
 from noma_gym.scenarios import make_scenario
+from noma_gym.scenarios.flight.draws import FlightScenario
 from noma_gym.scenarios.keys import evaluation_keys
 from support.scenarios import distances, draws, offsets, write_sites
 
@@ -126,8 +126,8 @@ def test_a_flight_takes_the_strongest_on_average_along_its_route(given_route, si
     route = tmp_path / "route.csv"
     route.write_text("x,y\n500,500\n900,800\n")
     options = UNFADED | {"sites": sites} | ({"route": route} if given_route else {})
-    every = make_flight_scenario(n_gbs=60, **options).draw(7).truth
-    chosen = make_flight_scenario(gbs_choice="strongest", **options).draw(7).truth
+    every = FlightScenario.from_options(n_gbs=60, **options).draw(7).truth
+    chosen = FlightScenario.from_options(gbs_choice="strongest", **options).draw(7).truth
     best = highest(gains_in_range(every).mean(axis=0), 8)
     assert best.tolist() != list(range(8))
     np.testing.assert_array_equal(chosen.channels, every.channels[:, best])

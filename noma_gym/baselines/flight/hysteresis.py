@@ -5,7 +5,7 @@ import numpy as np
 from noma_gym._validation import real_number
 from noma_gym.baselines.optimum import find_optimum
 from noma_gym.beamforming.outcome import Transmitter
-from noma_gym.instance import Instance, as_batch
+from noma_gym.instance import Instance
 from noma_gym.scenarios.flight.slots import as_slot
 
 
@@ -49,4 +49,4 @@ def hysteresis(instance: Instance, *, margin: float = 0.25, cost_share: float = 
 
 def _expected_rate(slot: Instance, labels: np.ndarray) -> float:
     """The sum rate of `labels` (N,), if the channels are what the UAV takes them for."""
-    return Transmitter().outcome(as_batch(slot), labels[None], int(labels.max())).sum_rate.item()
+    return Transmitter().single_outcome(slot, labels).sum_rate.item()

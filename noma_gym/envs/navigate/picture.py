@@ -3,7 +3,7 @@
 import numpy as np
 
 from noma_gym.baselines.navigate.rate_map import mean_rate_map
-from noma_gym.plots.mission import Chart, paint_mission
+from noma_gym.plots.mission import MissionMap, paint_mission
 from noma_gym.scenarios.layout import EAST_AND_NORTH
 from noma_gym.scenarios.navigate.mission import Mission
 
@@ -25,7 +25,7 @@ def mission_frame(mission: Mission, path: np.ndarray, earned: np.ndarray) -> np.
 
     n_samples = min(max(_SAMPLES_IN_ALL // len(lattice.steps), 1), _MOST_SAMPLES)
     cells = mission.cells
-    chart = Chart(
+    mission_map = MissionMap(
         places_m=lattice.step_m * lattice.steps.reshape(*shape, 2),
         step_m=lattice.step_m,
         rates=mean_rate_map(mission, n_samples).reshape(shape),
@@ -36,7 +36,7 @@ def mission_frame(mission: Mission, path: np.ndarray, earned: np.ndarray) -> np.
         bearing_rad=bearing,
         n_slots=mission.source.n_slots,
     )
-    return paint_mission(chart, path, earned)
+    return paint_mission(mission_map, path, earned)
 
 
 def _zone_rings(mission: Mission) -> list[np.ndarray]:

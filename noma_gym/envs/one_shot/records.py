@@ -8,12 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
+from noma_gym.beamforming.group_gains import TOLERANCE
+from noma_gym.beamforming.outcome import Transmitter
 from noma_gym.envs.core.suites import Suite
 from noma_gym.files.own.atomic import replacing
 
-FORMAT_VERSION = 1
-SHIPPED = Path(__file__).with_name("suite_records")
-_DIGITS = 11
+RECORDS_VERSION = 1
+RECORDS_FOLDER = Path(__file__).with_name("suite_records")
+_DIGITS = 11  # of a stored bound
+
+# Gives a record's rate. Its gap is a small part of the tolerance, which leaves the rest to the stored bound.
+RECORD_TRANSMITTER = Transmitter(tolerance=TOLERANCE / 10)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +38,7 @@ class Records:
 
 def shipped_records(suite: Suite) -> Records | None:
     """Those that come with the package, if this suite has any."""
-    path = SHIPPED / f"{suite.name}.json"
+    path = RECORDS_FOLDER / f"{suite.name}.json"
     return read_records(path, suite) if path.exists() else None
 
 
@@ -43,8 +48,8 @@ def read_records(path: str | os.PathLike, suite: Suite) -> Records:
         stored = json.loads(Path(path).read_bytes())
         version = stored["format_version"]
         name = stored["suite"]
-        if version != FORMAT_VERSION:
-            raise ValueError(f"it has format version {version!r}, and this release reads {FORMAT_VERSION}")
+        if version != RECORDS_VERSION:
+            raise ValueError(f"it has format version {version!r}, and this release reads {RECORDS_VERSION}")
         if name != suite.name:
             raise ValueError(f"it is about {name!r}")
         labels = np.array([episode["labels"].split() for episode in stored["episodes"]], np.int64)
@@ -62,7 +67,7 @@ def read_records(path: str | os.PathLike, suite: Suite) -> Records:
 
 def write_records(path: str | os.PathLike, suite: Suite, records: Records) -> None:
     """As JSON with a line for each episode, so that a new record is a small change."""
-    head = {"format_version": FORMAT_VERSION, "suite": suite.name, "commands": records.commands}
+    head = {"format_version": RECORDS_VERSION, "suite": suite.name, "commands": records.commands}
     episodes = [
         json.dumps({"labels": " ".join(map(str, labels)), "upper_bound": _rounded_up(bound)})
         for labels, bound in zip(records.labels.tolist(), records.upper_bounds.tolist(), strict=True)

@@ -11,16 +11,12 @@ from noma_gym.baselines.by_name import BASELINES
 from noma_gym.baselines.optimum import Optimum, find_optimum
 from noma_gym.baselines.optimum.ceiling import rate_ceiling
 from noma_gym.beamforming.group_gains import TOLERANCE
-from noma_gym.beamforming.outcome import Transmitter
 from noma_gym.envs.core.game import Game, Values
 from noma_gym.envs.core.scoring import Score, Scoring, outer_figures
 from noma_gym.envs.core.suites import Suite
 from noma_gym.envs.one_shot.game import OneShotGame
-from noma_gym.envs.one_shot.records import shipped_records
-from noma_gym.instance import Instance, as_batch
-
-# Finer than the tolerance, so that the gap which is left can still certify a stored bound.
-_FOR_RECORDS = Transmitter(tolerance=TOLERANCE / 10)
+from noma_gym.envs.one_shot.records import RECORD_TRANSMITTER, shipped_records
+from noma_gym.instance import Instance
 
 
 def _joint_decoding(episode: Game) -> Score:
@@ -80,14 +76,8 @@ class OneShotScoring(Scoring):
         )
 
 
-def record_rate(draw: Instance, labels: np.ndarray) -> float:
-    """The sum rate of a record's `labels` (N,), in bit/s/Hz."""
-    assignment = np.array([labels], np.int64)
-    return _FOR_RECORDS.outcome(as_batch(draw), assignment, int(assignment.max())).sum_rate.item()
-
-
 def _solved_record(draw: Instance, labels: np.ndarray, bound: float) -> Optimum:
-    rate = record_rate(draw, labels)
+    rate = RECORD_TRANSMITTER.single_outcome(draw, labels).sum_rate.item()
     if rate > bound * (1 + TOLERANCE):  # then the stored proof is not about this draw
         bound = rate_ceiling(draw)
     certified = bound <= rate * (1 + TOLERANCE)
@@ -98,8 +88,7 @@ def _outer_figures(episode: Game, assignment: np.ndarray) -> dict[str, float]:
     """An optimum holds no beams, so they are solved again, as those of a policy would be."""
     if episode.batch.outer is None:
         return {}
-    labels = np.array([assignment], np.int64)
-    outcome = episode.transmitter.outcome(episode.batch, labels, int(labels.max()))
+    outcome = episode.transmitter.single_outcome(episode.instance(0), assignment)
     return outer_figures(episode.loss_values(outcome))
 
 

@@ -14,7 +14,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from noma_gym.envs.core.scoring import Outcome
+from noma_gym.envs.core.scoring import Score
 from noma_gym.experiments.report import TIME_COLUMN, episode_rows
 from noma_gym.experiments.runs import Run
 from noma_gym.experiments.statistics import summarise
@@ -74,7 +74,7 @@ class SweepFolder:
     def load(self, part: Part) -> Run | None:
         """None if the part is still to play. A damaged file counts as missing."""
         try:
-            scores = [Outcome(**fields) for fields in self._read(part)["outcomes"]]
+            scores = [Score(**fields) for fields in self._read(part)["outcomes"]]
         except (FileNotFoundError, ValueError, KeyError, TypeError):
             return None
         return Run(scores) if len(scores) == part.n_episodes else None

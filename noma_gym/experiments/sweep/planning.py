@@ -9,7 +9,8 @@ from typing import Any
 
 from noma_gym import __version__
 from noma_gym._options import PATH_OPTIONS
-from noma_gym.envs.core.scoring import Policy, Scoring
+from noma_gym.baselines.by_name import Policy
+from noma_gym.envs.core.scoring import Scoring
 from noma_gym.experiments.as_policy import weights_digest
 from noma_gym.experiments.compare import choose_policies, count_episodes, needs_optimum
 from noma_gym.experiments.suites import make_scoring

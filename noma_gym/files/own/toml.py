@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from noma_gym._options import PATH_OPTIONS
 from noma_gym.files.errors import file_error
-from noma_gym.files.options import PATH_OPTIONS
 
 _MAX_TOML_MIB = 1
 _MAX_TOML_BYTES = _MAX_TOML_MIB * 2**20

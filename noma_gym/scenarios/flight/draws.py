@@ -173,6 +173,3 @@ def _arrival_chance(config: FlightConfig) -> float:
 def _end_to_end(array: np.ndarray) -> np.ndarray:
     """(B, T, ...) as (B * T, ...)."""
     return array.reshape(-1, *array.shape[2:])
-
-
-make_flight_scenario = FlightScenario.from_options  # RENAMED
