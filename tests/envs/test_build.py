@@ -8,7 +8,7 @@ from scipy.stats import unitary_group
 from noma_gym import Instance, baselines, solve
 from noma_gym.beamforming.counting import count_solver_calls
 from noma_gym.envs.builder import play_episode, split_observation
-from noma_gym.envs.builder.observation import PROSPECT, REACH
+from noma_gym.envs.builder.observation import COMPLETED_GAIN, REACH
 from support.solver import best_by_brute_force, random_instance
 
 SCENARIOS = [
@@ -28,7 +28,9 @@ def make(**options):
 
 def random_episode(env, seed, masked=True, **reset):
     """The rewards and the last info."""
-    (observation, info), rng, rewards = env.reset(seed=seed, **reset), np.random.default_rng(seed), []
+    observation, info = env.reset(seed=seed, **reset)
+    rng = np.random.default_rng(seed)
+    rewards = []
     for _ in range(2 * env.action_space.n):
         assert observation in env.observation_space
         np.testing.assert_array_equal(info["action_mask"], env.action_masks())
@@ -55,10 +57,13 @@ def test_episodes_end_and_their_rewards_add_up_to_the_exact_rate(options, look_a
 
 
 def test_dense_rewards_follow_the_rate_and_sparse_ones_pay_it_at_the_end():
-    dense, sparse = make(), make(reward="sparse")
+    dense = make()
+    sparse = make(reward="sparse")
     dense.reset(seed=3)
     sparse.reset(seed=3)
-    labels, total, paid = np.zeros(8, int), 0.0, []
+    labels = np.zeros(8, int)
+    total = 0.0
+    paid = []
     for action, label in [(0, 1), (2, 1), (4, 1), (5, 1), (8, None), (1, 2), (3, 2), (6, 2), (8, None)]:
         if label:
             labels[action] = label
@@ -72,7 +77,8 @@ def test_dense_rewards_follow_the_rate_and_sparse_ones_pay_it_at_the_end():
 def best_within_the_masks(env, instance):
     """Walks every masked episode that adds each stream's GBSs in rising order."""
     env.reset(options={"instance": instance})
-    best, pending = 0.0, [(env, -1)]
+    best = 0.0
+    pending = [(env, -1)]
     while pending:
         state, last = pending.pop()
         assert state.action_masks().any()
@@ -103,7 +109,8 @@ def test_baselines_earn_their_own_rate_and_the_optimum_needs_no_masked_action(op
             earned = play_episode(env, policy, seed=seed)
             assert earned == pytest.approx(solve(env.instance, policy(env.instance)).sum_rate)
         env.reset(seed=seed)
-        best, over = baselines.optimal(env.instance), False
+        best = baselines.optimal(env.instance)
+        over = False
         while not over:
             action = env.action_towards(best)
             assert env.action_masks()[action]
@@ -111,13 +118,15 @@ def test_baselines_earn_their_own_rate_and_the_optimum_needs_no_masked_action(op
 
 
 def test_a_policy_may_skip_labels():
-    env, labels = make(), [7, 7, 7, 0, 2, 2, 2, 2]
+    env = make()
+    labels = [7, 7, 7, 0, 2, 2, 2, 2]
     assert play_episode(env, lambda _: labels, seed=0) == pytest.approx(solve(env.instance, labels).sum_rate)
 
 
 @pytest.mark.parametrize("options", [{}, {"occupied_share": 0.6, "cooperation": True}], ids=str)
 def test_look_ahead_gives_each_candidates_gain(options):
-    env, labels = make(look_ahead=True, **options), np.zeros(8, int)
+    env = make(look_ahead=True, **options)
+    labels = np.zeros(8, int)
     env.reset(seed=5)
     for action in (1, 4, 6):
         labels[action] = 1
@@ -130,12 +139,15 @@ def test_look_ahead_gives_each_candidates_gain(options):
 
 
 def test_the_features_match_projections_and_completed_groups():
-    env, instance = make(look_ahead=True), random_instance(2, 8, 6, power=30)
+    env = make(look_ahead=True)
+    instance = random_instance(2, 8, 6, power=30)
     _, gbs, pairs = split_observation(env.reset(options={"instance": instance})[0])
     for n in range(8):
         group = pairs[n, -1].astype(int) | (np.arange(8) == n)
         assert group.sum() == 3
-        assert np.exp(4 * gbs[n, PROSPECT]) == pytest.approx(30 * solve(instance, group).gains[0], rel=0.1)
+        assert np.exp(4 * gbs[n, COMPLETED_GAIN]) == pytest.approx(
+            30 * solve(instance, group).gains[0], rel=0.1
+        )
     for action in (0, 1, 2):
         gbs = split_observation(env.step(action)[0])[1]
     beams = np.linalg.svd(instance.channels[4:].conj())[2][4:]  # those that null GBSs 4 to 7
@@ -144,10 +156,13 @@ def test_the_features_match_projections_and_completed_groups():
 
 
 def test_observations_follow_a_renumbering_and_ignore_rotations_phases_and_units():
-    rng, plain = np.random.default_rng(0), random_instance(4, 8, 6, power=50)
-    order, phases = rng.permutation(8), np.exp(2j * np.pi * rng.random((8, 1)))
+    rng = np.random.default_rng(0)
+    plain = random_instance(4, 8, 6, power=50)
+    order = rng.permutation(8)
+    phases = np.exp(2j * np.pi * rng.random((8, 1)))
     channels = 1e-5 * phases * plain.channels[order] @ unitary_group.rvs(6, random_state=0)
-    first, second = make(look_ahead=True), make(look_ahead=True)
+    first = make(look_ahead=True)
+    second = make(look_ahead=True)
     first.reset(options={"instance": plain})
     second.reset(options={"instance": Instance(channels, 1e-12 * plain.noise[order], 0.5)})
     for action in (5, 2, 7, 8, 0):
@@ -159,7 +174,8 @@ def test_observations_follow_a_renumbering_and_ignore_rotations_phases_and_units
 
 @pytest.mark.parametrize("kind", ["dead", "all dead", "co-sited", "no power", "extreme"])
 def test_odd_channels_give_bounded_observations_and_the_exact_rate(kind):
-    channels, env = random_instance(0, 8, 6).channels.copy(), make(look_ahead=True)
+    channels = random_instance(0, 8, 6).channels.copy()
+    env = make(look_ahead=True)
     channels[:4] *= {"dead": 0, "extreme": 1e25}.get(kind, 1)
     channels[1:] = channels[0] if kind == "co-sited" else channels[1:]
     instance = Instance(channels * (kind != "all dead"), 1.0, kind != "no power")

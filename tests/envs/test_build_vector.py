@@ -22,9 +22,12 @@ def sample(info, rng):
     "options", [{}, {"occupied_share": 0.5, "cooperation": True}, {"generator": sometimes_linked}]
 )
 def test_each_row_agrees_with_a_single_environment_through_restarts(mode, options):
-    envs, rng = gym.make_vec(ID, 3, autoreset_mode=mode, look_ahead=True, **options), np.random.default_rng(0)
+    envs = gym.make_vec(ID, 3, autoreset_mode=mode, look_ahead=True, **options)
+    rng = np.random.default_rng(0)
     singles = [gym.make(ID, look_ahead=True, **options) for _ in range(3)]
-    (observations, info), waiting, n_ended = envs.reset(seed=0), np.zeros(3, bool), 0
+    observations, info = envs.reset(seed=0)
+    waiting = np.zeros(3, bool)
+    n_ended = 0
     for single, instance, observation in zip(singles, envs.instances, observations, strict=True):
         np.testing.assert_array_equal(single.reset(options={"instance": instance})[0], observation)
     for _ in range(40):
@@ -33,7 +36,8 @@ def test_each_row_agrees_with_a_single_environment_through_restarts(mode, option
         assert observations in envs.observation_space
         assert not truncated.any()
         for row, single in enumerate(singles):
-            reward, ended = 0, False
+            reward = 0
+            ended = False
             if not waiting[row]:
                 observation, reward, ended, _, own = single.step(actions[row])
             assert (rewards[row], terminated[row]) == (pytest.approx(reward), ended)
@@ -54,12 +58,15 @@ def test_each_row_agrees_with_a_single_environment_through_restarts(mode, option
 def test_a_baseline_plays_given_instances_which_stay_unchanged():
     envs = gym.make_vec(ID, 6)
     given = envs.scenario.draw(np.arange(6))
-    before, labels = given.channels.copy(), [baselines.optimal(instance) for instance in given]
+    before = given.channels.copy()
+    labels = [baselines.optimal(instance) for instance in given]
     envs.reset(seed=0, options={"instances": given})
-    totals, over = np.zeros(6), np.zeros(6, bool)
+    totals = np.zeros(6)
+    over = np.zeros(6, bool)
     for _ in range(12):
         _, rewards, terminated, _, _ = envs.step(envs.action_towards(labels))
-        totals, over = totals + rewards * ~over, over | terminated
+        totals = totals + rewards * ~over
+        over = over | terminated
     np.testing.assert_allclose(totals, solve_batch(given, labels).sum_rate)
     np.testing.assert_array_equal(given.channels, before)
     assert solve(envs.instances[0], labels[0]).sum_rate != pytest.approx(totals[0])

@@ -1,31 +1,41 @@
 """Steps and observes a batch of assignments under construction. The game adds only the final reward."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from noma_gym._threads import run_chunks
-from noma_gym._validation import check_labels
 from noma_gym.beamforming.counting import record_solver_calls
 from noma_gym.beamforming.group_gains import solve_roles
 from noma_gym.beamforming.roles import links_of, stream_roles
 from noma_gym.beamforming.water_filling import sum_rates, water_levels
-from noma_gym.envs.builder.board import Water, apply_actions, empty_board, review
-from noma_gym.envs.builder.look_ahead import complete_groups, empty_outlook, find_sequels, rate_actions
+from noma_gym.envs.builder.look_ahead import (
+    NOT_TRIED,
+    complete_groups,
+    empty_look_ahead,
+    find_last_streams,
+    rate_actions,
+)
+from noma_gym.envs.builder.moves import apply_actions, empty_assignments, empty_water_filling, update_masks
 from noma_gym.envs.builder.observation import observation_size, write_look_ahead, write_state
-from noma_gym.envs.builder.projections import empty_projections, start_tables
+from noma_gym.envs.builder.projections import empty_projections, start_projections
+from noma_gym.envs.core.episodes import StepwiseEpisodes
 from noma_gym.envs.core.labels import without_gaps
 from noma_gym.instance import InstanceBatch
 
 # Gains on the way come from local search alone: real beams reach them, and no step can take long.
-_TOLERANCE, _MAX_NODES = 0.05, 0
+_QUICK_TOLERANCE = 0.05
+_NO_BRANCHING = 0  # as `max_nodes`
+
+# All that one stream's gain depends on is whether a GBS decodes it, decodes another, or has the label 0.
+_OPEN_STREAM = 1
+_ANY_CLOSED_STREAM = 2
 
 
-class BuildEpisodes:
+class BuildEpisodes(StepwiseEpisodes):
     """The moves of `NomaUavBuild-v0` on B given draws, for agents that try many episodes side by side.
 
-    It pays no reward and restarts nothing by itself. Read the attributes, but never write to them.
+    Action n < N adds GBS n to the open stream, and N closes that stream. It pays no reward and restarts
+    nothing by itself. Read the attributes, but never write to them.
 
     Args:
         batch: The draws, one for each episode.
@@ -34,9 +44,7 @@ class BuildEpisodes:
         n_threads: How many threads to use.
 
     Attributes:
-        labels: (B, N) the assignments so far.
-        rates: (B,) in bit/s/Hz, what beams from local search reach with them.
-        masks: (B, N + 1) bool, the actions that make sense.
+        rates: (B,) in bit/s/Hz, what beams from local search reach with `labels`.
         done: (B,) bool, the episodes that have ended.
         next_gains: (B, N) with look-ahead, the open stream's gain for each watt if each free GBS joined.
 
@@ -51,42 +59,30 @@ class BuildEpisodes:
     """
 
     def __init__(self, batch: InstanceBatch, look_ahead: bool, n_threads: int = 1) -> None:
-        count, n_gbs = size = len(batch), batch.n_gbs
-        self._looks_ahead, self._n_threads = look_ahead, n_threads
-        self._board, self._projections = empty_board(*size), empty_projections(*size)
-        self._outlook, self.next_gains = empty_outlook(*size), np.zeros(size)
-        self._water = Water(
-            np.zeros(count), np.zeros(count), np.zeros((count, min(n_gbs, batch.n_antennas) + 2))
-        )
-        self.labels, self.masks, self.done = self._board.labels, self._board.masks, self._board.done
+        count = len(batch)
+        n_gbs = batch.n_gbs
+        self._looks_ahead = look_ahead
+        self._n_threads = n_threads
+        self._assignments = empty_assignments(count, n_gbs)
+        self._projections = empty_projections(count, n_gbs)
+        self._look_ahead = empty_look_ahead(count, n_gbs)
+        self._water = empty_water_filling(count, n_gbs, batch.n_antennas)
+        # For `named_parts`: numba takes plain tuples more quickly.
+        self._state = (tuple(self._assignments), tuple(self._projections), tuple(self._look_ahead))
+        self.done = self._assignments.done
         self.rates = np.zeros(count)
-        self._state = tuple(self._board), tuple(self._projections), tuple(self._outlook)
+        self.next_gains = np.zeros((count, n_gbs))
         self.restart(np.arange(count), batch)
 
-    def step(self, rows: ArrayLike, actions: ArrayLike) -> None:
-        """Play one action in some of the episodes.
+    @property
+    def labels(self) -> np.ndarray:
+        """(B, N) the assignments so far."""
+        return self._assignments.labels
 
-        Args:
-            rows: (Q,) distinct indices of episodes that are not done.
-            actions: (Q,) actions from 0 to N.
-        """
-        rows = self._checked(rows)
-        actions = check_labels("actions", actions, rows.shape, self._batch.n_gbs)
-        if np.count_nonzero(self.done[rows]) or len(set(rows.tolist())) < len(rows):
-            raise ValueError("rows must be distinct episodes that are not done")
-        self._advance(rows, actions)
-
-    def _advance(self, rows: np.ndarray, actions: np.ndarray) -> None:
-        """`step` for the game, which has checked its arguments already."""
-        added = np.empty(len(rows), bool)
-        apply_actions(tuple(self._board), rows, actions, added)
-        if np.count_nonzero(added):
-            self._update_gains(rows[added], actions[added])
-        if len(closed := rows[~added]):
-            power = self._water.power[closed]
-            rates, levels = water_levels(self._water.gains[closed], power)
-            self._water.levels[closed] = np.where(rates > 0, levels, power)
-        self._review(rows)
+    @property
+    def masks(self) -> np.ndarray:
+        """(B, N + 1) bool, the actions that make sense."""
+        return self._assignments.masks
 
     def observe(self, rows: ArrayLike) -> np.ndarray:
         """Make the environment's observations of some of the episodes.
@@ -97,14 +93,19 @@ class BuildEpisodes:
         Returns:
             (Q, size) float32.
         """
-        chosen, batch = self._checked(rows), self._batch
+        chosen = self._checked_rows(rows)
+        batch = self._batch
+        water = tuple(self._water)
         out = np.zeros((len(chosen), observation_size(batch.n_gbs)), np.float32)
 
         def work(start: int, stop: int) -> None:
-            part = chosen[start:stop], out[start:stop]
-            write_state(self._state, tuple(self._water), batch.occupied, batch.n_antennas, *part)
+            some_rows = chosen[start:stop]
+            part = out[start:stop]
+            write_state(self._state, water, batch.occupied, batch.n_antennas, some_rows, part)
             if self._looks_ahead:
-                write_look_ahead(tuple(self._outlook), tuple(self._water), self._board.stream, *part)
+                write_look_ahead(
+                    tuple(self._look_ahead), water, self._assignments.open_label, some_rows, part
+                )
 
         run_chunks(work, len(chosen), self._n_threads)
         return out
@@ -118,13 +119,20 @@ class BuildEpisodes:
         """
         if batch.noise.shape != self.labels.shape:
             raise ValueError(f"batch must have (B, N) = {self.labels.shape}, got {batch.noise.shape}")
-        rows, board, water = self._checked(rows), self._board, self._water
-        self._batch, self._all_occupied = batch, bool(batch.occupied.all())
-        start_tables(tuple(self._projections), rows, batch.channels, batch.noise)
-        board.live[rows], board.stream[rows] = self._projections.strengths[rows] > 0, 1
-        board.labels[rows] = board.done[rows] = water.gains[rows] = self.rates[rows] = 0
-        water.power[rows] = water.levels[rows] = batch.power[rows]
-        self._review(rows)
+        rows = self._checked_rows(rows)
+        self._batch = batch
+        self._all_occupied = bool(batch.occupied.all())
+        start_projections(tuple(self._projections), rows, batch.channels, batch.noise)
+        self._assignments.has_channel[rows] = self._projections.strengths[rows] > 0
+        self._assignments.open_label[rows] = 1
+        self.labels[rows] = 0
+        self.done[rows] = False
+        self.rates[rows] = 0
+        power = batch.power[rows]
+        self._water.power[rows] = power
+        self._water.levels[rows] = power
+        self._water.gains[rows] = 0
+        self._prepare_choice(rows)
 
     def actions_towards(self, targets: np.ndarray) -> np.ndarray:
         """Find the next action of each episode on the way to a given assignment.
@@ -135,56 +143,85 @@ class BuildEpisodes:
         Returns:
             (B,) actions from 0 to N.
         """
-        gapless, n_gbs = without_gaps(targets * self._board.live), targets.shape[1]
-        wanted = (gapless == self._board.stream[:, None]) & self.masks[:, :-1]
-        return np.where(wanted.any(axis=1), wanted.argmax(axis=1), n_gbs)
+        gapless = without_gaps(targets * self._assignments.has_channel)
+        closing = targets.shape[1]
+        wanted = (gapless == self._assignments.open_label[:, None]) & self.masks[:, :-1]
+        return np.where(wanted.any(axis=1), wanted.argmax(axis=1), closing)
 
-    def _checked(self, rows: Any) -> np.ndarray:
-        return np.arange(len(self.done))[rows].ravel()  # kernels check no index
+    def _advance(self, rows: np.ndarray, actions: np.ndarray) -> None:
+        added = np.empty(len(rows), bool)
+        apply_actions(tuple(self._assignments), rows, actions, added)
+        n_added = np.count_nonzero(added)
+        if n_added > 0:
+            self._update_gains(rows[added], actions[added])
+        if n_added < len(rows):
+            self._update_water_levels(rows[~added])
+        self._prepare_choice(rows)
 
     def _update_gains(self, rows: np.ndarray, joined: np.ndarray) -> None:
-        board, gains = self._board, self._water.gains
-        if not self._all_occupied:  # an available GBS that starts to decode costs the other streams a null
-            n_streams = int(board.stream[rows].max())
-            gains[rows, :n_streams] = self._stream_gains(rows, self.labels[rows], n_streams)
-        else:
-            feasible = board.missing[rows] <= 1
-            rows, joined = rows[feasible], joined[feasible]
+        """Update the gains and rates of `rows` (Q,), whose open streams have gained the GBSs `joined`."""
+        gains = self._water.gains
+        open_label = self._assignments.open_label
+        if self._all_occupied:
+            # Only the open stream changes. It has lost one null, and `excess_nulls` does not count that yet.
+            feasible = self._assignments.excess_nulls[rows] <= 1
+            rows = rows[feasible]
+            joined = joined[feasible]
             if len(rows) == 0:
                 return
             found = self.next_gains[rows, joined] if self._looks_ahead else self._gains_with(rows, joined)
-            gains[rows, board.stream[rows] - 1] = found
+            gains[rows, open_label[rows] - 1] = found
+        else:
+            # An available GBS that starts to decode costs the other streams a null.
+            n_streams = int(open_label[rows].max())
+            gains[rows, :n_streams] = self._stream_gains(rows, self.labels[rows], n_streams)
         self.rates[rows] = sum_rates(gains[rows], self._water.power[rows])
 
-    def _review(self, rows: np.ndarray) -> None:
-        review(tuple(self._board), rows, self._batch.occupied, links_of(self._batch), self._batch.n_antennas)
+    def _update_water_levels(self, rows: np.ndarray) -> None:
+        """For `rows` (Q,) that have closed a stream."""
+        power = self._water.power[rows]
+        rates, levels = water_levels(self._water.gains[rows], power)
+        self._water.levels[rows] = np.where(rates > 0, levels, power)
+
+    def _prepare_choice(self, rows: np.ndarray) -> None:
+        """Work out which actions `rows` (Q,) allow next, and where they would lead."""
+        batch = self._batch
+        update_masks(tuple(self._assignments), rows, batch.occupied, links_of(batch), batch.n_antennas)
         if self._looks_ahead:
-            self._look_ahead(rows)
+            self._try_actions(rows)
 
-    def _look_ahead(self, rows: np.ndarray) -> None:
-        board, outlook, batch = self._board, self._outlook, self._batch
-        outlook.prospects[rows] = -1.0
-        self.next_gains[rows] = outlook.partners[rows] = outlook.sequels[rows] = 0
-        short = board.missing[rows] > 1
-        if len(lacking := rows[short]):
-            record_solver_calls(complete_groups(self._state, lacking))
-        record_solver_calls(find_sequels(self._state, rows, batch.n_antennas))
+    def _try_actions(self, rows: np.ndarray) -> None:
+        """The four steps that `look_ahead.py` describes."""
+        self._look_ahead.completions[rows] = False
+        self._look_ahead.completed_gains[rows] = NOT_TRIED
+        self._look_ahead.last_stream_gains[rows] = 0
+        self.next_gains[rows] = 0
 
-        queries, candidates = board.masks[rows, :-1].nonzero()
-        # Without backhaul a GBS removes one null at most, so two short there is nothing to solve.
-        solvable = ~short[queries] | (batch.backhaul is not None)
+        needs_completion = self._assignments.excess_nulls[rows] > 1
+        if np.count_nonzero(needs_completion):
+            record_solver_calls(complete_groups(self._state, rows[needs_completion]))
+
+        record_solver_calls(find_last_streams(self._state, rows, self._batch.n_antennas))
+
+        # Without backhaul a GBS lifts one null at most, so with two too many there is nothing to solve.
+        places, candidates = self.masks[rows, :-1].nonzero()
+        solvable = ~needs_completion[places] | (self._batch.backhaul is not None)
         if np.count_nonzero(solvable):
-            chosen = rows[queries[solvable]], candidates[solvable]
-            self.next_gains[chosen] = self._gains_with(*chosen)
+            their_rows = rows[places[solvable]]
+            candidates = candidates[solvable]
+            self.next_gains[their_rows, candidates] = self._gains_with(their_rows, candidates)
+
         rate_actions(self._state, tuple(self._water), self.next_gains, self.rates, rows)
 
     def _gains_with(self, rows: np.ndarray, candidates: np.ndarray) -> np.ndarray:
         """(Q,) the open streams' gains if `candidates` (Q,) belong to them."""
         labels = self.labels[rows]
-        open_first = np.where(labels == self._board.stream[rows, None], 1, 2 * (labels > 0))
-        open_first[np.arange(len(rows)), candidates] = 1
-        return self._stream_gains(rows, open_first, 1)[:, 0]
+        is_open = labels == self._assignments.open_label[rows, None]
+        renumbered = np.where(is_open, _OPEN_STREAM, _ANY_CLOSED_STREAM * (labels > 0))
+        renumbered[np.arange(len(rows)), candidates] = _OPEN_STREAM
+        return self._stream_gains(rows, renumbered, n_streams=1)[:, 0]
 
     def _stream_gains(self, rows: np.ndarray, labels: np.ndarray, n_streams: int) -> np.ndarray:
+        """(Q, n_streams) the gains of the first streams of `labels` (Q, N)."""
         roles = stream_roles(self._batch, rows, labels, n_streams)
-        return solve_roles(self._batch, rows, roles, _TOLERANCE, _MAX_NODES, self._n_threads).found
+        return solve_roles(self._batch, rows, roles, _QUICK_TOLERANCE, _NO_BRANCHING, self._n_threads).found

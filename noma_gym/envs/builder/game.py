@@ -10,19 +10,21 @@ from numpy.typing import ArrayLike
 
 from noma_gym._validation import check_labels, true_or_false
 from noma_gym.envs.builder.episodes import BuildEpisodes
-from noma_gym.envs.builder.observation import BOUND, observation_size
-from noma_gym.envs.core.game import (
-    Values,
-    check_pairs,
-)
+from noma_gym.envs.builder.observation import observation_size
+from noma_gym.envs.core.episodes import BOUND
+from noma_gym.envs.core.game import Values, check_pairs
 from noma_gym.envs.core.single import SingleEnv
 from noma_gym.envs.core.stepwise import StepwiseGame
 from noma_gym.envs.core.vector import NativeVectorEnv
 from noma_gym.envs.one_shot.game import OneShotGame
 from noma_gym.instance import Instance, InstanceBatch
 
+_BYTES_PER_PAIR = 96  # the memory of an episode and its observation, for each pair of GBSs
+
 
 class BuildGame(StepwiseGame):
+    """The game behind `NomaUavBuildEnv`, which describes it."""
+
     suites = OneShotGame.suites
     episodes: BuildEpisodes
 
@@ -34,7 +36,7 @@ class BuildGame(StepwiseGame):
         self.action_space = spaces.Discrete(n_gbs + 1)
 
     def check_capacity(self, n_episodes: int) -> None:
-        check_pairs(self.scenario, n_episodes, 96)
+        check_pairs(self.scenario, n_episodes, _BYTES_PER_PAIR)
 
     def new_episodes(self, batch: InstanceBatch) -> BuildEpisodes:
         return BuildEpisodes(batch, self._look_ahead, self.n_threads)
@@ -160,8 +162,11 @@ def play_episode(env: gym.Env, policy: Callable[[Instance], ArrayLike], **reset_
     if not isinstance(core, NomaUavBuildEnv):
         raise TypeError(f"env must be a single NomaUavBuild-v0, got {type(core).__name__}")
     env.reset(**reset_arguments)
-    assignment, total, over = policy(core.instance), 0.0, False
+    assignment = policy(core.instance)
+    total = 0.0
+    over = False
     while not over:
         _, reward, terminated, truncated, _ = env.step(core.action_towards(assignment))
-        total, over = total + float(reward), terminated or truncated
+        total += float(reward)
+        over = terminated or truncated
     return total

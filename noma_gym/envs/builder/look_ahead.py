@@ -1,7 +1,15 @@
-"""What each action would lead to, and a quick greedy choice of the rest where one GBS leaves a gain at 0.
+"""The builder's look-ahead: an estimate of where each action would lead. `BuildEpisodes` takes its steps.
 
-The smallest feasible group has only one beam, so the table of projections gives its gain. The kernels
-that complete groups return how many groups' gains they evaluated.
+1. Where the open stream would still have too many nulls after a GBS joins, `complete_groups` adds more GBSs
+   greedily until it has a beam. They are that GBS's *completion*.
+2. Where the GBSs that are then left could carry just one more stream, `find_last_streams` picks its group
+   greedily too.
+3. Where one GBS may be enough to give the open stream a beam, the episodes solve that group by local search.
+4. `rate_actions` water-fills the power over those gains.
+
+A greedy group is the smallest that is feasible, so it has only one beam, and the table of projections gives
+its gain. That is an estimate and no bound: a better group may exist, the table's nulls leak a little, and
+backhaul is left out. The kernels of steps 1 and 2 return how many groups they evaluated, as solver calls.
 """
 
 from typing import NamedTuple
@@ -10,106 +18,140 @@ import numpy as np
 
 from noma_gym._compiled import allocating_kernel, entry_kernel, kernel
 from noma_gym.beamforming.sweeping import set_nulls
-from noma_gym.beamforming.water_filling import pour
-from noma_gym.envs.builder.board import Board, Water
-from noma_gym.envs.builder.projections import RIDGES, SHARP, Projections, reach_with
+from noma_gym.beamforming.water_filling import allocate_power
+from noma_gym.envs.builder.moves import BuiltAssignments, WaterFilling
+from noma_gym.envs.builder.projections import RIDGES, SHARP, BuildProjections, reaches_with
 
-_SEQUEL_STARTS = 3
+NOT_TRIED = -1.0  # in place of a gain, for a GBS that is masked out
+_LAST_STREAM_STARTS = 3  # its group is grown from each of so many of the strongest GBSs
 
 
-class Outlook(NamedTuple):
+class BuildLookAhead(NamedTuple):
     """By episode and action."""
 
-    partners: np.ndarray  # (B, N, N) bool, who else must join to make the open stream feasible
-    prospects: np.ndarray  # (B, N) its gain with them; negative where there is no look-ahead
+    completions: np.ndarray  # (B, N, N) bool, who else must join to make the open stream feasible
+    completed_gains: np.ndarray  # (B, N) its gain with them, or NOT_TRIED
     rate_changes: np.ndarray  # (B, N) what that gain adds to the sum rate
-    sequels: np.ndarray  # (B, N + 1) the gain of one last stream on the GBSs left
-    plans: np.ndarray  # (B, N + 1) the sum rate with that too
+    last_stream_gains: np.ndarray  # (B, N + 1) the gain of one last stream on the GBSs left, or 0
+    planned_rates: np.ndarray  # (B, N + 1) the sum rate with that stream too
 
 
-def empty_outlook(count: int, n_gbs: int) -> Outlook:
-    by_action = (np.zeros((count, size)) for size in (n_gbs, n_gbs + 1, n_gbs + 1))
-    return Outlook(np.zeros((count, n_gbs, n_gbs), bool), np.full((count, n_gbs), -1.0), *by_action)
+def empty_look_ahead(count: int, n_gbs: int) -> BuildLookAhead:
+    return BuildLookAhead(
+        completions=np.zeros((count, n_gbs, n_gbs), bool),
+        completed_gains=np.full((count, n_gbs), NOT_TRIED),
+        rate_changes=np.zeros((count, n_gbs)),
+        last_stream_gains=np.zeros((count, n_gbs + 1)),
+        planned_rates=np.zeros((count, n_gbs + 1)),
+    )
 
 
 @allocating_kernel
-def named(state: tuple) -> tuple[Board, Projections, Outlook]:
-    board, projections, outlook = state
-    return Board(*board), Projections(*projections), Outlook(*outlook)
+def named_parts(state: tuple) -> tuple[BuiltAssignments, BuildProjections, BuildLookAhead]:
+    """Give the plain tuples that come from Python their names back."""
+    assignments, projections, look_ahead = state
+    return BuiltAssignments(*assignments), BuildProjections(*projections), BuildLookAhead(*look_ahead)
 
 
-class _Trial(NamedTuple):
-    """A group that is being completed."""
+class _TrialGroup(NamedTuple):
+    """A group that is being completed, with a table of its own."""
 
     table: np.ndarray  # (N, N)
     swept: np.ndarray  # (N,) the nulls that the table has
     nulled: np.ndarray  # (N,) those that it should have
-    members: np.ndarray  # (N,)
+    decoders: np.ndarray  # (N,) begins with the group
 
 
 @allocating_kernel
-def _new_trial(n_gbs: int) -> _Trial:
-    table, members = np.empty((n_gbs, n_gbs), np.complex128), np.empty(n_gbs, np.int64)
-    return _Trial(table, np.empty(n_gbs, np.bool_), np.empty(n_gbs, np.bool_), members)
+def _new_trial_group(n_gbs: int) -> _TrialGroup:
+    return _TrialGroup(
+        table=np.empty((n_gbs, n_gbs), np.complex128),
+        swept=np.empty(n_gbs, np.bool_),
+        nulled=np.empty(n_gbs, np.bool_),
+        decoders=np.empty(n_gbs, np.int64),
+    )
 
 
 @kernel
-def _load(trial: _Trial, table: np.ndarray, nulled: np.ndarray) -> None:
+def _copy_table(trial: _TrialGroup, table: np.ndarray, swept: np.ndarray) -> None:
+    """Give the `trial` a copy of `table` (N, N), which has the nulls `swept` (N,)."""
     for i in range(len(table)):
-        trial.swept[i] = trial.nulled[i] = nulled[i]
+        trial.swept[i] = swept[i]
+        trial.nulled[i] = swept[i]
         for j in range(len(table)):
             trial.table[i, j] = table[i, j]
 
 
 @kernel
 def _complete(
-    trial: _Trial, free: np.ndarray, strengths: np.ndarray, size: int, missing: int
+    trial: _TrialGroup, free: np.ndarray, strengths: np.ndarray, size: int, n_to_add: int
 ) -> tuple[float, int]:
-    """Add `missing` of the `free` GBSs to members[:size]. Returns the gain, and the last pick's choices."""
-    table, swept, nulled, members = trial
-    best, n_choices = 0.0, 0
-    nulled[members[size - 1]] = False
-    for left in range(missing, 0, -1):
+    """Add `n_to_add` of the `free` (N,) GBSs greedily to a group of `size`, whose last has only just joined.
+
+    Returns the gain, and how many whole groups were compared for the last pick.
+    """
+    table, swept, nulled, decoders = trial
+    nulled[decoders[size - 1]] = False
+    best_score = 0.0
+    n_compared = 0
+    for n_left in range(n_to_add, 0, -1):
         set_nulls(table, swept, nulled)
-        best, chosen, n_choices = 0.0, -1, 0
+        best_score = 0.0
+        n_compared = 0
+        chosen = -1
         for n in range(len(table)):
             if free[n] and nulled[n]:
-                _, weakest, shared = reach_with(table, RIDGES[SHARP], True, n, members[:size], strengths)
-                score, n_choices = shared if left == 1 else weakest, n_choices + 1
-                if score > best:
-                    best, chosen = score, n
+                _, weakest, shared = reaches_with(table, RIDGES[SHARP], True, n, decoders[:size], strengths)
+                # The last pick leaves one beam, with the gain `shared`. Until then there is no gain to go by.
+                score = shared if n_left == 1 else weakest
+                n_compared += 1
+                if score > best_score:
+                    best_score = score
+                    chosen = n
         if chosen < 0:
             break
-        members[size], nulled[chosen], size = chosen, False, size + 1
-    return best, n_choices
+        decoders[size] = chosen
+        nulled[chosen] = False
+        size += 1
+    return best_score, n_compared
 
 
 @entry_kernel
 def complete_groups(state: tuple, rows: np.ndarray) -> int:
-    """Complete the open stream after each candidate, which sets its `partners` and `prospects`."""
-    board, projections, outlook = named(state)
-    n_gbs, n_evaluated = board.labels.shape[1], 0
-    trial = _new_trial(n_gbs)
+    """Step 1: fill `completions` and `completed_gains` of the episodes `rows`, for each GBS that may join."""
+    assignments, projections, look_ahead = named_parts(state)
+    n_gbs = assignments.labels.shape[1]
+    trial = _new_trial_group(n_gbs)
+    n_evaluated = 0
     for row in rows:
-        table, nulled, free = projections.tables[row, SHARP], board.nulled[row], board.masks[row]
+        table = projections.tables[row, SHARP]
+        nulled = assignments.nulled[row]
+        free = assignments.masks[row]
         set_nulls(table, projections.swept[row, SHARP], nulled)
         size = 0
         for n in range(n_gbs):
-            if board.labels[row, n] == board.stream[row]:
-                trial.members[size], size = n, size + 1
+            if assignments.labels[row, n] == assignments.open_label[row]:
+                trial.decoders[size] = n
+                size += 1
         for candidate in range(n_gbs):
-            if free[candidate]:
-                _load(trial, table, nulled)
-                trial.members[size], short = candidate, board.missing[row] - nulled[candidate]
-                gain, count = _complete(trial, free, projections.strengths[row], size + 1, short)
-                outlook.prospects[row, candidate], n_evaluated = gain, n_evaluated + count
-                for n in range(n_gbs):
-                    outlook.partners[row, candidate, n] = n != candidate and nulled[n] and not trial.nulled[n]
+            if not free[candidate]:
+                continue
+            _copy_table(trial, table, nulled)
+            trial.decoders[size] = candidate
+            n_to_add = assignments.excess_nulls[row] - nulled[candidate]
+            gain, n_compared = _complete(trial, free, projections.strengths[row], size + 1, n_to_add)
+            n_evaluated += n_compared
+            look_ahead.completed_gains[row, candidate] = gain
+            for n in range(n_gbs):
+                look_ahead.completions[row, candidate, n] = (
+                    n != candidate and nulled[n] and not trial.nulled[n]
+                )
     return n_evaluated
 
 
 @kernel
 def _take_strongest(untried: np.ndarray, strengths: np.ndarray) -> int:
+    """The strongest of the `untried` (N,) GBSs, which is struck off."""
     best = -1
     for n in range(len(untried)):
         if untried[n] and (best < 0 or strengths[n] > strengths[best]):
@@ -119,55 +161,78 @@ def _take_strongest(untried: np.ndarray, strengths: np.ndarray) -> int:
 
 
 @entry_kernel
-def find_sequels(state: tuple, rows: np.ndarray, n_antennas: int) -> int:
-    """Set `sequels` where an action and its partners leave GBSs for just one more stream.
+def find_last_streams(state: tuple, rows: np.ndarray, n_antennas: int) -> int:
+    """Step 2: fill the zeroed `last_stream_gains` of the episodes `rows`.
 
-    That stream is nulled at every other GBS. With more GBSs left, one greedy group says little about them.
+    That stream is taken to be nulled at every other GBS, as it is when all cells are occupied.
     """
-    board, projections, outlook = named(state)
-    live, masks, strengths, sequels = board.live, board.masks, projections.strengths, outlook.sequels
-    n_gbs, n_evaluated = live.shape[1], 0
-    all_nulled, trial = _new_trial(n_gbs), _new_trial(n_gbs)
-    free, untried = np.empty(n_gbs, np.bool_), np.empty(n_gbs, np.bool_)
+    assignments, projections, look_ahead = named_parts(state)
+    n_gbs = assignments.labels.shape[1]
+    all_nulled = _new_trial_group(n_gbs)
+    trial = _new_trial_group(n_gbs)
+    free = np.empty(n_gbs, np.bool_)
+    untried = np.empty(n_gbs, np.bool_)
+    n_evaluated = 0
     for row in rows:
-        smallest, prepared = 1 - n_antennas, False
+        has_channel = assignments.has_channel[row]
+        strengths = projections.strengths[row]
+        gains = look_ahead.last_stream_gains[row]
+        n_with_channel = 0
         for n in range(n_gbs):
-            smallest += live[row, n]
+            n_with_channel += has_channel[n]
+        smallest_group = n_with_channel - n_antennas + 1  # it leaves M - 1 nulls
+        all_nulled_is_ready = False  # it costs N^3, and most steps do not need it
         for action in range(n_gbs + 1):
-            n_left = 0
-            for n in range(n_gbs if masks[row, action] else 0):
-                taken = n == action or (action < n_gbs and outlook.partners[row, action, n])
-                free[n] = untried[n] = masks[row, n] and not taken
-                n_left += free[n]
-            for _ in range(min(_SEQUEL_STARTS, n_left - smallest + 1) if n_left < 2 * smallest else 0):
-                if not prepared:
-                    _load(all_nulled, projections.tables[row, SHARP], projections.swept[row, SHARP])
-                    set_nulls(all_nulled.table, all_nulled.swept, live[row])
-                    prepared = True
-                _load(trial, all_nulled.table, live[row])
-                trial.members[0] = _take_strongest(untried, strengths[row])
-                gain, count = _complete(trial, free, strengths[row], 1, smallest - 1)
-                sequels[row, action], n_evaluated = max(sequels[row, action], gain), n_evaluated + count
+            if not assignments.masks[row, action]:
+                continue
+            n_free = 0
+            for n in range(n_gbs):
+                taken = n == action or (action < n_gbs and look_ahead.completions[row, action, n])
+                free[n] = assignments.masks[row, n] and not taken
+                untried[n] = free[n]
+                n_free += free[n]
+            # Fewer GBSs carry no stream. With enough for two, one greedy group says little about them.
+            if not smallest_group <= n_free < 2 * smallest_group:
+                continue
+            if not all_nulled_is_ready:
+                _copy_table(all_nulled, projections.tables[row, SHARP], projections.swept[row, SHARP])
+                set_nulls(all_nulled.table, all_nulled.swept, has_channel)
+                all_nulled_is_ready = True
+            for _ in range(min(_LAST_STREAM_STARTS, n_free - smallest_group + 1)):
+                _copy_table(trial, all_nulled.table, has_channel)
+                trial.decoders[0] = _take_strongest(untried, strengths)
+                gain, n_compared = _complete(trial, free, strengths, 1, smallest_group - 1)
+                gains[action] = max(gains[action], gain)
+                n_evaluated += n_compared
     return n_evaluated
 
 
 @entry_kernel
 def rate_actions(
-    state: tuple, water: tuple, next_gains: np.ndarray, rates: np.ndarray, rows: np.ndarray
+    state: tuple, packed_water: tuple, solved_gains: np.ndarray, rates: np.ndarray, rows: np.ndarray
 ) -> None:
-    """Set `rate_changes` and `plans`. A gain that was solved, in `next_gains`, replaces its completion's."""
-    (board, _, outlook), (power, _, gains) = named(state), Water(*water)
-    n_gbs, trial, powers = board.labels.shape[1], np.empty(gains.shape[1]), np.empty(gains.shape[1])
+    """Step 4: fill `rate_changes` and `planned_rates` of `rows`, from the present sum `rates` (B,).
+
+    A gain above 0 in `solved_gains` (B, N), from step 3, replaces that in `completed_gains`.
+    """
+    assignments, _, look_ahead = named_parts(state)
+    water = WaterFilling(*packed_water)
+    n_gbs = assignments.labels.shape[1]
+    gains = np.empty(water.gains.shape[1])
+    powers = np.empty(water.gains.shape[1])
     for row in rows:
         for action in range(n_gbs + 1):
-            if action < n_gbs and not board.masks[row, action]:
+            adds_gbs = action < n_gbs
+            if adds_gbs and not assignments.masks[row, action]:
                 continue
-            for j in range(len(trial)):
-                trial[j] = gains[row, j]
-            if action < n_gbs:
-                gain = next_gains[row, action]
-                gain = gain if gain > 0.0 else max(outlook.prospects[row, action], 0.0)
-                trial[board.stream[row] - 1] = outlook.prospects[row, action] = gain
-                outlook.rate_changes[row, action] = pour(trial, power[row], powers) - rates[row]
-            trial[-1] = outlook.sequels[row, action]
-            outlook.plans[row, action] = pour(trial, power[row], powers)
+            for j in range(len(gains)):
+                gains[j] = water.gains[row, j]
+            if adds_gbs:
+                solved = solved_gains[row, action]
+                gain = solved if solved > 0.0 else max(look_ahead.completed_gains[row, action], 0.0)
+                look_ahead.completed_gains[row, action] = gain
+                gains[assignments.open_label[row] - 1] = gain
+                rate = allocate_power(gains, water.power[row], powers)
+                look_ahead.rate_changes[row, action] = rate - rates[row]
+            gains[-1] = look_ahead.last_stream_gains[row, action]
+            look_ahead.planned_rates[row, action] = allocate_power(gains, water.power[row], powers)

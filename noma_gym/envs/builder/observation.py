@@ -1,7 +1,8 @@
 """The observation of `NomaUavBuild-v0`: features of the stream, of each GBS and of each pair, end to end.
 
 None changes under a rotation of the antennas, a phase at a GBS or a change of units. Gains are multiplied
-by the closed streams' water level, so that above 1 always means that a stream would get power.
+by the closed streams' water level, so that above 1 always means that a stream would get power. A *lead*
+compares a GBS or an action with the best that could be chosen. docs/env-build.md lists the features.
 """
 
 import math
@@ -11,29 +12,64 @@ import numpy as np
 
 from noma_gym._compiled import entry_kernel, kernel
 from noma_gym.beamforming.sweeping import set_nulls
-from noma_gym.envs.builder.board import Water
-from noma_gym.envs.builder.look_ahead import Outlook, named
-from noma_gym.envs.builder.projections import (
-    LATER,
-    RIDGES,
-    reach_with,
-    write_couplings,
-)
+from noma_gym.envs.builder.look_ahead import BuildLookAhead, named_parts
+from noma_gym.envs.builder.moves import WaterFilling
+from noma_gym.envs.builder.projections import LATER, RIDGES, reaches_with, write_correlations
+from noma_gym.envs.core.episodes import BOUND, LOG_SCALE, log_feature
 
-N_STREAM_FEATURES, N_GBS_FEATURES, N_PAIR_FEATURES = 14, 26, 5
-# The stream's columns.
-EMPTY, FEASIBLE, ONE_SHORT, SHORTFALL, INVERSE_LABEL, NO_ROOM, LAST_ROOM, ROOM, SIZE = range(9)
-GAIN, GAIN_BITS, WATER_LEVEL, CLOSING_SEQUEL, CLOSING_LEAD = range(9, 14)
-# A pair's. COUPLINGS starts three, one for each table of projections.
-COSINE, COUPLINGS, PARTNER = 0, 1, 4
-# A GBS's. REACH starts six, and LEADS starts eight: STRENGTH to REACH against the best free GBS's.
-FREE, OPEN, CLOSED, OCCUPIED, STRENGTH, LATER_REACH, REACH = range(7)
-LEADS = 12
-PROSPECT, PROSPECT_LEAD, GROWTH, RATE_CHANGE, SEQUEL, PLAN_LEAD = range(20, 26)
-BOUND = 4.0
+# The open stream's columns.
+EMPTY = 0
+FEASIBLE = 1  # it has at most M - 1 nulls
+ONE_SHORT = 2  # it has one too many
+SHORTFALL = 3  # how many too many
+INVERSE_LABEL = 4
+NO_LATER_ROOM = 5  # so many GBSs decode that no stream can follow
+LAST_LATER_ROOM = 6  # one more decoder would make it so
+LATER_ROOM = 7  # how many more may decode
+SIZE = 8
+GAIN = 9
+GAIN_BITS = 10  # that gain as a rate
+WATER_LEVEL = 11
+CLOSING_LAST_STREAM = 12  # look-ahead: the gain of one last stream, if this one closes as it is
+CLOSING_LEAD = 13  # look-ahead: the lead of the planned rate, likewise
+N_STREAM_FEATURES = 14
 
-_LOG_SCALE = 0.25
-_SILENT = 1e-6  # the least gain that the features tell from 0
+# A GBS's columns.
+FREE = 0
+OPEN = 1  # it decodes the open stream
+CLOSED = 2  # it decodes a closed one
+OCCUPIED = 3
+STRENGTH = 4
+LATER_REACH = 5  # its reach in a later stream
+REACH = 6  # these three are those of `reaches_with`, with SHARP nulls
+WEAKEST_REACH = 7
+SHARED_GAIN = 8
+_LEAKY_OFFSET = 3  # the same three follow, with LEAKY nulls
+LEADS = 12  # starts the leads of the eight columns from STRENGTH on
+COMPLETED_GAIN = 20  # look-ahead from here on: the open stream's gain with this GBS and its completion
+COMPLETED_GAIN_LEAD = 21
+GROWTH = 22  # that gain against the present one
+RATE_CHANGE = 23
+LAST_STREAM = 24  # the gain of one last stream on the GBSs that are then left
+PLAN_LEAD = 25  # the lead of the sum rate with that stream too
+N_GBS_FEATURES = 26
+
+# A pair's columns.
+COSINE = 0
+CORRELATIONS = 1  # starts three, one for each table of projections
+IN_COMPLETION = 4  # look-ahead: the second GBS is in the completion of the first
+N_PAIR_FEATURES = 5
+
+PROSPECT = COMPLETED_GAIN  # RENAMED
+PROSPECT_LEAD = COMPLETED_GAIN_LEAD  # RENAMED
+CLOSING_SEQUEL = CLOSING_LAST_STREAM  # RENAMED
+
+# Scales that bring typical values to about 1. Trained agents depend on every one of them.
+_TYPICAL_BITS = 4.0  # bit/s/Hz of one stream
+_COUNT_SCALE = 0.5  # for a count of GBSs, in units of the smallest feasible group
+_PLAN_SCALE = 5.0  # planned rates that differ by a fifth
+_HALFWAY_LEAD = 1.5  # the logarithm of the ratio of gains at which a lead is half its limit
+_LEAD_LIMIT = 2.0  # leads and GROWTH lie between this and its negative
 
 
 def observation_size(n_gbs: int) -> int:
@@ -58,6 +94,7 @@ def split_observation(observation: Any) -> tuple[Any, Any, Any]:
         [(14,), (8, 26), (8, 5, 8)]
     """
     *leading, size = observation.shape
+    # The positive root of observation_size(N) = size, which is quadratic in N.
     root = math.sqrt(N_GBS_FEATURES**2 + 4 * N_PAIR_FEATURES * max(size - N_STREAM_FEATURES, 0))
     n_gbs = round((root - N_GBS_FEATURES) / (2 * N_PAIR_FEATURES))
     if observation_size(n_gbs) != size:
@@ -70,130 +107,171 @@ def split_observation(observation: Any) -> tuple[Any, Any, Any]:
     )
 
 
-@kernel
-def _bounded(value: float) -> float:
-    return min(value, BOUND) if value > -BOUND else -BOUND
+@entry_kernel
+def write_state(
+    state: tuple,
+    packed_water: tuple,
+    occupied: np.ndarray,
+    n_antennas: int,
+    rows: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Fill the zeroed `out` (Q, size) for `rows` (Q,), but for the look-ahead's features."""
+    assignments, projections, _ = named_parts(state)
+    water = WaterFilling(*packed_water)
+    n_gbs = assignments.labels.shape[1]
+    decoders = np.empty(n_gbs, np.int64)  # begins with those of the open stream
+    decodes = np.empty(n_gbs, np.bool_)  # any stream
+    scales = np.empty(n_gbs)
+    pairs_start = N_STREAM_FEATURES + n_gbs * N_GBS_FEATURES
+    for q in range(len(rows)):
+        row = rows[q]
+        gbs = out[q, N_STREAM_FEATURES:pairs_start].reshape((n_gbs, N_GBS_FEATURES))
+        pairs = out[q, pairs_start:].reshape((n_gbs, N_PAIR_FEATURES, n_gbs))
+        labels = assignments.labels[row]
+        open_label = assignments.open_label[row]
+        strengths = projections.strengths[row]
+        level = water.levels[row]
+
+        # What needs no projection.
+        size = 0
+        n_closed = 0
+        for n in range(n_gbs):
+            decodes[n] = labels[n] > 0
+            if labels[n] == open_label:
+                gbs[n, OPEN] = 1.0
+                decoders[size] = n
+                size += 1
+            elif decodes[n]:
+                gbs[n, CLOSED] = 1.0
+                n_closed += 1
+            else:
+                gbs[n, FREE] = 1.0
+            gbs[n, OCCUPIED] = occupied[row, n]
+            gbs[n, STRENGTH] = log_feature(level * strengths[n])
+            for k in range(n_gbs):
+                pairs[n, COSINE, k] = projections.cosines[row, n, k]
+
+        # What each table of projections says of the pairs, and of the GBSs that are in no closed stream.
+        for kind in range(len(RIDGES)):
+            table = projections.tables[row, kind]
+            swept = projections.swept[row, kind]
+            set_nulls(table, swept, decodes if kind == LATER else assignments.nulled[row])
+            write_correlations(table, swept, scales, pairs[:, CORRELATIONS + kind])
+            for n in range(n_gbs):
+                if gbs[n, CLOSED]:
+                    continue
+                own, weakest, shared = reaches_with(
+                    table, RIDGES[kind], swept[n], n, decoders[:size], strengths
+                )
+                if kind == LATER:
+                    gbs[n, LATER_REACH] = log_feature(level * own)
+                else:
+                    offset = kind * _LEAKY_OFFSET
+                    gbs[n, REACH + offset] = log_feature(level * own)
+                    gbs[n, WEAKEST_REACH + offset] = log_feature(level * weakest)
+                    gbs[n, SHARED_GAIN + offset] = log_feature(level * shared)
+        for column in range(STRENGTH, LEADS):
+            _write_lead(gbs, column, LEADS + column - STRENGTH)
+
+        _write_counts(out[q], size, n_closed, assignments.excess_nulls[row], n_gbs, n_antennas)
+        _write_gain(out[q], water, row, open_label)
+
+
+@entry_kernel
+def write_look_ahead(
+    packed: tuple, packed_water: tuple, open_labels: np.ndarray, rows: np.ndarray, out: np.ndarray
+) -> None:
+    """Add the look-ahead's features to `out` (Q, size), after `write_state`."""
+    look_ahead = BuildLookAhead(*packed)
+    water = WaterFilling(*packed_water)
+    n_gbs = look_ahead.completed_gains.shape[1]
+    closing = n_gbs  # that action
+    pairs_start = N_STREAM_FEATURES + n_gbs * N_GBS_FEATURES
+    for q in range(len(rows)):
+        row = rows[q]
+        stream = out[q]
+        gbs = out[q, N_STREAM_FEATURES:pairs_start].reshape((n_gbs, N_GBS_FEATURES))
+        pairs = out[q, pairs_start:].reshape((n_gbs, N_PAIR_FEATURES, n_gbs))
+        completed_gains = look_ahead.completed_gains[row]  # negative for a GBS that was not tried
+        planned_rates = look_ahead.planned_rates[row]
+        level = water.levels[row]
+        has_beam = water.gains[row, open_labels[row] - 1] > 0.0
+
+        best_plan = planned_rates[closing]
+        for n in range(n_gbs):
+            gbs[n, COMPLETED_GAIN] = log_feature(level * completed_gains[n])
+            if completed_gains[n] >= 0.0:
+                best_plan = max(best_plan, planned_rates[n])
+        _write_lead(gbs, COMPLETED_GAIN, COMPLETED_GAIN_LEAD)
+
+        for n in range(n_gbs):
+            if completed_gains[n] < 0.0:
+                gbs[n, COMPLETED_GAIN] = 0.0
+                gbs[n, COMPLETED_GAIN_LEAD] = 0.0
+                continue
+            if has_beam:
+                gbs[n, GROWTH] = _LEAD_LIMIT * math.tanh((gbs[n, COMPLETED_GAIN] - stream[GAIN]) / LOG_SCALE)
+            gbs[n, RATE_CHANGE] = _bounded(math.asinh(look_ahead.rate_changes[row, n]))
+            gbs[n, LAST_STREAM] = _bits(level * look_ahead.last_stream_gains[row, n])
+            gbs[n, PLAN_LEAD] = _plan_lead(planned_rates[n], best_plan)
+            for k in range(n_gbs):
+                pairs[n, IN_COMPLETION, k] = look_ahead.completions[row, n, k]
+        stream[CLOSING_LAST_STREAM] = _bits(level * look_ahead.last_stream_gains[row, closing])
+        stream[CLOSING_LEAD] = _plan_lead(planned_rates[closing], best_plan)
 
 
 @kernel
-def _logarithm(gain: float) -> float:
-    return min(_LOG_SCALE * math.log(gain if gain > _SILENT else _SILENT), BOUND)
+def _write_counts(
+    stream: np.ndarray, size: int, n_closed: int, excess_nulls: int, n_gbs: int, n_antennas: int
+) -> None:
+    """The open stream's counts of GBSs. `size` of them decode it, and `n_closed` decode other streams."""
+    smallest_group = max(n_gbs - n_antennas + 1, 1)
+    later_room = n_antennas - 1 - n_closed - size  # a later stream has a null at every decoder so far
+    stream[EMPTY] = size == 0
+    stream[FEASIBLE] = excess_nulls == 0
+    stream[ONE_SHORT] = excess_nulls == 1
+    stream[SHORTFALL] = _bounded(excess_nulls / smallest_group)
+    stream[NO_LATER_ROOM] = later_room < 0
+    stream[LAST_LATER_ROOM] = later_room == 0
+    stream[LATER_ROOM] = math.tanh(_COUNT_SCALE * later_room / smallest_group)
+    stream[SIZE] = math.tanh(_COUNT_SCALE * size / smallest_group)
 
 
 @kernel
-def _bits(gain: float) -> float:
-    return _bounded(math.log2(1.0 + gain) / 4.0)
+def _write_gain(stream: np.ndarray, water: WaterFilling, row: int, open_label: int) -> None:
+    """The open stream's label and gain, and the water level that the closed ones have set."""
+    level = water.levels[row]
+    power = water.power[row]
+    gain = water.gains[row, open_label - 1]
+    stream[INVERSE_LABEL] = 1.0 / open_label
+    stream[GAIN] = log_feature(level * gain) if gain > 0.0 else 0.0
+    stream[GAIN_BITS] = _bits(level * gain)
+    stream[WATER_LEVEL] = log_feature((level / power) ** 2) if power > 0.0 else 0.0
 
 
 @kernel
 def _write_lead(gbs: np.ndarray, source: int, target: int) -> None:
+    """Fill the column `target` of `gbs` (N, 26) with the leads of the logarithmic column `source`."""
     best = -BOUND
     for n in range(len(gbs)):
         if gbs[n, FREE]:
             best = max(best, gbs[n, source])
     for n in range(len(gbs)):
-        lead = (gbs[n, source] - best) / _LOG_SCALE
-        gbs[n, target] = 2.0 * lead / (1.5 + abs(lead))
-
-
-@kernel
-def _write_stream(
-    out: np.ndarray, size: int, n_free: int, n_closed: int, n_antennas: int, missing: int, stream: int
-) -> None:
-    smallest = max(size + n_free + n_closed - n_antennas + 1, 1)
-    spare = n_antennas - 1 - n_closed - size  # how many more may join and leave room for a next stream
-    out[EMPTY], out[FEASIBLE], out[ONE_SHORT] = size == 0, missing == 0, missing == 1
-    out[SHORTFALL], out[INVERSE_LABEL] = _bounded(missing / smallest), 1.0 / stream
-    out[NO_ROOM], out[LAST_ROOM], out[ROOM] = spare < 0, spare == 0, math.tanh(0.5 * spare / smallest)
-    out[SIZE] = math.tanh(0.5 * size / smallest)
-
-
-@entry_kernel
-def write_state(
-    state: tuple, water: tuple, occupied: np.ndarray, n_antennas: int, rows: np.ndarray, out: np.ndarray
-) -> None:
-    """Fill the zeroed `out` (Q, size) for `rows` (Q,)."""
-    board, projections, _ = named(state)
-    labels, stream, nulled, missing = board.labels, board.stream, board.nulled, board.missing
-    (strengths, cosines, tables, swept), (power, levels, gains) = projections, Water(*water)
-    n_gbs = labels.shape[1]
-    members, decodes, scales = np.empty(n_gbs, np.int64), np.empty(n_gbs, np.bool_), np.empty(n_gbs)
-    pairs_start = N_STREAM_FEATURES + n_gbs * N_GBS_FEATURES
-    for q in range(len(rows)):
-        row = rows[q]
-        gbs = out[q, N_STREAM_FEATURES:pairs_start].reshape((n_gbs, N_GBS_FEATURES))
-        pairs = out[q, pairs_start:].reshape((n_gbs, N_PAIR_FEATURES, n_gbs))
-        level, size, n_free = levels[row], 0, 0
-        for n in range(n_gbs):
-            decodes[n] = labels[row, n] > 0
-            n_free += not decodes[n]
-            if labels[row, n] == stream[row]:
-                members[size], size = n, size + 1
-            for k in range(n_gbs):
-                pairs[n, COSINE, k] = cosines[row, n, k] if k != n else 0.0
-        for kind in range(len(RIDGES)):
-            set_nulls(tables[row, kind], swept[row, kind], decodes if kind == LATER else nulled[row])
-            write_couplings(tables[row, kind], swept[row, kind], scales, pairs[:, COUPLINGS + kind])
-        for n in range(n_gbs):
-            is_open = labels[row, n] == stream[row]
-            gbs[n, OPEN if is_open else CLOSED if decodes[n] else FREE] = 1.0
-            gbs[n, OCCUPIED] = occupied[row, n]
-            gbs[n, STRENGTH] = _logarithm(level * strengths[row, n])
-            for kind in range(len(RIDGES) if is_open or not decodes[n] else 0):
-                group = members[: 0 if kind == LATER else size]
-                own, weakest, shared = reach_with(
-                    tables[row, kind], RIDGES[kind], swept[row, kind, n], n, group, strengths[row]
-                )
-                column = LATER_REACH if kind == LATER else REACH + 3 * kind
-                gbs[n, column] = _logarithm(level * own)
-                if kind != LATER:
-                    gbs[n, column + 1] = _logarithm(level * weakest)
-                    gbs[n, column + 2] = _logarithm(level * shared)
-        for column in range(STRENGTH, LEADS):
-            _write_lead(gbs, column, LEADS + column - STRENGTH)
-        _write_stream(out[q], size, n_free, n_gbs - size - n_free, n_antennas, missing[row], stream[row])
-        gain = gains[row, stream[row] - 1]
-        out[q, GAIN] = _logarithm(level * gain) if gain > 0.0 else 0.0
-        out[q, GAIN_BITS] = _bits(level * gain)
-        out[q, WATER_LEVEL] = _logarithm((level / power[row]) ** 2) if power[row] > 0.0 else 0.0
+        log_ratio = (gbs[n, source] - best) / LOG_SCALE
+        gbs[n, target] = _LEAD_LIMIT * log_ratio / (_HALFWAY_LEAD + abs(log_ratio))
 
 
 @kernel
 def _plan_lead(rate: float, best: float) -> float:
-    return 2.0 * math.tanh(5.0 * (rate - best) / best) if best > 0.0 else 0.0
+    return _LEAD_LIMIT * math.tanh(_PLAN_SCALE * (rate - best) / best) if best > 0.0 else 0.0
 
 
-@entry_kernel
-def write_look_ahead(
-    outlook: tuple, water: tuple, stream: np.ndarray, rows: np.ndarray, out: np.ndarray
-) -> None:
-    """Add the look-ahead's features to `out`, after `write_state`."""
-    partners, prospects, rate_changes, sequels, plans = Outlook(*outlook)
-    _, levels, gains = Water(*water)
-    n_gbs = prospects.shape[1]
-    pairs_start = N_STREAM_FEATURES + n_gbs * N_GBS_FEATURES
-    for q in range(len(rows)):
-        row = rows[q]
-        gbs = out[q, N_STREAM_FEATURES:pairs_start].reshape((n_gbs, N_GBS_FEATURES))
-        pairs = out[q, pairs_start:].reshape((n_gbs, N_PAIR_FEATURES, n_gbs))
-        level, gain, best = levels[row], gains[row, stream[row] - 1], plans[row, n_gbs]
-        for n in range(n_gbs):
-            if prospects[row, n] >= 0.0:
-                best = max(best, plans[row, n])
-        for n in range(n_gbs):
-            gbs[n, PROSPECT] = _logarithm(level * prospects[row, n])
-            if prospects[row, n] < 0.0:
-                continue
-            if gain > 0.0:
-                gbs[n, GROWTH] = 2.0 * math.tanh((gbs[n, PROSPECT] - out[q, GAIN]) / _LOG_SCALE)
-            gbs[n, RATE_CHANGE] = _bounded(math.asinh(rate_changes[row, n]))
-            gbs[n, SEQUEL] = _bits(level * sequels[row, n])
-            gbs[n, PLAN_LEAD] = _plan_lead(plans[row, n], best)
-            for k in range(n_gbs):
-                pairs[n, PARTNER, k] = partners[row, n, k]
-        _write_lead(gbs, PROSPECT, PROSPECT_LEAD)
-        for n in range(n_gbs):
-            if prospects[row, n] < 0.0:
-                gbs[n, PROSPECT] = gbs[n, PROSPECT_LEAD] = 0.0
-        out[q, CLOSING_SEQUEL] = _bits(level * sequels[row, n_gbs])
-        out[q, CLOSING_LEAD] = _plan_lead(plans[row, n_gbs], best)
+@kernel
+def _bits(snr: float) -> float:
+    return _bounded(math.log2(1.0 + snr) / _TYPICAL_BITS)
+
+
+@kernel
+def _bounded(value: float) -> float:
+    return min(value, BOUND) if value > -BOUND else -BOUND

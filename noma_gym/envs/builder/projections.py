@@ -1,4 +1,7 @@
-"""The builder's tables of what nulls leave of each channel. `beamforming/sweeping.py` says how they work."""
+"""The builder's tables of what nulls leave of each channel. `beamforming/sweeping.py` says how they work.
+
+A GBS's *reach* is the gain that it would have from a beam of its own, under a table's nulls.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,76 +10,85 @@ import numpy as np
 
 from noma_gym._compiled import entry_kernel, kernel
 from noma_gym.beamforming.null_space import normalise, squared
+from noma_gym.envs.core.episodes import start_tables
 
-# The open stream's nulls, nearly exact and leaky; and the nulls that any later stream must have.
-SHARP, LEAKY, LATER = range(3)
+# An episode has three tables, whose nulls leak by these ridges.
+SHARP = 0  # the open stream's nulls, nearly exact
+LEAKY = 1  # the same, leaky enough to tell groups apart while their true gains are all 0
+LATER = 2  # the nulls that any later stream must have, nearly exact
 RIDGES = (1e-4, 5e-2, 1e-4)
 
 
-class Projections(NamedTuple):
+class BuildProjections(NamedTuple):
     """Of B episodes."""
 
     strengths: np.ndarray  # (B, N)
-    cosines: np.ndarray  # (B, N, N) float32, between the channels
+    cosines: np.ndarray  # (B, N, N) float32, between the channels, and 0 on the diagonal
     tables: np.ndarray  # (B, 3, N, N), one for each of RIDGES
     swept: np.ndarray  # (B, 3, N) bool, the nulls that each table has at present
 
 
-def empty_projections(count: int, n_gbs: int) -> Projections:
-    each, cosines = (count, len(RIDGES), n_gbs), np.zeros((count, n_gbs, n_gbs), np.float32)
-    return Projections(
-        np.zeros((count, n_gbs)), cosines, np.zeros((*each, n_gbs), complex), np.zeros(each, bool)
+def empty_projections(count: int, n_gbs: int) -> BuildProjections:
+    return BuildProjections(
+        strengths=np.zeros((count, n_gbs)),
+        cosines=np.zeros((count, n_gbs, n_gbs), np.float32),
+        tables=np.zeros((count, len(RIDGES), n_gbs, n_gbs), complex),
+        swept=np.zeros((count, len(RIDGES), n_gbs), bool),
     )
 
 
 @entry_kernel
-def start_tables(projections: tuple, rows: np.ndarray, channels: np.ndarray, noise: np.ndarray) -> None:
-    """Fill `projections` for `rows`, with no nulls."""
-    strengths, cosines, tables, swept = Projections(*projections)
+def start_projections(packed: tuple, rows: np.ndarray, channels: np.ndarray, noise: np.ndarray) -> None:
+    """Fill the projections of `rows` (Q,), with no nulls, from `channels` (B, N, M) and `noise` (B, N)."""
+    strengths, cosines, tables, swept = BuildProjections(*packed)
     _, n_gbs, n_antennas = channels.shape
     units = np.empty((n_gbs, n_antennas), np.complex128)
     for row in rows:
         normalise(channels[row], noise[row], units, strengths[row])
+        start_tables(tables[row], swept[row], units, RIDGES)
         for i in range(n_gbs):
-            for j in range(i + 1):
-                product = 0.0j
-                for m in range(n_antennas):
-                    product += units[i, m] * units[j, m].conjugate()
-                cosines[row, i, j] = cosines[row, j, i] = math.sqrt(squared(product))
-                for kind in range(len(RIDGES)):
-                    tables[row, kind, i, j], tables[row, kind, j, i] = product, product.conjugate()
-            for kind in range(len(RIDGES)):
-                tables[row, kind, i, i] += RIDGES[kind]
-                swept[row, kind, i] = False
+            for j in range(i):
+                cosine = math.sqrt(squared(tables[row, SHARP, i, j]))
+                cosines[row, i, j] = cosine
+                cosines[row, j, i] = cosine
 
 
 @kernel
-def reach_with(
-    table: np.ndarray, ridge: float, nulled: bool, n: int, members: np.ndarray, strengths: np.ndarray
+def reaches_with(
+    table: np.ndarray, ridge: float, nulled: bool, n: int, decoders: np.ndarray, strengths: np.ndarray
 ) -> tuple[float, float, float]:
-    """Three gains, once GBS n is not nulled.
+    """Three gains once GBS n has joined the `decoders` (K,). `nulled` says whether `table` has a null at n.
 
-    They are n's own with a beam to itself; the least of the same over n and the `members`; and the least
-    over them all with the one beam that dropping the null adds.
+    Returns:
+        The reach of n; the least reach of n and the decoders; and the least gain that they have from the beam
+        aimed at n, which is the one beam that lifting its null adds.
     """
-    diagonal = table[n, n].real
-    own = strengths[n] * ((-1.0 / diagonal if nulled else diagonal) - ridge)
-    weakest = shared = own
-    for k in members:
-        part = squared(table[k, n]) / abs(diagonal)
-        weakest = min(weakest, strengths[k] * (table[k, k].real - ridge + (part if nulled else 0.0)))
-        shared = min(shared, strengths[k] * part)
+    pivot = table[n, n].real
+    own = strengths[n] * ((-1.0 / pivot if nulled else pivot) - ridge)
+    weakest = own
+    shared = own
+    for k in decoders:
+        along = squared(table[k, n]) / abs(pivot)  # the share of k's channel that lies along n's
+        regained = along if nulled else 0.0
+        weakest = min(weakest, strengths[k] * (table[k, k].real - ridge + regained))
+        shared = min(shared, strengths[k] * along)
     return own, weakest, shared
 
 
 @kernel
-def write_couplings(table: np.ndarray, swept: np.ndarray, scales: np.ndarray, out: np.ndarray) -> None:
-    """Fill `out` (N, N) with correlations from 0 to 1. `scales` (N,) is scratch."""
+def write_correlations(table: np.ndarray, swept: np.ndarray, scales: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` (N, N) with each two channels' correlation, from 0 to 1, under the nulls at the others.
+
+    `scales` (N,) is scratch.
+    """
     for i in range(len(table)):
         scales[i] = 1.0 / abs(table[i, i].real)
     for i in range(len(table)):
         out[i, i] = 0.0
         for j in range(i):
-            ratio = squared(table[i, j]) * scales[i] * scales[j]
-            ratio = ratio if swept[i] == swept[j] else ratio / (1.0 + ratio)
-            out[i, j] = out[j, i] = math.sqrt(ratio) if ratio < 1.0 else 1.0
+            square = squared(table[i, j]) * scales[i] * scales[j]
+            if swept[i] != swept[j]:  # lifting the one null would add to the other GBS's diagonal entry
+                square = square / (1.0 + square)
+            correlation = math.sqrt(square) if square < 1.0 else 1.0
+            out[i, j] = correlation
+            out[j, i] = correlation

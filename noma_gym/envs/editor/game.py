@@ -7,17 +7,23 @@ from gymnasium import spaces
 
 from noma_gym._validation import whole_number
 from noma_gym.dof import stream_limit
+from noma_gym.envs.core.episodes import BOUND
 from noma_gym.envs.core.game import MisfitError, batch_of, check_pairs
 from noma_gym.envs.core.single import SingleEnv
 from noma_gym.envs.core.stepwise import StepwiseGame
 from noma_gym.envs.core.vector import NativeVectorEnv
 from noma_gym.envs.editor.episodes import MAX_PATIENCE, EditEpisodes
-from noma_gym.envs.editor.observation import BOUND, N_FEATURES
+from noma_gym.envs.editor.observation import N_FEATURES
 from noma_gym.envs.one_shot.game import OneShotGame
 from noma_gym.instance import Instance, InstanceBatch
 
+# The memory of an episode, for each pair of GBSs and each label.
+_BYTES_PER_PAIR = 72
+
 
 class EditGame(StepwiseGame):
+    """The game behind `NomaUavEditEnv`, which describes it."""
+
     suites = OneShotGame.suites
 
     def __init__(self, *, patience: int | None = None, reward: str = "dense", **options: Any) -> None:
@@ -29,11 +35,12 @@ class EditGame(StepwiseGame):
         self.action_space = spaces.Discrete(n_moves)
 
     def check_capacity(self, n_episodes: int) -> None:
-        check_pairs(self.scenario, n_episodes, 72 * (self.scenario.max_streams + 1))
+        check_pairs(self.scenario, n_episodes, _BYTES_PER_PAIR * (self.scenario.max_streams + 1))
 
     def check_fit(self, given: Instance | InstanceBatch, name: str) -> None:
         super().check_fit(given, name)
-        if (needed := stream_limit(batch_of(given))) > self.scenario.max_streams:
+        needed = stream_limit(batch_of(given))
+        if needed > self.scenario.max_streams:
             raise MisfitError(
                 f"{name} can carry {needed} streams, but the environment's labels end at "
                 f"{self.scenario.max_streams}: make it with max_streams={needed}"

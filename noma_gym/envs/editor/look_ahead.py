@@ -1,234 +1,451 @@
-"""What each move would do to each stream's gain, and so to the sum rate.
+"""The editor's look-ahead: an estimate of the sum rate after each move, which the observation shows.
 
-To one stream, a GBS has three fates: it joins the stream, it decodes another, or it has label 0. So a table
-of J x N x 3 gains serves all N (J + 1) moves, and a stream whose nulls have not changed keeps its part.
+A move gives one GBS another label, so there are N (J + 1) of them. The nulls make the streams independent,
+and all that one stream sees of a label is the GBS's *membership*: it decodes this stream, another, or none.
+So a table `gains_if[stream, gbs, membership]` of J x N x 3 gains serves every move. A stream's *group* is its
+decoders, its *gain* is the SINR at the worst of them for each watt, and its *room* is M less its nulls.
+
+After each move that is played, `update_streams` takes each stream through these steps:
+
+1. Find each GBS's role in it. If no role has changed and there is no backhaul, its tables still hold.
+2. Solve it as it stands, and update its projections. Both are needed only if a role has changed.
+3. Try every other membership of every GBS, and solve the group that results. That would take too long for a
+   large group, so joining or leaving one is deferred, wherever step 4 can bound the result.
+4. Rank the deferred moves by an upper bound on their gain, the *pair bound*: no group gains more than its
+   worst pair of decoders would alone. Solve the most promising moves, and guess the others from the bound.
+
+Then `estimate_next_rates` looks up the streams' gains after each allowed move, and water-fills the power.
+
+What the numbers are:
+
+- *A stream's present gain* is a lower bound on its best gain, since a real beam reaches it. It is exact where
+  there is a closed form, and otherwise it is a local optimum with no proof. The rewards come from these.
+- *A solved entry* of `gains_if` is found in the same way, from one start. It is a lower bound too, except
+  that the quick projection of `reduce_group` can overstate it on nearly dependent channels.
+- *A gain of 0 for want of room* is exact for generic channels. On dependent ones M nulls can leave a beam,
+  which is missed.
+- *The pair bound* of step 4 is an upper bound. It only ranks and prunes, and is never stored as it is.
+- *A guessed entry* is a fixed share of the pair bound. It is no bound: the best gain can be on either side.
+
+So the present sum rate is a lower bound, while `next_rates` is an estimate that can err either way. A move
+that is played has its streams solved again in step 2, so no guess ever reaches a reward.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from noma_gym._compiled import kernel
+from noma_gym._compiled import allocating_kernel, kernel
 from noma_gym.baselines.annealing.reduction import reduce_group
-from noma_gym.beamforming.multicast import quick_gain
+from noma_gym.beamforming.multicast import quick_gain, resumed_gain, write_multipliers
 from noma_gym.beamforming.null_space import project
-from noma_gym.beamforming.resuming import resumed_gain, write_multipliers
 from noma_gym.beamforming.roles import DECODES, IGNORED, NULLED, write_roles
-from noma_gym.beamforming.water_filling import pour
-from noma_gym.beamforming.workspace import Scratch
-from noma_gym.envs.editor.board import Board, Draws, first_unused
-from noma_gym.envs.editor.leaky import SHARP, follow_group, pair_ceiling
-from noma_gym.envs.editor.state import ELSEWHERE, JOINS, SILENT, STALE, Bench, Outlook, State, fate_of
+from noma_gym.beamforming.sweeping import set_nulls
+from noma_gym.beamforming.water_filling import allocate_power
+from noma_gym.beamforming.workspace import Problem, Scratch, workspace
+from noma_gym.envs.core.episodes import start_tables
+from noma_gym.envs.editor.moves import first_unused_label
+from noma_gym.envs.editor.projections import pair_bound_after_move, write_reaches
+from noma_gym.envs.editor.state import (
+    N_MEMBERSHIPS,
+    NO_STREAM,
+    OTHER_STREAM,
+    RIDGES,
+    SHARP,
+    STALE_ROLE,
+    THIS_STREAM,
+    EditedAssignments,
+    EditLookAhead,
+    EditState,
+    membership_of,
+)
 
-_MOST_FOR_FORMULA = 8  # in two dimensions the closed form costs K^3, so a larger group descends instead
-_MOST_FOR_EVERY_MOVE = 4  # a larger group's beam is sought only for a shortlist of moves
-_SHORTLIST = 3
-_USUAL_SHARE = 0.75  # of the pair ceiling, which beams typically reach
-_PENDING = -1.0
+_MOST_FOR_CLOSED_FORM = 8  # decoders; in two dimensions it costs K^3, so local search is quicker for more
+_SMALL_GROUP = 4  # decoders after the move; up to here, every move is solved
+_MOST_SOLVED_OF_A_KIND = 3  # deferred moves, in each stream
+_GUESSED_SHARE = 0.75  # of the pair bound, which is about what solved beams reach
 
-
-@kernel
-def _differences(first: np.ndarray, second: np.ndarray) -> int:
-    count = 0
-    for n in range(len(first)):
-        count += first[n] != second[n]
-    return count
-
-
-@kernel
-def _count(roles: np.ndarray, scratch: Scratch) -> tuple[int, int]:
-    """The room and the decoders of a stream with these `roles` (N,)."""
-    room, n_users = scratch.units.shape[1], 0
-    for n in range(len(roles)):
-        room -= roles[n] == NULLED and scratch.strengths[n] > 0.0
-        n_users += roles[n] == DECODES
-    return room, n_users
+_DEFERRED = -1.0  # in place of a gain, from step 3 until step 4
+_NOT_WAITING = -1.0  # in place of a pair bound, for a GBS that has no deferred move left
 
 
-@kernel
-def _reduce(bench: Bench, inverse: np.ndarray, roles: np.ndarray) -> tuple[int, int]:
-    """Pose the multicast problem of `roles` (N,). Returns K and d, which is 0 if there is no beam."""
-    scratch, users = bench.scratch, bench.problem.users
-    room, n_users = _count(roles, scratch)
-    if room <= 0 or n_users == 0:
-        return n_users, 0
-    if len(inverse) and len(roles) + room < 2 * scratch.units.shape[1]:  # fewer than M GBSs are not nulled
-        return reduce_group(inverse, roles, bench.members, scratch, users)
-    n_users, _, n_dims = project(scratch, roles, users)
-    return n_users, n_dims
+class LookAheadScratch(NamedTuple):
+    """Working memory, for one stream at a time."""
+
+    problem: Problem  # the multicast problem that was posed last
+    solver: Scratch  # it also holds the episode's channels
+    roles: np.ndarray  # (N,) int8, the roles that are being tried
+    not_nulled: np.ndarray  # (N,) for `reduce_group` to list those GBSs in
+    decoders: np.ndarray  # (N,) begins with the stream's decoders
+    nulled: np.ndarray  # (N,) bool
+    pair_bounds: np.ndarray  # (N,) by GBS
+    gains: np.ndarray  # (N,) by stream, for water-filling
+    powers: np.ndarray  # (N,) by stream, from water-filling
 
 
-@kernel
-def _has_formula(n_users: int, n_dims: int) -> bool:
-    return n_dims == 1 or (n_dims == 2 and n_users <= _MOST_FOR_FORMULA)
+class _Stream(NamedTuple):
+    """One stream of one episode. The arrays are views of the `EditState`, which describes them."""
+
+    label: int
+    decoders: np.ndarray  # (K,) the GBSs that have that label
+    n_antennas: int
+    strengths: np.ndarray  # (N,)
+    labels: np.ndarray  # (N,)
+    occupied: np.ndarray  # (N,)
+    backhaul: np.ndarray  # (N, N), or empty
+    may_decode: np.ndarray  # (N,)
+    inverse_gram: np.ndarray  # (N, N), or empty
+    roles: np.ndarray  # (N,)
+    multipliers: np.ndarray  # (N,)
+    gains_if: np.ndarray  # (N, N_MEMBERSHIPS)
+    rooms_if: np.ndarray  # (N, N_MEMBERSHIPS)
 
 
-@kernel
-def _gain_of(bench: Bench, inverse: np.ndarray, roles: np.ndarray, multipliers: np.ndarray) -> float:
-    n_users, n_dims = _reduce(bench, inverse, roles)
-    if _has_formula(n_users, n_dims):
-        return quick_gain(bench.problem, bench.scratch, n_users, n_dims)
-    return resumed_gain(bench.problem, bench.scratch, roles, n_dims, multipliers)[0] if n_dims else 0.0
-
-
-@kernel
-def _solve_stream(bench: Bench, draws: Draws, outlook: Outlook, row: int, stream: int) -> None:
-    """The better of the last beam, continued, and a fresh one."""
-    roles, multipliers = outlook.roles[row, stream], outlook.multipliers[row, stream]
-    outlook.rooms[row, stream], _ = _count(roles, bench.scratch)
-    # Not by the inverse Gram matrix: it can flatter nearly dependent channels, and this gain is paid out.
-    n_users, n_dims = _reduce(bench, draws.inverse[row, :0], roles)
-    gain = 0.0
-    for attempt in range(2 if n_dims and not _has_formula(n_users, n_dims) else 0):
-        start = multipliers[: 0 if attempt else len(roles)]
-        found, n_active = resumed_gain(bench.problem, bench.scratch, roles, n_dims, start)
-        if found > gain:
-            gain = found
-            write_multipliers(bench.problem, roles, n_active, multipliers)
-    if gain == 0.0:
-        gain = quick_gain(bench.problem, bench.scratch, n_users, n_dims) if n_dims else 0.0
-        for n in range(len(roles)):
-            multipliers[n] = 0.0j
-    outlook.gains[row, stream] = gain
-
-
-@kernel
-def _write_fate(draws: Draws, board: Board, at: tuple[int, int, int], fate: int, roles: np.ndarray) -> None:
-    """Fill `roles` (N,) for the stream `at` (row, stream, GBS), if that GBS met this `fate`."""
-    row, stream, gbs = at
-    labels = board.labels[row]
-    own, labels[gbs] = labels[gbs], 0 if fate == SILENT else stream + 1 if fate == JOINS else stream + 2
-    write_roles(draws.occupied[row], draws.backhaul[row], labels, stream + 1, roles)
-    labels[gbs] = own
+@allocating_kernel
+def new_look_ahead_scratch(n_gbs: int, n_antennas: int) -> LookAheadScratch:
+    problem, solver = workspace(n_gbs, n_antennas)
+    # Rows of few allocations, because each costs as much as a small solve.
+    integers = np.empty((2, n_gbs), np.int64)
+    reals = np.empty((3, n_gbs), np.float64)
+    return LookAheadScratch(
+        problem=problem,
+        solver=solver,
+        roles=np.empty(n_gbs, np.int8),
+        not_nulled=integers[0],
+        decoders=integers[1],
+        nulled=np.empty(n_gbs, np.bool_),
+        pair_bounds=reals[0],
+        gains=reals[1],
+        powers=reals[2],
+    )
 
 
 @kernel
-def _try_fates(bench: Bench, draws: Draws, board: Board, outlook: Outlook, row: int, stream: int) -> int:
-    """Fill one stream's part of the fated tables. Returns the groups that it evaluated.
+def update_streams(scratch: LookAheadScratch, state: EditState, row: int) -> int:
+    """Bring the gains, rooms and projections of episode `row` up to date with its labels.
 
-    The gain of a large group that one GBS alone joins or leaves is left `_PENDING`.
+    Returns the solver calls to charge: one for each group that was solved or guessed.
     """
-    present, gains, rooms = (
-        outlook.roles[row, stream],
-        outlook.fated_gains[row, stream],
-        outlook.fated_rooms[row, stream],
-    )
-    gain_now, room_now, size = (
-        outlook.gains[row, stream],
-        outlook.rooms[row, stream],
-        board.sizes[row, stream + 1],
-    )
-    roles, links, n_evaluated, silent_role = bench.roles[0], draws.backhaul[row], 0, IGNORED
-    for gbs in range(len(present)):
-        if not draws.useful[row, gbs]:
+    instances, assignments, look_ahead, projections = state
+    strengths = instances.strengths[row]
+    _, n_gbs, n_antennas = instances.units.shape
+    for n in range(n_gbs):
+        scratch.solver.strengths[n] = strengths[n]
+        for m in range(n_antennas):
+            scratch.solver.units[n, m] = instances.units[row, n, m]
+
+    new_label = first_unused_label(assignments.sizes[row])
+    n_evaluated = 0
+    for j in range(look_ahead.gains.shape[1]):
+        label = j + 1
+        size = assignments.sizes[row, label]
+        # Of the empty streams, a move can open only the first.
+        if size == 0 and label != new_label:
+            look_ahead.gains[row, j] = 0.0
+            look_ahead.roles[row, j, 0] = STALE_ROLE
             continue
-        fate_now, occupied = fate_of(board.labels[row, gbs], stream), draws.occupied[row, gbs]
-        for fate in range(3):
-            # A shortcut for `write_roles`: unless backhaul is involved, only this GBS's role can change.
-            role = DECODES if fate == JOINS else NULLED if fate == ELSEWHERE or occupied else IGNORED
-            forwards = not occupied and (fate == JOINS or fate_now == JOINS)
-            alone = not links.size or not (forwards or (occupied and fate == SILENT))
-            room = room_now + (present[gbs] == NULLED) - (role == NULLED)
-            n_users = size + (fate == JOINS) - (fate_now == JOINS)
-            written = fate != fate_now and not alone
-            if written:
-                _write_fate(draws, board, (row, stream, gbs), fate, roles)
-                role, (room, _) = roles[gbs], _count(roles, bench.scratch)
-                alone = _differences(roles, present) == (role != present[gbs])
-            if fate == fate_now or (alone and role == present[gbs]):
-                gains[gbs, fate], rooms[gbs, fate] = gain_now, room_now
-                continue
-            gains[gbs, fate], rooms[gbs, fate] = 0.0, room
-            if fate == SILENT:
-                silent_role = role
-            if room <= 0 or n_users == 0:
-                continue
-            if fate == ELSEWHERE and fate_now == JOINS and occupied and silent_role == NULLED:
-                gains[gbs, fate] = gains[gbs, SILENT]
-                continue
-            n_evaluated += 1
-            toggles = fate == JOINS or (fate_now == JOINS and role == NULLED)
-            if toggles and alone and n_users > _MOST_FOR_EVERY_MOVE:
-                gains[gbs, fate] = _PENDING
-                continue
-            if not written:
-                _write_fate(draws, board, (row, stream, gbs), fate, roles)
-            gains[gbs, fate] = _gain_of(bench, draws.inverse[row], roles, outlook.multipliers[row, stream])
+        stream = _Stream(
+            label=label,
+            decoders=scratch.decoders[:size],
+            n_antennas=n_antennas,
+            strengths=strengths,
+            labels=assignments.labels[row],
+            occupied=instances.occupied[row],
+            backhaul=instances.backhaul[row],
+            may_decode=instances.may_decode[row],
+            inverse_gram=instances.inverse_gram[row],
+            roles=look_ahead.roles[row, j],
+            multipliers=look_ahead.multipliers[row, j],
+            gains_if=look_ahead.gains_if[row, j],
+            rooms_if=look_ahead.rooms_if[row, j],
+        )
+        tables = projections.tables[row, j]
+        swept = projections.swept[row, j]
+        reaches = projections.reaches[row, j]
+
+        # Step 1: find the roles.
+        roles_changed = _update_roles(stream, scratch.roles, scratch.nulled)
+
+        # Step 2: solve the stream as it stands, and update the projections that step 4's bounds come from.
+        if roles_changed:
+            look_ahead.rooms[row, j] = _room(stream, stream.roles)
+            look_ahead.gains[row, j] = _solve_as_it_stands(scratch, stream)
+            n_evaluated += look_ahead.gains[row, j] > 0.0
+            if not projections.started[row, j]:
+                start_tables(tables, swept, instances.units[row], RIDGES)
+                projections.started[row, j] = True
+            for kind in range(len(RIDGES)):
+                set_nulls(tables[kind], swept[kind], scratch.nulled)
+                write_reaches(
+                    tables[kind], RIDGES[kind], stream.roles, stream.decoders, strengths, reaches[kind]
+                )
+
+        # Steps 3 and 4: fill `gains_if`. With backhaul, the nulls that a new decoder would lift depend on
+        # every label, so the table can change even where no role has.
+        if roles_changed or stream.backhaul.size > 0:
+            gain_now = look_ahead.gains[row, j]
+            room_now = look_ahead.rooms[row, j]
+            n_evaluated += _try_memberships(scratch, stream, gain_now, room_now)
+            _resolve_deferred(scratch, stream, tables[SHARP], reaches[SHARP])
     return n_evaluated
 
 
 @kernel
-def _settle_pending(bench: Bench, state: State, at: tuple[int, int], members: np.ndarray) -> None:
-    """Seek beams for the most promising of the stream's pending groups, and estimate the others' gains."""
-    (draws, board, outlook, leaks), (row, stream), ceilings = state, at, bench.ceilings
-    gains, roles, table = outlook.fated_gains[at], outlook.roles[at], leaks.tables[row, stream, SHARP]
-    for n in range(len(roles)):
-        ceilings[n] = -1.0
-        if draws.useful[row, n] and min(gains[n, ELSEWHERE], gains[n, JOINS]) == _PENDING:
-            reaches = leaks.reaches[row, stream, SHARP, n]
-            ceilings[n] = pair_ceiling(table, reaches, roles[n], n, members, draws.strengths[row])
-    # A shortlist for each present fate: free GBSs that join, others' decoders that join, members that leave.
-    for present in range(3):
-        highest, n_sought = 0.0, 0
+def _update_roles(stream: _Stream, new_roles: np.ndarray, nulled: np.ndarray) -> bool:
+    """Step 1: fill the stream's `roles` and `decoders`, and `nulled` (N,). Returns whether a role changed.
+
+    `new_roles` (N,) is scratch.
+    """
+    write_roles(stream.occupied, stream.backhaul, stream.labels, stream.label, new_roles)
+    changed = False
+    n_decoders = 0
+    for n in range(len(new_roles)):
+        changed |= new_roles[n] != stream.roles[n]
+        stream.roles[n] = new_roles[n]
+        nulled[n] = new_roles[n] == NULLED
+        if new_roles[n] == DECODES:
+            stream.decoders[n_decoders] = n
+            n_decoders += 1
+    return changed
+
+
+@kernel
+def _solve_as_it_stands(scratch: LookAheadScratch, stream: _Stream) -> float:
+    """Step 2: a gain that a real beam reaches for the stream's present roles.
+
+    Its `multipliers` describe its last beam, as a weighted sum of the decoders' channels. They are replaced
+    by those of the new beam, or by zeros if that did not come from local search.
+    """
+    problem = scratch.problem
+    solver = scratch.solver
+    roles = stream.roles
+    multipliers = stream.multipliers
+    n_decoders = 0
+    n_dims = 0  # that the decoders' channels span within the null space; 0 if there is no beam
+    if _room(stream, roles) > 0:
+        # Never by `reduce_group`, which can overstate a gain: this one is paid out as a reward.
+        n_decoders, _, n_dims = project(solver, roles, problem.users)
+
+    gain = 0.0
+    if n_dims > 0 and not _has_closed_form(n_decoders, n_dims):
+        # Local search, once from the last beam and once from scratch. The better beam stays.
+        no_multipliers = multipliers[:0]
+        for start in (multipliers, no_multipliers):
+            found, n_active = resumed_gain(problem, solver, roles, n_dims, start)
+            if found > gain:
+                gain = found
+                write_multipliers(problem, roles, n_active, multipliers)
+    if gain == 0.0:  # there is a closed form or no beam at all, or else both searches failed
+        if n_dims > 0:
+            gain = quick_gain(problem, solver, n_decoders, n_dims)
+        for n in range(len(roles)):
+            multipliers[n] = 0.0j
+    return gain
+
+
+@kernel
+def _try_memberships(scratch: LookAheadScratch, stream: _Stream, gain_now: float, room_now: int) -> int:
+    """Step 3: fill the stream's `rooms_if`, and its `gains_if` with gains or `_DEFERRED`.
+
+    Returns the number of groups that it solved or deferred.
+    """
+    n_evaluated = 0
+    for gbs in range(len(stream.roles)):
+        if not stream.may_decode[gbs]:
+            continue
+        role_now = stream.roles[gbs]
+        is_decoder = role_now == DECODES
+        nulled_with_no_stream = False
+        for membership in range(N_MEMBERSHIPS):
+            role, room, others_change = _effect_on_roles(stream, gbs, membership, room_now, scratch.roles)
+            stream.rooms_if[gbs, membership] = room
+            if membership == NO_STREAM:
+                nulled_with_no_stream = role == NULLED
+            joins = role == DECODES and not is_decoder
+            leaves = role != DECODES and is_decoder
+            n_decoders = len(stream.decoders) + joins - leaves
+            # The projections can follow one GBS that joins, or that leaves and is nulled, but nothing more.
+            has_pair_bound = (joins or (leaves and role == NULLED)) and not others_change
+
+            if role == role_now and not others_change:
+                gain = gain_now
+            elif room <= 0 or n_decoders == 0:
+                gain = 0.0
+            elif leaves and membership == OTHER_STREAM and nulled_with_no_stream:
+                gain = stream.gains_if[gbs, NO_STREAM]  # it is nulled either way, so the group is the same
+            elif n_decoders > _SMALL_GROUP and has_pair_bound:
+                gain = _DEFERRED
+                n_evaluated += 1
+            else:
+                gain = _solve_after_move(scratch, stream, gbs, membership)
+                n_evaluated += 1
+            stream.gains_if[gbs, membership] = gain
+    return n_evaluated
+
+
+@kernel
+def _effect_on_roles(
+    stream: _Stream, gbs: int, membership: int, room_now: int, roles: np.ndarray
+) -> tuple[int, int, bool]:
+    """What would follow if `gbs` took this `membership`.
+
+    Returns its role, the stream's room, and whether the role of any other GBS would change. `roles` (N,) is
+    scratch.
+    """
+    role_now = stream.roles[gbs]
+    if membership == membership_of(stream.labels[gbs], stream.label):
+        return role_now, room_now, False
+
+    # Backhaul runs from the stream's available decoders to occupied GBSs with the label 0.
+    occupied = stream.occupied[gbs]
+    may_forward = not occupied and (membership == THIS_STREAM or role_now == DECODES)
+    may_be_forwarded_to = occupied and membership == NO_STREAM
+    if stream.backhaul.size > 0 and (may_forward or may_be_forwarded_to):
+        _write_roles_after_move(stream, gbs, membership, roles)
+        others_change = False
+        for n in range(len(roles)):
+            others_change |= n != gbs and roles[n] != stream.roles[n]
+        return roles[gbs], _room(stream, roles), others_change
+
+    # This restates the nulling rule of `beamforming/roles.py` for the case that backhaul plays no part, so a
+    # change there must be made here too. Only this GBS's role can change, which spares a pass over all N.
+    if membership == THIS_STREAM:
+        role = DECODES
+    elif membership == OTHER_STREAM or occupied:
+        role = NULLED
+    else:
+        role = IGNORED
+    return role, room_now + (role_now == NULLED) - (role == NULLED), False
+
+
+@kernel
+def _resolve_deferred(
+    scratch: LookAheadScratch, stream: _Stream, table: np.ndarray, reaches: np.ndarray
+) -> None:
+    """Step 4: replace each `_DEFERRED` in the stream's `gains_if` by a solved gain or a guess.
+
+    A GBS has at most one deferred group: the stream without it if it is a decoder, and otherwise the stream
+    with it. `table` (N, N) and `reaches` (N + 1, N_MEASURES) are the stream's SHARP projections.
+    """
+    n_gbs = len(stream.roles)
+    bounds = scratch.pair_bounds
+
+    # Bound: gain <= min over the pairs of decoders of the pair's best gain, which has a closed form.
+    for n in range(n_gbs):
+        bounds[n] = _NOT_WAITING
+        deferred = (
+            stream.gains_if[n, THIS_STREAM] == _DEFERRED or stream.gains_if[n, OTHER_STREAM] == _DEFERRED
+        )
+        if stream.may_decode[n] and deferred:
+            bounds[n] = pair_bound_after_move(
+                table, reaches[n], stream.roles[n], n, stream.decoders, stream.strengths
+            )
+
+    # Three kinds of move are ranked apart, by the GBS's present membership: one with the label 0 joins,
+    # another stream's decoder joins, or a decoder leaves. So the best of each kind are solved.
+    for membership_now in range(N_MEMBERSHIPS):
+        membership_after = OTHER_STREAM if membership_now == THIS_STREAM else THIS_STREAM
+        best_solved = 0.0
+        n_solved = 0
         while True:
+            # Choose the waiting GBS of this kind that has the highest bound.
             gbs = -1
-            for n in range(len(roles)):
-                listed = ceilings[n] >= 0.0 and fate_of(board.labels[row, n], stream) == present
-                if listed and (gbs < 0 or ceilings[n] > ceilings[gbs]):
+            for n in range(n_gbs):
+                waits = bounds[n] >= 0.0 and membership_of(stream.labels[n], stream.label) == membership_now
+                if waits and (gbs < 0 or bounds[n] > bounds[gbs]):
                     gbs = n
             if gbs < 0:
                 break
-            gain, ceilings[gbs] = ceilings[gbs], -1.0
-            if gain > highest and n_sought < _SHORTLIST:
-                _write_fate(
-                    draws, board, (row, stream, gbs), ELSEWHERE if present == JOINS else JOINS, bench.roles[0]
-                )
-                gain = _gain_of(bench, draws.inverse[row], bench.roles[0], outlook.multipliers[at])
-                highest, n_sought = max(highest, gain), n_sought + 1
+            bound = bounds[gbs]
+            bounds[gbs] = _NOT_WAITING
+
+            # Solve it if it could beat the best of its kind and the budget allows. Otherwise guess.
+            if bound > best_solved and n_solved < _MOST_SOLVED_OF_A_KIND:
+                gain = _solve_after_move(scratch, stream, gbs, membership_after)
+                best_solved = max(best_solved, gain)
+                n_solved += 1
             else:
-                gain *= _USUAL_SHARE
-            for fate in range(3):
-                gains[gbs, fate] = gain if gains[gbs, fate] == _PENDING else gains[gbs, fate]
+                gain = _GUESSED_SHARE * bound
+            for membership in range(N_MEMBERSHIPS):  # a decoder that leaves can have two such entries
+                if stream.gains_if[gbs, membership] == _DEFERRED:
+                    stream.gains_if[gbs, membership] = gain
 
 
 @kernel
-def review_streams(bench: Bench, state: State, row: int) -> int:
-    """Bring the streams' gains up to date, with one that is still empty. Returns the groups evaluated."""
-    (draws, board, outlook, leaks), (n_gbs, n_antennas) = state, bench.scratch.units.shape
-    for n in range(n_gbs):
-        bench.scratch.strengths[n] = draws.strengths[row, n]
-        for m in range(n_antennas):
-            bench.scratch.units[n, m] = draws.units[row, n, m]
-    fresh, n_evaluated = first_unused(board.sizes[row]), 0
-    for stream in range(outlook.gains.shape[1]):
-        roles, size = outlook.roles[row, stream], 0
-        if board.sizes[row, stream + 1] == 0 and stream + 1 != fresh:
-            outlook.gains[row, stream], roles[0] = 0.0, STALE
-            continue
-        write_roles(draws.occupied[row], draws.backhaul[row], board.labels[row], stream + 1, bench.roles[0])
-        changed = _differences(bench.roles[0], roles) > 0
-        for n in range(n_gbs):
-            roles[n] = bench.roles[0, n]
-            if roles[n] == DECODES:
-                bench.group[size], size = n, size + 1
-        if changed:
-            _solve_stream(bench, draws, outlook, row, stream)
-            follow_group(leaks, draws, (row, stream), roles, bench.group[:size], bench.nulled)
-            n_evaluated += outlook.gains[row, stream] > 0.0
-        if changed or draws.backhaul.size:  # with backhaul, whom a newcomer relieves depends on every label
-            n_evaluated += _try_fates(bench, draws, board, outlook, row, stream)
-            _settle_pending(bench, state, (row, stream), bench.group[:size])
-    return n_evaluated
+def _solve_after_move(scratch: LookAheadScratch, stream: _Stream, gbs: int, membership: int) -> float:
+    """The stream's gain if `gbs` took this `membership`, which must leave it some decoder and some room."""
+    problem = scratch.problem
+    solver = scratch.solver
+    roles = scratch.roles
+    _write_roles_after_move(stream, gbs, membership, roles)
+
+    # Project the decoders' channels on the null space. `reduce_group` works on the GBSs that are not nulled,
+    # and `project` on those that are, so the first is quicker when nearly all are nulled.
+    n_nulls = stream.n_antennas - _room(stream, roles)
+    if len(stream.inverse_gram) > 0 and len(roles) - n_nulls < stream.n_antennas:
+        n_decoders, n_dims = reduce_group(
+            stream.inverse_gram, roles, scratch.not_nulled, solver, problem.users
+        )
+    else:
+        n_decoders, _, n_dims = project(solver, roles, problem.users)
+
+    if n_dims == 0:  # the nulls silence some decoder
+        return 0.0
+    if _has_closed_form(n_decoders, n_dims):
+        return quick_gain(problem, solver, n_decoders, n_dims)
+    gain, _ = resumed_gain(problem, solver, roles, n_dims, stream.multipliers)  # from the present beam
+    return gain
 
 
 @kernel
-def rate_moves(bench: Bench, draws: Draws, board: Board, outlook: Outlook, row: int) -> None:
-    """Fill `next_rates` from the fated gains."""
-    _, n_gbs, n_labels = board.masks.shape
-    for n in range(n_gbs):
-        for label in range(n_labels):
-            if board.masks[row, n, label]:
-                count = 0
-                for stream in range(n_labels - 1):
-                    if board.sizes[row, stream + 1] or label == stream + 1:
-                        bench.gains[count] = outlook.fated_gains[row, stream, n, fate_of(label, stream)]
-                        count += 1
-                outlook.next_rates[row, n, label] = pour(bench.gains[:count], draws.power[row], bench.powers)
+def _write_roles_after_move(stream: _Stream, gbs: int, membership: int, roles: np.ndarray) -> None:
+    """Fill `roles` (N,) towards the stream, as they would be if `gbs` took this `membership`."""
+    label_before = stream.labels[gbs]
+    if membership == NO_STREAM:
+        stream.labels[gbs] = 0
+    elif membership == THIS_STREAM:
+        stream.labels[gbs] = stream.label
+    else:
+        stream.labels[gbs] = stream.label + 1  # any other stream's label has the same effect
+    write_roles(stream.occupied, stream.backhaul, stream.labels, stream.label, roles)
+    stream.labels[gbs] = label_before
+
+
+@kernel
+def _room(stream: _Stream, roles: np.ndarray) -> int:
+    """M less the nulls in `roles` (N,). A null at a GBS with no channel costs nothing."""
+    room = stream.n_antennas
+    for n in range(len(roles)):
+        room -= roles[n] == NULLED and stream.strengths[n] > 0.0
+    return room
+
+
+@kernel
+def _has_closed_form(n_decoders: int, n_dims: int) -> bool:
+    """Whether the best beam is taken from a formula, for a group whose channels span `n_dims` dimensions."""
+    return n_dims == 1 or (n_dims == 2 and n_decoders <= _MOST_FOR_CLOSED_FORM)
+
+
+@kernel
+def estimate_next_rates(
+    scratch: LookAheadScratch,
+    assignments: EditedAssignments,
+    look_ahead: EditLookAhead,
+    row: int,
+    power: float,
+) -> None:
+    """Fill `next_rates` for the allowed moves of episode `row`, by water-filling `power` over `gains_if`."""
+    _, n_gbs, n_labels = assignments.masks.shape
+    for gbs in range(n_gbs):
+        for new_label in range(n_labels):
+            if not assignments.masks[row, gbs, new_label]:
+                continue
+            n_streams = 0
+            for label in range(1, n_labels):
+                if assignments.sizes[row, label] > 0 or label == new_label:  # it exists, or the move opens it
+                    membership = membership_of(new_label, label)
+                    scratch.gains[n_streams] = look_ahead.gains_if[row, label - 1, gbs, membership]
+                    n_streams += 1
+            look_ahead.next_rates[row, gbs, new_label] = allocate_power(
+                scratch.gains[:n_streams], power, scratch.powers
+            )

@@ -1,6 +1,7 @@
 """The observation of `NomaUavEdit-v0`: a row of features for each move. docs/env-edit.md lists them.
 
 None changes under a rotation of the antennas, a phase at a GBS, a change of units or a renumbering of GBSs.
+A *lead* compares a move with the best of its kind. `state.py` says what rooms and reaches are.
 """
 
 import math
@@ -9,38 +10,320 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym._compiled import allocating_kernel, kernel
-from noma_gym.envs.editor.board import Board, Draws, first_unused, moves_left
-from noma_gym.envs.editor.leaky import JOINT, LEAKY, OWN, RIDGES, WEAKEST
-from noma_gym.envs.editor.state import JOINS, SILENT, Outlook, State, fate_of
+from noma_gym.envs.core.episodes import log_feature
+from noma_gym.envs.editor.moves import first_unused_label, moves_left
+from noma_gym.envs.editor.state import (
+    JOINT,
+    LEAKY,
+    N_MEASURES,
+    NO_STREAM,
+    OWN,
+    RIDGES,
+    THIS_STREAM,
+    WEAKEST,
+    EditedAssignments,
+    EditInstances,
+    EditLookAhead,
+    EditState,
+    membership_of,
+)
 
-BOUND = 4.0
-# The move's effect on the whole.
-ALLOWED, NEXT_RATE, RATE_LEAD, RATE_CHANGE, OVER_BEST, OTHERS_GAIN, OTHERS_ROOM, OTHERS_LOST = range(8)
-# The GBS that moves.
-STRENGTH, RANK, OCCUPIED, LINKS, JUST_MOVED, LATELY_MOVED, TO_BEST, FROM_BEST = range(8, 16)
-# The same in every row.
-RATE, SCALE, PATIENCE, N_STREAMS, N_SHORT, SPARE, CROWDING, ANTENNAS = range(16, 24)
-# Two blocks follow, for the stream that the GBS joins and the one that it leaves. Within a block:
-SIZE, HAD_BEAM, HAS_BEAM, GAIN, GAIN_CHANGE, GAIN_LEAD, ROOM, NULLS_LIFTED, LEAKY_GAIN = range(9)
-REACHES = 9  # for each ridge: the leads of four reaches, and three changes
-OVER_WEAKEST, WEAKEST_CHANGE, JOINT_CHANGE, _PER_RIDGE = range(4, 8)
-_BLOCK = REACHES + len(RIDGES) * _PER_RIDGE
-LEAKY_JOINT_LEAD = REACHES + LEAKY * _PER_RIDGE + JOINT
-JOINED, LEFT = 24, 24 + _BLOCK
-N_FEATURES = LEFT + _BLOCK
+# The columns. First the move's effect on the whole:
+ALLOWED = 0  # always 1
+NEXT_RATE = 1  # the sum rate after the move
+RATE_LEAD = 2  # that against the best move's
+RATE_CHANGE = 3  # against the present rate
+OVER_BEST = 4  # against the episode's best so far
+OTHERS_GAIN = 5  # the change in the gains of the streams that the GBS neither joins nor leaves
+OTHERS_ROOM = 6  # their least room afterwards
+OTHERS_LOST = 7  # how many of them lose their beam
+# The GBS that moves:
+STRENGTH = 8
+RANK = 9  # by strength, among the GBSs that are occupied or available as it is
+OCCUPIED = 10
+LINKS = 11  # how many occupied GBSs it can forward to
+JUST_MOVED = 12  # fades within a few moves of its last
+LATELY_MOVED = 13  # fades more slowly
+TO_BEST = 14  # its new label is the one that it has in the best assignment
+FROM_BEST = 15  # its present label is
+# The same for every move:
+RATE = 16  # the present sum rate
+RATE_UNIT = 17  # what all rates are divided by
+PATIENCE = 18  # the moves that are left
+N_STREAMS = 19
+N_WITHOUT_BEAM = 20  # of those streams
+SPARE_GBSS = 21  # whether the GBSs with the label 0 could carry another stream
+CROWDING = 22  # the size of the smallest group that has a beam, against M
+ANTENNAS = 23
+
+# Two blocks follow, for the stream that the GBS joins and the one that it leaves. Offsets within a block:
+SIZE = 0  # the stream's decoders before the move
+HAD_BEAM = 1
+HAS_BEAM = 2
+GAIN = 3
+GAIN_CHANGE = 4
+GAIN_LEAD = 5
+ROOM = 6
+NULLS_LIFTED = 7
+LEAKY_GAIN = 8  # the JOINT measure, with LEAKY nulls
+REACHES = 9  # starts a part for each of RIDGES. A part has the leads of the four measures, and then:
+OVER_WEAKEST = N_MEASURES  # the GBS's reach against that of the weakest decoder before the move
+WEAKEST_CHANGE = N_MEASURES + 1
+JOINT_CHANGE = N_MEASURES + 2
+_PART_WIDTH = N_MEASURES + 3
+LEAKY_JOINT_LEAD = REACHES + LEAKY * _PART_WIDTH + JOINT
+_BLOCK_WIDTH = REACHES + len(RIDGES) * _PART_WIDTH
+
+JOINED = ANTENNAS + 1  # where the two blocks start
+LEFT = JOINED + _BLOCK_WIDTH
+N_FEATURES = LEFT + _BLOCK_WIDTH
+
+# Scales that bring typical values to about 1, where `_squashed` still tells them apart. Trained agents depend
+# on every one of them.
+_RATE_GAP_SCALE = 10.0  # rates that differ by a tenth
+_OTHERS_GAIN_SCALE = 0.5
+_GAIN_LEAD_SCALE = 2.0
+_ROOM_SCALE = 0.4
+_NULLS_SCALE = 0.3
+_SIZE_SCALE = 0.5
+_RANK_SCALE = 2.0
+_LINKS_SCALE = 0.2
+_STREAMS_SCALE = 0.4
+_CROWDING_SCALE = 2.0
+_TYPICAL_ANTENNAS = 10.0
+_TYPICAL_EXTRA_MOVES = 4.0  # beyond those that build the smallest group
+_FADING_PEAK = 2.0  # of both features that fade
+_SLOW_FADING = 0.1
+
+_HALF = 0.5  # shifts a count, so that the feature's sign says whether there is enough
+_EMPTY_SIZE = 0.5  # SIZE of an empty stream, which tells its block from one of zeros
+_MOST_ROOM = 10  # OTHERS_ROOM shows no more, and shows this if there is no other stream
+_LEAST_RATE_UNIT = 1e-300  # for when every rate is 0
+_RATE_UNIT_FLOOR = 1e-2  # added to its square, so that RATE_UNIT is flat below about 0.1 bit/s/Hz
+
+# Leads are taken apart for the two directions of a move.
+_JOINING = 0  # the best is sought among the GBSs with the label 0
+_LEAVING = 1  # among the stream's decoders
+_N_DIRECTIONS = 2
 
 
-class Sheet(NamedTuple):
-    """What the moves of one episode share."""
+class FeatureScratch(NamedTuple):
+    """Working memory for what several moves of one episode have in common."""
 
-    tops: np.ndarray  # (2, 2, 4) one stream's highest reaches, over free GBSs and over members
-    blocks: np.ndarray  # (J, N, block) float32, for each GBS joining or leaving each stream
-    shared: np.ndarray  # (JOINED,) float32, the start of a row
+    top_gains: np.ndarray  # (2,) one stream's highest gain after _JOINING and after _LEAVING
+    top_reaches: np.ndarray  # (2, 2, N_MEASURES) likewise, for each ridge and measure
+    blocks: np.ndarray  # (J, N, _BLOCK_WIDTH) float32, for each GBS joining or leaving each stream
+    head: np.ndarray  # (JOINED,) float32, the columns before the blocks
+
+
+@allocating_kernel
+def new_feature_scratch(n_gbs: int, n_streams: int) -> FeatureScratch:
+    return FeatureScratch(
+        top_gains=np.empty(_N_DIRECTIONS, np.float64),
+        top_reaches=np.empty((_N_DIRECTIONS, len(RIDGES), N_MEASURES), np.float64),
+        blocks=np.empty((n_streams, n_gbs, _BLOCK_WIDTH), np.float32),
+        head=np.empty(JOINED, np.float32),
+    )
 
 
 @kernel
-def _logarithm(value: float) -> float:
-    return min(0.25 * math.log(value if value > 1e-6 else 1e-6), BOUND)
+def write_moves(scratch: FeatureScratch, state: EditState, row: int, patience: int, out: np.ndarray) -> int:
+    """Fill a row of `out` (A, N_FEATURES) for each move that episode `row` allows. Returns their number."""
+    instances, assignments, look_ahead, _ = state
+    _, n_gbs, n_labels = assignments.masks.shape
+
+    new_label = first_unused_label(assignments.sizes[row])
+    for j in range(n_labels - 1):
+        if assignments.sizes[row, j + 1] > 0 or j + 1 == new_label:
+            _write_blocks(scratch, state, row, j)
+
+    top_rate, rate_unit = _write_episode(scratch.head, instances, assignments, look_ahead, row, patience)
+    n_written = 0
+    for n in range(n_gbs):
+        _write_gbs(scratch.head, instances, assignments, row, n)
+        for label in range(n_labels):
+            if not assignments.masks[row, n, label]:
+                continue
+            move = out[n_written]
+            n_written += 1
+            for column in range(JOINED):
+                move[column] = scratch.head[column]
+            rate = look_ahead.next_rates[row, n, label]
+            move[NEXT_RATE] = rate / rate_unit
+            move[RATE_LEAD] = _squashed(_RATE_GAP_SCALE * (rate - top_rate) / rate_unit)
+            move[RATE_CHANGE] = _squashed(_RATE_GAP_SCALE * (rate - look_ahead.rates[row]) / rate_unit)
+            move[OVER_BEST] = _squashed(_RATE_GAP_SCALE * (rate - assignments.best_rates[row]) / rate_unit)
+            move[TO_BEST] = assignments.best[row, n] == label
+    _write_streams(out, scratch.blocks, assignments, look_ahead, row, instances.power[row])
+    return n_written
+
+
+@kernel
+def _write_blocks(scratch: FeatureScratch, state: EditState, row: int, j: int) -> None:
+    """Fill stream j's `blocks`, but for the columns that depend on where a GBS that leaves it goes."""
+    instances, assignments, look_ahead, projections = state
+    labels = assignments.labels[row]
+    may_decode = instances.may_decode[row]
+    gains_if = look_ahead.gains_if[row, j]
+    reaches = projections.reaches[row, j]
+    top_gains = scratch.top_gains
+    top_reaches = scratch.top_reaches
+    n_gbs = len(labels)
+
+    # Find the best moves in each direction, which the leads compare with.
+    for direction in range(_N_DIRECTIONS):
+        top_gains[direction] = 0.0
+        for kind in range(len(RIDGES)):
+            for measure in range(N_MEASURES):
+                top_reaches[direction, kind, measure] = 0.0
+    for n in range(n_gbs):
+        leaves = labels[n] == j + 1
+        if may_decode[n] and (leaves or labels[n] == 0):
+            direction = _LEAVING if leaves else _JOINING
+            gain = gains_if[n, NO_STREAM if leaves else THIS_STREAM]
+            top_gains[direction] = max(top_gains[direction], gain)
+            tops = top_reaches[direction]
+            for kind in range(len(RIDGES)):
+                for measure in range(N_MEASURES):
+                    tops[kind, measure] = max(tops[kind, measure], reaches[kind, n, measure])
+
+    size_feature = _EMPTY_SIZE + _SIZE_SCALE * math.log(1.0 + assignments.sizes[row, j + 1])
+    for n in range(n_gbs):
+        if not may_decode[n]:
+            continue
+        leaves = labels[n] == j + 1
+        direction = _LEAVING if leaves else _JOINING
+        gain = gains_if[n, NO_STREAM if leaves else THIS_STREAM]
+        block = scratch.blocks[j, n]
+        block[SIZE] = size_feature
+        block[HAD_BEAM] = look_ahead.gains[row, j] > 0.0
+        block[GAIN_LEAD] = _squashed(_GAIN_LEAD_SCALE * _contrast(gain, top_gains[direction]))
+        block[LEAKY_GAIN] = log_feature(instances.power[row] * reaches[LEAKY, n, JOINT])
+        for kind in range(len(RIDGES)):
+            part = REACHES + kind * _PART_WIDTH
+            before = reaches[kind, n_gbs]  # the row for no move
+            after = reaches[kind, n]
+            for measure in range(N_MEASURES):
+                block[part + measure] = _contrast(after[measure], top_reaches[direction, kind, measure])
+            block[part + OVER_WEAKEST] = _contrast(math.sqrt(after[OWN]), math.sqrt(before[WEAKEST]))
+            block[part + WEAKEST_CHANGE] = _contrast(after[WEAKEST], before[WEAKEST])
+            block[part + JOINT_CHANGE] = _contrast(after[JOINT], before[JOINT])
+
+
+@kernel
+def _write_episode(
+    out: np.ndarray,
+    instances: EditInstances,
+    assignments: EditedAssignments,
+    look_ahead: EditLookAhead,
+    row: int,
+    patience: int,
+) -> tuple[float, float]:
+    """The columns that every move shares. Returns the highest next rate, and the unit of all rates."""
+    _, n_gbs, n_labels = assignments.masks.shape
+    n_antennas = instances.units.shape[2]
+    top_rate = 0.0
+    n_nulls = 0  # that a new stream would start with
+    n_free = 0
+    for n in range(n_gbs):
+        decodes = assignments.labels[row, n] > 0
+        n_nulls += instances.strengths[row, n] > 0.0 and (instances.occupied[row, n] or decodes)
+        n_free += instances.may_decode[row, n] and not decodes
+        for label in range(n_labels):
+            if assignments.masks[row, n, label]:
+                top_rate = max(top_rate, look_ahead.next_rates[row, n, label])
+    n_streams = 0
+    n_without_beam = 0
+    for j in range(n_labels - 1):
+        if assignments.sizes[row, j + 1] > 0:
+            n_streams += 1
+            n_without_beam += look_ahead.gains[row, j] == 0.0
+    rate_unit = max(top_rate, assignments.best_rates[row], look_ahead.rates[row], _LEAST_RATE_UNIT)
+    # Without backhaul each decoder lifts one null at most, and a beam allows M - 1.
+    smallest_group = max(n_nulls - n_antennas + 1, 1)
+
+    out[ALLOWED] = 1.0
+    out[RATE] = look_ahead.rates[row] / rate_unit
+    out[RATE_UNIT] = log_feature(_RATE_UNIT_FLOOR + rate_unit * rate_unit)
+    out[PATIENCE] = _squashed(
+        moves_left(assignments, row, patience) / (smallest_group + _TYPICAL_EXTRA_MOVES)
+    )
+    out[N_STREAMS] = _squashed(_STREAMS_SCALE * n_streams)
+    out[N_WITHOUT_BEAM] = _squashed(float(n_without_beam))
+    out[SPARE_GBSS] = _squashed((n_free - smallest_group + _HALF) / smallest_group)
+    out[CROWDING] = _squashed(_CROWDING_SCALE * smallest_group / n_antennas)
+    out[ANTENNAS] = _squashed(n_antennas / _TYPICAL_ANTENNAS)
+    return top_rate, rate_unit
+
+
+@kernel
+def _write_gbs(
+    out: np.ndarray, instances: EditInstances, assignments: EditedAssignments, row: int, gbs: int
+) -> None:
+    """The columns that all moves of one GBS share."""
+    strengths = instances.strengths[row]
+    occupied = instances.occupied[row]
+    n_alike = 0
+    n_stronger = 0
+    for n in range(len(strengths)):
+        alike = occupied[n] == occupied[gbs]
+        n_alike += alike
+        n_stronger += alike and strengths[n] > strengths[gbs]
+    age = assignments.n_moves[row] - assignments.moved_at[row, gbs]
+    out[STRENGTH] = log_feature(instances.power[row] * strengths[gbs])
+    out[RANK] = _RANK_SCALE * n_stronger / n_alike
+    out[OCCUPIED] = occupied[gbs]
+    out[LINKS] = _squashed(_LINKS_SCALE * instances.n_links[row, gbs])
+    out[JUST_MOVED] = _FADING_PEAK / (1.0 + age)
+    out[LATELY_MOVED] = _FADING_PEAK / (1.0 + _SLOW_FADING * age)
+    out[FROM_BEST] = assignments.best[row, gbs] == assignments.labels[row, gbs]
+
+
+@kernel
+def _write_streams(
+    out: np.ndarray,
+    blocks: np.ndarray,
+    assignments: EditedAssignments,
+    look_ahead: EditLookAhead,
+    row: int,
+    power: float,
+) -> None:
+    """For each allowed move in `out` (A, N_FEATURES): its two blocks, and its effect on the other streams."""
+    _, n_gbs, n_labels = assignments.masks.shape
+    n_written = 0
+    for n in range(n_gbs):
+        for label in range(n_labels):
+            if not assignments.masks[row, n, label]:
+                continue
+            move = out[n_written]
+            n_written += 1
+            for column in range(JOINED, N_FEATURES):
+                move[column] = 0.0
+            others_change = 0.0
+            others_room = _MOST_ROOM
+            n_lost = 0
+            for j in range(n_labels - 1):
+                membership = membership_of(label, j + 1)
+                gain_before = look_ahead.gains[row, j]
+                gain = look_ahead.gains_if[row, j, n, membership]
+                room = look_ahead.rooms_if[row, j, n, membership]
+                joins = membership == THIS_STREAM
+                if joins or assignments.labels[row, n] == j + 1:
+                    block = move[JOINED:LEFT] if joins else move[LEFT:]
+                    for column in range(_BLOCK_WIDTH):
+                        block[column] = blocks[j, n, column]
+                    block[HAS_BEAM] = gain > 0.0
+                    block[GAIN] = log_feature(power * gain) if gain > 0.0 else 0.0
+                    block[GAIN_CHANGE] = _contrast(gain, gain_before)
+                    block[ROOM] = _squashed(_ROOM_SCALE * (room - _HALF))
+                    block[NULLS_LIFTED] = _squashed(_NULLS_SCALE * (room - look_ahead.rooms[row, j]))
+                elif gain_before > 0.0:
+                    others_change += _contrast(gain, gain_before)
+                    others_room = min(others_room, room)
+                    n_lost += gain == 0.0
+            move[OTHERS_GAIN] = _squashed(_OTHERS_GAIN_SCALE * others_change)
+            move[OTHERS_ROOM] = _squashed(_ROOM_SCALE * (others_room - _HALF))
+            move[OTHERS_LOST] = _squashed(float(n_lost))
 
 
 @kernel
@@ -52,149 +335,5 @@ def _contrast(value: float, reference: float) -> float:
 
 @kernel
 def _squashed(value: float) -> float:
+    """From -2 to 2, and 1 at 1."""
     return 2.0 * value / (1.0 + abs(value))
-
-
-@kernel
-def _write_change(
-    out: np.ndarray, outlook: Outlook, at: tuple[int, int, int], fate: int, power: float
-) -> None:
-    """The part of a block that follows from one fate of the GBS `at` (row, stream, GBS)."""
-    gain, before = outlook.fated_gains[at][fate], outlook.gains[at[:2]]
-    room = outlook.fated_rooms[at][fate]
-    out[HAS_BEAM], out[GAIN] = gain > 0.0, _logarithm(power * gain) if gain > 0.0 else 0.0
-    out[GAIN_CHANGE], out[ROOM] = _contrast(gain, before), _squashed(0.4 * (room - 0.5))
-    out[NULLS_LIFTED] = _squashed(0.3 * (room - outlook.rooms[at[:2]]))
-
-
-@kernel
-def _write_blocks(sheet: Sheet, state: State, at: tuple[int, int]) -> None:
-    """Fill the blocks of the stream `at` (row, stream), but for what depends on where a leaver goes."""
-    (draws, board, outlook, leaks), (row, stream) = state, at
-    reaches, tops, n_gbs = leaks.reaches[at], sheet.tops, board.labels.shape[1]
-    top_gains = 0.0, 0.0
-    for kind in range(len(RIDGES)):
-        for column in range(4):
-            tops[0, kind, column] = tops[1, kind, column] = 0.0
-    for n in range(n_gbs):
-        leaves = board.labels[row, n] == stream + 1
-        if draws.useful[row, n] and (leaves or board.labels[row, n] == 0):
-            gain = outlook.fated_gains[row, stream, n, SILENT if leaves else JOINS]
-            top_gains = max(top_gains[0], 0.0 if leaves else gain), max(top_gains[1], gain if leaves else 0.0)
-            for kind in range(len(RIDGES)):
-                for column in range(4):
-                    tops[int(leaves), kind, column] = max(
-                        tops[int(leaves), kind, column], reaches[kind, n, column]
-                    )
-    size = math.log(1.0 + board.sizes[row, stream + 1]) * 0.5
-    for n in range(n_gbs):
-        if not draws.useful[row, n]:
-            continue
-        out, leaves = sheet.blocks[stream, n], board.labels[row, n] == stream + 1
-        out[SIZE], out[HAD_BEAM] = 0.5 + size, outlook.gains[at] > 0.0
-        gain = outlook.fated_gains[row, stream, n, SILENT if leaves else JOINS]
-        out[GAIN_LEAD] = _squashed(2.0 * _contrast(gain, top_gains[int(leaves)]))
-        out[LEAKY_GAIN] = _logarithm(draws.power[row] * reaches[LEAKY, n, JOINT])
-        for kind in range(len(RIDGES)):
-            first, after, before = REACHES + kind * _PER_RIDGE, reaches[kind, n], reaches[kind, n_gbs]
-            for column in range(4):
-                out[first + column] = _contrast(after[column], tops[int(leaves), kind, column])
-            out[first + OVER_WEAKEST] = _contrast(math.sqrt(after[OWN]), math.sqrt(before[WEAKEST]))
-            out[first + WEAKEST_CHANGE] = _contrast(after[WEAKEST], before[WEAKEST])
-            out[first + JOINT_CHANGE] = _contrast(after[JOINT], before[JOINT])
-
-
-@kernel
-def _write_episode(
-    out: np.ndarray, draws: Draws, board: Board, outlook: Outlook, row: int, patience: int
-) -> tuple[float, float]:
-    """The features that every move shares. Returns the best next rate, and the scale of all rates."""
-    _, n_gbs, n_labels = board.masks.shape
-    n_antennas, top, n_nulls, n_free = draws.units.shape[2], 0.0, 0, 0
-    for n in range(n_gbs):
-        n_nulls += draws.strengths[row, n] > 0.0 and (draws.occupied[row, n] or board.labels[row, n] > 0)
-        n_free += draws.useful[row, n] and board.labels[row, n] == 0
-        for label in range(n_labels):
-            top = max(top, outlook.next_rates[row, n, label] if board.masks[row, n, label] else 0.0)
-    n_streams = n_short = 0
-    for stream in range(n_labels - 1):
-        n_streams += board.sizes[row, stream + 1] > 0
-        n_short += board.sizes[row, stream + 1] > 0 and outlook.gains[row, stream] == 0.0
-    scale, smallest = (
-        max(top, board.best_rates[row], outlook.rates[row], 1e-300),
-        max(n_nulls - n_antennas + 1, 1),
-    )
-    out[ALLOWED], out[RATE], out[SCALE] = 1.0, outlook.rates[row] / scale, _logarithm(1e-2 + scale * scale)
-    out[PATIENCE] = _squashed(moves_left(board, row, patience) / (smallest + 4.0))
-    out[N_STREAMS], out[N_SHORT] = _squashed(0.4 * n_streams), _squashed(n_short)
-    out[SPARE] = _squashed((n_free - smallest + 0.5) / smallest)
-    out[CROWDING], out[ANTENNAS] = _squashed(2.0 * smallest / n_antennas), _squashed(n_antennas / 10.0)
-    return top, scale
-
-
-@kernel
-def _write_gbs(out: np.ndarray, draws: Draws, board: Board, row: int, gbs: int) -> None:
-    strengths, n_stronger, n_alike = draws.strengths[row], 0, 0
-    for n in range(len(strengths)):
-        alike = draws.occupied[row, n] == draws.occupied[row, gbs]
-        n_stronger, n_alike = n_stronger + (alike and strengths[n] > strengths[gbs]), n_alike + alike
-    age = board.n_moves[row] - board.moved_at[row, gbs]
-    out[STRENGTH], out[RANK] = _logarithm(draws.power[row] * strengths[gbs]), 2.0 * n_stronger / n_alike
-    out[OCCUPIED], out[LINKS] = draws.occupied[row, gbs], _squashed(0.2 * draws.n_links[row, gbs])
-    out[JUST_MOVED], out[LATELY_MOVED] = 2.0 / (1.0 + age), 2.0 / (1.0 + 0.1 * age)
-    out[FROM_BEST] = board.best[row, gbs] == board.labels[row, gbs]
-
-
-@kernel
-def _write_streams(
-    out: np.ndarray, sheet: Sheet, board: Board, outlook: Outlook, move: tuple[int, int, int], power: float
-) -> None:
-    """The two blocks of the `move` (row, GBS, label), and what it does to the other streams."""
-    row, gbs, label = move
-    change, least_room, n_lost = 0.0, 10, 0
-    for column in range(JOINED, N_FEATURES):
-        out[column] = 0.0
-    for stream in range(outlook.gains.shape[1]):
-        fate = fate_of(label, stream)
-        if fate == JOINS or board.labels[row, gbs] == stream + 1:
-            block = out[JOINED:LEFT] if fate == JOINS else out[LEFT:]
-            for column in range(_BLOCK):
-                block[column] = sheet.blocks[stream, gbs, column]
-            _write_change(block, outlook, (row, stream, gbs), fate, power)
-        elif outlook.gains[row, stream] > 0.0:
-            gain = outlook.fated_gains[row, stream, gbs, fate]
-            change, n_lost = change + _contrast(gain, outlook.gains[row, stream]), n_lost + (gain == 0.0)
-            least_room = min(least_room, outlook.fated_rooms[row, stream, gbs, fate])
-    out[OTHERS_GAIN], out[OTHERS_LOST] = _squashed(0.5 * change), _squashed(n_lost)
-    out[OTHERS_ROOM] = _squashed(0.4 * (least_room - 0.5))
-
-
-@allocating_kernel
-def new_sheet(board: Board) -> Sheet:
-    _, n_gbs, n_labels = board.masks.shape
-    blocks = np.empty((n_labels - 1, n_gbs, _BLOCK), np.float32)
-    return Sheet(np.empty((2, len(RIDGES), 4), np.float64), blocks, np.empty(JOINED, np.float32))
-
-
-@kernel
-def write_moves(sheet: Sheet, state: State, row: int, patience: int, out: np.ndarray) -> int:
-    """Fill a row of `out` (A, N_FEATURES) for each move that episode `row` allows. Returns their number."""
-    (draws, board, outlook, _), shared, count = state, sheet.shared, 0
-    (_, n_gbs, n_labels), fresh = board.masks.shape, first_unused(board.sizes[row])
-    for stream in range(n_labels - 1):
-        if board.sizes[row, stream + 1] or stream + 1 == fresh:
-            _write_blocks(sheet, state, (row, stream))
-    top, scale = _write_episode(shared, draws, board, outlook, row, patience)
-    for n in range(n_gbs):
-        _write_gbs(shared, draws, board, row, n)
-        for label in range(n_labels):
-            if board.masks[row, n, label]:
-                move, rate, count = out[count], outlook.next_rates[row, n, label], count + 1
-                for column in range(JOINED):
-                    move[column] = shared[column]
-                move[NEXT_RATE], move[RATE_LEAD] = rate / scale, _squashed(10.0 * (rate - top) / scale)
-                move[RATE_CHANGE] = _squashed(10.0 * (rate - outlook.rates[row]) / scale)
-                move[OVER_BEST] = _squashed(10.0 * (rate - board.best_rates[row]) / scale)
-                move[TO_BEST] = board.best[row, n] == label
-                _write_streams(move, sheet, board, outlook, (row, n, label), draws.power[row])
-    return count

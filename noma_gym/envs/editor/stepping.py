@@ -6,15 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym._compiled import allocating_kernel, entry_kernel, kernel
-from noma_gym.beamforming.water_filling import pour
-from noma_gym.envs.editor.board import lay_out, moves_left, play_move, write_masks
-from noma_gym.envs.editor.look_ahead import rate_moves, review_streams
-from noma_gym.envs.editor.observation import N_FEATURES, new_sheet, write_moves
-from noma_gym.envs.editor.state import Bench, State, named, new_bench
+from noma_gym.beamforming.water_filling import allocate_power
+from noma_gym.envs.editor.look_ahead import (
+    LookAheadScratch,
+    estimate_next_rates,
+    new_look_ahead_scratch,
+    update_streams,
+)
+from noma_gym.envs.editor.moves import begin_episode, moves_left, play_move, write_masks
+from noma_gym.envs.editor.observation import N_FEATURES, new_feature_scratch, write_moves
+from noma_gym.envs.editor.state import EditState, named_state
 from noma_gym.scenarios.random import next_uniform
 
 BEGIN = -1  # in place of an action
-_CLEARLY = 1 + 1e-6
+_LEAST_IMPROVEMENT = 1 + 1e-6  # a new best rate must beat the last by this factor, which rounding cannot
 
 
 class MoveScorer(NamedTuple):
@@ -37,61 +42,101 @@ class MoveScorer(NamedTuple):
 
 
 @kernel
-def _step(bench: Bench, state: State, row: int, action: int, patience: int) -> int:
+def _step(scratch: LookAheadScratch, state: EditState, row: int, action: int, patience: int) -> int:
     """Play `action`, and look ahead again. Returns the groups that were evaluated."""
-    (draws, board, outlook, _), n_gbs = state, state.board.labels.shape[1]
+    instances, assignments, look_ahead, _ = state
+    labels = assignments.labels[row]
+    power = instances.power[row]
     if action == BEGIN:
-        lay_out(board, row)
+        begin_episode(assignments, row)
     else:
-        play_move(board, row, action)
-    n_evaluated = review_streams(bench, state, row)
-    rate = outlook.rates[row] = pour(outlook.gains[row], draws.power[row], bench.powers)
-    if rate > board.best_rates[row] * _CLEARLY:
-        board.best_rates[row], board.best_at[row] = rate, board.n_moves[row]
-        for n in range(n_gbs):
-            label = board.labels[row, n]
-            board.best[row, n] = label if label and bench.powers[label - 1] > 0.0 else 0
-    n_allowed = write_masks(board, draws, row)
-    rate_moves(bench, draws, board, outlook, row)
-    # A fresh episode waits for its first action even if there is nothing to choose.
-    board.done[row] = moves_left(board, row, patience) <= 0 or (n_allowed == 0 and action != BEGIN)
+        play_move(assignments, row, action)
+
+    n_evaluated = update_streams(scratch, state, row)
+    rate = allocate_power(look_ahead.gains[row], power, scratch.powers)
+    look_ahead.rates[row] = rate
+    if rate > assignments.best_rates[row] * _LEAST_IMPROVEMENT:
+        assignments.best_rates[row] = rate
+        assignments.best_at[row] = assignments.n_moves[row]
+        # Streams that get no power are left out. Where cells are idle, that can lift nulls of the others, so
+        # the true rate of `best` can be well above `best_rates`.
+        for n in range(len(labels)):
+            has_power = labels[n] > 0 and scratch.powers[labels[n] - 1] > 0.0
+            assignments.best[row, n] = labels[n] if has_power else 0
+
+    n_allowed = write_masks(assignments, instances, row)
+    estimate_next_rates(scratch, assignments, look_ahead, row, power)
     if n_allowed == 0:  # libraries need some action to be allowed, and this one changes nothing
-        board.masks[row, 0, board.labels[row, 0]] = True
-        outlook.next_rates[row, 0, board.labels[row, 0]] = rate
+        assignments.masks[row, 0, labels[0]] = True
+        look_ahead.next_rates[row, 0, labels[0]] = rate
+    # A fresh episode waits for its first action even if there is nothing to choose.
+    stuck = n_allowed == 0 and action != BEGIN
+    assignments.done[row] = stuck or moves_left(assignments, row, patience) <= 0
     return n_evaluated
 
 
 @entry_kernel
 def advance(packed: tuple, patience: int, rows: np.ndarray, actions: np.ndarray) -> int:
     """Play `actions` (Q,) in `rows` (Q,). Returns the groups that were evaluated."""
-    state, n_evaluated = named(packed), 0
-    bench = new_bench(state.draws)
+    state = named_state(packed)
+    _, n_gbs, n_antennas = state.instances.units.shape
+    scratch = new_look_ahead_scratch(n_gbs, n_antennas)
+    n_evaluated = 0
     for q in range(len(rows)):
-        n_evaluated += _step(bench, state, rows[q], actions[q], patience)
+        n_evaluated += _step(scratch, state, rows[q], actions[q], patience)
     return n_evaluated
 
 
 @entry_kernel
 def observe(packed: tuple, patience: int, rows: np.ndarray, out: np.ndarray) -> None:
     """Fill `out` (A, N_FEATURES) for the A moves that `rows` (Q,) allow."""
-    state, count = named(packed), 0
-    sheet = new_sheet(state.board)
+    state = named_state(packed)
+    _, n_gbs, n_labels = state.assignments.masks.shape
+    scratch = new_feature_scratch(n_gbs, n_labels - 1)
+    n_written = 0
     for row in rows:
-        count += write_moves(sheet, state, row, patience, out[count:])
+        n_written += write_moves(scratch, state, row, patience, out[n_written:])
 
 
 @allocating_kernel
-def _scores(scorer: MoveScorer, moves: np.ndarray) -> np.ndarray:
-    zero, hidden = np.float32(0.0), np.dot(moves, scorer.first)
-    for move in range(len(moves)):
-        for unit in range(hidden.shape[1]):
+def _scores(scorer: MoveScorer, features: np.ndarray) -> np.ndarray:
+    """(A,) the network's scores of the moves with `features` (A, N_FEATURES)."""
+    zero = np.float32(0.0)
+    hidden = np.dot(features, scorer.first)
+    n_moves, width = hidden.shape
+    for move in range(n_moves):
+        for unit in range(width):
             hidden[move, unit] = max(hidden[move, unit], zero)
     for layer in range(len(scorer.hidden)):
         inputs = np.dot(hidden, scorer.hidden[layer])
-        for move in range(len(moves)):
-            for unit in range(hidden.shape[1]):
+        for move in range(n_moves):
+            for unit in range(width):
                 hidden[move, unit] += max(inputs[move, unit] + scorer.biases[layer, unit], zero)
     return np.dot(hidden, scorer.score)
+
+
+@kernel
+def _choose_action(
+    masks: np.ndarray, scores: np.ndarray, temperature: float, seed: np.uint64
+) -> tuple[int, np.uint64]:
+    """The action to play, and the next seed. `scores` (A,) are those of the moves in `masks` (N, J + 1)."""
+    n_gbs, n_labels = masks.shape
+    chosen = 0
+    top_score = -math.inf
+    move = 0
+    for gbs in range(n_gbs):
+        for label in range(n_labels):
+            if not masks[gbs, label]:
+                continue
+            score = float(scores[move])
+            move += 1
+            if temperature > 0.0:  # Gumbel noise makes the top score a sample of the softmax
+                seed, uniform = next_uniform(seed)
+                score -= temperature * math.log(-math.log(uniform))
+            if score > top_score:
+                chosen = gbs * n_labels + label
+                top_score = score
+    return chosen, seed
 
 
 @entry_kernel
@@ -99,22 +144,19 @@ def play_out(
     packed: tuple, patience: int, weights: tuple, temperatures: np.ndarray, seeds: np.ndarray
 ) -> int:
     """Finish every episode, with `temperatures` (B,) and `seeds` (B,). Returns the groups evaluated."""
-    state, scorer, n_evaluated = named(packed), MoveScorer(*weights), 0
-    board, (count, n_gbs, n_labels) = state.board, state.board.masks.shape
-    bench, sheet = new_bench(state.draws), new_sheet(board)
-    moves = np.empty((n_gbs * n_labels, N_FEATURES), np.float32)
+    state = named_state(packed)
+    scorer = MoveScorer(*weights)
+    masks = state.assignments.masks
+    count, n_gbs, n_labels = masks.shape
+    look_ahead_scratch = new_look_ahead_scratch(n_gbs, state.instances.units.shape[2])
+    feature_scratch = new_feature_scratch(n_gbs, n_labels - 1)
+    features = np.empty((n_gbs * n_labels, N_FEATURES), np.float32)
+    n_evaluated = 0
     for row in range(count):
         seed = seeds[row]
-        while not board.done[row]:
-            scores = _scores(scorer, moves[: write_moves(sheet, state, row, patience, moves)])
-            chosen, top, move = 0, -math.inf, 0
-            for action in range(n_gbs * n_labels):
-                if board.masks[row, action // n_labels, action % n_labels]:
-                    score, move = float(scores[move]), move + 1
-                    if temperatures[row] > 0.0:  # Gumbel noise makes the top score a sample of the softmax
-                        seed, uniform = next_uniform(seed)
-                        score -= temperatures[row] * math.log(-math.log(uniform))
-                    if score > top:
-                        chosen, top = action, score
-            n_evaluated += _step(bench, state, row, chosen, patience)
+        while not state.assignments.done[row]:
+            n_allowed = write_moves(feature_scratch, state, row, patience, features)
+            scores = _scores(scorer, features[:n_allowed])
+            action, seed = _choose_action(masks[row], scores, temperatures[row], seed)
+            n_evaluated += _step(look_ahead_scratch, state, row, action, patience)
     return n_evaluated
