@@ -14,7 +14,6 @@ MAX_ANTENNAS = 256
 # The paper's N and M.
 DEFAULT_N_GBS = 8
 DEFAULT_N_ANTENNAS = 6
-DEFAULT_SIZES = DEFAULT_N_GBS, DEFAULT_N_ANTENNAS
 
 # How alike two names must be, by difflib's ratio, for one to be suggested for the other.
 _NAME_LIKENESS = 0.75

@@ -10,7 +10,7 @@ The modules follow the steps of its solution:
 
 `group_gains` runs steps 2 and 3 on many streams, in the memory of `workspace`, and turns to `relaxation` for
 the bounds that branching leaves open. `convex` has the literature's methods for step 3, and `checker` judges
-any beams without the solver.
+any beams without the solver. The rest of the package comes to all this through `outcome`.
 
 In these modules a stream's *users* are the GBSs that decode it, as in the literature on multicast, and a
 beam's *norm* is its power |w|^2.

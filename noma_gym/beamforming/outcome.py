@@ -88,7 +88,7 @@ class Transmitter:
         known = truth if estimate is None else estimate
         designed = solve_labels(known, labels, n_streams, self.tolerance, self.max_nodes, self.n_threads)
         if estimate is None:
-            return Outcome(truth=truth, designed=designed, rates=designed.rates, sum_rate=designed.sum_rate)
+            return Outcome(truth, designed, designed.rates, designed.sum_rate)
         return judge(truth, designed)
 
     def single_outcome(self, instance: Instance, assignment: ArrayLike) -> Outcome:

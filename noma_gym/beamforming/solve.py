@@ -1,4 +1,4 @@
-"""From an assignment to its beams, powers and rates: the path that every reward takes."""
+"""From an assignment to its beams, powers and rates, on channels that are taken to be true."""
 
 import math
 from collections.abc import Sequence

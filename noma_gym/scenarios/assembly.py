@@ -20,7 +20,6 @@ from noma_gym.instance import InstanceBatch
 from noma_gym.scenarios.layout import ground_distances
 from noma_gym.scenarios.network import Cells, LinkVariates, Network
 from noma_gym.scenarios.occupancy import backhaul_links
-from noma_gym.scenarios.uav_array import RicianLinks
 
 ComplexNormals = Callable[[np.ndarray], np.ndarray]
 """A task's fast random process. From the (B, C) names of cells it gives a new (R, C, M) array of CN(0, 1)."""
@@ -105,20 +104,14 @@ def large_scale(
         from_others_w = network.uplink.interference(own.gbs_m, others.users_m, others.occupied)
         noise += _in_each_slot(from_others_w, n_slots)
     los_gain, scattered_gain = network.mean_gains(uav_m, own.names, gbs_m, link_variates)
+    # By position, under the fields' own names: keywords are slow enough to show in a single draw.
     own_links = CellLinks(
-        names=own.names,
-        gbs_m=gbs_m,
-        users_m=own.users_m,
-        occupied=occupied,
-        noise=noise,
-        user_power=user_power,
-        los_gain=los_gain,
-        scattered_gain=scattered_gain,
+        own.names, gbs_m, own.users_m, occupied, noise, user_power, los_gain, scattered_gain
     )
     outer_links = None
     if others is not None and network.config.outer_gbs and with_outer:
         outer_links = _outer_links(network, uav_m, own_links, others, link_variates, n_slots)
-    return LargeScale(uav_m=uav_m, heading_rad=heading_rad, own=own_links, outer=outer_links, n_slots=n_slots)
+    return LargeScale(uav_m, heading_rad, own_links, outer_links, n_slots)
 
 
 def _outer_links(
@@ -174,11 +167,18 @@ def _instances(
     outer: InstanceBatch | None,
 ) -> InstanceBatch:
     """The batch of the UAV's own `cells`, or of the outer ones."""
-    links = RicianLinks(slow.uav_m, slow.heading_rad, cells.gbs_m, cells.los_gain, cells.scattered_gain)
+    channels = network.array.channels(
+        uav_m=slow.uav_m,
+        heading_rad=slow.heading_rad,
+        gbs_m=cells.gbs_m,
+        los_gain=cells.los_gain,
+        scattered_gain=cells.scattered_gain,
+        scattering=scattering(cells.names),
+    )
     power = np.empty(len(slow.uav_m))
     power.fill(network.power_w)  # quicker than np.full, which matters in a batch of one
     return InstanceBatch(
-        channels=network.array.channels(links, scattering(cells.names)),
+        channels=channels,
         noise=cells.noise,
         power=power,
         occupied=cells.occupied,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 
 from noma_gym._options import Options, listing_options, option
-from noma_gym._validation import DEFAULT_SIZES, MAX_ANTENNAS, MAX_GBS
+from noma_gym._validation import DEFAULT_N_ANTENNAS, DEFAULT_N_GBS, MAX_ANTENNAS, MAX_GBS
 from noma_gym.files.options import ChannelOptions, SiteOptions
 from noma_gym.scenarios.keys import MAX_SEED
 
@@ -30,8 +30,8 @@ class ScenarioConfig(ChannelOptions, SiteOptions, Options):
         1.0
     """
 
-    n_gbs: int = option(DEFAULT_SIZES[0], "Ground base stations (GBSs) that the UAV sees, N.", 1, MAX_GBS)
-    n_antennas: int = option(DEFAULT_SIZES[1], "Antennas on the UAV, M.", 1, MAX_ANTENNAS)
+    n_gbs: int = option(DEFAULT_N_GBS, "Ground base stations (GBSs) that the UAV sees, N.", 1, MAX_GBS)
+    n_antennas: int = option(DEFAULT_N_ANTENNAS, "Antennas on the UAV, M.", 1, MAX_ANTENNAS)
     power_dbm: float = option(33.0, "The UAV's power budget, P.", -100, 200)
 
     uav_height_m: float = option(100.0, "The UAV's height above ground, H.", 0, 1e5)

@@ -33,12 +33,9 @@ class SingleDraws:
         names, gbs_m = network.layout.nearest(uav_m, network.n_candidates)
         names, gbs_m = network.chosen_first(uav_m, names, gbs_m, link_variates)
         names, gbs_m, others = network.split_candidates(user_keys, names, gbs_m)
-        own = Cells(
-            names=names,
-            gbs_m=gbs_m,
-            users_m=network.layout.place_users(user_keys, names, gbs_m),
-            occupied=draw_occupied(user_keys, names, network.n_occupied),
-        )
+        users_m = network.layout.place_users(user_keys, names, gbs_m)
+        occupied = draw_occupied(user_keys, names, network.n_occupied)
+        own = Cells(names, gbs_m, users_m, occupied)
         slow = large_scale(network, uav_m, heading_rad, own, others, link_variates)
         return assemble(network, slow, partial(independent_scattering, fading_keys, self.n_antennas))
 

@@ -38,7 +38,7 @@ class TerrestrialUplink:
         db_per_decade = config.user_loss_db_per_decade
         dbm_at_1km = config.user_power_dbm - config.user_loss_at_1km_db
         has_sectors = config.propagation != "paper" and config.gbs_antenna == "sector"
-        self._settings = _UplinkSettings(
+        settings = _UplinkSettings(
             watts_at_1m=watts(dbm_at_1km + _DECADES_TO_1KM * db_per_decade),
             exponent=-db_per_decade / 20,
             min_square_m2=config.user_min_distance_m**2,
@@ -47,7 +47,9 @@ class TerrestrialUplink:
             n_elements=config.gbs_elements if config.gbs_gain_for_users and has_sectors else ISOTROPIC,
             downtilt_rad=math.radians(config.gbs_downtilt_deg),
         )
-        self._without_thermal = self._settings._replace(thermal_w=0.0)
+        # As plain tuples, which a kernel takes more quickly.
+        self._settings = tuple(settings)
+        self._without_thermal = tuple(settings._replace(thermal_w=0.0))
 
     def __call__(
         self, gbs_m: np.ndarray, users_m: np.ndarray, occupied: np.ndarray
@@ -60,7 +62,7 @@ class TerrestrialUplink:
         noise = np.empty(shape)
         user_power = np.empty(shape)
         has_own_users = True
-        _fill_noise(gbs_m, users_m, occupied, has_own_users, noise, user_power, tuple(self._settings))
+        _fill_noise(gbs_m, users_m, occupied, has_own_users, noise, user_power, self._settings)
         return noise, user_power
 
     def interference(self, gbs_m: np.ndarray, users_m: np.ndarray, occupied: np.ndarray) -> np.ndarray:
@@ -69,7 +71,7 @@ class TerrestrialUplink:
         heard = np.empty(shape)
         unused = np.empty(shape)
         has_own_users = False
-        _fill_noise(gbs_m, users_m, occupied, has_own_users, heard, unused, tuple(self._without_thermal))
+        _fill_noise(gbs_m, users_m, occupied, has_own_users, heard, unused, self._without_thermal)
         return heard
 
 

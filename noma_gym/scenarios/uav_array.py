@@ -1,7 +1,6 @@
 """The UAV's antenna array: its steering vectors, and the Rician channel that it sees."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,16 +11,6 @@ from noma_gym.scenarios.layout import EAST, NORTH, UP
 _FORWARD, _LEFTWARD, _UPWARD = range(3)  # the last axis of an antenna's position
 _STEP_DECIMALS = 12  # steps between antennas that agree this far differ only by rounding
 _MIN_DISTANCE_M = 1e-9  # a point at the UAV itself has no direction, and must not divide by 0
-
-
-class RicianLinks(NamedTuple):
-    """All that sets the channels from B poses of the UAV to N GBSs each, but for the fast fading."""
-
-    uav_m: np.ndarray  # (B, 3)
-    heading_rad: np.ndarray  # (B,)
-    gbs_m: np.ndarray  # (B, N, 3)
-    los_gain: np.ndarray  # (B, N) the mean power gain of the LoS part at one antenna
-    scattered_gain: np.ndarray  # (B, N) that of the scattered part
 
 
 class UavArray:
@@ -37,12 +26,33 @@ class UavArray:
         self._steps_rad = 2 * math.pi * steps[first_of_each_kind]  # (kinds, 3)
         self._step_kinds = np.array([first_of_each_kind.index(first) for first in first_alike], np.int64)
 
-    def channels(self, links: RicianLinks, scattering: np.ndarray) -> np.ndarray:
-        """Turn the fast fading g, which is `scattering` (B, N, M), into the channels, in its place:
+    def channels(
+        self,
+        uav_m: np.ndarray,
+        heading_rad: np.ndarray,
+        gbs_m: np.ndarray,
+        los_gain: np.ndarray,
+        scattered_gain: np.ndarray,
+        scattering: np.ndarray,
+    ) -> np.ndarray:
+        """Find the Rician channels from B poses of the UAV to N GBSs each:
 
-        h = sqrt(los_gain) * steering vector + sqrt(scattered_gain) * g
+            h = sqrt(los_gain) * steering vector + sqrt(scattered_gain) * scattering
+
+        Args:
+            uav_m: (B, 3) the UAV's positions.
+            heading_rad: (B,) its headings.
+            gbs_m: (B, N, 3) the GBSs.
+            los_gain: (B, N) the mean power gain of the LoS part at one antenna.
+            scattered_gain: (B, N) that of the scattered part.
+            scattering: (B, N, M) the fast fading, from CN(0, 1).
+
+        Returns:
+            The array `scattering`, which now holds the channels.
         """
-        _fill_channels(tuple(links), self._steps_rad, self._step_kinds, scattering)
+        _fill_channels(
+            uav_m, heading_rad, gbs_m, los_gain, scattered_gain, self._steps_rad, self._step_kinds, scattering
+        )
         return scattering
 
 
@@ -87,28 +97,31 @@ def steering_vectors(
     if any(x.shape[1:] != (3,) for x in (antennas, uav, points)) or heading.shape != (len(uav),):
         raise ValueError("the arguments must have the shapes (M, 3), (B, 3), (B,) and (P, 3)")
     shape = len(uav), len(points)
-    links = RicianLinks(
+    return UavArray(antennas).channels(
         uav_m=uav,
         heading_rad=heading,
         gbs_m=np.tile(points, (len(uav), 1, 1)),
         los_gain=np.ones(shape),
         scattered_gain=np.zeros(shape),
+        scattering=np.zeros((*shape, len(antennas)), np.complex128),
     )
-    no_scattering = np.zeros((*shape, len(antennas)), np.complex128)
-    return UavArray(antennas).channels(links, no_scattering)
 
 
 @entry_kernel
 def _fill_channels(
-    fields: tuple, steps_rad: np.ndarray, step_kinds: np.ndarray, channels: np.ndarray
+    uav: np.ndarray,
+    heading_rad: np.ndarray,
+    gbs: np.ndarray,
+    los_gain: np.ndarray,
+    scattered_gain: np.ndarray,
+    steps_rad: np.ndarray,
+    step_kinds: np.ndarray,
+    channels: np.ndarray,
 ) -> None:
-    links = RicianLinks(*fields)
-    uav = links.uav_m
-    gbs = links.gbs_m
     phasors = np.empty(len(steps_rad), np.complex128)
     for b in range(channels.shape[0]):
-        cosine = math.cos(links.heading_rad[b])
-        sine = math.sin(links.heading_rad[b])
+        cosine = math.cos(heading_rad[b])
+        sine = math.sin(heading_rad[b])
         for n in range(channels.shape[1]):
             # Where the GBS lies, as the UAV sees it.
             east = gbs[b, n, EAST] - uav[b, EAST]
@@ -129,8 +142,8 @@ def _fill_channels(
                 phasors[k] = complex(math.cos(angle), math.sin(angle))
 
             # Walk along the antennas from the first, whose phase is 0.
-            los = complex(math.sqrt(links.los_gain[b, n]), 0.0)
-            deviation = math.sqrt(links.scattered_gain[b, n])
+            los = complex(math.sqrt(los_gain[b, n]), 0.0)
+            deviation = math.sqrt(scattered_gain[b, n])
             for m in range(channels.shape[2]):
                 fading = channels[b, n, m]
                 channels[b, n, m] = los + complex(deviation * fading.real, deviation * fading.imag)

@@ -81,7 +81,7 @@ class OneShotGame(LabellingGame):
         self.done = np.zeros(len(batch), bool)
         self._last_outcome = None
         self._observations: np.ndarray | None = None  # made on demand, since most policies need none
-        self._references = References(batch, self.max_streams, self.transmitter)
+        self._references: References | None = None  # likewise
 
     def restart(self, rows: np.ndarray, keys: np.ndarray) -> None:
         done = self.done
@@ -99,18 +99,23 @@ class OneShotGame(LabellingGame):
             )
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> Played:
-        batch = self.batch
-        references = self._references
-        if len(rows) < len(batch):
-            batch = batch.take(rows)
-            references = References(batch, self.max_streams, self.transmitter)
+        batch = self.batch if len(rows) == len(self.done) else self.batch.take(rows)
         outcome = self.transmitter.outcome(batch, actions, self.max_streams)
+        rewards = outcome.sum_rate
         report = rate_values(outcome) | self.loss_values(outcome)
+        if self._reward != "rate":
+            rewards = self._references_of(batch).reward(self._reward, outcome.sum_rate)
         if self._regret:
-            report |= references.regret(outcome.sum_rate)
+            report |= self._references_of(batch).regret(outcome.sum_rate)
         self._last_outcome = outcome
         self.done.fill(True)  # any other rows had ended already
-        return Played(rewards=references.reward(self._reward, outcome.sum_rate), report=report)
+        return Played(rewards, report)
+
+    def _references_of(self, batch: InstanceBatch) -> References:
+        """The last batch's are kept, so that playing a draw again does not search for its optimum again."""
+        if self._references is None or self._references.batch is not batch:
+            self._references = References(batch, self.max_streams, self.transmitter)
+        return self._references
 
     def observe(self, rows: np.ndarray) -> np.ndarray:
         is_whole_batch = len(rows) == len(self.done)

@@ -17,14 +17,12 @@ class References:
     """The reference rates of B draws, each found when first needed."""
 
     def __init__(self, batch: InstanceBatch, n_streams: int, transmitter: Transmitter) -> None:
-        self._batch = batch
+        self.batch = batch
         self._n_streams = n_streams
         self._transmitter = transmitter
 
     def reward(self, kind: str, rates: np.ndarray) -> np.ndarray:
-        """(B,) the rewards of one of the `REWARDS`, for the sum `rates` (B,) in bit/s/Hz."""
-        if kind == "rate":
-            return rates
+        """(B,) the rewards of one of the `REWARDS` but "rate", for the sum `rates` (B,) in bit/s/Hz."""
         if kind == "minus_heuristic":
             return rates - self._heuristic_rates
         best = self._optima.sum_rate
@@ -42,10 +40,10 @@ class References:
 
     @cached_property
     def _heuristic_rates(self) -> np.ndarray:
-        labels = dof_groups(self._batch, self._batch.strengths)
-        return self._transmitter.outcome(self._batch, labels, int(labels.max())).sum_rate
+        labels = dof_groups(self.batch, self.batch.strengths)
+        return self._transmitter.outcome(self.batch, labels, int(labels.max())).sum_rate
 
     @cached_property
     def _optima(self) -> Optima:
         accuracy = self._transmitter.tolerance, self._transmitter.max_nodes
-        return find_optima(self._batch, self._n_streams, *accuracy, self._transmitter.n_threads)
+        return find_optima(self.batch, self._n_streams, *accuracy, self._transmitter.n_threads)

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from noma_gym._validation import DEFAULT_SIZES
+from noma_gym._validation import DEFAULT_N_ANTENNAS, DEFAULT_N_GBS
 from noma_gym.files.arrays.variables import Variable
 from noma_gym.files.errors import quoted
 from noma_gym.files.source import Source
@@ -68,9 +68,8 @@ def inferred_roles(
     The one axis of length N holds the GBSs, the one of length M the antennas, and any other the draws. N and
     M have their defaults where the user has not given them.
     """
-    default_n_gbs, default_n_antennas = DEFAULT_SIZES
-    n_gbs = given_n_gbs or default_n_gbs
-    n_antennas = given_n_antennas or default_n_antennas
+    n_gbs = given_n_gbs or DEFAULT_N_GBS
+    n_antennas = given_n_antennas or DEFAULT_N_ANTENNAS
     # A size of 1 needs no axis.
     sought = {role: size for role, size in (("gbs", n_gbs), ("antenna", n_antennas)) if size > 1}
     shape = variable.shape
