@@ -7,7 +7,7 @@ from noma_gym.baselines.single_stream import single_stream
 from noma_gym.instance import Instance
 
 _EXCHANGED = 6  # the weakest members of a new group, which are tried against every other free GBS
-_EXCHANGE_ROUNDS = 3
+_EXCHANGE_ROUNDS = 3  # each makes the one best exchange
 
 
 def greedy(instance: Instance, *, max_streams: int | None = None) -> np.ndarray:
@@ -26,33 +26,49 @@ def greedy(instance: Instance, *, max_streams: int | None = None) -> np.ndarray:
 
 
 def build_greedily(instance: Instance, scorer: Scorer) -> np.ndarray:
+    """(N,) the labels of `greedy`, before they are tidied."""
     strengths = instance.strengths
     ranked = np.argsort(-strengths, kind="stable")[: np.count_nonzero(strengths)]
     occupied = ranked[instance.occupied[ranked]]
-    labels, rate = np.zeros(instance.n_gbs, np.int64), 0.0
-    while len(free := ranked[labels[ranked] == 0]):
+    labels = np.zeros(instance.n_gbs, np.int64)
+    rate = 0.0
+    while not labels[ranked].all():
+        # Any free GBS may join any stream, or open the next one alone.
+        free = ranked[labels[ranked] == 0]
         n_labels = min(int(labels.max()) + 1, scorer.n_streams)
-        gbs, stream = np.repeat(free, n_labels), np.tile(np.arange(1, n_labels + 1), len(free))
-        candidates = after_steps(labels, np.column_stack([gbs, stream, gbs, stream]))
-        size = len(occupied) + int(np.count_nonzero(labels[~instance.occupied])) - instance.n_antennas + 1
-        if n_labels > labels.max() and 1 < size <= len(pool := occupied[labels[occupied] == 0]):
-            candidates = np.vstack([candidates, _with_new_group(scorer, labels, pool, size)])
+        gbs = np.repeat(free, n_labels)
+        label = np.tile(np.arange(1, n_labels + 1), len(free))
+        candidates = after_steps(labels, np.column_stack([gbs, label, gbs, label]))
+
+        # A beam has M - 1 nulls at most, so a new stream may need a whole group at once.
+        n_to_protect = len(occupied) + int(np.count_nonzero(labels[~instance.occupied]))
+        group_size = n_to_protect - (instance.n_antennas - 1)
+        pool = occupied[labels[occupied] == 0]
+        if n_labels > labels.max() and 1 < group_size <= len(pool):
+            candidates = np.vstack([candidates, _with_new_group(scorer, labels, pool, group_size)])
+
         rates = scorer.rates(candidates)
         if rates.max() <= rate:
             break
-        labels, rate = candidates[rates.argmax()], rates.max()
+        labels = candidates[rates.argmax()]
+        rate = rates.max()
     return labels if rate > 0 else single_stream(instance)  # dependent channels can defeat every small group
 
 
 def _with_new_group(scorer: Scorer, labels: np.ndarray, pool: np.ndarray, size: int) -> np.ndarray:
     """`labels` with one more stream, on the `size` strongest of `pool` after the best few exchanges."""
-    labels, label = labels.copy(), labels.max() + 1
+    label = labels.max() + 1
+    labels = labels.copy()
     labels[pool[:size]] = label
-    for _ in range(_EXCHANGE_ROUNDS if size < len(pool) else 0):
-        members, others = pool[labels[pool] == label][-_EXCHANGED:], pool[labels[pool] == 0]
-        steps = np.array([(leaver, 0, joiner, label) for leaver in members for joiner in others])
+    if size == len(pool):  # no GBS is left to exchange with
+        return labels
+    for _ in range(_EXCHANGE_ROUNDS):
+        leavers = pool[labels[pool] == label][-_EXCHANGED:]
+        joiners = pool[labels[pool] == 0]
+        steps = np.array([(leaver, 0, joiner, label) for leaver in leavers for joiner in joiners])
         candidates = np.vstack([labels, after_steps(labels, steps)])
-        if (best := scorer.rates(candidates).argmax()) == 0:
+        best = scorer.rates(candidates).argmax()
+        if best == 0:  # no exchange helps
             break
         labels = candidates[best]
     return labels

@@ -34,11 +34,11 @@ def heuristic(instance: Instance) -> np.ndarray:
 def dof_groups(batch: InstanceBatch, priorities: np.ndarray) -> np.ndarray:
     """(B, N) labels that fill Theorem 1's groups in falling order of `priorities` (B, N)."""
     order = np.argsort(-priorities, axis=1, kind="stable")
-    rows, labels = np.arange(len(batch))[:, None], np.empty(order.shape, np.int64)
+    labels = np.zeros(order.shape, np.int64)
     if batch.occupied.all():
+        rows = np.arange(len(batch))[:, None]
         labels[rows, order] = _labels_by_rank(batch.n_gbs, batch.n_antennas)
         return labels
-    labels.fill(0)
     for row, ranked in enumerate(order):
         chosen = served_gbs(batch.occupied[row], ranked, batch.n_antennas)
         labels[row, chosen] = _labels_by_rank(len(chosen), batch.n_antennas)
@@ -48,7 +48,8 @@ def dof_groups(batch: InstanceBatch, priorities: np.ndarray) -> np.ndarray:
 def served_gbs(occupied: np.ndarray, ranked: np.ndarray, n_antennas: int) -> np.ndarray:
     """Those of the GBSs `ranked` that the paper would use: the occupied, and others while antennas remain."""
     available = ~occupied[ranked]
-    return ranked[~available | (available.cumsum() <= n_antennas - occupied.sum())]
+    spare_antennas = n_antennas - occupied.sum()
+    return ranked[~available | (available.cumsum() <= spare_antennas)]
 
 
 @cache

@@ -9,6 +9,7 @@ from noma_gym.baselines.searching import Scorer, after_steps, capped, moves_and_
 from noma_gym.instance import Instance
 
 _STEPS_AT_ONCE = 64  # a large neighbourhood is not worth scoring whole before moving
+_UPHILL_FACTOR = 1 + 1e-9  # a smaller factor may be rounding
 
 
 def local_search(
@@ -28,22 +29,26 @@ def local_search(
     """
     budget = whole_number("max_solver_calls", max_solver_calls, 0)
     scorer = Scorer(instance, max_streams)
-    starts = build_greedily(instance, scorer), capped(heuristic(instance), scorer.n_streams)
+    starts = [build_greedily(instance, scorer), capped(heuristic(instance), scorer.n_streams)]
     peaks = np.stack([_climb(scorer, start, budget) for start in starts])
     return scorer.tidy(peaks[scorer.rates(peaks).argmax()])
 
 
 def _climb(scorer: Scorer, labels: np.ndarray, budget: int) -> np.ndarray:
-    rate, rng = scorer.rates(labels[None])[0], np.random.default_rng(0)
+    """Try steps in random order, and take the best of the first lot that helps, until none does."""
+    rate = scorer.rates(labels[None])[0]
+    rng = np.random.default_rng(0)
     while True:
-        steps = rng.permutation(moves_and_swaps(labels, min(labels.max() + 1, scorer.n_streams)))
+        n_labels = min(labels.max() + 1, scorer.n_streams)  # a move may open one more stream
+        steps = rng.permutation(moves_and_swaps(labels, n_labels))
         for start in range(0, len(steps), _STEPS_AT_ONCE):
             if scorer.n_solved >= budget:
                 return labels
             candidates = after_steps(labels, steps[start : start + _STEPS_AT_ONCE])
             rates = scorer.rates(candidates)
-            if rates.max() > rate * (1 + 1e-9):
-                labels, rate = candidates[rates.argmax()], rates.max()
+            if rates.max() > rate * _UPHILL_FACTOR:
+                labels = candidates[rates.argmax()]
+                rate = rates.max()
                 break
         else:
             return labels

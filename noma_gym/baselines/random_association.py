@@ -17,4 +17,5 @@ def random_association(instance: Instance, *, rng: np.random.Generator | int | N
         (N,) labels.
     """
     batch = as_batch(instance)
-    return dof_groups(batch, np.random.default_rng(rng).random((1, batch.n_gbs)))[0]
+    priorities = np.random.default_rng(rng).random((1, batch.n_gbs))
+    return dof_groups(batch, priorities)[0]

@@ -9,8 +9,11 @@ from noma_gym.beamforming.water_filling import sum_rates, water_fill
 from noma_gym.dof import stream_limit
 from noma_gym.instance import Instance, as_batch
 
-# Choosing needs no proof, so gains come from the local solver alone.
-TOLERANCE, MAX_NODES = 1e-2, 0
+# Choosing needs no proof, so gains come from the local solver alone, with no branch and bound.
+UNPROVED_TOLERANCE = 1e-2
+UNPROVED_MAX_NODES = 0
+TOLERANCE = UNPROVED_TOLERANCE  # RENAMED
+MAX_NODES = UNPROVED_MAX_NODES  # RENAMED
 
 
 class Scorer:
@@ -18,33 +21,37 @@ class Scorer:
 
     def __init__(self, instance: Instance, max_streams: int | None = None) -> None:
         self._batch = as_batch(instance)
-        self._known: dict[bytes, float] = {}
+        self._known: dict[bytes, float] = {}  # a stream's gain, by the bytes of its roles
         # By default the answer fits the action space of an environment made for such draws.
         self.n_streams = stream_cap(instance, max_streams) or stream_limit(self._batch)
 
     @property
     def n_solved(self) -> int:
+        """The distinct groups solved so far."""
         return len(self._known)
 
     def rates(self, labels: np.ndarray) -> np.ndarray:
-        """(Q,) for `labels` (Q, N), C-ordered int64."""
+        """(Q,) sum rates in bit/s/Hz for `labels` (Q, N), C-ordered int64."""
         return sum_rates(self._gains(labels), self._batch.power[0])
 
     def tidy(self, labels: np.ndarray) -> np.ndarray:
         """`labels` (N,) without its silent streams, and with the strongest first."""
-        return by_falling_share(labels[None], water_fill(self._gains(labels[None]), self._batch.power[0]))[0]
+        powers = water_fill(self._gains(labels[None]), self._batch.power[0])
+        return by_falling_share(labels[None], powers)[0]
 
     def _gains(self, labels: np.ndarray) -> np.ndarray:
-        n_streams, n_gbs = max(int(labels.max()), 1), labels.shape[1]
-        roles = stream_roles(self._batch, np.zeros(len(labels), np.int64), labels, n_streams)
-        keys = roles.view(f"V{n_gbs}").ravel().tolist()
-        if new := [key for key in dict.fromkeys(keys) if key not in self._known]:
-            asked = np.frombuffer(bytearray().join(new), np.int8).reshape(-1, 1, n_gbs)
-            gains = solve_roles(
-                self._batch, np.zeros(len(new), np.int64), asked, TOLERANCE, MAX_NODES, 1
-            ).found
-            self._known.update(zip(new, gains.ravel().tolist(), strict=True))
-        return np.array([self._known[key] for key in keys]).reshape(len(labels), n_streams)
+        """(Q, J) for `labels` (Q, N), whose highest label is J."""
+        n_assignments, n_gbs = labels.shape
+        n_streams = max(int(labels.max()), 1)
+        roles = stream_roles(self._batch, np.zeros(n_assignments, np.int64), labels, n_streams)
+        keys = roles.view(f"V{n_gbs}").ravel().tolist()  # each stream's N roles as one bytes object
+        new_keys = [key for key in dict.fromkeys(keys) if key not in self._known]
+        if new_keys:
+            new_roles = np.frombuffer(bytearray().join(new_keys), np.int8).reshape(-1, 1, n_gbs)
+            rows = np.zeros(len(new_keys), np.int64)
+            gains = solve_roles(self._batch, rows, new_roles, UNPROVED_TOLERANCE, UNPROVED_MAX_NODES, 1).found
+            self._known.update(zip(new_keys, gains.ravel().tolist(), strict=True))
+        return np.array([self._known[key] for key in keys]).reshape(n_assignments, n_streams)
 
 
 def stream_cap(instance: Instance, max_streams: int | None) -> int | None:
@@ -55,25 +62,36 @@ def stream_cap(instance: Instance, max_streams: int | None) -> int | None:
 
 
 def capped(labels: np.ndarray, n_streams: int) -> np.ndarray:
+    """`labels` without the streams above `n_streams`."""
     return np.where(labels > n_streams, 0, labels)
 
 
 def by_falling_share(labels: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """`labels` (B, N) renumbered by each stream's falling power or rate (B, J). Streams with none get 0."""
-    rows, renamed = np.arange(len(labels))[:, None], np.zeros((len(labels), shares.shape[1] + 1), np.int64)
-    renamed[:, 1:] = (np.argsort(-shares, kind="stable").argsort() + 1) * (shares > 0)
-    return renamed[rows, labels]
+    n_rows, n_streams = shares.shape
+    places = np.argsort(-shares, kind="stable").argsort()  # 0 for the largest share
+    new_labels = np.zeros((n_rows, n_streams + 1), np.int64)  # by old label, and 0 stays 0
+    new_labels[:, 1:] = np.where(shares > 0, places + 1, 0)
+    return new_labels[np.arange(n_rows)[:, None], labels]
 
 
 def moves_and_swaps(labels: np.ndarray, n_streams: int) -> np.ndarray:
-    """(Q, 4) steps (n, its label, m, its label): relabel one GBS, then swap two GBSs' labels."""
+    """(Q, 4) steps from `labels` (N,): all that relabel one GBS, then all that swap two GBSs' labels.
+
+    A step is (a GBS, its new label, a second GBS, its new label). A move names the same GBS twice.
+    """
     moved, label = np.nonzero(labels[:, None] != np.arange(n_streams + 1))
+    moves = [moved, label, moved, label]
     first, second = np.nonzero(labels[:, None] < labels)
-    return np.concatenate([[moved, label, moved, label], [first, labels[second], second, labels[first]]], 1).T
+    swaps = [first, labels[second], second, labels[first]]
+    return np.concatenate([moves, swaps], axis=1).T
 
 
 def after_steps(labels: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """(Q, N) `labels` after each of `steps` (Q, 4)."""
-    stepped, rows = np.tile(labels, (len(steps), 1)), np.arange(len(steps))
-    stepped[rows, steps[:, 0]], stepped[rows, steps[:, 2]] = steps[:, 1], steps[:, 3]
+    """(Q, N) `labels` after each of `steps` (Q, 4), which are as in `moves_and_swaps`."""
+    first, first_label, second, second_label = steps.T
+    rows = np.arange(len(steps))
+    stepped = np.tile(labels, (len(steps), 1))
+    stepped[rows, first] = first_label
+    stepped[rows, second] = second_label
     return stepped

@@ -36,7 +36,8 @@ def test_proofs_hold_on_seeded_instances(check, first):
 @pytest.mark.parametrize("share", [0, 0.05, 0.1, 0.15, 0.2, 0.3, 1])
 def test_any_occupancy_is_proved_at_61_cells(share):
     batch = make_scenario(n_gbs=61, n_antennas=8, occupied_share=share).draw(evaluation_keys(1, 2))
-    for instance, rate, certified in zip(batch, *find_optima(batch, 61)[1::2], strict=True):
+    optima = find_optima(batch, 61)
+    for instance, rate, certified in zip(batch, optima.sum_rate, optima.certified, strict=True):
         assert certified and rate >= solve(instance, baselines.greedy(instance)).sum_rate * (1 - 1e-6)
 
 

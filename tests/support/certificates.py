@@ -21,7 +21,8 @@ ONLY = np.arange(1)
 def some_instance(seed, sizes, antennas):
     """Any kind of channels, share of idle cells and density of backhaul."""
     rng = np.random.default_rng([seed, 1])
-    n_gbs, n_antennas = rng.integers(*sizes, endpoint=True), rng.integers(*antennas, endpoint=True)
+    n_gbs = rng.integers(*sizes, endpoint=True)
+    n_antennas = rng.integers(*antennas, endpoint=True)
     occupied = rng.random(n_gbs) < rng.choice([0.2, 0.5, 0.8, 1.0])
     backhaul = rng.random((n_gbs, n_gbs)) < rng.choice([0.15, 0.4, 1.0]) if rng.random() < 0.5 else None
     kind = KINDS[rng.integers(len(KINDS))] if rng.random() < 0.6 else "generic"
@@ -30,19 +31,21 @@ def some_instance(seed, sizes, antennas):
 
 def searched(instance, method, n_streams):
     """What one search finds with no help from the other: the rate of its answer, and its bound."""
-    search = Search(as_batch(instance), n_streams, True, 5e-7, None, 1)
+    search = Search(as_batch(instance), n_streams, noma=True, tolerance=5e-7, max_nodes=None, n_threads=1)
     if method == "labels":
-        assert search.branch(ONLY, np.array([10**7])).finished.all()
+        assert search.branch_on_labels(ONLY, np.array([10**7])).finished.all()
     else:
-        search.list_subsets(ONLY, np.zeros(1))
+        search.pack_subsets(ONLY, np.zeros(1))
     labels = search.findings.labels[0]
     assert labels.max() <= n_streams
     return solve(instance, labels, tolerance=1e-8).sum_rate, search.findings.bounds.max()
 
 
 def assert_agrees(found, rate, seed):
-    assert rate * (1 - 1.5e-6) <= found[0] <= found[1] * (1 + 1e-8) + 1e-18, (seed, found, rate)
-    assert rate * (1 - 1e-8) - 1e-18 <= found[1] <= rate * (1 + 3e-6) + 1e-18, (seed, found, rate)
+    """What a search `found` is the optimum `rate`, and its bound is both true and tight."""
+    found_rate, bound = found
+    assert rate * (1 - 1.5e-6) <= found_rate <= bound * (1 + 1e-8) + 1e-18, (seed, found, rate)
+    assert rate * (1 - 1e-8) - 1e-18 <= bound <= rate * (1 + 3e-6) + 1e-18, (seed, found, rate)
 
 
 def check_against_brute_force(seed):
@@ -53,8 +56,10 @@ def check_against_brute_force(seed):
 
 
 def check_labels_against_subsets(seed):
-    instance, n_streams = some_instance(seed, (8, 10), (2, 6)), (1, 2, 3, 10, 10)[seed % 5]
-    assert_agrees(searched(instance, "labels", n_streams), searched(instance, "subsets", n_streams)[0], seed)
+    instance = some_instance(seed, (8, 10), (2, 6))
+    n_streams = (1, 2, 3, 10, 10)[seed % 5]
+    rate, _ = searched(instance, "subsets", n_streams)
+    assert_agrees(searched(instance, "labels", n_streams), rate, seed)
 
 
 def best_local_gain(rows, rng, n_starts):
@@ -77,7 +82,8 @@ def best_local_gain(rows, rng, n_starts):
 def check_one_large_group(seed):
     """No beam may beat any bound: neither SLSQP's nor the solver's own for the same users, shuffled."""
     rng = np.random.default_rng([seed, 2])
-    n_gbs, n_antennas = rng.integers(5, 26), rng.integers(3, 7)
+    n_gbs = rng.integers(5, 26)
+    n_antennas = rng.integers(3, 7)
     drawn = awkward_instance(KINDS[seed % 12] if seed % 12 < 6 else "generic", seed, n_gbs, n_antennas)
     alive = drawn.strengths > 0
     rows = drawn.channels[alive] / np.linalg.norm(drawn.channels[alive], axis=1, keepdims=True)
@@ -99,8 +105,10 @@ def check_one_large_group(seed):
 CHECKS = check_against_brute_force, check_labels_against_subsets, check_one_large_group
 
 if __name__ == "__main__":
-    end, n_failed = time.monotonic() + 60 * float(sys.argv[1]), 0
-    for n_seeds, seed in enumerate(itertools.count(int(sys.argv[2]) if sys.argv[2:] else 1000), 1):
+    end = time.monotonic() + 60 * float(sys.argv[1])
+    first_seed = int(sys.argv[2]) if len(sys.argv) > 2 else 1000
+    n_failed = 0
+    for n_seeds, seed in enumerate(itertools.count(first_seed), 1):
         for check in CHECKS:
             try:
                 check(seed)

@@ -14,41 +14,55 @@ from noma_gym.beamforming.null_space import squared, unit_channels
 from noma_gym.beamforming.roles import DECODES, NULLED
 from noma_gym.beamforming.workspace import Scratch
 
-_RIDGE = 1e-10
-_LARGEST_PIVOT = 1e6
+_GRAM_RIDGE = 1e-10  # e
+_LARGEST_PIVOT = 1e6  # well below 1 / e
+_SMALLEST_PIVOT = 1e-3  # a true pivot is at least 1 / N, so only rounding gives less
 
 
 def inverse_gram(channels: np.ndarray) -> np.ndarray:
     """(N, N) R. A dead GBS gets a pivot of 1 / e, so it can never decode."""
     left, singular, _ = np.linalg.svd(unit_channels(channels).conj())
-    return (left / (np.pad(singular**2, (0, len(left) - len(singular))) + _RIDGE)) @ left.conj().T
+    eigenvalues = np.pad(singular**2, (0, len(left) - len(singular)))  # of G
+    return (left / (eigenvalues + _GRAM_RIDGE)) @ left.conj().T
 
 
 @kernel
 def reduce_group(
     inverse: np.ndarray, roles: np.ndarray, members: np.ndarray, scratch: Scratch, users: np.ndarray
 ) -> tuple[int, int]:
-    """Returns (K, d), with d = 0 if some decoder cannot be reached.
+    """Reduce a stream to its K decoders' channels in the d dimensions that its nulls leave.
 
-    Otherwise users[:K, :d] are the decoders' unit channels in the null space, and scratch.reach[:K] the
-    gain each would have alone. It reads `scratch.strengths`, and `members` (N,) is scratch too.
+    Args:
+        inverse: (N, N) R, from `inverse_gram`.
+        roles: (N,) towards the stream.
+        members: (N,) scratch, for the set F of the GBSs that are not nulled.
+        scratch: Its `strengths` are read, and reach[:K] gets the gain that each decoder would have alone.
+        users: users[:K, :d] gets the decoders' unit channels in the null space.
+
+    Returns:
+        (K, d), or (0, 0) if there is no decoder or one of them cannot be reached.
     """
-    strengths, factor, reach = scratch.strengths, scratch.rows, scratch.reach
+    factor = scratch.rows  # L, with the reciprocals on its diagonal
+    reach = scratch.reach
     size = 0
     for n in range(len(roles)):
         if roles[n] != NULLED:
-            members[size], size = n, size + 1
+            members[size] = n
+            size += 1
+
     n_dims = 0
     for i in range(size):
+        # Row i of the Cholesky factor.
         pivot = inverse[members[i], members[i]].real
         for j in range(i):
             value = inverse[members[i], members[j]]
             for m in range(j):
                 value -= factor[i, m] * factor[j, m].conjugate()
-            factor[i, j] = value * factor[j, j].real  # the diagonal holds reciprocals
+            factor[i, j] = value * factor[j, j].real
             pivot -= squared(factor[i, j])
-        factor[i, i] = 1.0 / math.sqrt(max(pivot, 1e-3))
+        factor[i, i] = 1.0 / math.sqrt(max(pivot, _SMALLEST_PIVOT))
         if pivot < _LARGEST_PIVOT:
+            # Column i of L^-H, by back substitution, is one more beam's signal at each GBS of F.
             for k in range(size):
                 users[k, n_dims] = 1.0 if k == i else 0.0
             for k in range(i, -1, -1):
@@ -56,16 +70,18 @@ def reduce_group(
                 for m in range(k):
                     users[m, n_dims] -= factor[k, m].conjugate() * users[k, n_dims]
             n_dims += 1
+
+    # Keep the decoders' rows, at norm 1.
     n_users = 0
     for k in range(size):
         if roles[members[k]] == DECODES:
             energy = 0.0
             for m in range(n_dims):
                 energy += squared(users[k, m])
-            reach[n_users] = energy * strengths[members[k]]
-            if energy < _RIDGE or reach[n_users] == 0.0:
+            reach[n_users] = energy * scratch.strengths[members[k]]
+            if energy < _GRAM_RIDGE or reach[n_users] == 0.0:
                 return 0, 0
             for m in range(n_dims):
                 users[n_users, m] = users[k, m] * (1.0 / math.sqrt(energy))
             n_users += 1
-    return n_users, n_dims if n_users else 0
+    return n_users, (n_dims if n_users else 0)

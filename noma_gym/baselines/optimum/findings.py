@@ -1,21 +1,31 @@
-"""What both searches are given, and what they hand back."""
+"""What the two searches share: their input, their results, and the margins of their bounds."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+NATS_PER_BIT = math.log(2.0)
+NEARLY_ZERO = 1e-300  # stands in for a divisor of 0
 
-class Draws(NamedTuple):
+# The searches' cheap bounds apply nulls without pivoting. A null whose unit channel has no more energy than
+# this outside the span of the earlier ones is left out. That can only raise a bound, and it keeps the
+# rounding error well inside the factor by which those bounds are raised.
+NEARLY_IMPLIED = 1e-8
+GAIN_BOUND_MARGIN = 1.0 + 1e-7
+
+
+class SearchInput(NamedTuple):
     """B instances, and the rules of the search."""
 
     channels: np.ndarray  # (B, N, M)
-    noise: np.ndarray  # (B, N)
-    power: np.ndarray  # (B,) above 0
-    occupied: np.ndarray  # (B, N)
-    backhaul: np.ndarray  # (B, N, N), or empty
+    noise: np.ndarray  # (B, N) in W
+    power: np.ndarray  # (B,) in W, above 0 in the rows that are searched
+    occupied: np.ndarray  # (B, N) bool
+    backhaul: np.ndarray  # (B, N, N) bool, or empty
     noma: bool  # whether occupied GBSs may decode
-    tolerance: float
-    max_nodes: int  # for each stream's beam
+    tolerance: float  # an assignment is worth finding if it beats the best so far by this, relatively
+    max_nodes: int  # the solver's budget for one stream's beam
 
 
 class Findings(NamedTuple):
@@ -24,4 +34,4 @@ class Findings(NamedTuple):
     labels: np.ndarray  # (B, N) the best so far
     rates: np.ndarray  # (B,) what real beams reach with them, in bit/s/Hz
     bounds: np.ndarray  # (B, S) rates that no such assignment beats
-    n_groups: np.ndarray  # (B,) the nodes or sets that have been bounded
+    n_bounded: np.ndarray  # (B,) the nodes or sets that have been bounded; each counts as a solver call

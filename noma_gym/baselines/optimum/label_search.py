@@ -1,6 +1,17 @@
-"""Branch and bound on who decodes what. It suits many GBSs with few antennas, and small networks.
+"""The search on labels: branch and bound on who decodes what. It suits many GBSs with few antennas.
 
-Each number of streams has a search of its own. A node splits on whether one GBS decodes one stream.
+Each number of streams has a depth-first search of its own. A node is a partial assignment, and it splits on
+whether one GBS decodes one stream. The *target* is the rate that an assignment must beat to be of interest:
+the best so far, plus the tolerance. `_search` takes each node through these steps:
+
+    bound     Bound the rate of all its completions, and drop the node if they cannot beat the target.
+    choose    Pick the GBS and stream to split on. If the node already makes an assignment, solve its beams.
+    record    Keep that assignment if it is the best so far, which raises the target.
+    branch    Go down into one side of the split, and leave the other for later.
+    back up   With nothing to split on, take the latest side left for later that may still beat the target.
+
+`partial.py` has the nodes and defines *open*, *settled* and *solo gain*. `pruning.py` has the bound, and
+`node_beams.py` the beams. `strategy.py` runs the search in several passes.
 """
 
 import math
@@ -9,152 +20,246 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym._compiled import ZERO, entry_kernel, kernel
-from noma_gym.baselines.optimum.findings import Draws, Findings
-from noma_gym.baselines.optimum.node_beams import Solver, follow_beam, solve_leaf, write_labels
+from noma_gym.baselines.optimum.findings import NATS_PER_BIT, Findings, SearchInput
+from noma_gym.baselines.optimum.node_beams import (
+    NodeSolver,
+    solve_only_stream,
+    solve_settled_streams,
+    write_labels,
+)
 from noma_gym.baselines.optimum.partial import (
     BARRED,
-    ELIGIBLE,
-    Network,
-    Tree,
-    admit,
-    copy_node,
-    load_network,
-    n_slots,
-    new_tree,
-    plant_root,
-    worst_served,
+    CANDIDATE,
+    NO_GBS,
+    NodeStack,
+    Stations,
+    add_decoder,
+    bottleneck_decoder,
+    load_stations,
+    n_tracked,
+    new_stack,
+    push_copy,
+    write_root,
 )
-from noma_gym.baselines.optimum.pruning import NATS_PER_BIT, Outlook, Quest, tighten
-from noma_gym.beamforming.water_filling import pour
+from noma_gym.baselines.optimum.pruning import SearchScope, StreamBounds, bound_node
+from noma_gym.beamforming.water_filling import allocate_power
 from noma_gym.beamforming.workspace import workspace
 
+_RATE_TO_GAIN_MARGIN = 1.0 + 1e-11  # for rounding, where a bound on a rate is turned into one on a gain
 
-class Effort(NamedTuple):
-    """How hard to search each number of streams, in the columns of `Findings.bounds`."""
 
-    generic_streams: np.ndarray  # (B,) the column after these stands for all higher numbers of streams
-    budgets: np.ndarray  # (B, S) the most nodes
-    thresholds: np.ndarray  # (B, S) rates up to these need no look, which gives a bound sooner
-    finished: np.ndarray  # (B, S) bool, set by the search: whether the budget was enough
+class LabelPass(NamedTuple):
+    """One pass over some instances: how hard to search each column of `Findings.bounds`."""
+
+    # The most streams that generic channels could carry. Only dependent channels allow more, so a single
+    # search, in the next column, covers all higher numbers.
+    generic_streams: np.ndarray  # (B,)
+    budgets: np.ndarray  # (B, S) the most nodes to visit; 0 skips the search
+    min_targets: np.ndarray  # (B, S) a target above the best rate proves a looser bound, but sooner
+    finished: np.ndarray  # (B, S) bool, set by the search: whether nothing is left to visit
     scouting: bool  # take local optima for the best beams, which finds good labels quickly and proves nothing
 
 
-class _Path(NamedTuple):
-    """For each node from the root to the current one, the branch that is still to be taken."""
+class _PendingSides(NamedTuple):
+    """For each depth above the current node, the side that was left for later of the split made there."""
 
-    slots: np.ndarray  # (D,)
+    stream: np.ndarray  # (D,)
     gbs: np.ndarray  # (D,)
-    admits: np.ndarray  # (D,) 1 to let that GBS decode that stream, and 0 to bar it
-    bounds: np.ndarray  # (D,)
+    decodes: np.ndarray  # (D,) bool: whether that GBS decodes that stream on this side, or is barred from it
+    bound: np.ndarray  # (D,) on the rate of both sides; it never rises with depth
 
 
-@kernel
-def _choose(
-    network: Network, tree: Tree, depth: int, quest: Quest, outlook: Outlook
-) -> tuple[int, int, bool]:
-    """The stream and GBS to branch on, or -1; and whether some open stream has a GBS to settle.
+@entry_kernel
+def search_labels(given_fields: tuple, pass_fields: tuple, findings_fields: tuple, rows: np.ndarray) -> None:
+    """Improve the `rows` of the `Findings` about a `SearchInput`, by one `LabelPass`."""
+    given = SearchInput(*given_fields)
+    this_pass = LabelPass(*pass_fields)
+    findings = Findings(*findings_fields)
+    _, n_gbs, n_antennas = given.channels.shape
+    _, n_columns = findings.bounds.shape
 
-    Both branches should lower the bound, so it takes the occupied GBS that is hardest to serve, and favours
-    streams with few dimensions left. With all of those settled, the strongest GBS opens a stream.
-    """
-    n_open = tree.n_open[depth]
-    chosen, gbs, least, unsettled = n_open, -1, math.inf, False
-    for slot in range(n_slots(tree, depth, quest.most)):
-        status, energies = tree.status[depth, slot], tree.energies[slot, tree.ranks[depth, slot]]
-        settler, heard = worst_served(network, status, energies)
-        unsettled |= settler >= 0 and slot < n_open
-        share = heard / outlook.gains[slot] / (1 << tree.ranks[depth, slot])
-        if settler >= 0 and (gbs < 0 or share < least):
-            chosen, gbs, least = slot, settler, share
-        most = 0.0
-        for n in range(len(status) if slot == n_open and gbs < 0 else 0):
-            if status[n] == ELIGIBLE and network.strengths[n] * energies[n] > most:
-                gbs, most = n, network.strengths[n] * energies[n]
-    return chosen, gbs, unsettled
+    problem, scratch = workspace(n_gbs, n_antennas)
+    nodes = new_stack(n_gbs, n_antennas, n_columns)
+    max_depth = len(nodes.n_open)
+    pending = _PendingSides(
+        stream=np.empty(max_depth, np.int64),
+        gbs=np.empty(max_depth, np.int64),
+        decodes=np.empty(max_depth, np.bool_),
+        bound=np.empty(max_depth, np.float64),
+    )
+    stations = Stations(
+        strengths=scratch.strengths,  # shared, so that `load_stations` also prepares the solver
+        occupied=np.empty(n_gbs, np.bool_),
+        neighbours=np.empty((n_gbs, n_gbs), np.int64),
+        n_neighbours=np.empty(n_gbs, np.int64),
+    )
+    reals = np.empty((5, n_gbs), np.float64)  # one allocation compiles sooner than five; S is at most N
+    streams = StreamBounds(gains=reals[0], powers=reals[1], floors=reals[2])
+    solver = NodeSolver(
+        problem=problem,
+        scratch=scratch,
+        roles=np.empty(n_gbs, np.int8),
+        beam=np.empty(n_antennas, np.complex128),
+        received=reals[3],
+        gains=reals[4],
+        tolerance=given.tolerance,
+        max_nodes=given.max_nodes,
+        scouting=this_pass.scouting,
+    )
+
+    for row in rows:
+        load_stations(given, row, stations, scratch.units)
+        power = given.power[row]
+        generic_streams = this_pass.generic_streams[row]
+        for column in range(min(generic_streams + 1, n_columns)):
+            if findings.bounds[row, column] <= findings.rates[row] * (1.0 + given.tolerance):
+                this_pass.finished[row, column] = True
+            if this_pass.budgets[row, column] > 0 and not this_pass.finished[row, column]:
+                n_streams = column + 1
+                # Any stream could be sent alone with no more nulls. So the bound on the rate of one stream,
+                # log2(1 + P g), limits the gain g of every stream.
+                one_stream_bound = findings.bounds[row, 0]
+                scope = SearchScope(
+                    min_streams=n_streams,
+                    max_streams=n_streams if n_streams <= generic_streams else n_columns,
+                    power=power,
+                    max_gain=math.expm1(one_stream_bound * NATS_PER_BIT) / power * _RATE_TO_GAIN_MARGIN,
+                )
+                write_root(nodes, stations, scratch.units, given.noma)
+                _search(stations, nodes, pending, solver, streams, scope, this_pass, findings, row, column)
 
 
 @kernel
 def _search(
-    network: Network,
-    tree: Tree,
-    path: _Path,
-    solver: Solver,
-    outlook: Outlook,
-    quest: Quest,
-    effort: Effort,
+    stations: Stations,
+    nodes: NodeStack,
+    pending: _PendingSides,
+    solver: NodeSolver,
+    streams: StreamBounds,
+    scope: SearchScope,
+    this_pass: LabelPass,
     findings: Findings,
-    at: tuple[int, int],
+    row: int,
+    column: int,
 ) -> None:
-    """Search below the root of `tree`, and update the entries `at` (row, column) of `findings`."""
-    row, depth, unresolved = at[0], ZERO, 0.0
-    target = max(findings.rates[row] * (1.0 + solver.tolerance), effort.thresholds[at])
-    for _ in range(effort.budgets[at]):
-        findings.n_groups[row] += 1
-        bound = tighten(network, tree, depth, quest, outlook, target)
-        status, n_open, slot, gbs, leaf_bound = tree.status[depth], tree.n_open[depth], ZERO, -1, 0.0
-        if bound > target and quest.most == n_open == 1:
-            gbs, gain = follow_beam(network, solver, status[0], outlook.floors[0])
-            tree.gains[depth, 0] = min(tree.gains[depth, 0], gain)
-            bound = min(bound, math.log1p(quest.power * gain) / NATS_PER_BIT)
-            leaf_bound = bound if gbs < 0 else 0.0
+    """Search below the root of `nodes`, and update that `row` and `column` of `findings`."""
+    target = max(findings.rates[row] * (1.0 + solver.tolerance), this_pass.min_targets[row, column])
+    # The highest bound on any assignment solved. It ends above the target only if a beam was left unproved.
+    solved_bound = 0.0
+    depth = ZERO
+    for _ in range(this_pass.budgets[row, column]):
+        # Bound.
+        findings.n_bounded[row] += 1
+        bound = bound_node(stations, nodes, depth, scope, streams, target)
+
+        # Choose, and solve the assignment that the node makes, if any.
+        status = nodes.status[depth]
+        n_open = nodes.n_open[depth]
+        stream = ZERO
+        gbs = NO_GBS
+        assignment_bound = 0.0
+        if bound > target and scope.max_streams == n_open == 1:
+            # The only stream is open, and its real beam gives both a tighter bound and the GBS to split on.
+            gbs, gain_bound = solve_only_stream(stations, solver, status[stream], streams.floors[stream])
+            nodes.gain_bounds[depth, stream] = min(nodes.gain_bounds[depth, stream], gain_bound)
+            bound = min(bound, math.log1p(scope.power * gain_bound) / NATS_PER_BIT)
+            if gbs == NO_GBS:
+                assignment_bound = bound
         elif bound > target:
-            slot, gbs, unsettled = _choose(network, tree, depth, quest, outlook)
-            if n_open >= quest.least and not unsettled:
-                leaf_bound = solve_leaf(solver, status, n_open, quest, outlook, target)
-        if leaf_bound > target:
-            unresolved = max(unresolved, leaf_bound)
-            rate = pour(solver.found[:n_open], quest.power, outlook.powers)
+            stream, gbs, open_streams_settled = _choose_split(stations, nodes, depth, scope, streams)
+            if open_streams_settled and n_open >= scope.min_streams:
+                # More decoders could only lower these streams' gains. The node splits only to add a stream.
+                assignment_bound = solve_settled_streams(solver, status, n_open, scope, streams, target)
+
+        # Record.
+        if assignment_bound > target:
+            solved_bound = max(solved_bound, assignment_bound)
+            rate = allocate_power(solver.gains[:n_open], scope.power, streams.powers)
             if rate > findings.rates[row]:
-                write_labels(network, solver, status, outlook.powers[:n_open], findings.labels[row])
-                findings.rates[row], target = rate, max(target, rate * (1.0 + solver.tolerance))
-        if gbs >= 0:
-            admits = quest.most > 1 and not network.occupied[gbs]  # the likelier branch goes first
-            path.slots[depth], path.gbs[depth], path.admits[depth] = slot, gbs, not admits
-            path.bounds[depth] = min(bound, path.bounds[depth - 1]) if depth else bound
-            copy_node(tree, depth, depth + 1, quest.most)
+                write_labels(stations, solver, status, streams.powers[:n_open], findings.labels[row])
+                findings.rates[row] = rate
+                target = max(target, rate * (1.0 + solver.tolerance))
+
+        if gbs != NO_GBS:
+            # Branch. The likelier side goes first, on a copy of the node: an available GBS decodes if there
+            # may be several streams, and any other GBS is barred.
+            decodes = scope.max_streams > 1 and not stations.occupied[gbs]
+            pending.stream[depth] = stream
+            pending.gbs[depth] = gbs
+            pending.decodes[depth] = not decodes
+            pending.bound[depth] = min(bound, pending.bound[depth - 1]) if depth > 0 else bound
+            push_copy(nodes, depth, scope.max_streams)
             depth += 1
         else:
+            # Back up. The second side of a split needs no copy: it takes the place of the node that split.
             depth -= 1
-            while depth >= 0 and path.bounds[depth] <= target:
+            while depth >= 0 and pending.bound[depth] <= target:
                 depth -= 1
             if depth < 0:
                 break
-            slot, gbs, admits = path.slots[depth], path.gbs[depth], path.admits[depth] > 0
-        if admits:
-            admit(network, tree, depth, slot, gbs, quest.most)
+            stream = pending.stream[depth]
+            gbs = pending.gbs[depth]
+            decodes = pending.decodes[depth]
+
+        # Either way, that side's decision makes the next node.
+        if decodes:
+            add_decoder(stations, nodes, depth, stream, gbs, scope.max_streams)
         else:
-            tree.status[depth, slot, gbs] = BARRED
+            nodes.status[depth, stream, gbs] = BARRED
+
     if not solver.scouting:
-        effort.finished[at] = depth < 0
-        left = 0.0 if depth < 0 else path.bounds[0]  # whatever is left lies below the root's last split
-        findings.bounds[at] = min(findings.bounds[at], max(left, target, unresolved))
+        # The best assignment in the scope was pruned, so it does not beat the target; or it was solved; or
+        # the budget ran out first, and it lies below the latest split at depth 0.
+        finished = depth < 0
+        unvisited_bound = 0.0 if finished else pending.bound[0]
+        proved_bound = max(unvisited_bound, target, solved_bound)
+        findings.bounds[row, column] = min(findings.bounds[row, column], proved_bound)
+        this_pass.finished[row, column] = finished
 
 
-@entry_kernel
-def search_labels(instances: tuple, how_hard: tuple, known: tuple, rows: np.ndarray) -> None:
-    """Improve the `rows` of the `Findings` about some `Draws`, with an `Effort`."""
-    draws, effort, findings = Draws(*instances), Effort(*how_hard), Findings(*known)
-    (_, n_gbs, n_antennas), n_streams = draws.channels.shape, findings.bounds.shape[1]
-    problem, scratch = workspace(n_gbs, n_antennas)
-    tree = new_tree(n_gbs, n_antennas, n_streams)
-    branches = np.empty((3, len(tree.n_open)), np.int64)
-    path = _Path(branches[0], branches[1], branches[2], np.empty(len(tree.n_open), np.float64))
-    partners, reals = np.empty((n_gbs + 1, n_gbs), np.int64), np.empty((5, n_gbs), np.float64)
-    network = Network(scratch.strengths, np.empty(n_gbs, np.bool_), partners[1:], partners[0])
-    roles, beam = np.empty(n_gbs, np.int8), np.empty(n_antennas, np.complex128)
-    solver = Solver(
-        problem, scratch, roles, beam, reals[0], reals[1], draws.tolerance, draws.max_nodes, effort.scouting
-    )
-    outlook = Outlook(reals[2], reals[3], reals[4])
-    for row in rows:
-        load_network(draws, row, network, scratch.units)
-        power, generic = draws.power[row], effort.generic_streams[row]
-        for column in range(min(generic + 1, n_streams)):
-            beaten = findings.bounds[row, column] <= findings.rates[row] * (1.0 + draws.tolerance)
-            effort.finished[row, column] |= beaten
-            if effort.budgets[row, column] > 0 and not effort.finished[row, column]:
-                # A stream that is sent alone loses no gain, so the best single stream bounds every other.
-                top_gain = math.expm1(findings.bounds[row, 0] * NATS_PER_BIT) / power * (1.0 + 1e-11)
-                quest = Quest(column + 1, column + 1 if column < generic else n_streams, power, top_gain)
-                plant_root(tree, network, scratch.units, draws.noma)
-                _search(network, tree, path, solver, outlook, quest, effort, findings, (row, column))
+@kernel
+def _choose_split(
+    stations: Stations, nodes: NodeStack, depth: int, scope: SearchScope, streams: StreamBounds
+) -> tuple[int, int, bool]:
+    """Choose a stream and a candidate such that both sides of the split are likely to lower the bound.
+
+    A weak candidate that would settle an occupied GBS does that. If it decodes, the stream gains no more than
+    it does. If it is barred, the stream needs a null or a decoder that is weaker still.
+
+    On the index of the unopened streams, the two sides are: the candidate opens a new stream; or it decodes
+    none of the streams that are still unopened.
+
+    Returns:
+        The stream; the candidate, or NO_GBS if there is nothing to split on; and whether the open streams
+        have settled every occupied GBS.
+    """
+    n_open = nodes.n_open[depth]
+    chosen_stream = n_open
+    chosen_gbs = NO_GBS
+    lowest_score = math.inf
+    open_streams_settled = True
+    for stream in range(n_tracked(nodes, depth, scope.max_streams)):
+        rank = nodes.ranks[depth, stream]
+        gbs, solo_gain = bottleneck_decoder(
+            stations, nodes.status[depth, stream], nodes.energies[stream, rank]
+        )
+        if gbs != NO_GBS:
+            if stream < n_open:
+                open_streams_settled = False
+            # Each null halves the score, since one more costs most where few dimensions are left.
+            score = solo_gain / streams.gains[stream] / (1 << rank)
+            if chosen_gbs == NO_GBS or score < lowest_score:
+                chosen_stream = stream
+                chosen_gbs = gbs
+                lowest_score = score
+
+    if chosen_gbs == NO_GBS and n_open < scope.max_streams:
+        # Nothing is left to settle, so try the strongest candidate for a new stream.
+        energies = nodes.energies[n_open, nodes.ranks[depth, n_open]]
+        highest_gain = 0.0
+        for n in range(len(energies)):
+            solo_gain = stations.strengths[n] * energies[n]
+            if nodes.status[depth, n_open, n] == CANDIDATE and solo_gain > highest_gain:
+                chosen_gbs = n
+                highest_gain = solo_gain
+    return chosen_stream, chosen_gbs, open_streams_settled

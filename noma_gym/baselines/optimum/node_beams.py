@@ -6,92 +6,146 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym._compiled import kernel
-from noma_gym.baselines.optimum.partial import ELIGIBLE, MEMBER, SHIELDED, Network, best_settler, worst_served
-from noma_gym.baselines.optimum.pruning import Outlook, Quest, set_floors
-from noma_gym.beamforming.least_distance import Problem
-from noma_gym.beamforming.multicast import Goal, solve_stream
+from noma_gym.baselines.optimum.partial import (
+    DECODER,
+    HAS_NULL,
+    NO_GBS,
+    Stations,
+    best_decoder_for,
+    bottleneck_decoder,
+    is_unsettled,
+)
+from noma_gym.baselines.optimum.pruning import PRUNED, SearchScope, StreamBounds, fill_floors
+from noma_gym.beamforming.multicast import GAP_SHARE, Goal, solve_stream
 from noma_gym.beamforming.null_space import squared
 from noma_gym.beamforming.roles import DECODES, IGNORED, NULLED
-from noma_gym.beamforming.water_filling import pour
-from noma_gym.beamforming.workspace import Scratch
+from noma_gym.beamforming.water_filling import allocate_power
+from noma_gym.beamforming.workspace import Problem, Scratch
+
+# The solver adds a margin for rounding to its bounds, so one that it has brought down to a floor lies a
+# little above it.
+_AT_THE_FLOOR = 1.0 + 1e-11
 
 
-class Solver(NamedTuple):
-    """What finding beams needs."""
+class NodeSolver(NamedTuple):
+    """The beam solver's memory and settings, and its latest results."""
 
     problem: Problem
     scratch: Scratch
-    roles: np.ndarray  # (N,)
-    beam: np.ndarray  # (M,)
-    heard: np.ndarray  # (N,) the beam's power on each unit channel
-    found: np.ndarray  # (S,) gains that real beams reach
+    roles: np.ndarray  # (N,) scratch
+    beam: np.ndarray  # (M,) the latest, at unit power
+    received: np.ndarray  # (N,) its power on each unit channel, from `solve_only_stream`
+    gains: np.ndarray  # (S,) what real beams reach for the node's open streams
     tolerance: float
-    max_nodes: int
-    scouting: bool
+    max_nodes: int  # the solver's own budget, for one beam
+    scouting: bool  # as in `LabelPass`
 
 
 @kernel
-def _solve(solver: Solver, status: np.ndarray, floor: float, enough: float) -> tuple[float, float]:
-    for n in range(len(status)):
-        solver.roles[n] = DECODES if status[n] == MEMBER else NULLED if status[n] == SHIELDED else IGNORED
-    goal = Goal(floor, enough, 0.9 * solver.tolerance, 0 if solver.scouting else solver.max_nodes)
-    found, bound = solve_stream(solver.problem, solver.scratch, solver.roles, goal, solver.beam)
-    return found, found if solver.scouting and found <= floor else bound
+def _solve_beam(solver: NodeSolver, status: np.ndarray, floor: float, enough: float) -> tuple[float, float]:
+    """Find a beam for one stream's decoders and nulls so far. Returns its gain, and a bound on any beam's.
 
-
-@kernel
-def follow_beam(network: Network, solver: Solver, status: np.ndarray, floor: float) -> tuple[int, float]:
-    """With one stream, a GBS that its best beam already serves can decode at no cost to anyone.
-
-    Returns the GBS to branch on, or -1 if the beam serves all or falls short of `floor`, and a bound on the
-    gain. What the beam gains is left in `solver.found`, and what each GBS hears in `solver.heard`.
+    The solver stops early once its bound is down to `floor`, or once a beam gains more than `enough`.
     """
-    units, bound = solver.scratch.units, math.inf
-    for enough in (floor, math.inf):  # most nodes split, and those need no proof
-        solver.found[0], bound = _solve(solver, status, floor, enough)
-        if bound <= floor * (1.0 + 1e-11) or solver.found[0] == 0.0:
-            solver.found[0] = 0.0
+    for n in range(len(status)):
+        if status[n] == DECODER:
+            solver.roles[n] = DECODES
+        elif status[n] == HAS_NULL:
+            solver.roles[n] = NULLED
+        else:
+            solver.roles[n] = IGNORED
+    goal = Goal(
+        floor=floor,
+        enough=enough,
+        gap=GAP_SHARE * solver.tolerance,
+        max_nodes=0 if solver.scouting else solver.max_nodes,
+    )
+    gain, bound = solve_stream(solver.problem, solver.scratch, solver.roles, goal, solver.beam)
+    if solver.scouting and gain <= floor:
+        bound = gain  # not a true bound: a scout gives up where the local optimum is too weak
+    return gain, bound
+
+
+@kernel
+def solve_only_stream(
+    stations: Stations, solver: NodeSolver, status: np.ndarray, floor: float
+) -> tuple[int, float]:
+    """Solve a node of a one-stream search, and see whether its beam happens to settle all the other GBSs.
+
+    A candidate that gains as much from the beam as the decoders do can join them for free, since there is no
+    other stream to null there. If such candidates settle every occupied GBS, the best beam is also that of
+    the best completion, and the node needs no split.
+
+    Returns:
+        The candidate to split on, and a bound on the gain of every completion. There is NO_GBS to split on
+        in two cases: the beam settles all, and its gain is in `solver.gains`; or no beam is found or none can
+        exceed `floor`, and that gain is 0.
+    """
+    units = solver.scratch.units
+    bound = math.inf
+    # Most nodes split, and any beam above the floor shows where. Only if that beam settles all is the best
+    # one sought, with its proof, and put to the same test.
+    for enough in (floor, math.inf):
+        gain, bound = _solve_beam(solver, status, floor, enough)
+        if bound <= floor * _AT_THE_FLOOR or gain == 0.0:
+            solver.gains[0] = 0.0
             break
+        solver.gains[0] = gain
         for n in range(len(status)):
             signal = 0.0j
             for m in range(units.shape[1]):
                 signal += units[n, m] * solver.beam[m]
-            solver.heard[n] = squared(signal)
-        gbs, heard = worst_served(network, status, solver.heard)
-        if heard < solver.found[0]:
-            return gbs, bound
-    return -1, bound
+            solver.received[n] = squared(signal)
+        bottleneck, bottleneck_gain = bottleneck_decoder(stations, status, solver.received)
+        if bottleneck_gain < gain:
+            return bottleneck, bound
+    return NO_GBS, bound
 
 
 @kernel
-def solve_leaf(
-    solver: Solver, status: np.ndarray, count: int, quest: Quest, outlook: Outlook, target: float
+def solve_settled_streams(
+    solver: NodeSolver,
+    status: np.ndarray,
+    n_open: int,
+    scope: SearchScope,
+    streams: StreamBounds,
+    target: float,
 ) -> float:
-    """Fill `solver.found` for streams whose GBSs are all settled. Returns a bound on their rate, or 0."""
-    bound = pour(outlook.gains[:count], quest.power, outlook.powers)
-    for slot in range(count):
+    """Solve the assignment that a node's open streams make by themselves, once they have settled every GBS.
+
+    The solver's bound replaces each stream's cheap one in turn, which raises the floors of the rest.
+
+    Returns:
+        A bound on that assignment's rate, or PRUNED. If it is above `target`, `solver.gains` is filled.
+    """
+    bound = allocate_power(streams.gains[:n_open], scope.power, streams.powers)
+    for stream in range(n_open):
         if bound <= target:
-            return 0.0
-        set_floors(outlook, count, quest.power, target)
-        solver.found[slot], gain = _solve(solver, status[slot], outlook.floors[slot], math.inf)
-        if gain <= outlook.floors[slot] * (1.0 + 1e-11):
-            return 0.0
-        outlook.gains[slot] = min(outlook.gains[slot], gain)
-        bound = pour(outlook.gains[:count], quest.power, outlook.powers)
+            return PRUNED
+        fill_floors(streams, n_open, scope.power, target)
+        floor = streams.floors[stream]
+        gain, gain_bound = _solve_beam(solver, status[stream], floor, math.inf)
+        solver.gains[stream] = gain
+        if gain_bound <= floor * _AT_THE_FLOOR:
+            return PRUNED
+        streams.gains[stream] = min(streams.gains[stream], gain_bound)
+        bound = allocate_power(streams.gains[:n_open], scope.power, streams.powers)
     return bound
 
 
 @kernel
 def write_labels(
-    network: Network, solver: Solver, status: np.ndarray, powers: np.ndarray, labels: np.ndarray
+    stations: Stations, solver: NodeSolver, status: np.ndarray, powers: np.ndarray, labels: np.ndarray
 ) -> None:
-    """GBSs that are still unsettled get their best settler. Streams without power are left out."""
+    """Fill `labels` (N,) for the node just solved, from its `status` (S, N) and its streams' `powers`."""
     for n in range(len(labels)):
         labels[n] = 0
-    for slot in range(len(powers)):
-        label = slot + 1
-        for n in range(len(labels) if powers[slot] > 0.0 else 0):
-            if status[slot, n] == MEMBER:
-                labels[n] = label
-            elif status[slot, n] <= ELIGIBLE and network.occupied[n]:
-                labels[best_settler(network, status[slot], solver.heard, n)[0]] = label
+    for stream in range(len(powers)):
+        if powers[stream] > 0.0:
+            for n in range(len(labels)):
+                if status[stream, n] == DECODER:
+                    labels[n] = stream + 1
+                elif is_unsettled(status[stream, n]) and stations.occupied[n]:
+                    # Only `solve_only_stream` leaves such a GBS, and its beam serves this decoder for free.
+                    decoder, _ = best_decoder_for(stations, status[stream], solver.received, n)
+                    labels[decoder] = stream + 1

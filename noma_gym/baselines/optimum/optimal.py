@@ -7,10 +7,13 @@ import numpy as np
 
 from noma_gym._validation import whole_number
 from noma_gym.baselines.optimum.strategy import MAX_SETS, Search
-from noma_gym.baselines.searching import by_falling_share, stream_cap
+from noma_gym.baselines.searching import UNPROVED_MAX_NODES, by_falling_share, stream_cap
 from noma_gym.beamforming.group_gains import TOLERANCE, check_accuracy
 from noma_gym.beamforming.solve import solve_labels
 from noma_gym.instance import Instance, InstanceBatch, as_batch
+
+_LEAST_SEARCH_TOLERANCE = 5e-10  # keeps the search clear of its own margins for rounding
+_LARGEST_MAX_SETS = 2**26  # over 3 GB
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,11 +92,16 @@ def find_optimum(
         ([2, 1], True)
     """
     batch = as_batch(instance)
-    accuracy = check_accuracy(tolerance, max_nodes)
-    max_sets = MAX_SETS if max_sets is None else whole_number("max_sets", max_sets, 0, 2**26)
-    cap = stream_cap(instance, max_streams) or batch.n_gbs
-    labels, *figures = find_optima(batch, cap, *accuracy, max_sets=max_sets, noma=noma)
-    return Optimum(labels[0], *(figure.item() for figure in figures))
+    tolerance, max_nodes = check_accuracy(tolerance, max_nodes)
+    max_sets = MAX_SETS if max_sets is None else whole_number("max_sets", max_sets, 0, _LARGEST_MAX_SETS)
+    n_streams = stream_cap(instance, max_streams) or batch.n_gbs
+    optima = find_optima(batch, n_streams, tolerance, max_nodes, max_sets=max_sets, noma=noma)
+    return Optimum(
+        assignment=optima.assignment[0],
+        sum_rate=optima.sum_rate.item(),
+        upper_bound=optima.upper_bound.item(),
+        certified=optima.certified.item(),
+    )
 
 
 def find_optima(
@@ -109,16 +117,31 @@ def find_optima(
     """`find_optimum` for a batch, without its checks. Neither the batch nor the threads change an answer."""
     batch = batch if noma else replace(batch, backhaul=None)
     # The search spends half of the tolerance, and solving its answer again may spend the rest.
-    half = max(tolerance / 2, 5e-10)
+    half = max(tolerance / 2, _LEAST_SEARCH_TOLERANCE)
     search = Search(batch, n_streams, noma, half, max_nodes, n_threads)
     search.run(max_sets)
-    labels, bounds = search.findings.labels, search.findings.bounds.max(axis=1)
+    found = search.findings
+
     # The proof is done, so the local solver will do wherever it reaches the rate that the search did.
-    solved = solve_labels(batch, labels, int(labels.max(initial=0)), half, 0, n_threads)
-    tidy, rates = by_falling_share(labels, solved.rates), solved.sum_rate
-    # A silent stream's decoders may have cost the others a null.
-    freed = ((tidy == 0) & (labels > 0)).any(axis=1)
-    if len(rows := np.flatnonzero(freed | (rates < search.findings.rates * (1 - half / 2)))):
-        again = solve_labels(batch.take(rows), tidy[rows], int(tidy.max()), half / 2, max_nodes, n_threads)
+    highest_label = int(found.labels.max(initial=0))
+    solved = solve_labels(batch, found.labels, highest_label, half, UNPROVED_MAX_NODES, n_threads)
+    labels = by_falling_share(found.labels, solved.rates)
+    rates = solved.sum_rate
+
+    # Solve in full where it fell short, or where a silent stream, whose decoders cost nulls, was dropped.
+    fell_short = rates < found.rates * (1 - half / 2)
+    dropped_a_stream = ((labels == 0) & (found.labels > 0)).any(axis=1)
+    rows = np.flatnonzero(dropped_a_stream | fell_short)
+    if len(rows):
+        again = solve_labels(
+            batch.take(rows), labels[rows], int(labels.max()), half / 2, max_nodes, n_threads
+        )
         rates[rows] = again.sum_rate
-    return Optima(tidy, rates, np.maximum(bounds, rates), bounds <= rates * (1 + tolerance))
+
+    bounds = found.bounds.max(axis=1)  # over the numbers of streams
+    return Optima(
+        assignment=labels,
+        sum_rate=rates,
+        upper_bound=np.maximum(bounds, rates),
+        certified=bounds <= rates * (1 + tolerance),
+    )

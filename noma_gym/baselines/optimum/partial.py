@@ -1,7 +1,14 @@
-"""A partial assignment, and what follows from deciding that a GBS does or does not decode a stream.
+"""A node of the search on labels: a partial assignment, and the nulls that follow from it.
 
-A stream is nulled only where every completion must null it, so its gain bounds those of all completions.
-The streams that have no decoder yet are interchangeable, and one slot after the open ones stands for them.
+A node gives each GBS a status towards each stream. A *completion* of it is any assignment that further
+decisions can lead to. A node nulls a stream only where every completion must, and asks it to reach only the
+decoders chosen so far. So a stream's gain at a node is at least its gain in any completion.
+
+A stream is *open* once it has a decoder, and streams are numbered as they open. The unopened ones are
+interchangeable, so the single index `n_open` stands for them all.
+
+An occupied GBS is *settled* for a stream once it decodes it, has it forwarded, or has a null. Until then the
+node ignores that GBS, which no assignment may do. An available GBS needs no settling.
 """
 
 import math
@@ -10,227 +17,290 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym._compiled import allocating_kernel, kernel
-from noma_gym.baselines.optimum.findings import Draws
-from noma_gym.beamforming.closed_forms import pair_gain
+from noma_gym.baselines.optimum.findings import NEARLY_IMPLIED, SearchInput
 from noma_gym.beamforming.null_space import normalise
 
-# What a GBS is to a stream. An occupied GBS that is BARRED or ELIGIBLE is still to be settled.
-BARRED, ELIGIBLE, MEMBER, SHIELDED, COVERED = range(5)  # SHIELDED by a null, COVERED by backhaul
-STALE = -1.0  # in place of a stream's gain bound
+# The status of a GBS towards a stream.
+BARRED = 0  # it will not decode the stream; if it is occupied, a null or backhaul must still settle it
+CANDIDATE = 1  # it may yet decode the stream
+DECODER = 2
+HAS_NULL = 3
+FORWARDED_TO = 4  # an available decoder sends it the stream by backhaul, so it neither decodes nor has a null
 
-# Nulls are applied without pivoting. One that is nearly implied by the others is left out: that can only
-# raise the bounds, and it keeps rounding well inside the margin.
-_NEARLY_IMPLIED = 1e-8
-MARGIN = 1.0 + 1e-7
+NO_GBS = -1
+OUTDATED = -1.0  # in place of a gain bound that must be worked out again
+RE, IM = range(2)  # the parts of a complex number, in `NodeStack.channels`
+_TOO_SMALL_FOR_A_PHASE = 1e-100
 
 
-class Network(NamedTuple):
-    """One instance, as the search reads it."""
+class Stations(NamedTuple):
+    """The GBSs of one instance."""
 
-    strengths: np.ndarray  # (N,)
+    strengths: np.ndarray  # (N,) |h_n|^2 / noise_n, the gain of a beam that serves GBS n alone with no null
     occupied: np.ndarray  # (N,) bool; a GBS that hears nothing counts as available
-    partners: np.ndarray  # (N, N) the GBSs that each forwards to or, if occupied, is forwarded to by
-    n_partners: np.ndarray  # (N,)
+    # Backhaul runs from available GBSs to occupied ones. Row n starts with the GBSs at the other end of n's
+    # links: those that it forwards to if it is available, and those that forward to it if it is occupied.
+    neighbours: np.ndarray  # (N, N)
+    n_neighbours: np.ndarray  # (N,)
 
 
-class Tree(NamedTuple):
-    """The D nodes from the root to the current one, each with S slots for streams."""
+class NodeStack(NamedTuple):
+    """Up to D nodes of S streams each, indexed by depth. The deepest in use is the current node."""
 
     status: np.ndarray  # (D, S, N) int8
-    ranks: np.ndarray  # (D, S) the dimensions that nulls have taken
-    gains: np.ndarray  # (D, S) bounds for the open streams, or STALE
-    n_open: np.ndarray  # (D,) the streams that have a decoder
-    # A slot's channels after each number of nulls. A child only appends, so all nodes share them.
-    rows: np.ndarray  # (S, M + 1, M, 2, N) real and imaginary parts, which lets loops over N vectorise
-    energies: np.ndarray  # (S, M + 1, N) their squared norms
-    work: np.ndarray  # (2, N)
+    ranks: np.ndarray  # (D, S) how many of a beam's M dimensions the stream's nulls have taken
+    gain_bounds: np.ndarray  # (D, S) for the open streams, or OUTDATED
+    n_open: np.ndarray  # (D,)
+    # channels[stream, rank, rank:] are the unit channels in the null space of the stream's first `rank`
+    # nulls. A deeper node only adds ranks, so all the nodes share these two arrays.
+    channels: np.ndarray  # (S, M + 1, M, 2, N) with RE and IM apart, which lets loops over N vectorise
+    # Their squared norms. Times a GBS's strength, this is its *solo gain*: what it would gain from the best
+    # beam that keeps those nulls and serves it alone.
+    energies: np.ndarray  # (S, M + 1, N)
+    products: np.ndarray  # (2, N) scratch for `_add_null`
 
 
 @allocating_kernel
-def new_tree(n_gbs: int, n_antennas: int, n_streams: int) -> Tree:
-    depth = n_gbs * n_streams + 2  # each split decides one pair of a GBS and a stream
-    return Tree(
-        np.empty((depth, n_streams, n_gbs), np.int8),
-        np.empty((depth, n_streams), np.int64),
-        np.empty((depth, n_streams), np.float64),
-        np.empty(depth, np.int64),
-        np.empty((n_streams, n_antennas + 1, n_antennas, 2, n_gbs), np.float64),
-        np.empty((n_streams, n_antennas + 1, n_gbs), np.float64),
-        np.empty((2, n_gbs), np.float64),
+def new_stack(n_gbs: int, n_antennas: int, n_streams: int) -> NodeStack:
+    max_depth = n_gbs * n_streams + 2  # each split decides one pair of a GBS and a stream
+    return NodeStack(
+        status=np.empty((max_depth, n_streams, n_gbs), np.int8),
+        ranks=np.empty((max_depth, n_streams), np.int64),
+        gain_bounds=np.empty((max_depth, n_streams), np.float64),
+        n_open=np.empty(max_depth, np.int64),
+        channels=np.empty((n_streams, n_antennas + 1, n_antennas, 2, n_gbs), np.float64),
+        energies=np.empty((n_streams, n_antennas + 1, n_gbs), np.float64),
+        products=np.empty((2, n_gbs), np.float64),
     )
 
 
 @kernel
-def load_network(draws: Draws, row: int, network: Network, units: np.ndarray) -> None:
-    """Fill `network` and the unit channels `units` (N, M) for one of the draws."""
-    normalise(draws.channels[row], draws.noise[row], units, network.strengths)
-    n_gbs, occupied = len(network.strengths), network.occupied
+def load_stations(given: SearchInput, row: int, stations: Stations, units: np.ndarray) -> None:
+    """Fill `stations` and the unit channels `units` (N, M) for the instance `row`."""
+    normalise(given.channels[row], given.noise[row], units, stations.strengths)
+    n_gbs = len(stations.strengths)
     for n in range(n_gbs):
-        occupied[n], network.n_partners[n] = draws.occupied[row, n] and network.strengths[n] > 0.0, 0
-    for sender in range(n_gbs if draws.backhaul.size and draws.noma else 0):
-        for n in range(n_gbs):
-            if draws.backhaul[row, sender, n] and occupied[n] and not draws.occupied[row, sender]:
-                for first, second in ((sender, n), (n, sender)):
-                    network.partners[first, network.n_partners[first]] = second
-                    network.n_partners[first] += 1
-
-
-@kernel
-def plant_root(tree: Tree, network: Network, units: np.ndarray, noma: bool) -> None:
-    """Make the root, at which nothing is decided."""
-    tree.n_open[0] = tree.ranks[0, 0] = 0
-    for n in range(len(units)):
-        alive = network.strengths[n] > 0.0
-        tree.status[0, 0, n] = ELIGIBLE if alive and (noma or not network.occupied[n]) else BARRED
-        tree.energies[0, 0, n] = 1.0 if alive else 0.0
-        for m in range(units.shape[1]):
-            tree.rows[0, 0, m, 0, n], tree.rows[0, 0, m, 1, n] = units[n, m].real, units[n, m].imag
-
-
-@kernel
-def n_slots(tree: Tree, depth: int, most: int) -> int:
-    """The open streams, and one more if they are fewer than `most`."""
-    return min(tree.n_open[depth] + 1, most)
-
-
-@kernel
-def copy_node(tree: Tree, source: int, target: int, most: int) -> None:
-    status = tree.status
-    tree.n_open[target] = tree.n_open[source]
-    for slot in range(n_slots(tree, source, most)):
-        tree.ranks[target, slot], tree.gains[target, slot] = (
-            tree.ranks[source, slot],
-            tree.gains[source, slot],
-        )
-        for n in range(status.shape[2]):
-            status[target, slot, n] = status[source, slot, n]
-
-
-@kernel
-def shield(tree: Tree, depth: int, slot: int, gbs: int) -> None:
-    """Null a stream at a GBS, by a Householder reflection that folds its channel into one coordinate."""
-    rank = tree.ranks[depth, slot]
-    was, tree.status[depth, slot, gbs] = tree.status[depth, slot, gbs], SHIELDED
-    energy = tree.energies[slot, rank, gbs]
-    if was == SHIELDED or energy <= _NEARLY_IMPLIED:
+        stations.occupied[n] = given.occupied[row, n] and stations.strengths[n] > 0.0
+        stations.n_neighbours[n] = 0
+    if given.backhaul.size == 0 or not given.noma:
         return
-    before, after, energies = tree.rows[slot, rank], tree.rows[slot, rank + 1], tree.energies[slot, rank + 1]
-    real, imaginary, n_gbs = tree.work[0], tree.work[1], len(energies)
-    head = complex(before[rank, 0, gbs], before[rank, 1, gbs])
-    norm, size = math.sqrt(energy), math.sqrt(head.real**2 + head.imag**2)
-    head = head * (1.0 + norm / size) if size > 1e-100 else complex(norm, 0.0)
-    scale = 1.0 / (norm * (norm + size))
+    for sender in range(n_gbs):
+        for receiver in range(n_gbs):
+            linked = given.backhaul[row, sender, receiver]
+            if linked and stations.occupied[receiver] and not given.occupied[row, sender]:
+                for gbs, neighbour in ((sender, receiver), (receiver, sender)):
+                    stations.neighbours[gbs, stations.n_neighbours[gbs]] = neighbour
+                    stations.n_neighbours[gbs] += 1
+
+
+@kernel
+def write_root(nodes: NodeStack, stations: Stations, units: np.ndarray, noma: bool) -> None:
+    """Make the node at depth 0. It has no open stream and no null, so stream 0 stands for all at rank 0."""
+    nodes.n_open[0] = 0
+    nodes.ranks[0, 0] = 0
+    for n in range(len(units)):
+        hears = stations.strengths[n] > 0.0
+        may_decode = hears and (noma or not stations.occupied[n])
+        nodes.status[0, 0, n] = CANDIDATE if may_decode else BARRED
+        nodes.energies[0, 0, n] = 1.0 if hears else 0.0
+        for m in range(units.shape[1]):
+            nodes.channels[0, 0, m, RE, n] = units[n, m].real
+            nodes.channels[0, 0, m, IM, n] = units[n, m].imag
+
+
+@kernel
+def n_tracked(nodes: NodeStack, depth: int, max_streams: int) -> int:
+    """The stream indices in use: the open streams, and one for the unopened if any more may open."""
+    return min(nodes.n_open[depth] + 1, max_streams)
+
+
+@kernel
+def push_copy(nodes: NodeStack, depth: int, max_streams: int) -> None:
+    """Copy the node at `depth` to the next depth."""
+    nodes.n_open[depth + 1] = nodes.n_open[depth]
+    for stream in range(n_tracked(nodes, depth, max_streams)):
+        nodes.ranks[depth + 1, stream] = nodes.ranks[depth, stream]
+        nodes.gain_bounds[depth + 1, stream] = nodes.gain_bounds[depth, stream]
+        for n in range(nodes.status.shape[2]):
+            nodes.status[depth + 1, stream, n] = nodes.status[depth, stream, n]
+
+
+@kernel
+def _copy_unopened(nodes: NodeStack, depth: int, stream: int) -> None:
+    """Before `stream` opens, copy it to the next index, which then stands for the unopened streams."""
+    rank = nodes.ranks[depth, stream]
+    nodes.ranks[depth, stream + 1] = rank
+    source = nodes.channels[stream, rank]
+    copy = nodes.channels[stream + 1, rank]
+    n_antennas, _, n_gbs = source.shape
     for n in range(n_gbs):
-        real[n] = imaginary[n] = energies[n] = 0.0
-    for m in range(rank, len(before)):
-        x = scale * (head.real if m == rank else before[m, 0, gbs])
-        y = scale * (head.imag if m == rank else before[m, 1, gbs])
+        nodes.status[depth, stream + 1, n] = nodes.status[depth, stream, n]
+        nodes.energies[stream + 1, rank, n] = nodes.energies[stream, rank, n]
+    for m in range(rank, n_antennas):
         for n in range(n_gbs):
-            real[n] += before[m, 0, n] * x + before[m, 1, n] * y
-            imaginary[n] += before[m, 1, n] * x - before[m, 0, n] * y
-    for m in range(rank + 1, len(before)):
-        x, y = before[m, 0, gbs], before[m, 1, gbs]
+            copy[m, RE, n] = source[m, RE, n]
+            copy[m, IM, n] = source[m, IM, n]
+
+
+@kernel
+def _add_null(nodes: NodeStack, depth: int, stream: int, gbs: int) -> None:
+    """Null a stream at a GBS, and project all the channels onto the dimensions that are left.
+
+    A Householder reflection folds that GBS's channel x into the coordinate `rank`, which is then dropped.
+    With v = x + |x| e^(i arg x_rank) e_rank, it turns each channel y into
+
+        y - (y . conj v) v / (|x| (|x| + |x_rank|))
+    """
+    had_null = nodes.status[depth, stream, gbs] == HAS_NULL
+    nodes.status[depth, stream, gbs] = HAS_NULL
+    rank = nodes.ranks[depth, stream]
+    energy = nodes.energies[stream, rank, gbs]
+    if had_null or energy <= NEARLY_IMPLIED:
+        return
+    before = nodes.channels[stream, rank]
+    after = nodes.channels[stream, rank + 1]
+    energies = nodes.energies[stream, rank + 1]
+    n_antennas, _, n_gbs = before.shape
+
+    # v differs from x only in its first entry, `head`.
+    head = complex(before[rank, RE, gbs], before[rank, IM, gbs])
+    norm = math.sqrt(energy)
+    head_size = math.sqrt(head.real**2 + head.imag**2)
+    head = head * (1.0 + norm / head_size) if head_size > _TOO_SMALL_FOR_A_PHASE else complex(norm, 0.0)
+    scale = 1.0 / (norm * (norm + head_size))
+
+    # Each channel's product with v, scaled.
+    product_re = nodes.products[RE]
+    product_im = nodes.products[IM]
+    for n in range(n_gbs):
+        product_re[n] = 0.0
+        product_im[n] = 0.0
+        energies[n] = 0.0
+    for m in range(rank, n_antennas):
+        v_re = scale * (head.real if m == rank else before[m, RE, gbs])
+        v_im = scale * (head.imag if m == rank else before[m, IM, gbs])
         for n in range(n_gbs):
-            first = before[m, 0, n] - (real[n] * x - imaginary[n] * y)
-            second = before[m, 1, n] - (real[n] * y + imaginary[n] * x)
-            after[m, 0, n], after[m, 1, n] = first, second
-            energies[n] += first * first + second * second
-    tree.ranks[depth, slot], tree.gains[depth, slot] = rank + 1, STALE
+            product_re[n] += before[m, RE, n] * v_re + before[m, IM, n] * v_im
+            product_im[n] += before[m, IM, n] * v_re - before[m, RE, n] * v_im
+
+    # The reflected channels, without the coordinate `rank`.
+    for m in range(rank + 1, n_antennas):
+        v_re = before[m, RE, gbs]
+        v_im = before[m, IM, gbs]
+        for n in range(n_gbs):
+            y_re = before[m, RE, n] - (product_re[n] * v_re - product_im[n] * v_im)
+            y_im = before[m, IM, n] - (product_re[n] * v_im + product_im[n] * v_re)
+            after[m, RE, n] = y_re
+            after[m, IM, n] = y_im
+            energies[n] += y_re * y_re + y_im * y_im
+    nodes.ranks[depth, stream] = rank + 1
+    nodes.gain_bounds[depth, stream] = OUTDATED
 
 
 @kernel
-def _split_off(tree: Tree, depth: int, slot: int) -> None:
-    """Copy the slot of the unopened streams to the next one, which then stands for the rest of them."""
-    rank = tree.ranks[depth, slot + 1] = tree.ranks[depth, slot]
-    source, target = tree.rows[slot, rank], tree.rows[slot + 1, rank]
-    for n in range(source.shape[2]):
-        tree.status[depth, slot + 1, n] = tree.status[depth, slot, n]
-        tree.energies[slot + 1, rank, n] = tree.energies[slot, rank, n]
-    for m in range(rank, len(source)):
-        for n in range(source.shape[2]):
-            target[m, 0, n], target[m, 1, n] = source[m, 0, n], source[m, 1, n]
+def is_unsettled(status: int) -> bool:
+    """Whether the status is BARRED or CANDIDATE."""
+    return status <= CANDIDATE
+
+
+# The next two functions restate the nulling rule of `beamforming/roles.py`, for partial assignments. A change
+# of that rule must be made here too; tests/baselines/test_partial.py holds the two together.
+#
+#     the rule, for stream j and GBS n                     here
+#     n has the label j                                    DECODER, by `add_decoder`
+#     n has another stream's label                         HAS_NULL, by `add_decoder`
+#     n is available                                       it stays BARRED or CANDIDATE, and is ignored
+#     an available decoder of stream j has backhaul to n   FORWARDED_TO, by `add_decoder`
+#     otherwise                                            HAS_NULL, by `add_forced_nulls`
 
 
 @kernel
-def admit(network: Network, tree: Tree, depth: int, slot: int, gbs: int, most: int) -> None:
-    """Let a GBS decode a stream, and null the others there.
+def add_decoder(
+    stations: Stations, nodes: NodeStack, depth: int, stream: int, gbs: int, max_streams: int
+) -> None:
+    """Let a candidate decode a stream, which opens the stream if need be.
 
-    Dropping a decoder that settles no occupied GBS of its own never lowers a gain. So no group holds both a
-    GBS and one that forwards to it, and an available GBS that forwards to none decodes alone.
+    It also rules out groups with a needless decoder. Dropping a decoder never lowers a gain as long as the
+    stream keeps one and needs no new null, so some best assignment has no such group.
     """
-    if slot == tree.n_open[depth]:
-        if slot + 1 < most:
-            _split_off(tree, depth, slot)
-        tree.n_open[depth] += 1
-    for other in range(n_slots(tree, depth, most)):
-        if other != slot:
-            shield(tree, depth, other, gbs)
-    status, useful = tree.status[depth, slot], network.occupied[gbs]
-    for partner in network.partners[gbs, : network.n_partners[gbs]]:
-        if status[partner] <= ELIGIBLE:
-            status[partner], useful = BARRED if network.occupied[gbs] else COVERED, True
-    for n in range(0 if useful else len(status)):
-        status[n] = BARRED if status[n] == ELIGIBLE else status[n]
-    status[gbs], tree.gains[depth, slot] = MEMBER, STALE
+    if stream == nodes.n_open[depth]:
+        if stream + 1 < max_streams:
+            _copy_unopened(nodes, depth, stream)
+        nodes.n_open[depth] += 1
+    for other in range(n_tracked(nodes, depth, max_streams)):
+        if other != stream:
+            _add_null(nodes, depth, other, gbs)  # even if `other` was forwarded to it
+
+    status = nodes.status[depth, stream]
+    settles_a_gbs = stations.occupied[gbs]  # itself
+    for neighbour in stations.neighbours[gbs, : stations.n_neighbours[gbs]]:
+        if is_unsettled(status[neighbour]):
+            if stations.occupied[gbs]:
+                status[neighbour] = BARRED  # as a decoder it would forward to `gbs`, and make that needless
+            else:
+                status[neighbour] = FORWARDED_TO
+                settles_a_gbs = True
+    if not settles_a_gbs:  # beside any other decoder it would be needless, so it decodes alone
+        for n in range(len(status)):
+            if status[n] == CANDIDATE:
+                status[n] = BARRED
+    status[gbs] = DECODER
+    nodes.gain_bounds[depth, stream] = OUTDATED
 
 
 @kernel
-def best_settler(network: Network, status: np.ndarray, energies: np.ndarray, gbs: int) -> tuple[int, float]:
-    """Of an occupied GBS and those that can forward to it, the eligible one that hears most, or -1.
+def add_forced_nulls(stations: Stations, nodes: NodeStack, depth: int, stream: int) -> None:
+    """Null a stream at each occupied GBS that is barred from it, and to which no candidate can forward it."""
+    status = nodes.status[depth, stream]
+    for n in range(len(status)):
+        if status[n] == BARRED and stations.occupied[n]:
+            may_be_forwarded = False
+            for i in range(stations.n_neighbours[n]):
+                may_be_forwarded |= status[stations.neighbours[n, i]] == CANDIDATE
+            if not may_be_forwarded:
+                _add_null(nodes, depth, stream, n)
 
-    `energies` (N,) is what each GBS's unit channel hears. Also returns that times its strength.
+
+@kernel
+def best_decoder_for(
+    stations: Stations, status: np.ndarray, energies: np.ndarray, gbs: int
+) -> tuple[int, float]:
+    """The best candidate that would settle an occupied GBS by decoding: itself, or one that forwards to it.
+
+    Args:
+        stations: The GBSs.
+        status: (N,) towards one stream.
+        energies: (N,) what each GBS's unit channel receives. Times its strength, that is its gain.
+        gbs: The GBS to settle.
+
+    Returns:
+        The candidate with the highest gain, and that gain. After `add_forced_nulls` there always is one.
     """
-    best, most = (gbs, energies[gbs] * network.strengths[gbs]) if status[gbs] == ELIGIBLE else (-1, -1.0)
-    for i in range(network.n_partners[gbs]):
-        partner = network.partners[gbs, i]
-        if status[partner] == ELIGIBLE and energies[partner] * network.strengths[partner] > most:
-            best, most = partner, energies[partner] * network.strengths[partner]
-    return best, most
+    best = NO_GBS
+    best_gain = -1.0
+    if status[gbs] == CANDIDATE:
+        best = gbs
+        best_gain = energies[gbs] * stations.strengths[gbs]
+    for i in range(stations.n_neighbours[gbs]):
+        sender = stations.neighbours[gbs, i]
+        if status[sender] == CANDIDATE and energies[sender] * stations.strengths[sender] > best_gain:
+            best = sender
+            best_gain = energies[sender] * stations.strengths[sender]
+    return best, best_gain
 
 
 @kernel
-def worst_served(network: Network, status: np.ndarray, energies: np.ndarray) -> tuple[int, float]:
-    """The best settler of the unsettled GBS that is worst off, or -1; and what that settler hears."""
-    worst, least = -1, math.inf
+def bottleneck_decoder(stations: Stations, status: np.ndarray, energies: np.ndarray) -> tuple[int, float]:
+    """Find the unsettled occupied GBS that is hardest to serve: the one whose best decoder gains least.
+
+    Returns that decoder, as in `best_decoder_for`, and its gain; or NO_GBS and infinity if all are settled.
+    """
+    bottleneck = NO_GBS
+    least_gain = math.inf
     for n in range(len(status)):
-        if status[n] <= ELIGIBLE and network.occupied[n]:
-            settler, heard = best_settler(network, status, energies, n)
-            if heard < least:
-                worst, least = settler, heard
-    return worst, least
-
-
-@kernel
-def shield_forsaken(network: Network, tree: Tree, depth: int, slot: int) -> None:
-    """Null a stream at each occupied GBS that can neither decode it nor have it forwarded."""
-    status = tree.status[depth, slot]
-    for n in range(len(status)):
-        if status[n] == BARRED and network.occupied[n]:
-            reachable = False
-            for i in range(network.n_partners[n]):
-                reachable |= status[network.partners[n, i]] == ELIGIBLE
-            if not reachable:
-                shield(tree, depth, slot, n)
-
-
-@kernel
-def group_bound(network: Network, tree: Tree, depth: int, slot: int) -> float:
-    """A bound on an open stream's gain: the worst of the pairs that its weakest decoder is in."""
-    rank, status, strengths = tree.ranks[depth, slot], tree.status[depth, slot], network.strengths
-    rows, energies = tree.rows[slot, rank], tree.energies[slot, rank]
-    least, weakest, n_members = math.inf, 0, 0
-    for n in range(len(status)):
-        if status[n] == MEMBER:
-            n_members += 1
-            if strengths[n] * energies[n] < least:
-                least, weakest = strengths[n] * energies[n], n
-    bound = least
-    for n in range(len(status) if n_members > 1 and least > 0.0 and rank + 1 < len(rows) else 0):
-        if status[n] == MEMBER and n != weakest:
-            real = imaginary = 0.0
-            for m in range(rank, len(rows)):
-                real += rows[m, 0, n] * rows[m, 0, weakest] + rows[m, 1, n] * rows[m, 1, weakest]
-                imaginary += rows[m, 1, n] * rows[m, 0, weakest] - rows[m, 0, n] * rows[m, 1, weakest]
-            cosine = math.sqrt((real * real + imaginary * imaginary) / energies[n] / energies[weakest])
-            bound = min(bound, pair_gain(least, strengths[n] * energies[n], cosine))
-    return bound * MARGIN
+        if is_unsettled(status[n]) and stations.occupied[n]:
+            decoder, gain = best_decoder_for(stations, status, energies, n)
+            if gain < least_gain:
+                bottleneck = decoder
+                least_gain = gain
+    return bottleneck, least_gain

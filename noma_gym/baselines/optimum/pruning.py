@@ -1,4 +1,10 @@
-"""Bounds a partial assignment, and bars the GBSs that are too weak to be part of a better one."""
+"""The bound of the search on labels: a rate that no completion of a node beats, found without any beam.
+
+Each stream gets a bound on its gain. The sum rate rises with every gain, so water-filling over those bounds
+gives a bound on the rate. Read backwards, the same gives each stream a *floor*: a gain that it must exceed if
+the assignment is to beat the target. That bars weak GBSs from decoding, which forces nulls, which lowers the
+gains again.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,131 +12,239 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym._compiled import kernel
+from noma_gym.baselines.optimum.findings import GAIN_BOUND_MARGIN, NATS_PER_BIT
 from noma_gym.baselines.optimum.partial import (
     BARRED,
-    ELIGIBLE,
-    MARGIN,
-    STALE,
-    Network,
-    Tree,
-    group_bound,
-    n_slots,
-    shield_forsaken,
+    CANDIDATE,
+    DECODER,
+    IM,
+    OUTDATED,
+    RE,
+    NodeStack,
+    Stations,
+    add_forced_nulls,
+    n_tracked,
 )
-from noma_gym.beamforming.water_filling import pour
+from noma_gym.beamforming.closed_forms import pair_gain
+from noma_gym.beamforming.water_filling import allocate_power
 
-NATS_PER_BIT = math.log(2.0)
-_HALVINGS = 7
-
-
-class Quest(NamedTuple):
-    """The assignments that one search looks among: those in which so many streams get power."""
-
-    least: int
-    most: int
-    power: float  # W
-    top_gain: float  # no stream gains more
+PRUNED = 0.0  # in place of a bound on the rate, where nothing in the scope can beat the target
+_FLOOR_HALVINGS = 6  # a rough floor will do, since one that is too low only prunes less
+_FLOOR_MARGIN = 1.0 - 1e-12  # rounding must not raise a floor
 
 
-class Outlook(NamedTuple):
-    """(S,) arrays for the current node's streams: the open ones, then the others by falling gain."""
+class SearchScope(NamedTuple):
+    """The assignments that one search covers: those with so many streams, all of which get power.
 
-    gains: np.ndarray  # bounds
-    floors: np.ndarray  # at or below its floor, a stream is part of no better assignment
-    powers: np.ndarray  # scratch
-
-
-@kernel
-def set_floors(outlook: Outlook, count: int, power: float, target: float) -> None:
-    """Fill `floors` for the first `count` of `gains`, which `pour` has just been called on.
-
-    With all powers allowed to go negative, the rate sum(log(level g)) is an upper bound that needs no search
-    for the level, and `target` is in bit/s/Hz.
+    An assignment that leaves a stream without power is no better than the same without that stream, which
+    the search for fewer streams covers.
     """
-    gains, floors = outlook.gains, outlook.floors
-    if count == 1:
-        floors[0] = math.expm1(target * NATS_PER_BIT) / power
-        return
-    # A better assignment's strongest stream gains at least this, which limits the water level.
-    strongest = math.expm1(target * NATS_PER_BIT / count) * count / power
-    driest, level, surplus = 1.0 / (power + 1.0 / strongest), math.inf, 1.0
-    for j in range(count):
-        level = min(level, outlook.powers[j] + 1.0 / gains[j])
-    for j in range(count):
-        surplus *= max(level * gains[j], 1.0)
-    allowed = 2.0**target / surplus * (1.0 - 1e-12)  # the factor by which the rate's exponential may fall
-    for j in range(count):
-        high = max(gains[j], 1.0 / level)
-        others = count * level - 1.0 / high
-        # Below `low` the stream is dry, and the bound turns upwards again.
-        low, floor, top = (
-            max((count - 1) / others, allowed * high / (count / (count - 1)) ** count),
-            0.0,
-            high,
-        )
-        for step in range(_HALVINGS):
-            trial = math.sqrt(low * top) if step else low
-            ratio, factor = (others + 1.0 / trial) / (count * level), trial / high
-            for _ in range(count):
-                factor *= ratio
-            if factor <= allowed:
-                floor = low = trial
-            elif step:
-                top = trial
-            else:
-                break
-        floors[j] = max(floor, driest)
+
+    min_streams: int
+    max_streams: int
+    power: float  # P, in W
+    max_gain: float  # no stream of any assignment gains more
+
+
+class StreamBounds(NamedTuple):
+    """(S,) arrays for the current node: its open streams, then the unopened by falling gain."""
+
+    gains: np.ndarray  # upper bounds
+    powers: np.ndarray  # from water-filling, in W
+    floors: np.ndarray  # with a gain up to its floor, a stream gets no power or the rate misses the target
 
 
 @kernel
-def _unopened_gains(network: Network, tree: Tree, depth: int, quest: Quest, gains: np.ndarray) -> int:
-    """Add to `gains` the best that unopened streams could have; return how many streams there then are."""
-    slot = tree.n_open[depth]
-    rank, status = tree.ranks[depth, slot], tree.status[depth, slot]
-    # Streams have distinct decoders and independent beams.
-    count, room = slot, min(quest.most, slot + tree.rows.shape[2] - rank)
-    for n in range(len(status) if room > slot else 0):
-        gain = min(network.strengths[n] * tree.energies[slot, rank, n] * MARGIN, quest.top_gain)
-        if status[n] == ELIGIBLE and gain > 0.0 and (count < room or gain > gains[count - 1]):
-            count = min(count + 1, room)
-            at = count - 1
-            while at > slot and gains[at - 1] < gain:
-                gains[at], at = gains[at - 1], at - 1
-            gains[at] = gain
-    return count
+def bound_node(
+    stations: Stations, nodes: NodeStack, depth: int, scope: SearchScope, streams: StreamBounds, target: float
+) -> float:
+    """Bound the rate of those completions of a node that beat `target`, in bit/s/Hz, or return PRUNED.
 
-
-@kernel
-def tighten(network: Network, tree: Tree, depth: int, quest: Quest, outlook: Outlook, target: float) -> float:
-    """Draw every conclusion from the need to beat `target`; return a bound on the rate, or 0 if none can."""
-    gains, n_open, bound = outlook.gains, tree.n_open[depth], math.inf
+    It also changes the node, by all that follows from the need to beat `target`, and fills `streams`.
+    """
+    n_open = nodes.n_open[depth]
+    bound = math.inf
     while True:
-        changed = bound == math.inf
-        for slot in range(n_slots(tree, depth, quest.most)):
-            rank = tree.ranks[depth, slot]
-            shield_forsaken(network, tree, depth, slot)
-            changed |= tree.ranks[depth, slot] > rank
-        if not changed:
+        # Add the nulls that barred GBSs force. If they take no dimension, the last round's bound stands.
+        lost_a_dimension = False
+        for stream in range(n_tracked(nodes, depth, scope.max_streams)):
+            rank_before = nodes.ranks[depth, stream]
+            add_forced_nulls(stations, nodes, depth, stream)
+            lost_a_dimension |= nodes.ranks[depth, stream] > rank_before
+        if bound != math.inf and not lost_a_dimension:
             return bound
-        for slot in range(n_open):
-            if tree.gains[depth, slot] == STALE:
-                tree.gains[depth, slot] = min(group_bound(network, tree, depth, slot), quest.top_gain)
-            gains[slot] = tree.gains[depth, slot]
-            if not gains[slot] > 0.0:
-                return 0.0
-        count = _unopened_gains(network, tree, depth, quest, gains) if n_open < quest.most else n_open
-        if count < quest.least:
-            return 0.0
-        bound = pour(gains[:count], quest.power, outlook.powers)
+
+        # Bound each stream's gain.
+        for stream in range(n_open):
+            if nodes.gain_bounds[depth, stream] == OUTDATED:
+                gain_bound = _bound_open_stream(stations, nodes, depth, stream)
+                nodes.gain_bounds[depth, stream] = min(gain_bound, scope.max_gain)
+            streams.gains[stream] = nodes.gain_bounds[depth, stream]
+            if not streams.gains[stream] > 0.0:
+                return PRUNED
+        n_streams = n_open
+        if n_open < scope.max_streams:
+            n_streams = _bound_unopened_streams(stations, nodes, depth, scope, streams.gains)
+        if n_streams < scope.min_streams:
+            return PRUNED
+
+        # Bound the rate.
+        bound = allocate_power(streams.gains[:n_streams], scope.power, streams.powers)
         if bound <= target:
-            return 0.0
-        set_floors(outlook, count, quest.power, target)
-        for j in range(max(n_open, quest.least)):
-            if gains[j] <= outlook.floors[j]:
-                return 0.0
-        for slot in range(n_slots(tree, depth, quest.most)):
-            floor = outlook.floors[slot if slot < n_open else count - 1] if slot < count else math.inf
-            status, energies = tree.status[depth, slot], tree.energies[slot, tree.ranks[depth, slot]]
+            return PRUNED
+
+        # The open streams, and as many more as the scope demands, must each exceed their floor.
+        fill_floors(streams, n_streams, scope.power, target)
+        for stream in range(max(n_open, scope.min_streams)):
+            if streams.gains[stream] <= streams.floors[stream]:
+                return PRUNED
+
+        # A stream gains no more than any decoder's solo gain, so bar the candidates that are too weak.
+        for stream in range(n_tracked(nodes, depth, scope.max_streams)):
+            if stream < n_open:
+                floor = streams.floors[stream]
+            elif n_streams > n_open:  # a new stream does best in the place of the weakest unopened one
+                floor = streams.floors[n_streams - 1]
+            else:  # no more streams can open
+                floor = math.inf
+            status = nodes.status[depth, stream]
+            energies = nodes.energies[stream, nodes.ranks[depth, stream]]
             for n in range(len(status)):
-                if status[n] == ELIGIBLE and network.strengths[n] * energies[n] * MARGIN <= floor:
-                    status[n] = BARRED
+                if status[n] == CANDIDATE:
+                    solo_gain = stations.strengths[n] * energies[n]
+                    if solo_gain * GAIN_BOUND_MARGIN <= floor:
+                        status[n] = BARRED
+
+
+@kernel
+def _bound_open_stream(stations: Stations, nodes: NodeStack, depth: int, stream: int) -> float:
+    """A bound on an open stream's gain.
+
+    One beam must serve all its decoders, so it gains no more than the best beam for any one or two of them.
+    This tries the weakest decoder, alone and paired with each of the others.
+    """
+    status = nodes.status[depth, stream]
+    rank = nodes.ranks[depth, stream]
+    channels = nodes.channels[stream, rank]
+    energies = nodes.energies[stream, rank]
+    n_antennas = len(channels)
+    n_decoders = 0
+    weakest = 0
+    weakest_gain = math.inf
+    for n in range(len(status)):
+        if status[n] == DECODER:
+            n_decoders += 1
+            solo_gain = stations.strengths[n] * energies[n]
+            if solo_gain < weakest_gain:
+                weakest = n
+                weakest_gain = solo_gain
+    bound = weakest_gain
+    # With one dimension left there is only one beam, and pairs tell nothing more.
+    if n_decoders > 1 and weakest_gain > 0.0 and n_antennas - rank > 1:
+        for n in range(len(status)):
+            if status[n] == DECODER and n != weakest:
+                product_re = 0.0
+                product_im = 0.0
+                for m in range(rank, n_antennas):
+                    weakest_re = channels[m, RE, weakest]
+                    weakest_im = channels[m, IM, weakest]
+                    product_re += channels[m, RE, n] * weakest_re + channels[m, IM, n] * weakest_im
+                    product_im += channels[m, IM, n] * weakest_re - channels[m, RE, n] * weakest_im
+                overlap = product_re * product_re + product_im * product_im
+                cosine = math.sqrt(overlap / energies[n] / energies[weakest])
+                bound = min(bound, pair_gain(weakest_gain, stations.strengths[n] * energies[n], cosine))
+    return bound * GAIN_BOUND_MARGIN
+
+
+@kernel
+def _bound_unopened_streams(
+    stations: Stations, nodes: NodeStack, depth: int, scope: SearchScope, gains: np.ndarray
+) -> int:
+    """Append bounds for the unopened streams to the open ones' `gains`. Returns how many there are in all.
+
+    Each new stream needs a decoder of its own, so the k-th best gains no more than the k-th best solo gain
+    among the candidates. Their beams are linearly independent, so each also needs a dimension of its own.
+    """
+    n_open = nodes.n_open[depth]
+    status = nodes.status[depth, n_open]
+    rank = nodes.ranks[depth, n_open]
+    _, _, n_antennas, _, n_gbs = nodes.channels.shape
+    max_streams = min(scope.max_streams, n_open + n_antennas - rank)
+    n_streams = n_open
+    if max_streams <= n_open:
+        return n_streams
+    for n in range(n_gbs):
+        solo_gain = stations.strengths[n] * nodes.energies[n_open, rank, n]
+        gain = min(solo_gain * GAIN_BOUND_MARGIN, scope.max_gain)
+        if status[n] == CANDIDATE and gain > 0.0 and (n_streams < max_streams or gain > gains[n_streams - 1]):
+            # Insert it in falling order. If the list is full, the weakest drops out.
+            n_streams = min(n_streams + 1, max_streams)
+            place = n_streams - 1
+            while place > n_open and gains[place - 1] < gain:
+                gains[place] = gains[place - 1]
+                place -= 1
+            gains[place] = gain
+    return n_streams
+
+
+@kernel
+def fill_floors(streams: StreamBounds, n_streams: int, power: float, target: float) -> None:
+    """Fill the first J = `n_streams` floors, for a `target` in bit/s/Hz.
+
+    `streams.powers` must hold the water-filling of those J gains. Each floor supposes that all the other
+    streams reach their bounds. It is the higher of two gains: one too low to get power, and one too low for
+    the rate.
+    """
+    if n_streams == 1:  # log2(1 + P g) > target
+        streams.floors[0] = math.expm1(target * NATS_PER_BIT) / power
+        return
+
+    # Too low to get power. To beat the target, the strongest stream needs J log2(1 + g P / J) > target. The
+    # water level is at most P + 1 / g for that g, and a stream gets power only if it gains over 1 / level.
+    least_strongest_gain = math.expm1(target * NATS_PER_BIT / n_streams) * n_streams / power
+    unpowered_gain = 1.0 / (power + 1.0 / least_strongest_gain)
+
+    # Too low for the rate. Count a stream without power as gaining 1 / level, which changes nothing. Then
+    #     2^rate = product of level * g_j,    J * level = P + sum of 1 / g_j
+    level = math.inf
+    for j in range(n_streams):
+        level = min(level, streams.powers[j] + 1.0 / streams.gains[j])
+    two_to_the_rate = 1.0
+    for j in range(n_streams):
+        two_to_the_rate *= max(level * streams.gains[j], 1.0)
+    target_factor = 2.0**target / two_to_the_rate * _FLOOR_MARGIN  # 2^rate may shrink by no more than this
+    for j in range(n_streams):
+        gain = max(streams.gains[j], 1.0 / level)
+        others = n_streams * level - 1.0 / gain  # P, plus the sum of 1 / g over the other streams
+        # Bisect for the gain at which the factor meets the target's. Start no lower than where the stream's
+        # power is 0, since `_rate_factor` turns upwards below that. Above it, the level rises by less than
+        # J / (J - 1), which gives a gain that is sure to miss the target.
+        at_no_power = (n_streams - 1) / others
+        sure_to_miss = target_factor * gain / (n_streams / (n_streams - 1)) ** n_streams
+        low = max(at_no_power, sure_to_miss)
+        high = gain
+        if _rate_factor(low, gain, others, level, n_streams) <= target_factor:
+            for _ in range(_FLOOR_HALVINGS):
+                middle = math.sqrt(low * high)
+                if _rate_factor(middle, gain, others, level, n_streams) <= target_factor:
+                    low = middle
+                else:
+                    high = middle
+            streams.floors[j] = max(low, unpowered_gain)
+        else:  # the other streams may beat the target by themselves
+            streams.floors[j] = unpowered_gain
+
+
+@kernel
+def _rate_factor(lower_gain: float, gain: float, others: float, level: float, n_streams: int) -> float:
+    """A bound on the factor by which 2^rate changes when one stream's `gain` falls to `lower_gain`.
+
+        (lower_gain / gain) (new level / level)^J,    J * new level = others + 1 / lower_gain
+
+    That is water-filling in which powers may be negative. It is a relaxation, so it gives no less.
+    """
+    level_ratio = (others + 1.0 / lower_gain) / (n_streams * level)
+    factor = lower_gain / gain
+    for _ in range(n_streams):
+        factor *= level_ratio
+    return factor

@@ -6,86 +6,30 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym._compiled import ZERO, allocating_kernel, kernel
+from noma_gym.baselines.optimum.findings import GAIN_BOUND_MARGIN, NEARLY_IMPLIED
 from noma_gym.beamforming.closed_forms import pair_gain
 from noma_gym.beamforming.null_space import make_reflector, normalise, reflect, squared
 from noma_gym.beamforming.roles import NULLED, write_roles
 
-# Nulls are applied in a fixed order, without pivoting. One that is nearly implied by the others is left
-# out: that can only raise the bound, and it keeps rounding well inside the margin.
-_NEARLY_IMPLIED = 1e-8
-_MARGIN = 1.0 + 1e-7
+# Labels from which `write_roles` tells a set's nulls. It does not matter which other stream a GBS decodes.
+IN_THE_SET = ZERO + 1
+IN_ANOTHER_SET = ZERO + 2
 
 
-class _Work(NamedTuple):
-    """Consecutive sets share most of their nulls, and so most of the levels."""
+class _TableScratch(NamedTuple):
+    """Consecutive sets share most of their nulls, so the projections for one are kept for the next."""
 
-    levels: np.ndarray  # (M + 1, N, M) the channels after each number of nulls
+    projected: (
+        np.ndarray
+    )  # (M + 1, N, M) [rank, n, rank:] is a unit channel in the null space of `rank` nulls
     energies: np.ndarray  # (M + 1, N) their squared norms
     strengths: np.ndarray  # (N,)
     reflectors: np.ndarray  # (M, M)
     group: np.ndarray  # (N,) the set's GBSs
-    rank_before: np.ndarray  # (N,) the nulls that came before each GBS
+    rank_before: np.ndarray  # (N,) the dimensions that the nulls at higher-numbered GBSs have taken
     labels: np.ndarray  # (N,)
     roles: np.ndarray  # (N,)
-    previous: np.ndarray  # (N,) the last set's roles
-
-
-@kernel
-def _weakest_pair(
-    rows: np.ndarray, energy: np.ndarray, rank: int, strengths: np.ndarray, group: np.ndarray, size: int
-) -> float:
-    bound = math.inf
-    for k in range(size):
-        bound = min(bound, strengths[group[k]] * energy[group[k]])
-    for i in range(size if bound > 0.0 and rank + 1 < rows.shape[1] else 0):
-        a = group[i]
-        weaker = strengths[a] * energy[a]
-        for j in range(size if weaker < 2.0 * bound else 0):
-            b = group[j]
-            if j != i and strengths[b] * energy[b] >= weaker:
-                product = 0.0j
-                for m in range(rank, rows.shape[1]):
-                    product += rows[a, m] * rows[b, m].conjugate()
-                if squared(product) * strengths[b] < weaker * energy[a]:  # or a's own beam serves b too
-                    cosine = math.sqrt(squared(product) / (energy[a] * energy[b]))
-                    bound = min(bound, pair_gain(weaker, strengths[b] * energy[b], cosine))
-    return bound
-
-
-@kernel
-def _fill_bounds(
-    work: _Work, occupied: np.ndarray, backhaul: np.ndarray, members: np.ndarray, bounds: np.ndarray
-) -> None:
-    levels, energies, strengths, reflectors, group, rank_before, labels, roles, previous = work
-    n_gbs, n_antennas = levels.shape[1:]
-    for n in range(n_gbs):
-        energies[0, n], labels[n] = 1.0 if strengths[n] > 0.0 else 0.0, 0
-    bounds[0], rank_before[-1] = 0.0, 0
-    for subset in range(1, len(bounds)):
-        size = 0
-        for i in range(len(members)):
-            is_in = subset >> i & 1
-            labels[members[i]], group[size], size = 2 - is_in, members[i], size + is_in
-        write_roles(occupied, backhaul, labels, ZERO + 1, roles)
-        first = n_gbs - 1
-        while subset > 1 and first > 0 and roles[first] == previous[first]:
-            first -= 1
-        rank = rank_before[first]
-        for n in range(first, -1, -1):
-            rank_before[n], previous[n] = rank, roles[n]
-            if roles[n] == NULLED and rank < n_antennas and energies[rank, n] > _NEARLY_IMPLIED:
-                if rank + 1 < n_antennas:
-                    make_reflector(levels[rank], n, rank, reflectors)
-                    before, after = levels[rank], levels[rank + 1]
-                    for row in range(n_gbs):
-                        if row < n or roles[row] != NULLED:
-                            energies[rank + 1, row] = reflect(before, after, row, rank, reflectors)
-                rank += 1
-        bounds[subset] = 0.0
-        if rank < n_antennas:
-            bounds[subset] = _MARGIN * _weakest_pair(
-                levels[rank], energies[rank], rank, strengths, group, size
-            )
+    previous_roles: np.ndarray  # (N,) the last set's
 
 
 @allocating_kernel
@@ -97,16 +41,102 @@ def bound_all_groups(
     The other members count as decoders of other streams. `backhaul` is (N, N), or empty.
     """
     n_gbs, n_antennas = channels.shape
-    levels = np.empty((min(n_gbs, n_antennas) + 1, n_gbs, n_antennas), np.complex128)
-    reals, reflectors = (
-        np.empty((n_gbs + 2, n_gbs), np.float64),
-        np.empty((n_antennas, n_antennas), np.complex128),
-    )
-    integers, roles = np.empty((3, n_gbs), np.int64), np.empty((2, n_gbs), np.int8)
-    work = _Work(
-        levels, reals[1:], reals[0], reflectors, integers[0], integers[1], integers[2], roles[0], roles[1]
+    # Few allocations, because each takes time to run and to compile.
+    reals = np.empty((n_gbs + 2, n_gbs), np.float64)
+    integers = np.empty((3, n_gbs), np.int64)
+    roles = np.empty((2, n_gbs), np.int8)
+    work = _TableScratch(
+        projected=np.empty((min(n_gbs, n_antennas) + 1, n_gbs, n_antennas), np.complex128),
+        energies=reals[1:],
+        strengths=reals[0],
+        reflectors=np.empty((n_antennas, n_antennas), np.complex128),
+        group=integers[0],
+        rank_before=integers[1],
+        labels=integers[2],
+        roles=roles[0],
+        previous_roles=roles[1],
     )
     bounds = np.empty(1 << len(members), np.float64)
-    normalise(channels, noise, levels[0], work.strengths)
+    normalise(channels, noise, work.projected[0], work.strengths)
     _fill_bounds(work, occupied, backhaul, members, bounds)
     return bounds
+
+
+@kernel
+def _fill_bounds(
+    work: _TableScratch, occupied: np.ndarray, backhaul: np.ndarray, members: np.ndarray, bounds: np.ndarray
+) -> None:
+    projected = work.projected
+    energies = work.energies
+    roles = work.roles
+    _, n_gbs, n_antennas = projected.shape
+    for n in range(n_gbs):
+        energies[0, n] = 1.0 if work.strengths[n] > 0.0 else 0.0
+        work.labels[n] = 0
+    work.rank_before[n_gbs - 1] = 0
+    bounds[0] = 0.0  # the empty set
+    for subset in range(1, len(bounds)):
+        # Find the set's decoders and nulls.
+        size = ZERO
+        for i in range(len(members)):
+            is_in = (subset >> i) & 1
+            work.labels[members[i]] = IN_THE_SET if is_in else IN_ANOTHER_SET
+            work.group[size] = members[i]  # the next GBS overwrites one that is not in, which spares a branch
+            size += is_in
+        write_roles(occupied, backhaul, work.labels, IN_THE_SET, roles)
+
+        # Apply the nulls from the last GBS down. High bits change least often, so the work for the previous
+        # set holds as far as the first GBS whose role has changed.
+        first_changed = n_gbs - 1
+        if subset > 1:
+            while first_changed > 0 and roles[first_changed] == work.previous_roles[first_changed]:
+                first_changed -= 1
+        rank = work.rank_before[first_changed]
+        for n in range(first_changed, -1, -1):
+            work.rank_before[n] = rank
+            work.previous_roles[n] = roles[n]
+            if roles[n] == NULLED and rank < n_antennas and energies[rank, n] > NEARLY_IMPLIED:
+                if rank + 1 < n_antennas:
+                    before = projected[rank]
+                    after = projected[rank + 1]
+                    make_reflector(before, n, rank, work.reflectors)
+                    for other in range(n_gbs):
+                        if other < n or roles[other] != NULLED:  # a GBS already nulled is not read again
+                            energies[rank + 1, other] = reflect(before, after, other, rank, work.reflectors)
+                rank += 1
+
+        # Bound the gain in the dimensions that are left.
+        bounds[subset] = 0.0
+        if rank < n_antennas:
+            bound = _weakest_pair(projected[rank], energies[rank], rank, work.strengths, work.group, size)
+            bounds[subset] = GAIN_BOUND_MARGIN * bound
+
+
+@kernel
+def _weakest_pair(
+    channels: np.ndarray, energies: np.ndarray, rank: int, strengths: np.ndarray, group: np.ndarray, size: int
+) -> float:
+    """A bound on the gain of group[:size]: no beam serves all better than the best for any one or two."""
+    _, n_antennas = channels.shape
+    bound = math.inf
+    for i in range(size):
+        bound = min(bound, strengths[group[i]] * energies[group[i]])
+    if bound == 0.0 or n_antennas - rank == 1:  # with one dimension there is only one beam
+        return bound
+    for i in range(size):
+        weak = group[i]
+        weak_gain = strengths[weak] * energies[weak]
+        if weak_gain < 2.0 * bound:  # a pair keeps at least half the weaker gain
+            for j in range(size):
+                strong = group[j]
+                strong_gain = strengths[strong] * energies[strong]
+                if j != i and strong_gain >= weak_gain:
+                    product = 0.0j
+                    for m in range(rank, n_antennas):
+                        product += channels[weak, m] * channels[strong, m].conjugate()
+                    overlap = squared(product)
+                    # A pair costs nothing if the weaker one's own beam serves the stronger too.
+                    if overlap * strengths[strong] < weak_gain * energies[weak]:
+                        cosine = math.sqrt(overlap / (energies[weak] * energies[strong]))
+                        bound = min(bound, pair_gain(weak_gain, strong_gain, cosine))
+    return bound
