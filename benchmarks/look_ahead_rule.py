@@ -40,14 +40,16 @@ def follow_look_ahead(
     free = action_masks[..., :-1]
     may_close = action_masks[..., -1]
     completing = stream[..., [column.FEASIBLE]] + stream[..., [column.ONE_SHORT]] == 0
-    scores = gbs[..., column.PLAN_LEAD] + gain_weight * gbs[..., column.PROSPECT_LEAD]
+    scores = gbs[..., column.PLAN_LEAD] + gain_weight * gbs[..., column.COMPLETED_GAIN_LEAD]
     scores += strength_weight * completing * gbs[..., column.LEADS]
     best = np.where(free, scores, -np.inf).argmax(axis=-1)
     candidate = np.take_along_axis(gbs, best[..., None, None], axis=-2)[..., 0, :]
 
-    growth = np.exp(4 * (candidate[..., column.PROSPECT] - stream[..., column.GAIN]))  # they are ln(gain) / 4
+    growth = np.exp(
+        4 * (candidate[..., column.COMPLETED_GAIN] - stream[..., column.GAIN])
+    )  # they are ln(gain) / 4
     plans_better = stream[..., column.CLOSING_LEAD] > candidate[..., column.PLAN_LEAD]
-    closes = np.where(stream[..., column.CLOSING_SEQUEL] > 0, plans_better, growth < least_growth)
+    closes = np.where(stream[..., column.CLOSING_LAST_STREAM] > 0, plans_better, growth < least_growth)
     closes &= may_close & (stream[..., column.EMPTY] == 0)  # closing an empty stream would end the episode
     closing_action = free.shape[-1]
     return np.where(closes | ~free.any(axis=-1), closing_action, best)

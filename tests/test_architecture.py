@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import importlib
 import re
 import subprocess
@@ -47,6 +48,38 @@ def test_imports_run_one_way():
         return layer({"toolkit": "envs", "__main__": "cli"}.get(parts[0], parts[0]))
 
     assert [(user, used) for user, used in imports() if level(used) > level(user)] == []
+
+
+def test_no_files_import_each_other_in_a_circle():
+    """Imports inside functions and those for type checking count too."""
+    paths = {}
+    for package in (PACKAGE, Path(noma_agents.__file__).parent):
+        for path in package.rglob("*.py"):
+            name = ".".join(path.relative_to(package.parent).with_suffix("").parts)
+            paths[name.removesuffix(".__init__")] = path
+    graph = {}
+    for user, path in paths.items():
+        homes = {name if name in paths else name.rpartition(".")[0] for name in imported_names(path)}
+        graph[user] = homes & paths.keys()
+    assert sum(map(len, graph.values())) > 2 * len(graph)
+    graphlib.TopologicalSorter(graph).prepare()  # raises CycleError, which names the circle
+
+
+def files_that_call(*functions):
+    """The files of the package with a call to a function or a method of one of these names."""
+    return {
+        path.relative_to(PACKAGE).as_posix()
+        for path in MODULES
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Call) and ast.unparse(node.func).rpartition(".")[2] in functions
+    }
+
+
+def test_each_step_of_the_physics_has_one_door():
+    assert files_that_call("links") == {"scenarios/network.py"}  # the propagation model
+    assert files_that_call("InstanceBatch") == {"instance.py", "scenarios/assembly.py"}
+    assert files_that_call("solve_labels") == {"beamforming/solve.py", "beamforming/outcome.py"}
+    assert files_that_call("solve", "solve_batch") == {"beamforming/convex.py"}  # which calls cvxpy's
 
 
 def test_shared_code_imports_no_task():

@@ -12,8 +12,6 @@ from noma_gym.instance import Instance, as_batch
 # Choosing needs no proof, so gains come from the local solver alone, with no branch and bound.
 UNPROVED_TOLERANCE = 1e-2
 UNPROVED_MAX_NODES = 0
-TOLERANCE = UNPROVED_TOLERANCE  # RENAMED
-MAX_NODES = UNPROVED_MAX_NODES  # RENAMED
 
 
 class Scorer:

@@ -52,9 +52,6 @@ def allocate_power(gains: np.ndarray, power: float, powers: np.ndarray) -> float
     return nats * _BITS_PER_NAT
 
 
-pour = allocate_power  # RENAMED
-
-
 @entry_kernel
 def _allocate_rows(gains: np.ndarray, power: np.ndarray, powers: np.ndarray, rates: np.ndarray) -> None:
     for row in range(len(gains)):

@@ -14,7 +14,6 @@ import numpy as np
 from noma_gym._compiled import entry_kernel, kernel
 
 RngState = Any  # uint64; a kernel cannot change it in place, so each `next_` returns the new one first
-State = RngState  # RENAMED
 
 # Each random part of a draw has its own stream, so switching one on leaves the others as they were.
 POSITION, HEADING, USERS, SCATTERING, LINE_OF_SIGHT, SHADOWING, OCCUPANCY, FILE_ROW = range(8)

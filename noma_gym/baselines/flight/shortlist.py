@@ -8,7 +8,13 @@ from noma_gym._validation import real_number, whole_number
 from noma_gym.baselines.flight.labellings import labellings_of
 from noma_gym.baselines.local_search import local_search
 from noma_gym.baselines.optimum import optimal
-from noma_gym.baselines.searching import MAX_NODES, TOLERANCE, Scorer, after_steps, moves_and_swaps
+from noma_gym.baselines.searching import (
+    UNPROVED_MAX_NODES,
+    UNPROVED_TOLERANCE,
+    Scorer,
+    after_steps,
+    moves_and_swaps,
+)
 from noma_gym.instance import as_batch
 from noma_gym.scenarios.flight.slots import Slot, as_slot
 
@@ -66,7 +72,7 @@ def shortlist(slot: Slot, cost_share: float, size: int) -> Shortlist:
 def _every_labelling(slot: Slot) -> Shortlist:
     batch = as_batch(slot)
     table = labellings_of(batch, slot.n_streams)
-    gains, _ = table.gains(batch, 0, TOLERANCE, MAX_NODES)
+    gains, _ = table.gains(batch, 0, UNPROVED_TOLERANCE, UNPROVED_MAX_NODES)
     rates = table.rates(gains, slot.power)
     return Shortlist(labels=table.labels, rates=rates, handovers=slot.handovers(table.labels))
 

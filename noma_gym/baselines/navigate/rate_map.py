@@ -3,7 +3,7 @@
 import numpy as np
 
 from noma_gym.baselines.optimum.optimal import Optima, find_optima
-from noma_gym.baselines.searching import MAX_NODES, TOLERANCE
+from noma_gym.baselines.searching import UNPROVED_MAX_NODES, UNPROVED_TOLERANCE
 from noma_gym.beamforming.outcome import Transmitter
 from noma_gym.instance import InstanceBatch
 from noma_gym.scenarios.keys import validation_keys
@@ -12,7 +12,8 @@ from noma_gym.scenarios.navigate.setting import MissionSetting
 
 MAX_SAMPLES = 10_000
 _AT_ONCE = 2**18  # entries of channel matrices
-_WITHOUT_PROOF = Transmitter(tolerance=TOLERANCE, max_nodes=MAX_NODES)  # the samples are far noisier
+# A proof would be wasted, since the samples are far noisier than the solver's error.
+_WITHOUT_PROOF = Transmitter(tolerance=UNPROVED_TOLERANCE, max_nodes=UNPROVED_MAX_NODES)
 
 
 def best_rewards(

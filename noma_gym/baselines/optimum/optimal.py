@@ -9,7 +9,7 @@ from noma_gym._validation import whole_number
 from noma_gym.baselines.optimum.strategy import MAX_SETS, Search
 from noma_gym.baselines.searching import UNPROVED_MAX_NODES, by_falling_share, stream_cap
 from noma_gym.beamforming.group_gains import TOLERANCE, check_accuracy
-from noma_gym.beamforming.solve import solve_labels
+from noma_gym.beamforming.outcome import Transmitter
 from noma_gym.instance import Instance, InstanceBatch, as_batch
 
 _LEAST_SEARCH_TOLERANCE = 5e-10  # keeps the search clear of its own margins for rounding
@@ -124,19 +124,18 @@ def find_optima(
 
     # The proof is done, so the local solver will do wherever it reaches the rate that the search did.
     highest_label = int(found.labels.max(initial=0))
-    solved = solve_labels(batch, found.labels, highest_label, half, UNPROVED_MAX_NODES, n_threads)
-    labels = by_falling_share(found.labels, solved.rates)
-    rates = solved.sum_rate
+    unproved = Transmitter(tolerance=half, max_nodes=UNPROVED_MAX_NODES, n_threads=n_threads)
+    outcome = unproved.outcome(batch, found.labels, highest_label)
+    labels = by_falling_share(found.labels, outcome.rates)
+    rates = outcome.sum_rate
 
     # Solve in full where it fell short, or where a silent stream, whose decoders cost nulls, was dropped.
     fell_short = rates < found.rates * (1 - half / 2)
     dropped_a_stream = ((labels == 0) & (found.labels > 0)).any(axis=1)
     rows = np.flatnonzero(dropped_a_stream | fell_short)
     if len(rows):
-        again = solve_labels(
-            batch.take(rows), labels[rows], int(labels.max()), half / 2, max_nodes, n_threads
-        )
-        rates[rows] = again.sum_rate
+        in_full = Transmitter(tolerance=half / 2, max_nodes=max_nodes, n_threads=n_threads)
+        rates[rows] = in_full.outcome(batch.take(rows), labels[rows], int(labels.max())).sum_rate
 
     bounds = found.bounds.max(axis=1)  # over the numbers of streams
     return Optima(

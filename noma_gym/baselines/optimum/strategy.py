@@ -19,9 +19,9 @@ from noma_gym.baselines.searching import UNPROVED_MAX_NODES, capped
 from noma_gym.baselines.single_stream import single_stream
 from noma_gym.beamforming.counting import record_solver_calls
 from noma_gym.beamforming.multicast import DEFAULT_BUDGET
+from noma_gym.beamforming.outcome import Transmitter
 from noma_gym.beamforming.roles import links_of
 from noma_gym.beamforming.solution import SolutionBatch
-from noma_gym.beamforming.solve import solve_labels
 from noma_gym.dof import most_streams
 from noma_gym.instance import InstanceBatch
 from noma_gym.scenarios.occupancy import backhaul_links
@@ -213,9 +213,10 @@ class Search:
         return min(self._n_streams, self._generic_streams.item(row))
 
     def _solved(self, batch: InstanceBatch, labels: np.ndarray, max_nodes: int | None) -> SolutionBatch:
-        return solve_labels(
-            batch, labels, int(labels.max()), self._given.tolerance, max_nodes, self._n_threads
+        transmitter = Transmitter(
+            tolerance=self._given.tolerance, max_nodes=max_nodes, n_threads=self._n_threads
         )
+        return transmitter.outcome(batch, labels, int(labels.max())).designed
 
     def _offer(self, rows: np.ndarray, solved: SolutionBatch) -> None:
         """Keep those of the solutions, one for each of `rows`, that are the best so far."""

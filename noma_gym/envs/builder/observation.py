@@ -60,9 +60,6 @@ CORRELATIONS = 1  # starts three, one for each table of projections
 IN_COMPLETION = 4  # look-ahead: the second GBS is in the completion of the first
 N_PAIR_FEATURES = 5
 
-PROSPECT = COMPLETED_GAIN  # RENAMED
-PROSPECT_LEAD = COMPLETED_GAIN_LEAD  # RENAMED
-CLOSING_SEQUEL = CLOSING_LAST_STREAM  # RENAMED
 
 # Scales that bring typical values to about 1. Trained agents depend on every one of them.
 _TYPICAL_BITS = 4.0  # bit/s/Hz of one stream

@@ -11,6 +11,7 @@ from noma_gym._batches import overwritten
 from noma_gym._validation import numeric_array, require, whole_number
 from noma_gym.beamforming.outcome import Outcome
 from noma_gym.beamforming.solution import Solution
+from noma_gym.envs.core.episodes import StepwiseEpisodes
 from noma_gym.envs.core.game import Game, Played, Values, blank_rates, rate_values
 from noma_gym.instance import ONLY_ROW, Instance, InstanceBatch
 from noma_gym.scenarios import make_scenario
@@ -19,7 +20,7 @@ from noma_gym.scenarios import make_scenario
 class StepwiseGame(Game):
     """Its episodes end at different times. A subclass sets the two spaces, and makes the `episodes`."""
 
-    episodes: Any
+    episodes: StepwiseEpisodes
 
     def __init__(self, reward: str, options: dict[str, Any]) -> None:
         if reward not in ("dense", "sparse"):
@@ -29,8 +30,8 @@ class StepwiseGame(Game):
         self._n_streams = min(self.scenario.n_gbs, self.scenario.n_antennas)
 
     @abstractmethod
-    def new_episodes(self, batch: InstanceBatch) -> Any:
-        """What plays the moves. It has the attributes and methods of the builder's `BuildEpisodes`."""
+    def new_episodes(self, batch: InstanceBatch) -> StepwiseEpisodes:
+        """What plays the moves on these draws."""
 
     def begin(self, batch: InstanceBatch) -> None:
         self.batch = batch

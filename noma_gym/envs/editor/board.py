@@ -1,1 +1,0 @@
-"""MOVED TO noma_gym.envs.editor.moves"""
