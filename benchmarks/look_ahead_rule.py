@@ -33,8 +33,8 @@ def follow_look_ahead(
     The candidate is the free GBS with the best plan lead, plus `gain_weight` times its gain's lead. While
     gains come from greedy completions, `strength_weight` times its strength's lead counts too.
 
-    The stream closes instead if closing has the better plan. Where closing shows no sequel the plans cannot
-    be compared, so it closes unless the candidate multiplies its gain by `least_growth`.
+    The stream closes instead if closing has the better plan. Where closing shows no last stream the plans
+    cannot be compared, so it closes unless the candidate multiplies its gain by `least_growth`.
     """
     stream, gbs, _ = split_observation(observation)
     free = action_masks[..., :-1]

@@ -118,7 +118,8 @@ def main() -> None:
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
 
-    names = [name for name in (PROGRAMS if arguments.cold else WORKLOADS) if arguments.only in name]
+    known = PROGRAMS if arguments.cold else WORKLOADS
+    names = [name for name in known if arguments.only in name]
     time_all = time_programs if arguments.cold else time_workloads
     rounds = time_all([HERE.parent, arguments.other.resolve()], names, arguments.rounds)
     print(f"{'':34} {'this, s':>9} {'other, s':>9} {'ratio':>6}")

@@ -13,7 +13,8 @@ ZONE = {"type": "Polygon", "coordinates": [[[430, -130], [610, -90], [590, 90], 
 ENDS = {"start_x_m": 0, "start_y_m": 0, "goal_x_m": 1000, "goal_y_m": 0}
 
 with tempfile.TemporaryDirectory() as folder:
-    (zones := Path(folder, "zones.geojson")).write_text(json.dumps(ZONE))
+    zones = Path(folder, "zones.geojson")
+    zones.write_text(json.dumps(ZONE))
     options = ENDS | {"no_fly_zones": zones, "no_fly_unit": "m", "render_mode": "rgb_array"}
     env = gym.make("noma_gym:NomaUavNavigate-v0", association="optimal", **options)
 env.reset(seed=1)

@@ -8,14 +8,15 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse, FancyBboxPatch, Polygon
 
 COLOURS = {1: "#0072B2", 2: "#D55E00"}
-INK, GREY = "#222222", "#6b6b6b"
+INK = "#222222"
+GREY = "#6b6b6b"
 LABELS = (1, 1, 2, 2)
 MASTS = [np.array([x, 2.3]) for x in (1.6, 4.4, 7.6, 10.4)]
 ARRAY = np.array([6.0, 5.35])
 
 
 def draw_uav(axes: Axes) -> None:
-    x, y = ARRAY[0], ARRAY[1] + 0.4
+    x, y = ARRAY + np.array([0, 0.4])
     axes.add_patch(FancyBboxPatch((x - 0.35, y), 0.7, 0.15, boxstyle="round,pad=0.06", color=INK))
     axes.plot([x - 0.8, x - 0.8, x + 0.8, x + 0.8], [y + 0.3, y + 0.1, y + 0.1, y + 0.3], color=INK, lw=2)
     for side in (-0.8, 0.8):
@@ -45,7 +46,8 @@ def draw_links(axes: Axes, top: np.ndarray, label: int) -> None:
     along = top - ARRAY
     across = np.array([-along[1], along[0]]) / np.linalg.norm(along) * np.sign(along[0])
     share = np.linspace(0, 1, 200)[:, None]
-    middle, width = ARRAY + 0.97 * share * along, 0.5 * share * np.sqrt(1 - share)
+    middle = ARRAY + 0.97 * share * along
+    width = 0.5 * share * np.sqrt(1 - share)
     lobe = np.vstack([middle + width * across, (middle - width * across)[::-1]])
     axes.add_patch(Polygon(lobe, color=COLOURS[label], alpha=0.55, lw=0))
     null = ARRAY + 0.9 * along + 0.45 * across

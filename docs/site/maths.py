@@ -14,7 +14,8 @@ def on_page_content(content, page, config, files):
     converter = LatexToMathML()
 
     def typeset(found):
-        tag, latex = found[1], html.unescape(found[2])
+        tag, escaped = found.groups()
+        latex = html.unescape(escaped)
         try:
             formula = converter.convert_with_local_state(latex, displaystyle=tag == "div")
         except LatexError as error:

@@ -61,7 +61,9 @@ def on_files(files, config):
 
 def on_page_markdown(markdown, page, config, files):
     def to_page(found):
-        for ending in (".md", "/index.md") if found["link"] else ():
+        if not found["link"]:
+            return found[0]
+        for ending in (".md", "/index.md"):
             if target(page.file.src_uri, found[0]) + ending in files.src_uris:
                 return found[0].rstrip("/") + ending
         return found[0]

@@ -25,7 +25,8 @@ def exported_names():
 def modules(*others):
     """For each module, its public names and where each is defined. A name stands at its shortest path."""
     names = {*exported_names(), *(tuple(name.rsplit(".", 1)) for name in others)}
-    found, seen = {}, set()
+    found = {}
+    seen = set()
     for module, name in sorted(names, key=lambda pair: (pair[0].count("."), pair)):
         value = getattr(importlib.import_module(module), name)
         # The definition is named, since `noma_gym.baselines.greedy` is both a module and its function.

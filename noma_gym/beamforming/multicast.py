@@ -173,8 +173,9 @@ def resumed_gain(
     At a local optimum the beam is w = sum(mu_k u_k^H) over the decoders. The multipliers mu need no basis, so
     they give a start in any other null space.
 
-    `project` must have posed `roles` (N,). `multipliers` (N,) come from `write_multipliers`; if they are
-    empty or 0, it starts afresh. Returns a gain that some beam reaches, and its number of active constraints.
+    `roles` (N,) must have been posed as `project` does. `multipliers` (N,) come from `write_multipliers`; if
+    they are empty or 0, it starts afresh. Returns a gain that some beam reaches, and its number of active
+    constraints.
     """
     for m in range(n_dims):
         problem.point[m] = 0.0j

@@ -95,8 +95,9 @@ def reflect(source: np.ndarray, target: np.ndarray, row: int, column: int, refle
 def project(scratch: Scratch, roles: np.ndarray, users: np.ndarray) -> tuple[int, int, int]:
     """Pose the stream with `roles` (N,) in its null space, by Householder QR with pivoting.
 
-    `normalise` must have filled `scratch`. Returns K, the rank of the nulled GBSs' channels, and d, which is
-    0 if some decoder cannot be reached. Otherwise users[:K, :d] are the u_k, and scratch.reach[:K] is filled.
+    `scratch` must hold the `units` and `strengths` that `normalise` gives. Returns K, the rank of the nulled
+    GBSs' channels, and d, which is 0 if some decoder cannot be reached. Otherwise users[:K, :d] are the u_k,
+    and scratch.reach[:K] is filled.
     """
     units = scratch.units
     rows = scratch.rows

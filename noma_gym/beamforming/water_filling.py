@@ -25,20 +25,20 @@ def allocate_power(gains: np.ndarray, power: float, powers: np.ndarray) -> float
     for j in range(len(gains)):
         strongest = max(strongest, gains[j])
 
-    # The floors 1 / g_j and the level count from the lowest floor, or rounding would lose a small budget.
-    floors = powers  # until the level is known
+    # The bases 1 / g_j and the level count from the lowest base, or rounding would lose a small budget.
+    bases = powers  # until the level is known
     for j in range(len(gains)):
-        floors[j] = (strongest - gains[j]) / strongest / gains[j] if gains[j] > 0.0 else math.inf
+        bases[j] = (strongest - gains[j]) / strongest / gains[j] if gains[j] > 0.0 else math.inf
 
-    # mu = (P + the sum of the floors under it) / their number. From above, it falls until they stay the same.
+    # mu = (P + the sum of the bases under it) / their number. From above, it falls until they stay the same.
     level = power
     n_active = 0
     for _ in range(len(gains) + 1):
         total = power
         n_under = 0
         for j in range(len(gains)):
-            if floors[j] <= level:
-                total += floors[j]
+            if bases[j] <= level:
+                total += bases[j]
                 n_under += 1
         if n_under in (0, n_active):
             break
@@ -47,7 +47,7 @@ def allocate_power(gains: np.ndarray, power: float, powers: np.ndarray) -> float
 
     nats = 0.0
     for j in range(len(gains)):
-        powers[j] = max(level - floors[j], 0.0)
+        powers[j] = max(level - bases[j], 0.0)
         nats += math.log1p(powers[j] * gains[j])
     return nats * _BITS_PER_NAT
 

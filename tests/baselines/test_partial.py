@@ -40,7 +40,7 @@ def random_descent(instance, max_streams, rng):
         backhaul=links_of(batch),
         noma=True,
         tolerance=1e-6,
-        max_nodes=0,
+        max_beam_nodes=0,
     )
     stations = partial.Stations(
         strengths=np.empty(batch.n_gbs),

@@ -33,7 +33,7 @@ def searched(instance, method, n_streams):
     """What one search finds with no help from the other: the rate of its answer, and its bound."""
     search = Search(as_batch(instance), n_streams, noma=True, tolerance=5e-7, max_nodes=None, n_threads=1)
     if method == "labels":
-        assert search.branch_on_labels(ONLY, np.array([10**7])).finished.all()
+        assert search.branch_on_labels(ONLY, np.array([10**7])).exhausted.all()
     else:
         search.pack_subsets(ONLY, np.zeros(1))
     labels = search.findings.labels[0]

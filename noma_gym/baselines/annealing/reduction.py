@@ -3,6 +3,8 @@
 Let R be the inverse of G + eI, where G is the Gram matrix of all unit channels. Signals y that are 0 outside
 a set F cost the power y^H R_FF y. So with R_FF = L L^H, the columns of L^-H are the signals of orthonormal
 beams. A pivot near 1 / e marks a column that no real beam gives, and it is left out.
+
+The ridge e lets the nulls leak a little, so on nearly dependent channels a gain from here can be too high.
 """
 
 import math

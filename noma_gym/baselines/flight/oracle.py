@@ -16,7 +16,7 @@ from noma_gym.beamforming.group_gains import TOLERANCE, check_accuracy
 from noma_gym.scenarios.flight.handover import count_handovers, roles_before
 from noma_gym.scenarios.flight.slots import Flight
 
-MAX_GBS = 12
+MAX_ORACLE_GBS = 12
 MAX_LABELLINGS = 2**21
 MAX_CELLS = 2**28  # labellings x slots
 
@@ -43,10 +43,11 @@ def oracle_refusal(n_gbs: int, n_streams: int, n_slots: int, perfect_knowledge: 
     if not perfect_knowledge:
         return "the oracle needs perfect channel knowledge: no estimation error and no feedback delay"
     n_labellings = (n_streams + 1) ** n_gbs
-    if n_gbs > MAX_GBS or n_labellings > MAX_LABELLINGS or n_labellings * n_slots > MAX_CELLS:
+    if n_gbs > MAX_ORACLE_GBS or n_labellings > MAX_LABELLINGS or n_labellings * n_slots > MAX_CELLS:
         return (
-            f"the oracle takes at most {MAX_GBS} GBSs, {MAX_LABELLINGS:,} labellings and {MAX_CELLS:,} "
-            f"labellings x slots, but this flight has {n_streams + 1}^{n_gbs} labellings and {n_slots} slots"
+            f"the oracle takes at most {MAX_ORACLE_GBS} GBSs, {MAX_LABELLINGS:,} labellings and "
+            f"{MAX_CELLS:,} labellings x slots, but this flight has {n_streams + 1}^{n_gbs} labellings and "
+            f"{n_slots} slots"
         )
     return None
 

@@ -25,11 +25,16 @@ class SearchInput(NamedTuple):
     backhaul: np.ndarray  # (B, N, N) bool, or empty
     noma: bool  # whether occupied GBSs may decode
     tolerance: float  # an assignment is worth finding if it beats the best so far by this, relatively
-    max_nodes: int  # the solver's budget for one stream's beam
+    max_beam_nodes: int  # the solver's budget for one stream's beam
 
 
 class Findings(NamedTuple):
-    """What is known of each instance. Column j of S is about assignments that give power to j + 1 streams."""
+    """What is known of each instance.
+
+    Column j of S is about assignments that give power to j + 1 streams. The search on labels lets one column
+    stand for all the numbers that generic channels cannot carry, and puts 0 in the columns after it. So the
+    highest entry of a row always bounds every assignment.
+    """
 
     labels: np.ndarray  # (B, N) the best so far
     rates: np.ndarray  # (B,) what real beams reach with them, in bit/s/Hz

@@ -1,10 +1,15 @@
 """The search on labels: branch and bound on who decodes what. It suits many GBSs with few antennas.
 
-Each number of streams has a depth-first search of its own. A node is a partial assignment, and it splits on
-whether one GBS decodes one stream. The *target* is the rate that an assignment must beat to be of interest:
-the best so far, plus the tolerance. `_search` takes each node through these steps:
+A GBS's label is the stream that it decodes, counted from 1, or 0. A stream's index is its label less 1. A GBS
+is *available* if it has no terrestrial user. Shapes have B instances, S numbers of streams and D depths.
 
-    bound     Bound the rate of all its completions, and drop the node if they cannot beat the target.
+Each number of streams has a depth-first search of its own, up to the most that generic channels can carry,
+and one more search covers all higher numbers. A node is a partial assignment, and it splits on whether one
+GBS decodes one stream. The *target* is the rate that an assignment must beat to be of interest: the best so
+far, plus the tolerance. `_search` takes each node through these steps:
+
+    bound     Bar the candidates that are too weak to beat the target, and add the nulls that this forces.
+              Bound the rate of the completions that are left, and drop the node if that misses the target.
     choose    Pick the GBS and stream to split on. If the node already makes an assignment, solve its beams.
     record    Keep that assignment if it is the best so far, which raises the target.
     branch    Go down into one side of the split, and leave the other for later.
@@ -34,14 +39,14 @@ from noma_gym.baselines.optimum.partial import (
     NodeStack,
     Stations,
     add_decoder,
-    bottleneck_decoder,
+    bottleneck_candidate,
     load_stations,
     n_tracked,
     new_stack,
     push_copy,
     write_root,
 )
-from noma_gym.baselines.optimum.pruning import SearchScope, StreamBounds, bound_node
+from noma_gym.baselines.optimum.pruning import SearchScope, StreamBounds, tighten_and_bound
 from noma_gym.beamforming.water_filling import allocate_power
 from noma_gym.beamforming.workspace import workspace
 
@@ -51,13 +56,15 @@ _RATE_TO_GAIN_MARGIN = 1.0 + 1e-11  # for rounding, where a bound on a rate is t
 class LabelPass(NamedTuple):
     """One pass over some instances: how hard to search each column of `Findings.bounds`."""
 
-    # The most streams that generic channels could carry. Only dependent channels allow more, so a single
-    # search, in the next column, covers all higher numbers.
+    # The most streams that generic channels could carry. Only dependent channels allow more, so the one
+    # search in the column with this index covers all higher numbers.
     generic_streams: np.ndarray  # (B,)
     budgets: np.ndarray  # (B, S) the most nodes to visit; 0 skips the search
     min_targets: np.ndarray  # (B, S) a target above the best rate proves a looser bound, but sooner
-    finished: np.ndarray  # (B, S) bool, set by the search: whether nothing is left to visit
-    scouting: bool  # take local optima for the best beams, which finds good labels quickly and proves nothing
+    # Set by the search: whether nothing is left to visit. That alone is no proof, since a beam may have been
+    # left unproved, or the target raised. Only `Findings.bounds` says what is proved.
+    exhausted: np.ndarray  # (B, S) bool
+    scouting: bool  # treat locally best beams as the best, which finds good labels quickly and proves nothing
 
 
 class _PendingSides(NamedTuple):
@@ -94,16 +101,16 @@ def search_labels(given_fields: tuple, pass_fields: tuple, findings_fields: tupl
         n_neighbours=np.empty(n_gbs, np.int64),
     )
     reals = np.empty((5, n_gbs), np.float64)  # one allocation compiles sooner than five; S is at most N
-    streams = StreamBounds(gains=reals[0], powers=reals[1], floors=reals[2])
+    streams = StreamBounds(gain_bounds=reals[0], powers=reals[1], floors=reals[2])
     solver = NodeSolver(
         problem=problem,
         scratch=scratch,
         roles=np.empty(n_gbs, np.int8),
         beam=np.empty(n_antennas, np.complex128),
         received=reals[3],
-        gains=reals[4],
+        reached_gains=reals[4],
         tolerance=given.tolerance,
-        max_nodes=given.max_nodes,
+        max_beam_nodes=given.max_beam_nodes,
         scouting=this_pass.scouting,
     )
 
@@ -113,8 +120,8 @@ def search_labels(given_fields: tuple, pass_fields: tuple, findings_fields: tupl
         generic_streams = this_pass.generic_streams[row]
         for column in range(min(generic_streams + 1, n_columns)):
             if findings.bounds[row, column] <= findings.rates[row] * (1.0 + given.tolerance):
-                this_pass.finished[row, column] = True
-            if this_pass.budgets[row, column] > 0 and not this_pass.finished[row, column]:
+                this_pass.exhausted[row, column] = True
+            if this_pass.budgets[row, column] > 0 and not this_pass.exhausted[row, column]:
                 n_streams = column + 1
                 # Any stream could be sent alone with no more nulls. So the bound on the rate of one stream,
                 # log2(1 + P g), limits the gain g of every stream.
@@ -144,13 +151,14 @@ def _search(
 ) -> None:
     """Search below the root of `nodes`, and update that `row` and `column` of `findings`."""
     target = max(findings.rates[row] * (1.0 + solver.tolerance), this_pass.min_targets[row, column])
-    # The highest bound on any assignment solved. It ends above the target only if a beam was left unproved.
+    # The highest bound on any leaf whose beams were sought. Rounding aside, it ends above the target only if
+    # a beam was left unproved.
     solved_bound = 0.0
     depth = ZERO
     for _ in range(this_pass.budgets[row, column]):
         # Bound.
         findings.n_bounded[row] += 1
-        bound = bound_node(stations, nodes, depth, scope, streams, target)
+        bound = tighten_and_bound(stations, nodes, depth, scope, streams, target)
 
         # Choose, and solve the assignment that the node makes, if any.
         status = nodes.status[depth]
@@ -163,26 +171,28 @@ def _search(
             gbs, gain_bound = solve_only_stream(stations, solver, status[stream], streams.floors[stream])
             nodes.gain_bounds[depth, stream] = min(nodes.gain_bounds[depth, stream], gain_bound)
             bound = min(bound, math.log1p(scope.power * gain_bound) / NATS_PER_BIT)
-            if gbs == NO_GBS:
+            is_leaf = gbs == NO_GBS  # solved, or given up with a gain of 0, which sets no record
+            if is_leaf:
                 assignment_bound = bound
         elif bound > target:
             stream, gbs, open_streams_settled = _choose_split(stations, nodes, depth, scope, streams)
             if open_streams_settled and n_open >= scope.min_streams:
-                # More decoders could only lower these streams' gains. The node splits only to add a stream.
+                # More decoders could only lower these streams' gains, so solve them as they are. The node may
+                # still split, but only to add a stream.
                 assignment_bound = solve_settled_streams(solver, status, n_open, scope, streams, target)
 
         # Record.
         if assignment_bound > target:
             solved_bound = max(solved_bound, assignment_bound)
-            rate = allocate_power(solver.gains[:n_open], scope.power, streams.powers)
+            rate = allocate_power(solver.reached_gains[:n_open], scope.power, streams.powers)
             if rate > findings.rates[row]:
                 write_labels(stations, solver, status, streams.powers[:n_open], findings.labels[row])
                 findings.rates[row] = rate
                 target = max(target, rate * (1.0 + solver.tolerance))
 
         if gbs != NO_GBS:
-            # Branch. The likelier side goes first, on a copy of the node: an available GBS decodes if there
-            # may be several streams, and any other GBS is barred.
+            # Branch. The side that more often holds the best assignment goes first, on a copy of the node.
+            # That is "it decodes" for an available GBS when there may be several streams, and else "barred".
             decodes = scope.max_streams > 1 and not stations.occupied[gbs]
             pending.stream[depth] = stream
             pending.gbs[depth] = gbs
@@ -209,12 +219,13 @@ def _search(
 
     if not solver.scouting:
         # The best assignment in the scope was pruned, so it does not beat the target; or it was solved; or
-        # the budget ran out first, and it lies below the latest split at depth 0.
-        finished = depth < 0
-        unvisited_bound = 0.0 if finished else pending.bound[0]
+        # the budget ran out first. A second side takes its parent's depth, so every unvisited node descends
+        # from the latest split at depth 0, whose bound then covers it.
+        exhausted = depth < 0
+        unvisited_bound = 0.0 if exhausted else pending.bound[0]
         proved_bound = max(unvisited_bound, target, solved_bound)
         findings.bounds[row, column] = min(findings.bounds[row, column], proved_bound)
-        this_pass.finished[row, column] = finished
+        this_pass.exhausted[row, column] = exhausted
 
 
 @kernel
@@ -223,8 +234,8 @@ def _choose_split(
 ) -> tuple[int, int, bool]:
     """Choose a stream and a candidate such that both sides of the split are likely to lower the bound.
 
-    A weak candidate that would settle an occupied GBS does that. If it decodes, the stream gains no more than
-    it does. If it is barred, the stream needs a null or a decoder that is weaker still.
+    So it takes a weak candidate that is the best hope of some unsettled GBS. If that decodes, the stream
+    gains no more than it does. If it is barred, the stream needs a null or a decoder that is weaker still.
 
     On the index of the unopened streams, the two sides are: the candidate opens a new stream; or it decodes
     none of the streams that are still unopened.
@@ -240,14 +251,15 @@ def _choose_split(
     open_streams_settled = True
     for stream in range(n_tracked(nodes, depth, scope.max_streams)):
         rank = nodes.ranks[depth, stream]
-        gbs, solo_gain = bottleneck_decoder(
+        gbs, solo_gain = bottleneck_candidate(
             stations, nodes.status[depth, stream], nodes.energies[stream, rank]
         )
         if gbs != NO_GBS:
             if stream < n_open:
                 open_streams_settled = False
-            # Each null halves the score, since one more costs most where few dimensions are left.
-            score = solo_gain / streams.gains[stream] / (1 << rank)
+            # The lowest score wins. It is the share of the stream's gain bound that is left if the candidate
+            # decodes, halved for each null, since one more costs most where few dimensions are left.
+            score = solo_gain / streams.gain_bounds[stream] / (1 << rank)
             if chosen_gbs == NO_GBS or score < lowest_score:
                 chosen_stream = stream
                 chosen_gbs = gbs

@@ -12,8 +12,8 @@ from noma_gym.baselines.optimum.partial import (
     NO_GBS,
     Stations,
     best_decoder_for,
-    bottleneck_decoder,
-    is_unsettled,
+    bottleneck_candidate,
+    is_barred_or_candidate,
 )
 from noma_gym.baselines.optimum.pruning import PRUNED, SearchScope, StreamBounds, fill_floors
 from noma_gym.beamforming.multicast import GAP_SHARE, Goal, solve_stream
@@ -23,7 +23,7 @@ from noma_gym.beamforming.water_filling import allocate_power
 from noma_gym.beamforming.workspace import Problem, Scratch
 
 # The solver adds a margin for rounding to its bounds, so one that it has brought down to a floor lies a
-# little above it.
+# little above it. What that gives away is far below the least tolerance.
 _AT_THE_FLOOR = 1.0 + 1e-11
 
 
@@ -35,9 +35,9 @@ class NodeSolver(NamedTuple):
     roles: np.ndarray  # (N,) scratch
     beam: np.ndarray  # (M,) the latest, at unit power
     received: np.ndarray  # (N,) its power on each unit channel, from `solve_only_stream`
-    gains: np.ndarray  # (S,) what real beams reach for the node's open streams
+    reached_gains: np.ndarray  # (S,) what real beams reach for the node's open streams
     tolerance: float
-    max_nodes: int  # the solver's own budget, for one beam
+    max_beam_nodes: int  # the solver's own budget, for one beam
     scouting: bool  # as in `LabelPass`
 
 
@@ -58,7 +58,7 @@ def _solve_beam(solver: NodeSolver, status: np.ndarray, floor: float, enough: fl
         floor=floor,
         enough=enough,
         gap=GAP_SHARE * solver.tolerance,
-        max_nodes=0 if solver.scouting else solver.max_nodes,
+        max_nodes=0 if solver.scouting else solver.max_beam_nodes,
     )
     gain, bound = solve_stream(solver.problem, solver.scratch, solver.roles, goal, solver.beam)
     if solver.scouting and gain <= floor:
@@ -77,26 +77,29 @@ def solve_only_stream(
     the best completion, and the node needs no split.
 
     Returns:
-        The candidate to split on, and a bound on the gain of every completion. There is NO_GBS to split on
-        in two cases: the beam settles all, and its gain is in `solver.gains`; or no beam is found or none can
-        exceed `floor`, and that gain is 0.
+        The candidate to split on, and a bound on the gain of every completion. The candidate is NO_GBS at a
+        leaf, of which there are two kinds. Either the beam settles all, and `solver.reached_gains` has its
+        gain. Or the node is given up, because no beam is found or none can exceed `floor`, and that gain
+        is 0.
     """
     units = solver.scratch.units
     bound = math.inf
     # Most nodes split, and any beam above the floor shows where. Only if that beam settles all is the best
     # one sought, with its proof, and put to the same test.
-    for enough in (floor, math.inf):
+    any_beam_above_floor = floor
+    best_beam = math.inf
+    for enough in (any_beam_above_floor, best_beam):
         gain, bound = _solve_beam(solver, status, floor, enough)
         if bound <= floor * _AT_THE_FLOOR or gain == 0.0:
-            solver.gains[0] = 0.0
+            solver.reached_gains[0] = 0.0
             break
-        solver.gains[0] = gain
+        solver.reached_gains[0] = gain
         for n in range(len(status)):
             signal = 0.0j
             for m in range(units.shape[1]):
                 signal += units[n, m] * solver.beam[m]
             solver.received[n] = squared(signal)
-        bottleneck, bottleneck_gain = bottleneck_decoder(stations, status, solver.received)
+        bottleneck, bottleneck_gain = bottleneck_candidate(stations, status, solver.received)
         if bottleneck_gain < gain:
             return bottleneck, bound
     return NO_GBS, bound
@@ -116,20 +119,20 @@ def solve_settled_streams(
     The solver's bound replaces each stream's cheap one in turn, which raises the floors of the rest.
 
     Returns:
-        A bound on that assignment's rate, or PRUNED. If it is above `target`, `solver.gains` is filled.
+        A bound on that assignment's rate, or PRUNED. Above `target`, `solver.reached_gains` is filled.
     """
-    bound = allocate_power(streams.gains[:n_open], scope.power, streams.powers)
+    bound = allocate_power(streams.gain_bounds[:n_open], scope.power, streams.powers)
     for stream in range(n_open):
         if bound <= target:
             return PRUNED
         fill_floors(streams, n_open, scope.power, target)
         floor = streams.floors[stream]
         gain, gain_bound = _solve_beam(solver, status[stream], floor, math.inf)
-        solver.gains[stream] = gain
+        solver.reached_gains[stream] = gain
         if gain_bound <= floor * _AT_THE_FLOOR:
             return PRUNED
-        streams.gains[stream] = min(streams.gains[stream], gain_bound)
-        bound = allocate_power(streams.gains[:n_open], scope.power, streams.powers)
+        streams.gain_bounds[stream] = min(streams.gain_bounds[stream], gain_bound)
+        bound = allocate_power(streams.gain_bounds[:n_open], scope.power, streams.powers)
     return bound
 
 
@@ -145,7 +148,7 @@ def write_labels(
             for n in range(len(labels)):
                 if status[stream, n] == DECODER:
                     labels[n] = stream + 1
-                elif is_unsettled(status[stream, n]) and stations.occupied[n]:
+                elif is_barred_or_candidate(status[stream, n]) and stations.occupied[n]:
                     # Only `solve_only_stream` leaves such a GBS, and its beam serves this decoder for free.
                     decoder, _ = best_decoder_for(stations, status[stream], solver.received, n)
                     labels[decoder] = stream + 1

@@ -67,16 +67,16 @@ def find_optimum(
 ) -> Optimum:
     """Find the assignment with the highest sum rate, and prove a bound on every other.
 
-    It picks the method by the instance's size, occupancy and backhaul. An answer that is not certified is at
-    least as good as those of the other baselines at their defaults.
+    It picks the method by the instance's size, occupancy and backhaul. If it runs out of `max_sets`, its
+    answer is at least as good as those of the other baselines at their defaults.
 
     Args:
         instance: The draw.
         tolerance: The relative gap in the sum rate that counts as certified.
         max_sets: The budget, which is 2^22 by default. It is the most subsets of the GBSs to bound, at about
-            50 bytes each. It is also about the most nodes to branch on, or fewer where N times M is over 488.
-            A harder problem gets a good assignment and a looser bound, which can take minutes. 0 goes
-            straight to those.
+            50 bytes each. It is also about the most nodes to branch on for each number of streams, or fewer
+            where N times M is over 488. A harder problem gets a good assignment and a looser bound, which can
+            take minutes. 0 goes straight to those.
         max_nodes: The budget of branch and bound for each group's beam, as in `solve`.
         max_streams: The highest label to use. By default there is no limit, but for the environment's in a
             flight or a mission.

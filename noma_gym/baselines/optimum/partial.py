@@ -8,7 +8,8 @@ A stream is *open* once it has a decoder, and streams are numbered as they open.
 interchangeable, so the single index `n_open` stands for them all.
 
 An occupied GBS is *settled* for a stream once it decodes it, has it forwarded, or has a null. Until then the
-node ignores that GBS, which no assignment may do. An available GBS needs no settling.
+node ignores that GBS, which no assignment may do. A forwarded stream is still nulled there if the GBS later
+decodes another. An available GBS needs no settling.
 """
 
 import math
@@ -198,8 +199,8 @@ def _add_null(nodes: NodeStack, depth: int, stream: int, gbs: int) -> None:
 
 
 @kernel
-def is_unsettled(status: int) -> bool:
-    """Whether the status is BARRED or CANDIDATE."""
+def is_barred_or_candidate(status: int) -> bool:
+    """Whether an occupied GBS with this status is still unsettled."""
     return status <= CANDIDATE
 
 
@@ -220,8 +221,8 @@ def add_decoder(
 ) -> None:
     """Let a candidate decode a stream, which opens the stream if need be.
 
-    It also rules out groups with a needless decoder. Dropping a decoder never lowers a gain as long as the
-    stream keeps one and needs no new null, so some best assignment has no such group.
+    It also rules out some groups with a needless decoder. Dropping a decoder never lowers a gain as long as
+    the stream keeps one and needs no new null, so some best assignment has no such group.
     """
     if stream == nodes.n_open[depth]:
         if stream + 1 < max_streams:
@@ -233,12 +234,15 @@ def add_decoder(
 
     status = nodes.status[depth, stream]
     settles_a_gbs = stations.occupied[gbs]  # itself
-    for neighbour in stations.neighbours[gbs, : stations.n_neighbours[gbs]]:
-        if is_unsettled(status[neighbour]):
-            if stations.occupied[gbs]:
-                status[neighbour] = BARRED  # as a decoder it would forward to `gbs`, and make that needless
-            else:
-                status[neighbour] = FORWARDED_TO
+    neighbours = stations.neighbours[gbs, : stations.n_neighbours[gbs]]
+    if stations.occupied[gbs]:
+        for sender in neighbours:
+            if status[sender] == CANDIDATE:
+                status[sender] = BARRED  # as a decoder it would forward to `gbs`, and make that needless
+    else:
+        for receiver in neighbours:
+            if is_barred_or_candidate(status[receiver]):
+                status[receiver] = FORWARDED_TO
                 settles_a_gbs = True
     if not settles_a_gbs:  # beside any other decoder it would be needless, so it decodes alone
         for n in range(len(status)):
@@ -263,14 +267,15 @@ def add_forced_nulls(stations: Stations, nodes: NodeStack, depth: int, stream: i
 
 @kernel
 def best_decoder_for(
-    stations: Stations, status: np.ndarray, energies: np.ndarray, gbs: int
+    stations: Stations, status: np.ndarray, received: np.ndarray, gbs: int
 ) -> tuple[int, float]:
     """The best candidate that would settle an occupied GBS by decoding: itself, or one that forwards to it.
 
     Args:
         stations: The GBSs.
         status: (N,) towards one stream.
-        energies: (N,) what each GBS's unit channel receives. Times its strength, that is its gain.
+        received: (N,) the power on each GBS's unit channel, from a real beam or from the best for it alone.
+            Times its strength, that is its gain.
         gbs: The GBS to settle.
 
     Returns:
@@ -280,26 +285,26 @@ def best_decoder_for(
     best_gain = -1.0
     if status[gbs] == CANDIDATE:
         best = gbs
-        best_gain = energies[gbs] * stations.strengths[gbs]
+        best_gain = received[gbs] * stations.strengths[gbs]
     for i in range(stations.n_neighbours[gbs]):
         sender = stations.neighbours[gbs, i]
-        if status[sender] == CANDIDATE and energies[sender] * stations.strengths[sender] > best_gain:
+        if status[sender] == CANDIDATE and received[sender] * stations.strengths[sender] > best_gain:
             best = sender
-            best_gain = energies[sender] * stations.strengths[sender]
+            best_gain = received[sender] * stations.strengths[sender]
     return best, best_gain
 
 
 @kernel
-def bottleneck_decoder(stations: Stations, status: np.ndarray, energies: np.ndarray) -> tuple[int, float]:
+def bottleneck_candidate(stations: Stations, status: np.ndarray, received: np.ndarray) -> tuple[int, float]:
     """Find the unsettled occupied GBS that is hardest to serve: the one whose best decoder gains least.
 
-    Returns that decoder, as in `best_decoder_for`, and its gain; or NO_GBS and infinity if all are settled.
+    Returns that candidate, as in `best_decoder_for`, and its gain; or NO_GBS and infinity if all are settled.
     """
     bottleneck = NO_GBS
     least_gain = math.inf
     for n in range(len(status)):
-        if is_unsettled(status[n]) and stations.occupied[n]:
-            decoder, gain = best_decoder_for(stations, status, energies, n)
+        if is_barred_or_candidate(status[n]) and stations.occupied[n]:
+            decoder, gain = best_decoder_for(stations, status, received, n)
             if gain < least_gain:
                 bottleneck = decoder
                 least_gain = gain

@@ -1,9 +1,9 @@
-"""The bound of the search on labels: a rate that no completion of a node beats, found without any beam.
+"""The bound of the search on labels: on the rate of those completions of a node that could beat the target.
 
-Each stream gets a bound on its gain. The sum rate rises with every gain, so water-filling over those bounds
-gives a bound on the rate. Read backwards, the same gives each stream a *floor*: a gain that it must exceed if
-the assignment is to beat the target. That bars weak GBSs from decoding, which forces nulls, which lowers the
-gains again.
+It solves no beam. Each stream gets a bound on its gain. The sum rate rises with every gain, so water-filling
+over those bounds gives a bound on the rate. Read backwards, the same gives each stream a *floor*: a gain that
+it must exceed if the assignment is to beat the target. That bars weak GBSs from decoding, which forces nulls,
+which lowers the gains again.
 """
 
 import math
@@ -49,13 +49,13 @@ class SearchScope(NamedTuple):
 class StreamBounds(NamedTuple):
     """(S,) arrays for the current node: its open streams, then the unopened by falling gain."""
 
-    gains: np.ndarray  # upper bounds
+    gain_bounds: np.ndarray
     powers: np.ndarray  # from water-filling, in W
     floors: np.ndarray  # with a gain up to its floor, a stream gets no power or the rate misses the target
 
 
 @kernel
-def bound_node(
+def tighten_and_bound(
     stations: Stations, nodes: NodeStack, depth: int, scope: SearchScope, streams: StreamBounds, target: float
 ) -> float:
     """Bound the rate of those completions of a node that beat `target`, in bit/s/Hz, or return PRUNED.
@@ -79,31 +79,31 @@ def bound_node(
             if nodes.gain_bounds[depth, stream] == OUTDATED:
                 gain_bound = _bound_open_stream(stations, nodes, depth, stream)
                 nodes.gain_bounds[depth, stream] = min(gain_bound, scope.max_gain)
-            streams.gains[stream] = nodes.gain_bounds[depth, stream]
-            if not streams.gains[stream] > 0.0:
+            streams.gain_bounds[stream] = nodes.gain_bounds[depth, stream]
+            if not streams.gain_bounds[stream] > 0.0:
                 return PRUNED
         n_streams = n_open
         if n_open < scope.max_streams:
-            n_streams = _bound_unopened_streams(stations, nodes, depth, scope, streams.gains)
+            n_streams = _bound_unopened_streams(stations, nodes, depth, scope, streams.gain_bounds)
         if n_streams < scope.min_streams:
             return PRUNED
 
         # Bound the rate.
-        bound = allocate_power(streams.gains[:n_streams], scope.power, streams.powers)
+        bound = allocate_power(streams.gain_bounds[:n_streams], scope.power, streams.powers)
         if bound <= target:
             return PRUNED
 
         # The open streams, and as many more as the scope demands, must each exceed their floor.
         fill_floors(streams, n_streams, scope.power, target)
         for stream in range(max(n_open, scope.min_streams)):
-            if streams.gains[stream] <= streams.floors[stream]:
+            if streams.gain_bounds[stream] <= streams.floors[stream]:
                 return PRUNED
 
         # A stream gains no more than any decoder's solo gain, so bar the candidates that are too weak.
         for stream in range(n_tracked(nodes, depth, scope.max_streams)):
             if stream < n_open:
                 floor = streams.floors[stream]
-            elif n_streams > n_open:  # a new stream does best in the place of the weakest unopened one
+            elif n_streams > n_open:  # the weakest unopened stream has the lowest floor of any new one
                 floor = streams.floors[n_streams - 1]
             else:  # no more streams can open
                 floor = math.inf
@@ -163,7 +163,8 @@ def _bound_unopened_streams(
     """Append bounds for the unopened streams to the open ones' `gains`. Returns how many there are in all.
 
     Each new stream needs a decoder of its own, so the k-th best gains no more than the k-th best solo gain
-    among the candidates. Their beams are linearly independent, so each also needs a dimension of its own.
+    among the candidates. Each is nulled at the others' decoders, so their beams are linearly independent,
+    and each needs a dimension of its own.
     """
     n_open = nodes.n_open[depth]
     status = nodes.status[depth, n_open]
@@ -208,25 +209,27 @@ def fill_floors(streams: StreamBounds, n_streams: int, power: float, target: flo
     #     2^rate = product of level * g_j,    J * level = P + sum of 1 / g_j
     level = math.inf
     for j in range(n_streams):
-        level = min(level, streams.powers[j] + 1.0 / streams.gains[j])
+        level = min(level, streams.powers[j] + 1.0 / streams.gain_bounds[j])
     two_to_the_rate = 1.0
     for j in range(n_streams):
-        two_to_the_rate *= max(level * streams.gains[j], 1.0)
+        two_to_the_rate *= max(level * streams.gain_bounds[j], 1.0)
     target_factor = 2.0**target / two_to_the_rate * _FLOOR_MARGIN  # 2^rate may shrink by no more than this
     for j in range(n_streams):
-        gain = max(streams.gains[j], 1.0 / level)
-        others = n_streams * level - 1.0 / gain  # P, plus the sum of 1 / g over the other streams
-        # Bisect for the gain at which the factor meets the target's. Start no lower than where the stream's
-        # power is 0, since `_rate_factor` turns upwards below that. Above it, the level rises by less than
-        # J / (J - 1), which gives a gain that is sure to miss the target.
-        at_no_power = (n_streams - 1) / others
+        gain = max(streams.gain_bounds[j], 1.0 / level)
+        power_and_inverses = n_streams * level - 1.0 / gain  # P, plus the sum of 1 / g over the other streams
+        # Bisect for the gain at which the factor meets the target's. `low` always misses the target, so it is
+        # a safe floor however soon the bisection stops. It starts at the higher of two gains:
+        # - That at which the stream's power is 0, since `_rate_factor` turns upwards below it.
+        # - One that is sure to miss. While the stream has power, the level grows by a factor below
+        #   J / (J - 1), so `_rate_factor` is below (low / gain) (J / (J - 1))^J.
+        at_no_power = (n_streams - 1) / power_and_inverses
         sure_to_miss = target_factor * gain / (n_streams / (n_streams - 1)) ** n_streams
         low = max(at_no_power, sure_to_miss)
         high = gain
-        if _rate_factor(low, gain, others, level, n_streams) <= target_factor:
+        if _rate_factor(low, gain, power_and_inverses, level, n_streams) <= target_factor:
             for _ in range(_FLOOR_HALVINGS):
                 middle = math.sqrt(low * high)
-                if _rate_factor(middle, gain, others, level, n_streams) <= target_factor:
+                if _rate_factor(middle, gain, power_and_inverses, level, n_streams) <= target_factor:
                     low = middle
                 else:
                     high = middle
@@ -236,14 +239,16 @@ def fill_floors(streams: StreamBounds, n_streams: int, power: float, target: flo
 
 
 @kernel
-def _rate_factor(lower_gain: float, gain: float, others: float, level: float, n_streams: int) -> float:
+def _rate_factor(
+    lower_gain: float, gain: float, power_and_inverses: float, level: float, n_streams: int
+) -> float:
     """A bound on the factor by which 2^rate changes when one stream's `gain` falls to `lower_gain`.
 
-        (lower_gain / gain) (new level / level)^J,    J * new level = others + 1 / lower_gain
+        (lower_gain / gain) (new level / level)^J,    J * new level = power_and_inverses + 1 / lower_gain
 
     That is water-filling in which powers may be negative. It is a relaxation, so it gives no less.
     """
-    level_ratio = (others + 1.0 / lower_gain) / (n_streams * level)
+    level_ratio = (power_and_inverses + 1.0 / lower_gain) / (n_streams * level)
     factor = lower_gain / gain
     for _ in range(n_streams):
         factor *= level_ratio

@@ -67,7 +67,7 @@ class Search:
             backhaul=links_of(batch),
             noma=bool(noma),
             tolerance=tolerance,
-            max_nodes=DEFAULT_BUDGET if max_nodes is None else max_nodes,
+            max_beam_nodes=DEFAULT_BUDGET if max_nodes is None else max_nodes,
         )
         n_rows = len(batch)
         self.findings = Findings(
@@ -90,26 +90,26 @@ class Search:
         n_optional = self._subsets.optional.sum(axis=1)
         n_sets = 3.0**n_optional * 2.0 ** self._subsets.always.sum(axis=1)
         sets_fit = n_sets <= max_sets
-        unproved = (batch.power > 0) & (n_sets > 1)
-        self.findings.bounds[~unproved] = 0.0  # nothing can be sent
+        to_search = (batch.power > 0) & (n_sets > 1)
+        self.findings.bounds[~to_search] = 0.0  # nothing can be sent
 
         # First the search on labels, where it suits. It gives way once subsets would have been cheaper.
         suits_subsets = (n_sets <= _FEW_SETS) | ((n_optional == 0) & (self._generic_streams > 2))
         most_antennas = np.where(self._generic_streams == 1, _MOST_ANTENNAS_FOR_ONE_STREAM, _MOST_ANTENNAS)
-        by_labels = unproved & ~(sets_fit & suits_subsets) & (batch.n_antennas <= most_antennas)
+        by_labels = to_search & ~(sets_fit & suits_subsets) & (batch.n_antennas <= most_antennas)
         n_nodes = node_budget(max_sets, batch.n_gbs, batch.n_antennas)
         if by_labels.any():
             budget = n_nodes if batch.backhaul is None else n_nodes // _BACKHAUL_BUDGET_DIVISOR
             last_pass = self.branch_on_labels(np.flatnonzero(by_labels), np.minimum(n_sets, budget))
-            unproved &= ~(by_labels & last_pass.finished.all(axis=1))
+            to_search &= ~(by_labels & last_pass.exhausted.all(axis=1))
 
         # Then the search over subsets, where they fit in the budget.
-        by_subsets = np.flatnonzero(unproved & sets_fit)
+        by_subsets = np.flatnonzero(to_search & sets_fit)
         if len(by_subsets):
             self.pack_subsets(by_subsets, n_sets)
 
         # The rest get the best of the baselines, and whatever bound can still be proved.
-        for row in np.flatnonzero(unproved & ~sets_fit).tolist():
+        for row in np.flatnonzero(to_search & ~sets_fit).tolist():
             self._offer_baselines(row)
             if by_labels[row]:
                 self._narrow_gap(row, last_pass, n_nodes // len(_GAPS))
@@ -122,21 +122,21 @@ class Search:
         Each pass starts again from the root, with the rates and bounds that the earlier ones found.
 
         Returns:
-            The last pass, whose `finished` tells which searches gave a proof.
+            The last pass, whose `exhausted` tells which searches left no node unvisited.
         """
         columns = np.arange(self._n_streams)
         one_stream = columns == 0
         full_budgets = np.repeat(budgets.astype(np.int64)[:, None], self._n_streams, axis=1)
-        # The column after the generic ones covers all higher numbers of streams, so those start as finished.
-        finished = columns > self._generic_streams[:, None]
-        self.findings.bounds[rows] = np.where(finished[rows], 0.0, np.inf)
+        # The column after the generic ones covers all higher numbers of streams, so those start as exhausted.
+        exhausted = columns > self._generic_streams[:, None]
+        self.findings.bounds[rows] = np.where(exhausted[rows], 0.0, np.inf)
 
         # Scout for a good single stream, so that the proofs start with a high target.
         scout = LabelPass(
             generic_streams=self._generic_streams,
             budgets=np.where(one_stream, full_budgets, 0),
             min_targets=np.zeros(full_budgets.shape),
-            finished=finished,  # one array for all the passes
+            exhausted=exhausted,  # one array for all the passes
             scouting=True,
         )
         self._run_kernel(search_labels, scout, rows)
@@ -148,18 +148,18 @@ class Search:
 
         # Prove the other numbers of streams.
         proof = scout._replace(budgets=np.where(one_stream, 0, full_budgets), scouting=False)
-        self._run_kernel(search_labels, proof, rows[~finished[rows].all(axis=1)])
+        self._run_kernel(search_labels, proof, rows[~exhausted[rows].all(axis=1)])
         return proof
 
     def _narrow_gap(self, row: int, label_pass: LabelPass, budget: int) -> None:
         """A depth-first search that is cut short proves little, so ask for ever smaller gaps in turn."""
-        to_search = ~label_pass.finished[row]
+        to_search = ~label_pass.exhausted[row]
         for gap in _GAPS:
             label_pass.budgets[row] = np.where(to_search, budget, 0)
             label_pass.min_targets[row] = self.findings.rates[row] * (1 + gap)
-            label_pass.finished[row] = False
+            label_pass.exhausted[row] = False
             self._run_kernel(search_labels, label_pass, np.array([row]))
-            to_search &= label_pass.finished[row]  # where this gap was too hard, a smaller one is too
+            to_search &= label_pass.exhausted[row]  # where this gap was too hard, a smaller one is too
 
     def pack_subsets(self, rows: np.ndarray, n_sets: np.ndarray) -> None:
         """Run the search over subsets, of which the instances have `n_sets` (B,)."""
@@ -244,7 +244,7 @@ class Search:
 
 
 def node_budget(max_sets: int, n_gbs: int, n_antennas: int) -> int:
-    """The most nodes for one pass of the search on labels. It falls with size, to keep the time in check."""
+    """The most nodes for one number of streams in one pass. It falls with size, to keep the time in check."""
     return int(max_sets * min(_FULL_BUDGET_SIZE / (n_gbs * n_antennas), 1.0) ** 3)
 
 

@@ -221,7 +221,7 @@ def _solve_set(
     for i in range(len(choice.members)):
         labels[choice.members[i]] = IN_THE_SET if (subset >> i) & 1 else IN_ANOTHER_SET
     write_roles(given.occupied[choice.row], choice.backhaul, labels, IN_THE_SET, choice.roles)
-    goal = Goal(floor=floor, enough=math.inf, gap=GAP_SHARE * given.tolerance, max_nodes=given.max_nodes)
+    goal = Goal(floor=floor, enough=math.inf, gap=GAP_SHARE * given.tolerance, max_nodes=given.max_beam_nodes)
     no_beam = scratch.best[:0]
     gain, bound = solve_stream(problem, scratch, choice.roles, goal, no_beam)
     choice.gains[subset] = gain
@@ -230,7 +230,7 @@ def _solve_set(
     above_floor = bound > floor * (1 + given.tolerance)
     # A solve that stopped at the floor is worth repeating if a later round has a lower one.
     choice.solved[subset] = proved or above_floor
-    return above_floor and not proved and given.max_nodes != 0
+    return above_floor and not proved and given.max_beam_nodes != 0
 
 
 @kernel

@@ -1,13 +1,26 @@
 """The editor's look-ahead: an estimate of the sum rate after each move, which the observation shows.
 
-A move gives one GBS another label, so there are N (J + 1) of them. The nulls make the streams independent,
-and all that one stream sees of a label is the GBS's *membership*: it decodes this stream, another, or none.
-So a table `gains_if[stream, gbs, membership]` of J x N x 3 gains serves every move. A stream's *group* is its
-decoders, its *gain* is the SINR at the worst of them for each watt, and its *room* is M less its nulls.
+A move gives one GBS another label from 0 to J, the highest, so there are N (J + 1) of them. The nulls make
+the streams independent, and all that one stream sees of a label is the GBS's *membership*. So one array
+`gains_if[stream, gbs, membership]` of J x N x 3 gains serves every move.
+
+A membership follows from the label alone. A *role* is what the stream's beam must do at that GBS:
+
+    membership      role
+    THIS_STREAM     DECODES: the beam must serve it
+    OTHER_STREAM    NULLED
+    NO_STREAM       NULLED if it is occupied by a user. IGNORED if it is available, which means that it has no
+                    user, or if an available decoder forwards the stream to it over backhaul.
+
+So a move can change a stream in three ways: the GBS *joins* its decoders, it *leaves* them, or it is a
+*bystander* at which a null comes or goes, as when an available GBS starts to decode another stream.
+
+A stream's *group* is its decoders, its *gain* is the SINR at the worst of them for each watt, and its *room*
+is M less its nulls. Its *projections* are what those nulls leave of every channel.
 
 After each move that is played, `update_streams` takes each stream through these steps:
 
-1. Find each GBS's role in it. If no role has changed and there is no backhaul, its tables still hold.
+1. Find each GBS's role in it. If no role has changed and there is no backhaul, skip the other steps.
 2. Solve it as it stands, and update its projections. Both are needed only if a role has changed.
 3. Try every other membership of every GBS, and solve the group that results. That would take too long for a
    large group, so joining or leaving one is deferred, wherever step 4 can bound the result.
@@ -19,12 +32,13 @@ Then `estimate_next_rates` looks up the streams' gains after each allowed move, 
 What the numbers are:
 
 - *A stream's present gain* is a lower bound on its best gain, since a real beam reaches it. It is exact where
-  there is a closed form, and otherwise it is a local optimum with no proof. The rewards come from these.
+  a closed form is used, and otherwise it is a local optimum with no proof. The dense rewards come from these,
+  until the game settles the last one with the certified rate.
 - *A solved entry* of `gains_if` is found in the same way, from one start. It is a lower bound too, except
   that the quick projection of `reduce_group` can overstate it on nearly dependent channels.
 - *A gain of 0 for want of room* is exact for generic channels. On dependent ones M nulls can leave a beam,
   which is missed.
-- *The pair bound* of step 4 is an upper bound. It only ranks and prunes, and is never stored as it is.
+- *The pair bound* of step 4 is an upper bound. It only decides which moves are solved, and is never stored.
 - *A guessed entry* is a fixed share of the pair bound. It is no bound: the best gain can be on either side.
 
 So the present sum rate is a lower bound, while `next_rates` is an estimate that can err either way. A move
@@ -63,7 +77,7 @@ from noma_gym.envs.editor.state import (
 _MOST_FOR_CLOSED_FORM = 8  # decoders; in two dimensions it costs K^3, so local search is quicker for more
 _SMALL_GROUP = 4  # decoders after the move; up to here, every move is solved
 _MOST_SOLVED_OF_A_KIND = 3  # deferred moves, in each stream
-_GUESSED_SHARE = 0.75  # of the pair bound, which is about what solved beams reach
+_GUESSED_SHARE = 0.75  # of the pair bound. It is typical of solved beams, but low where the room is 1.
 
 _DEFERRED = -1.0  # in place of a gain, from step 3 until step 4
 _NOT_WAITING = -1.0  # in place of a pair bound, for a GBS that has no deferred move left
@@ -124,7 +138,8 @@ def new_look_ahead_scratch(n_gbs: int, n_antennas: int) -> LookAheadScratch:
 def update_streams(scratch: LookAheadScratch, state: EditState, row: int) -> int:
     """Bring the gains, rooms and projections of episode `row` up to date with its labels.
 
-    Returns the solver calls to charge: one for each group that was solved or guessed.
+    Returns the solver calls to charge: one for each move that was solved or guessed, and one for each stream
+    that was solved as it stands and has a beam.
     """
     instances, assignments, look_ahead, projections = state
     strengths = instances.strengths[row]
@@ -142,7 +157,7 @@ def update_streams(scratch: LookAheadScratch, state: EditState, row: int) -> int
         # Of the empty streams, a move can open only the first.
         if size == 0 and label != new_label:
             look_ahead.gains[row, j] = 0.0
-            look_ahead.roles[row, j, 0] = STALE_ROLE
+            look_ahead.roles[row, j, 0] = STALE_ROLE  # one is enough to have it worked out when it opens
             continue
         stream = _Stream(
             label=label,
@@ -159,34 +174,36 @@ def update_streams(scratch: LookAheadScratch, state: EditState, row: int) -> int
             gains_if=look_ahead.gains_if[row, j],
             rooms_if=look_ahead.rooms_if[row, j],
         )
-        tables = projections.tables[row, j]
+        projected_grams = projections.tables[row, j]
         swept = projections.swept[row, j]
         reaches = projections.reaches[row, j]
 
         # Step 1: find the roles.
         roles_changed = _update_roles(stream, scratch.roles, scratch.nulled)
 
-        # Step 2: solve the stream as it stands, and update the projections that step 4's bounds come from.
+        # Step 2: solve the stream as it stands, and update its projections. Step 4 takes its bounds from the
+        # SHARP ones, and the observation shows the reaches of both kinds.
         if roles_changed:
             look_ahead.rooms[row, j] = _room(stream, stream.roles)
             look_ahead.gains[row, j] = _solve_as_it_stands(scratch, stream)
             n_evaluated += look_ahead.gains[row, j] > 0.0
             if not projections.started[row, j]:
-                start_tables(tables, swept, instances.units[row], RIDGES)
+                start_tables(projected_grams, swept, instances.units[row], RIDGES)
                 projections.started[row, j] = True
-            for kind in range(len(RIDGES)):
-                set_nulls(tables[kind], swept[kind], scratch.nulled)
+            for ridge_index in range(len(RIDGES)):
+                gram = projected_grams[ridge_index]
+                set_nulls(gram, swept[ridge_index], scratch.nulled)
                 write_reaches(
-                    tables[kind], RIDGES[kind], stream.roles, stream.decoders, strengths, reaches[kind]
+                    gram, RIDGES[ridge_index], stream.roles, stream.decoders, strengths, reaches[ridge_index]
                 )
 
         # Steps 3 and 4: fill `gains_if`. With backhaul, the nulls that a new decoder would lift depend on
-        # every label, so the table can change even where no role has.
+        # every label, so it can change even where no role has.
         if roles_changed or stream.backhaul.size > 0:
             gain_now = look_ahead.gains[row, j]
             room_now = look_ahead.rooms[row, j]
             n_evaluated += _try_memberships(scratch, stream, gain_now, room_now)
-            _resolve_deferred(scratch, stream, tables[SHARP], reaches[SHARP])
+            _resolve_deferred(scratch, stream, projected_grams[SHARP], reaches[SHARP])
     return n_evaluated
 
 
@@ -221,13 +238,13 @@ def _solve_as_it_stands(scratch: LookAheadScratch, stream: _Stream) -> float:
     roles = stream.roles
     multipliers = stream.multipliers
     n_decoders = 0
-    n_dims = 0  # that the decoders' channels span within the null space; 0 if there is no beam
+    n_dims = 0  # of the problem that the nulls leave; 0 if there is no beam
     if _room(stream, roles) > 0:
         # Never by `reduce_group`, which can overstate a gain: this one is paid out as a reward.
         n_decoders, _, n_dims = project(solver, roles, problem.users)
 
     gain = 0.0
-    if n_dims > 0 and not _has_closed_form(n_decoders, n_dims):
+    if n_dims > 0 and not _uses_closed_form(n_decoders, n_dims):
         # Local search, once from the last beam and once from scratch. The better beam stays.
         no_multipliers = multipliers[:0]
         for start in (multipliers, no_multipliers):
@@ -235,8 +252,8 @@ def _solve_as_it_stands(scratch: LookAheadScratch, stream: _Stream) -> float:
             if found > gain:
                 gain = found
                 write_multipliers(problem, roles, n_active, multipliers)
-    if gain == 0.0:  # there is a closed form or no beam at all, or else both searches failed
-        if n_dims > 0:
+    if gain == 0.0:  # local search was not run, or both of its starts failed
+        if n_dims > 0:  # this is the closed form, and else another local search
             gain = quick_gain(problem, solver, n_decoders, n_dims)
         for n in range(len(roles)):
             multipliers[n] = 0.0j
@@ -255,12 +272,12 @@ def _try_memberships(scratch: LookAheadScratch, stream: _Stream, gain_now: float
             continue
         role_now = stream.roles[gbs]
         is_decoder = role_now == DECODES
-        nulled_with_no_stream = False
-        for membership in range(N_MEMBERSHIPS):
+        nulled_if_unlabelled = False
+        for membership in range(N_MEMBERSHIPS):  # NO_STREAM comes first, so OTHER_STREAM can reuse its entry
             role, room, others_change = _effect_on_roles(stream, gbs, membership, room_now, scratch.roles)
             stream.rooms_if[gbs, membership] = room
             if membership == NO_STREAM:
-                nulled_with_no_stream = role == NULLED
+                nulled_if_unlabelled = role == NULLED
             joins = role == DECODES and not is_decoder
             leaves = role != DECODES and is_decoder
             n_decoders = len(stream.decoders) + joins - leaves
@@ -271,12 +288,12 @@ def _try_memberships(scratch: LookAheadScratch, stream: _Stream, gain_now: float
                 gain = gain_now
             elif room <= 0 or n_decoders == 0:
                 gain = 0.0
-            elif leaves and membership == OTHER_STREAM and nulled_with_no_stream:
-                gain = stream.gains_if[gbs, NO_STREAM]  # it is nulled either way, so the group is the same
+            elif leaves and membership == OTHER_STREAM and nulled_if_unlabelled:
+                gain = stream.gains_if[gbs, NO_STREAM]  # the same group and nulls, so _DEFERRED is copied too
             elif n_decoders > _SMALL_GROUP and has_pair_bound:
                 gain = _DEFERRED
                 n_evaluated += 1
-            else:
+            else:  # a small group, a bystander, a leaver that needs no null, or a change through backhaul
                 gain = _solve_after_move(scratch, stream, gbs, membership)
                 n_evaluated += 1
             stream.gains_if[gbs, membership] = gain
@@ -298,9 +315,9 @@ def _effect_on_roles(
 
     # Backhaul runs from the stream's available decoders to occupied GBSs with the label 0.
     occupied = stream.occupied[gbs]
-    may_forward = not occupied and (membership == THIS_STREAM or role_now == DECODES)
+    starts_or_stops_forwarding = not occupied and (membership == THIS_STREAM or role_now == DECODES)
     may_be_forwarded_to = occupied and membership == NO_STREAM
-    if stream.backhaul.size > 0 and (may_forward or may_be_forwarded_to):
+    if stream.backhaul.size > 0 and (starts_or_stops_forwarding or may_be_forwarded_to):
         _write_roles_after_move(stream, gbs, membership, roles)
         others_change = False
         for n in range(len(roles)):
@@ -315,17 +332,19 @@ def _effect_on_roles(
         role = NULLED
     else:
         role = IGNORED
+    # A GBS that may decode has a channel, so its null costs a dimension.
     return role, room_now + (role_now == NULLED) - (role == NULLED), False
 
 
 @kernel
 def _resolve_deferred(
-    scratch: LookAheadScratch, stream: _Stream, table: np.ndarray, reaches: np.ndarray
+    scratch: LookAheadScratch, stream: _Stream, projected_gram: np.ndarray, reaches: np.ndarray
 ) -> None:
     """Step 4: replace each `_DEFERRED` in the stream's `gains_if` by a solved gain or a guess.
 
     A GBS has at most one deferred group: the stream without it if it is a decoder, and otherwise the stream
-    with it. `table` (N, N) and `reaches` (N + 1, N_MEASURES) are the stream's SHARP projections.
+    with it. A deferred leaver is nulled whichever label it takes, so OTHER_STREAM stands for both of its
+    entries. `projected_gram` (N, N) and `reaches` (N + 1, N_MEASURES) are the stream's SHARP projections.
     """
     n_gbs = len(stream.roles)
     bounds = scratch.pair_bounds
@@ -338,7 +357,7 @@ def _resolve_deferred(
         )
         if stream.may_decode[n] and deferred:
             bounds[n] = pair_bound_after_move(
-                table, reaches[n], stream.roles[n], n, stream.decoders, stream.strengths
+                projected_gram, reaches[n], stream.roles[n], n, stream.decoders, stream.strengths
             )
 
     # Three kinds of move are ranked apart, by the GBS's present membership: one with the label 0 joins,
@@ -351,8 +370,8 @@ def _resolve_deferred(
             # Choose the waiting GBS of this kind that has the highest bound.
             gbs = -1
             for n in range(n_gbs):
-                waits = bounds[n] >= 0.0 and membership_of(stream.labels[n], stream.label) == membership_now
-                if waits and (gbs < 0 or bounds[n] > bounds[gbs]):
+                is_of_kind = membership_of(stream.labels[n], stream.label) == membership_now
+                if bounds[n] > _NOT_WAITING and is_of_kind and (gbs < 0 or bounds[n] > bounds[gbs]):
                     gbs = n
             if gbs < 0:
                 break
@@ -380,7 +399,7 @@ def _solve_after_move(scratch: LookAheadScratch, stream: _Stream, gbs: int, memb
     _write_roles_after_move(stream, gbs, membership, roles)
 
     # Project the decoders' channels on the null space. `reduce_group` works on the GBSs that are not nulled,
-    # and `project` on those that are, so the first is quicker when nearly all are nulled.
+    # and `project` on those that are, so the first is quicker when its GBSs are fewer than the antennas.
     n_nulls = stream.n_antennas - _room(stream, roles)
     if len(stream.inverse_gram) > 0 and len(roles) - n_nulls < stream.n_antennas:
         n_decoders, n_dims = reduce_group(
@@ -391,15 +410,18 @@ def _solve_after_move(scratch: LookAheadScratch, stream: _Stream, gbs: int, memb
 
     if n_dims == 0:  # the nulls silence some decoder
         return 0.0
-    if _has_closed_form(n_decoders, n_dims):
-        return quick_gain(problem, solver, n_decoders, n_dims)
+    if _uses_closed_form(n_decoders, n_dims):
+        return quick_gain(problem, solver, n_decoders, n_dims)  # which is exact here
     gain, _ = resumed_gain(problem, solver, roles, n_dims, stream.multipliers)  # from the present beam
     return gain
 
 
 @kernel
 def _write_roles_after_move(stream: _Stream, gbs: int, membership: int, roles: np.ndarray) -> None:
-    """Fill `roles` (N,) towards the stream, as they would be if `gbs` took this `membership`."""
+    """Fill `roles` (N,) towards the stream, as they would be if `gbs` took this `membership`.
+
+    The episode's own label is changed for a moment, perhaps to J + 1, and then put back.
+    """
     label_before = stream.labels[gbs]
     if membership == NO_STREAM:
         stream.labels[gbs] = 0
@@ -421,8 +443,8 @@ def _room(stream: _Stream, roles: np.ndarray) -> int:
 
 
 @kernel
-def _has_closed_form(n_decoders: int, n_dims: int) -> bool:
-    """Whether the best beam is taken from a formula, for a group whose channels span `n_dims` dimensions."""
+def _uses_closed_form(n_decoders: int, n_dims: int) -> bool:
+    """Whether the best beam is taken from a formula, in the `n_dims` dimensions that the nulls leave."""
     return n_dims == 1 or (n_dims == 2 and n_decoders <= _MOST_FOR_CLOSED_FORM)
 
 

@@ -111,7 +111,7 @@ def pair_bound_after_move(
             c_kn_squared = squared(table[k, n]) * (inverse_pivot * inverse_pivot if role == NULLED else 1.0)
             cosine = math.sqrt(min(c_kn_squared * strengths[n] / (c_kk * reaches[OWN]), 1.0))
             bound = min(bound, pair_gain(reach, reaches[OWN], cosine))
-        # The pairs of k and each decoder with a higher reach:
+        # The pairs of k and each decoder with a higher reach. Missing a tie only loosens the bound.
         if reach < 2.0 * bound:
             for other in decoders:
                 c_other = table[other, other].real - ridge + sign * squared(table[other, n]) * inverse_pivot

@@ -1,8 +1,8 @@
 """The arrays that the editor's kernels keep for B episodes. A `row` is the index of one episode.
 
-There are N GBSs, M antennas and J streams. Stream j, counted from 0, is decoded by the GBSs with the label
-j + 1, and a GBS with the label 0 decodes nothing. A stream's *gain* is the SINR at its worst decoder for each
-watt, and a GBS's *strength* is the gain that it would have from a beam of its own, with no nulls.
+There are N GBSs, M antennas and up to J streams. Stream j, counted from 0, is decoded by the GBSs with the
+label j + 1, and a GBS with the label 0 decodes nothing. A stream's *gain* is the SINR at its worst decoder
+for each watt, and a GBS's *strength* is the gain that it would have from its own beam, with no nulls.
 """
 
 from typing import NamedTuple
@@ -64,7 +64,10 @@ class EditedAssignments(NamedTuple):
 
 
 class EditLookAhead(NamedTuple):
-    """What `look_ahead.py` works out. A stream's *room* is M less its nulls: the dimensions for its beam."""
+    """Estimates of gains and rates. `look_ahead.py` says which are bounds, and which are guesses.
+
+    A stream's *room* is M less its nulls: the dimensions for its beam.
+    """
 
     roles: np.ndarray  # (B, J, N) int8, the roles for which each stream was last worked out
     gains: np.ndarray  # (B, J) of the streams as they stand

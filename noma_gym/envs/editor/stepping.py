@@ -58,7 +58,7 @@ def _step(scratch: LookAheadScratch, state: EditState, row: int, action: int, pa
     if rate > assignments.best_rates[row] * _LEAST_IMPROVEMENT:
         assignments.best_rates[row] = rate
         assignments.best_at[row] = assignments.n_moves[row]
-        # Streams that get no power are left out. Where cells are idle, that can lift nulls of the others, so
+        # Streams that get no power are left out. With available GBSs, that can lift nulls of the others, so
         # the true rate of `best` can be well above `best_rates`.
         for n in range(len(labels)):
             has_power = labels[n] > 0 and scratch.powers[labels[n] - 1] > 0.0

@@ -70,10 +70,8 @@ class OneShotScoring(Scoring):
 
     def optimum_without_backhaul(self, episode: Game) -> Score:
         """The best that could be done on the same draw if no GBS forwarded its stream."""
-        draw = episode.instance(0)
-        return _score_of(
-            find_optimum(Instance(draw.channels, draw.noise, draw.power, occupied=draw.occupied))
-        )
+        unlinked = replace(episode.batch, backhaul=None)
+        return _score_of(find_optimum(unlinked[0]))
 
 
 def _solved_record(draw: Instance, labels: np.ndarray, bound: float) -> Optimum:

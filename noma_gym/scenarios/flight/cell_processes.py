@@ -12,10 +12,10 @@ import numpy as np
 
 from noma_gym.scenarios import random
 from noma_gym.scenarios.flight import processes
-from noma_gym.scenarios.flight.config import MAX_SLOTS
+from noma_gym.scenarios.flight.config import MAX_FLIGHT_SLOTS
 from noma_gym.scenarios.layout import Layout
 
-_LEVELS = MAX_SLOTS.bit_length()  # halvings that take every slot to 0 or 1
+_LEVELS = MAX_FLIGHT_SLOTS.bit_length()  # halvings that take every slot to 0 or 1
 _SLOT_CODES = 2 << _LEVELS  # a point of a series has the code series * _SLOT_CODES + slot
 _MOST_ARRIVALS = 64  # in one mean stay; more have a chance of 1e-90
 _HIGHEST_RATE = 40.0  # arrivals in a slot at which no user ever stays

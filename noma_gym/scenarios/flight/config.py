@@ -6,7 +6,7 @@ from noma_gym._options import Options, listing_options, option, option_names
 from noma_gym.files.options import RouteOptions
 from noma_gym.scenarios.config import ScenarioConfig
 
-MAX_SLOTS = 100_000
+MAX_FLIGHT_SLOTS = 100_000
 
 
 @listing_options
@@ -20,7 +20,7 @@ class FlightConfig(RouteOptions, Options):
     """
 
     route: str | None = option(None, "Waypoint table, flight log, GeoJSON line or .plan; random if unset.")
-    n_slots: int | None = option(None, "Slots in a random route; 100 if unset.", 1, MAX_SLOTS)
+    n_slots: int | None = option(None, "Slots in a random route; 100 if unset.", 1, MAX_FLIGHT_SLOTS)
     slot_s: float = option(0.5, "Length of a slot.", 1e-6, 1e4)
     speed_m_s: float = option(15.0, "The UAV's speed, unless its route has times.", 0, 1000)
     turn_rate_deg_s: float = option(2.0, "Standard deviation of a random route's rate of turn.", 0, 360)
@@ -38,7 +38,9 @@ class FlightConfig(RouteOptions, Options):
     estimation_error_db: float | None = option(
         None, "Power of the channel estimate's error, relative to the link's mean; none if unset.", -300, 60
     )
-    feedback_delay_slots: int = option(0, "Age of the channels and noise that the UAV knows.", 0, MAX_SLOTS)
+    feedback_delay_slots: int = option(
+        0, "Age of the channels and noise that the UAV knows.", 0, MAX_FLIGHT_SLOTS
+    )
     user_loss_weight: float = option(0.0, "Charge for each bit/s/Hz that terrestrial users lose.", 0, 1e6)
 
     follow_uav: bool = option(False, "Choose the N GBSs anew in every slot, so that they move with the UAV.")

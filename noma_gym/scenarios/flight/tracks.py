@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from noma_gym.scenarios import random
-from noma_gym.scenarios.flight.config import MAX_SLOTS, FlightConfig
+from noma_gym.scenarios.flight.config import MAX_FLIGHT_SLOTS, FlightConfig
 from noma_gym.scenarios.flight.processes import TURNS, correlate
 from noma_gym.scenarios.layout import EAST, EAST_AND_NORTH, NORTH, UP
 from noma_gym.scenarios.network import Network
@@ -91,9 +91,9 @@ class GivenRoute:
             legs_m = np.linalg.norm(np.diff(waypoints_m, axis=0), axis=1)
             times_s = np.append(0, legs_m.cumsum()) / config.speed_m_s
         duration_s = times_s[-1] - times_s[0]
-        if not duration_s / config.slot_s <= MAX_SLOTS:
+        if not duration_s / config.slot_s <= MAX_FLIGHT_SLOTS:
             raise ValueError(
-                f"the route lasts {duration_s:.6g} s, which is over {MAX_SLOTS:,} slots of "
+                f"the route lasts {duration_s:.6g} s, which is over {MAX_FLIGHT_SLOTS:,} slots of "
                 f"{config.slot_s:g} s: raise slot_s"
             )
         n_slots = max(1, math.ceil(duration_s / config.slot_s - 1e-9))  # rounding must not add a slot

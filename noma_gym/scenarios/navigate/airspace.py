@@ -8,7 +8,7 @@ import numpy as np
 
 from noma_gym.scenarios import random
 from noma_gym.scenarios.layout import EAST_AND_NORTH
-from noma_gym.scenarios.navigate.config import MAX_SLOTS, NavigateConfig
+from noma_gym.scenarios.navigate.config import MAX_MISSION_SLOTS, NavigateConfig
 from noma_gym.scenarios.navigate.lattice import HOVER, MOVES, NOWHERE, UNREACHABLE, Lattice, fewest_moves
 from noma_gym.scenarios.network import Network
 from noma_gym.scenarios.placement import TOO_FAR_M, describe_too_far
@@ -88,7 +88,7 @@ class Airspace:
     def _deadline(self, config: NavigateConfig) -> int:
         """The slots of a mission. Raises if they are too few even for the straight line."""
         straight = self._open_moves_to_goal.item(self.lattice.start)
-        default = min(2 * straight, MAX_SLOTS) if straight else _ROUND_TRIP_SLOTS
+        default = min(2 * straight, MAX_MISSION_SLOTS) if straight else _ROUND_TRIP_SLOTS
         n_slots = config.deadline_slots or default
         if straight > n_slots:
             raise ValueError(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from noma_gym._options import Options, listing_options, option
 from noma_gym.scenarios.config import FAR_M, ScenarioConfig
 
-MAX_SLOTS = 5000
+MAX_MISSION_SLOTS = 5000
 
 
 @listing_options
@@ -28,7 +28,7 @@ class NavigateConfig(Options):
     goal_lon_deg: float | None = option(None, "End at this longitude.", -180, 180)
     mission_length_m: float = option(1000.0, "From start to goal, unless both are given.", 0, 1e6)
     deadline_slots: int | None = option(
-        None, "Slots in a mission; if unset, twice what the straight line needs.", 1, MAX_SLOTS
+        None, "Slots in a mission; if unset, twice what the straight line needs.", 1, MAX_MISSION_SLOTS
     )
 
     step_m: float = option(50.0, "Spacing of the lattice, adjusted to put the goal on it.", 0.01, 1e5)

@@ -11,7 +11,7 @@ from noma_gym.instance import InstanceBatch
 from noma_gym.scenarios import random
 from noma_gym.scenarios.assembly import CellLinks, LargeScale, assemble
 from noma_gym.scenarios.navigate.airspace import RETRIES, Course
-from noma_gym.scenarios.navigate.config import MAX_SLOTS
+from noma_gym.scenarios.navigate.config import MAX_MISSION_SLOTS
 from noma_gym.scenarios.navigate.lattice import HOVER, NOWHERE, fewest_moves
 from noma_gym.scenarios.navigate.setting import MissionSetting
 from noma_gym.scenarios.network import Network
@@ -168,7 +168,7 @@ def _in_slots(
     mission: Mission, surveys: Surveys, keys: np.ndarray, places: np.ndarray, slots: np.ndarray
 ) -> InstanceBatch:
     """Q instances, each with the fading that its mission's key gives to its place in its slot."""
-    moments = (places * (MAX_SLOTS + 1) + slots)[:, None]
+    moments = (places * (MAX_MISSION_SLOTS + 1) + slots)[:, None]
     batch = faded(mission.source.network, surveys, random.subkeys(keys, SLOT_FADING, moments).ravel())
     return rounded_batch(batch) if mission.rounded else batch
 
