@@ -95,7 +95,8 @@ class Options:
         """Find the options that the user set, even if to their defaults.
 
         Returns:
-            Their names, in the order of the fields.
+            Their names, in the order of the fields. If every field was passed, as `dataclasses.replace` does,
+                only those that differ from their defaults count.
         """
         return [
             declared.name
@@ -179,8 +180,9 @@ def _checked_choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
 
 def _checked_text(name: str, value: Any) -> str:
     text = os.fspath(value) if isinstance(value, os.PathLike) else value
+    # In Python, a reader's option such as `sites_lat_column` or `channels_gbs` may be a number or a list.
     is_reader_option = "_" in name and name not in PATH_OPTIONS
-    if is_reader_option:  # Python users give column numbers and subsets as they are
+    if is_reader_option:
         items = list(value) if isinstance(value, list | tuple | range) or np.ndim(value) else [value]
         if all(isinstance(item, str) or _is_plain_number(item) for item in items):
             text = ",".join(map(str, items))

@@ -38,6 +38,14 @@ def installed_policies() -> dict[str, EntryPoint]:
     return {plain_name(point.name): point for point in entry_points(group=POLICY_GROUP)}
 
 
+def advice_on_script(name: str, folder: Path) -> str | None:
+    """What to say of a name that is a Python file's and not a policy's, or None if it is no such file."""
+    path = folder / name
+    if path.suffix == ".py" and os.path.exists(path):
+        return f"{name!r} is a script: name the function, as in {path.stem}:my_policy"
+    return None
+
+
 def policy_loader(name: str, folder: Path) -> Callable[[], Any] | None:
     """Find how to load the policy that a name stands for.
 

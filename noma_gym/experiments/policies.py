@@ -7,7 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from noma_gym._validation import suggestion
-from noma_gym.baselines.by_name import BASELINES, Policy, installed_policies, plain_name, policy_loader
+from noma_gym.baselines.by_name import (
+    BASELINES,
+    Policy,
+    advice_on_script,
+    installed_policies,
+    plain_name,
+    policy_loader,
+)
 from noma_gym.envs.core.game import MisfitError
 from noma_gym.envs.core.scoring import Scoring
 from noma_gym.experiments.runs import WRAP_IT, PolicyError, describe_error
@@ -36,9 +43,8 @@ def find_policy(name: str, scoring: Scoring, folder: Path | None = None) -> Poli
     if plain in built_in:
         return built_in[plain]
     _refuse_another_tasks_policy(name)
-    path = folder / name
-    if path.suffix == ".py" and os.path.exists(path):
-        raise PolicyError(f"policy {name!r} is a script: name the function, as in {path.stem}:my_policy")
+    if advice := advice_on_script(name, folder):
+        raise PolicyError(f"policy {advice}")
     if load := policy_loader(name, folder):
         return _loaded(name, load)
     if os.sep in name or Path(name).suffix:

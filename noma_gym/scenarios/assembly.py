@@ -1,10 +1,13 @@
 """The assembler: every instance of a simulated network is built here, whatever the task.
 
-A task brings its places and its random processes. The steps are then the same for all:
+A task brings its places and its random processes. Then come these steps:
 
 1. `large_scale` finds what changes slowly: each link's mean gain, and the noise at each GBS.
 2. `assemble` adds the small-scale fading, and gives the true instances with their backhaul and outer cells.
 3. `measured` gives the UAV's estimate of those.
+
+A mission takes step 1 once for all its places, with the same `Network`, and builds its `LargeScale` from the
+tables that it keeps. Its noise differs too: a GBS hears the cells nearest to itself, wherever the UAV is.
 
 A batch has R = B * T rows, for B episodes that each keep their cells for T slots. T is 1 except in a flight
 with fixed GBSs, where whatever belongs to the cells alone is worked out once for each of the B flights.

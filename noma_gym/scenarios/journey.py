@@ -16,7 +16,7 @@ class JourneyScenario:
     Attributes:
         scenario: The single draws of the same network.
         network: Its models.
-        config: The task's own options.
+        config: The task's own options. Its method `idle_options` names those that have no effect.
         max_streams: The highest label.
         notes: What the user should know about how their files and options were taken.
     """
@@ -42,8 +42,8 @@ class JourneyScenario:
         config = cls.config_type(**options_of(cls.config_type, options))
         return cls(make_scenario(**options_of(ScenarioConfig, options)), config)
 
-    def _widen_labels(self) -> list[str]:
-        """Make room for the streams of a UAV that takes its cells along. Returns a note if that adds labels.
+    def _widen_labels(self) -> None:
+        """Make room for the streams of a UAV that takes its cells along, with a note if that adds labels.
 
         Its cells are occupied one by one, since a fixed count among the N would make a user come or go
         whenever another cell is replaced. So all N may be available, and then carry min(N, M) streams.
@@ -51,24 +51,27 @@ class JourneyScenario:
         options = self.scenario.config
         needed = min(options.n_gbs, options.n_antennas)
         if options.occupied_share == 1 or self.max_streams >= needed:
-            return []
+            return
         if options.max_streams is None:
             instead = f"the {self.max_streams} of a single draw"
         else:
             instead = f"the {self.max_streams} of max_streams"
         self.max_streams = needed
-        return [
+        self._note(
             f"Labels go up to {needed} on this {self.episode_name}, not to {instead}: its cells change as "
             "the UAV moves, so any number of them can be available."
-        ]
+        )
 
     def _announce(self, notes: list[str]) -> None:
-        """Log and keep the task's notes, with one on the options that it leaves without effect."""
-        if idle := self.config.idle_options(self.scenario.config):
-            notes = [*notes, f"These options have no effect on this {self.episode_name}: {', '.join(idle)}."]
+        """Give the task's notes, and one on the options that it leaves without effect."""
         for note in notes:
-            logging.getLogger("noma_gym").warning(note)
-        self.notes = (*self.notes, *notes)
+            self._note(note)
+        if idle := self.config.idle_options(self.scenario.config):
+            self._note(f"These options have no effect on this {self.episode_name}: {', '.join(idle)}.")
+
+    def _note(self, note: str) -> None:
+        logging.getLogger("noma_gym").warning(note)
+        self.notes = (*self.notes, note)
 
     def _check_bytes(self, n_bytes: int, episodes: str, advice: str) -> None:
         """Refuse `episodes`, in the message's words, if they would take too many bytes."""

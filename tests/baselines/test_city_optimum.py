@@ -7,6 +7,7 @@ import pytest
 from noma_gym import baselines, solve
 from noma_gym.baselines.optimum.optimal import find_optima
 from noma_gym.baselines.optimum.strategy import node_budget
+from noma_gym.beamforming.outcome import Transmitter
 from noma_gym.scenarios import make_scenario
 from noma_gym.scenarios.keys import evaluation_keys
 from support import certificates
@@ -36,7 +37,7 @@ def test_proofs_hold_on_seeded_instances(check, first):
 @pytest.mark.parametrize("share", [0, 0.05, 0.1, 0.15, 0.2, 0.3, 1])
 def test_any_occupancy_is_proved_at_61_cells(share):
     batch = make_scenario(n_gbs=61, n_antennas=8, occupied_share=share).draw(evaluation_keys(1, 2))
-    optima = find_optima(batch, 61)
+    optima = find_optima(batch, 61, Transmitter())
     for instance, rate, certified in zip(batch, optima.sum_rate, optima.certified, strict=True):
         assert certified and rate >= solve(instance, baselines.greedy(instance)).sum_rate * (1 - 1e-6)
 
@@ -65,7 +66,7 @@ def test_a_search_that_is_cut_short_keeps_a_true_bound_and_beats_the_baselines(m
 )
 def test_neither_the_batch_nor_the_threads_change_an_answer(options):
     batch = make_scenario(**options).draw(evaluation_keys(4, 40))
-    together = find_optima(batch, batch.n_gbs, n_threads=3)
+    together = find_optima(batch, batch.n_gbs, Transmitter(n_threads=3))
     for row, instance in enumerate(batch):
         alone = baselines.find_optimum(instance)
         assert [alone.sum_rate, alone.upper_bound] == [together.sum_rate[row], together.upper_bound[row]]

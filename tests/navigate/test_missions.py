@@ -205,6 +205,13 @@ def test_a_mission_that_cannot_be_flown_is_refused_with_the_reason(polygons, opt
         make(**EAST | zones | options)
 
 
+def test_a_mission_with_backhaul_is_refused_without_cooperation_even_where_it_has_no_link():
+    now = make(occupied_share=0.9, cooperation=True).instance
+    assert not now.backhaul.any()
+    with pytest.raises(ValueError, match="observed only with cooperation=True"):
+        make(occupied_share=0.9).reset(options={"instance": now})
+
+
 def test_an_association_takes_the_names_that_a_comparison_does(tmp_path, monkeypatch):
     (tmp_path / "own_labels.py").write_text("def all_one(instance):\n    return [1] * instance.n_gbs\n")
     monkeypatch.chdir(tmp_path)
@@ -220,6 +227,8 @@ def test_an_association_takes_the_names_that_a_comparison_does(tmp_path, monkeyp
         assert env.step(1)[1] == pytest.approx(expected), name
     with pytest.raises(ValueError, match="association 'own_labels:none' cannot be loaded"):
         make("own_labels:none")
+    with pytest.raises(ValueError, match="is a script: name the function, as in own_labels:my_policy"):
+        make("own_labels.py")
 
 
 def test_propulsion_power_has_the_published_landmarks():

@@ -20,8 +20,7 @@ def best_rewards(
     source: MissionSetting, batch: InstanceBatch, transmitter: Transmitter
 ) -> tuple[Optima, np.ndarray]:
     """The optima of Q draws, and (Q,) their rewards in bit/s/Hz before the charge for energy."""
-    accuracy = transmitter.tolerance, transmitter.max_nodes
-    best = find_optima(batch, source.max_streams, *accuracy, transmitter.n_threads)
+    best = find_optima(batch, source.max_streams, transmitter)
     if batch.outer is None or not source.config.outer_loss_weight:
         return best, best.sum_rate
     outcome = transmitter.outcome(batch, best.assignment, source.max_streams)  # an optimum holds no beams

@@ -95,7 +95,8 @@ def find_optimum(
     tolerance, max_nodes = check_accuracy(tolerance, max_nodes)
     max_sets = MAX_SETS if max_sets is None else whole_number("max_sets", max_sets, 0, _LARGEST_MAX_SETS)
     n_streams = stream_cap(instance, max_streams) or batch.n_gbs
-    optima = find_optima(batch, n_streams, tolerance, max_nodes, max_sets=max_sets, noma=noma)
+    transmitter = Transmitter(tolerance=tolerance, max_nodes=max_nodes)
+    optima = find_optima(batch, n_streams, transmitter, max_sets=max_sets, noma=noma)
     return Optimum(
         assignment=optima.assignment[0],
         sum_rate=optima.sum_rate.item(),
@@ -107,9 +108,7 @@ def find_optimum(
 def find_optima(
     batch: InstanceBatch,
     n_streams: int,
-    tolerance: float = TOLERANCE,
-    max_nodes: int | None = None,
-    n_threads: int = 1,
+    transmitter: Transmitter,
     *,
     max_sets: int = MAX_SETS,
     noma: bool = True,
@@ -117,14 +116,15 @@ def find_optima(
     """`find_optimum` for a batch, without its checks. Neither the batch nor the threads change an answer."""
     batch = batch if noma else replace(batch, backhaul=None)
     # The search spends half of the tolerance, and solving its answer again may spend the rest.
+    tolerance = transmitter.tolerance
     half = max(tolerance / 2, _LEAST_SEARCH_TOLERANCE)
-    search = Search(batch, n_streams, noma, half, max_nodes, n_threads)
+    search = Search(batch, n_streams, noma, half, transmitter.max_nodes, transmitter.n_threads)
     search.run(max_sets)
     found = search.findings
 
     # The proof is done, so the local solver will do wherever it reaches the rate that the search did.
     highest_label = int(found.labels.max(initial=0))
-    unproved = Transmitter(tolerance=half, max_nodes=UNPROVED_MAX_NODES, n_threads=n_threads)
+    unproved = replace(transmitter, tolerance=half, max_nodes=UNPROVED_MAX_NODES)
     outcome = unproved.outcome(batch, found.labels, highest_label)
     labels = by_falling_share(found.labels, outcome.rates)
     rates = outcome.sum_rate
@@ -134,7 +134,7 @@ def find_optima(
     dropped_a_stream = ((labels == 0) & (found.labels > 0)).any(axis=1)
     rows = np.flatnonzero(dropped_a_stream | fell_short)
     if len(rows):
-        in_full = Transmitter(tolerance=half / 2, max_nodes=max_nodes, n_threads=n_threads)
+        in_full = replace(transmitter, tolerance=half / 2)
         rates[rows] = in_full.outcome(batch.take(rows), labels[rows], int(labels.max())).sum_rate
 
     bounds = found.bounds.max(axis=1)  # over the numbers of streams

@@ -237,7 +237,8 @@ class LabellingGame(Game):
 
     def check_fit(self, given: Instance | InstanceBatch, name: str) -> None:
         super().check_fit(given, name)
-        check_backhaul_is_observed(self.scenario, given, name)
+        if given.backhaul is not None and given.backhaul.any():
+            check_backhaul_is_observed(self.scenario, name)
 
     def check_actions(self, name: str, actions: Any, leading: tuple[int, ...]) -> np.ndarray:
         n_gbs = self.scenario.n_gbs
@@ -257,9 +258,9 @@ def batch_of(given: Instance | InstanceBatch) -> InstanceBatch:
     return given if isinstance(given, InstanceBatch) else as_batch(given)
 
 
-def check_backhaul_is_observed(scenario: Scenario, given: Instance | InstanceBatch, name: str) -> None:
-    """Raise MisfitError if a user's draws have links that an `Observer` of the scenario would not show."""
-    if given.backhaul is not None and given.backhaul.any() and not scenario.config.cooperation:
+def check_backhaul_is_observed(scenario: Scenario, name: str) -> None:
+    """Raise MisfitError for a user's draws with backhaul, unless an `Observer` of the scenario shows it."""
+    if not scenario.config.cooperation:
         raise MisfitError(f"{name} has backhaul, which is observed only with cooperation=True")
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from noma_gym._validation import check_labels, suggestion
-from noma_gym.baselines.by_name import BASELINES, installed_policies, plain_name, policy_loader
+from noma_gym.baselines.by_name import BASELINES, advice_on_script, plain_name, policy_loader
 from noma_gym.baselines.heuristic import dof_groups
 from noma_gym.baselines.optimum.optimal import find_optima
 from noma_gym.beamforming.outcome import Transmitter
@@ -17,7 +17,7 @@ from noma_gym.scenarios.navigate.situation import Situation
 
 
 class Association:
-    """A policy for the labels: a callable from an `Instance`, or any name that `compare` takes for one."""
+    """A policy for the labels: a callable from an `Instance`, or the name of one for single draws."""
 
     def __init__(self, policy: Any) -> None:
         self._name = plain_name(policy) if isinstance(policy, str) else None
@@ -36,8 +36,7 @@ class Association:
     ) -> np.ndarray:
         """(Q, N) for the Q draws of `batch`. `situation(q)` gives one of them as a policy takes it."""
         if self._name == "optimal":  # this and the next have batched forms
-            accuracy = transmitter.tolerance, transmitter.max_nodes
-            return find_optima(batch, n_streams, *accuracy, transmitter.n_threads).assignment
+            return find_optima(batch, n_streams, transmitter).assignment
         if self._name == "heuristic":
             return dof_groups(batch, batch.strengths)
         answers = [self._answer(situation(q)) for q in range(len(batch))]
@@ -51,10 +50,11 @@ class Association:
 
 
 def _loaded(name: str) -> Any:
+    if advice := advice_on_script(name, Path.cwd()):
+        raise ValueError(f"association {advice}")
     load = policy_loader(name, Path.cwd())
     if load is None:
-        hint = suggestion(plain_name(name), [*BASELINES, *installed_policies()])
-        raise ValueError(f"unknown association {name!r}{hint}")
+        raise ValueError(f"unknown association {name!r}{suggestion(plain_name(name), BASELINES)}")
     try:
         return load()
     except Exception as error:  # loading runs the user's code, which can raise anything

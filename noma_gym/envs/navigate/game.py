@@ -121,7 +121,8 @@ class NavigateGame(Game):
             )
         super().check_fit(given, name)
         check_same_labels(given.n_streams, self.max_streams, name)
-        check_backhaul_is_observed(self.scenario, given, name)
+        if given.backhaul is not None:  # even with no link here, since the rest of its mission comes too
+            check_backhaul_is_observed(self.scenario, name)
         if given.slots_left < 0:
             raise MisfitError(f"{name} comes after the end of its mission")
 
@@ -283,7 +284,7 @@ class NomaUavNavigateEnv(SingleEnv):
 
     Keyword Args:
         association (str | Callable | None): Who chooses the labels. It is None for the agent (the default), a
-            callable from an `Instance` to labels, or any name that `compare` takes for one, such as
+            callable from an `Instance` to labels, or the name of a policy for single draws, such as
             "optimal", "agent" or "module:callable".
         mission_length_m (float): The distance from the start to the goal, which is 1000 by default.
         deadline_slots (int): The length of an episode. By default it is twice what the straight line needs.

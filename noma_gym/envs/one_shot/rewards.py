@@ -45,5 +45,4 @@ class References:
 
     @cached_property
     def _optima(self) -> Optima:
-        accuracy = self._transmitter.tolerance, self._transmitter.max_nodes
-        return find_optima(self.batch, self._n_streams, *accuracy, self._transmitter.n_threads)
+        return find_optima(self.batch, self._n_streams, self._transmitter)

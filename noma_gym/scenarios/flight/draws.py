@@ -37,15 +37,16 @@ class FlightScenario(JourneyScenario):
         super().__init__(scenario, config)
         self.n_gbs = scenario.n_gbs
         self.n_antennas = scenario.n_antennas
-        notes = self._widen_labels() if config.follow_uav else []
-        if self.max_streams > scenario.max_streams:  # an environment's `scenario` gives its highest label
+        if config.follow_uav:
+            self._widen_labels()
+        if self.max_streams > scenario.max_streams:  # users read a flight's highest label there
             self.scenario = copy.copy(scenario)
             self.scenario.max_streams = self.max_streams
 
         self._routes: Routes = RandomRoutes(self.network, config)
+        notes: list[str] = []
         if config.route is not None:
-            self._routes, route_notes = load_route(self.network, config)
-            notes += route_notes
+            self._routes, notes = load_route(self.network, config)
         self._announce(notes)
 
         travel_m = self._routes.travel_m
@@ -111,7 +112,7 @@ class FlightScenario(JourneyScenario):
     ) -> tuple[Cells, Cells | None]:
         """Each flight's N cells with their users in every slot, and its other candidates."""
         network = self.network
-        names = tracks.cells
+        names = tracks.names
         gbs_m = tracks.gbs_m
         if network.takes_strongest:
             names, gbs_m = network.strongest_first(names, gbs_m, self._route_gains(fading_keys, tracks))
@@ -125,13 +126,13 @@ class FlightScenario(JourneyScenario):
     def _route_gains(self, keys: np.ndarray, tracks: Tracks) -> np.ndarray:
         """(B, C) the mean gains of the candidates, averaged along each route."""
         slots = slice(None, None, math.ceil(self.n_slots / _RANKED_SLOTS))
-        gains = np.empty(tracks.cells.shape)
+        gains = np.empty(tracks.names.shape)
         for b in range(len(keys)):  # all at once would take many times the memory of the flights
             flight = slice(b, b + 1)
             uav_m = tracks.uav_m[b, slots].copy()
             gbs_m = np.repeat(tracks.gbs_m[flight], len(uav_m), axis=0)
             link_variates = partial(self._link_variates, keys[flight], self._travelled_m[slots])
-            along_route = self.network.ranking_gains(uav_m, tracks.cells[flight], gbs_m, link_variates)
+            along_route = self.network.ranking_gains(uav_m, tracks.names[flight], gbs_m, link_variates)
             gains[b] = along_route.mean(axis=0)
         return gains
 

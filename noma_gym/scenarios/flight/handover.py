@@ -83,7 +83,14 @@ def _count(before: np.ndarray, after: np.ndarray, counts: np.ndarray) -> None:
     n_gbs = after.shape[1]
     shared = np.empty((n_gbs + 1, n_gbs + 1), np.int64)  # how many GBSs go from label j to label k
     block = np.empty((6, n_gbs + 1), np.int64)  # one allocation for all the fields
-    work = _Matching(block[0], block[1], block[2], block[3], block[4], block[5])
+    work = _Matching(
+        row_price=block[0],
+        column_price=block[1],
+        owner=block[2],
+        parent=block[3],
+        slack=block[4],
+        in_tree=block[5],
+    )
     for row in range(len(after)):
         old = before[row if len(before) > 1 else 0]
         new = after[row]

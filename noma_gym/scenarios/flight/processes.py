@@ -31,7 +31,7 @@ def correlate(noise: np.ndarray, correlation: np.ndarray) -> None:
 
 
 def clarke_scattering(
-    keys: np.ndarray, cells: np.ndarray, travelled_m: np.ndarray, carrier_ghz: float, n_antennas: int
+    keys: np.ndarray, names: np.ndarray, travelled_m: np.ndarray, carrier_ghz: float, n_antennas: int
 ) -> np.ndarray:
     """(B, T, N, M) CN(0, 1), with the correlation J0(2 pi d / wavelength) after a travel of d.
 
@@ -40,11 +40,11 @@ def clarke_scattering(
     """
     turns = random.uniforms(keys, ARRIVALS, np.zeros((len(keys), 1), np.int64), 1).ravel()
     travelled_rad = 2 * math.pi * travelled_m * carrier_ghz * 1e9 / _LIGHT_M_S
-    values = np.empty((len(keys), len(travelled_m), cells.shape[1] * n_antennas), np.complex128)
+    values = np.empty((len(keys), len(travelled_m), names.shape[1] * n_antennas), np.complex128)
     for b, turn in enumerate(turns):
         cosines = np.cos(2 * math.pi * (np.arange(_N_WAVES) + turn) / _N_WAVES)
         amplitudes = random.complex_normals(
-            keys[b : b + 1], random.SCATTERING, cells[b : b + 1], n_antennas * _N_WAVES
+            keys[b : b + 1], random.SCATTERING, names[b : b + 1], n_antennas * _N_WAVES
         )
         amplitudes = amplitudes.reshape(-1, _N_WAVES).T / math.sqrt(_N_WAVES)
         for start in range(0, len(travelled_m), _SLOTS_AT_ONCE):
@@ -53,44 +53,44 @@ def clarke_scattering(
     return values.reshape(*values.shape[:2], -1, n_antennas)
 
 
-def slot_normals(keys: np.ndarray, stream: int, cells: np.ndarray, n_slots: int, size: int) -> np.ndarray:
-    """(B, T, N, size) independent CN(0, 1), for `keys` (B,) and `cells` (B, N)."""
-    series = random.complex_normals(keys, stream, cells, n_slots * size)
-    return series.reshape(*cells.shape, n_slots, size).swapaxes(1, 2).copy()
+def slot_normals(keys: np.ndarray, stream: int, names: np.ndarray, n_slots: int, size: int) -> np.ndarray:
+    """(B, T, N, size) independent CN(0, 1), for `keys` (B,) and `names` (B, N)."""
+    series = random.complex_normals(keys, stream, names, n_slots * size)
+    return series.reshape(*names.shape, n_slots, size).swapaxes(1, 2).copy()
 
 
-def scattering(keys: np.ndarray, cells: np.ndarray, correlation: np.ndarray, n_antennas: int) -> np.ndarray:
+def scattering(keys: np.ndarray, names: np.ndarray, correlation: np.ndarray, n_antennas: int) -> np.ndarray:
     """(B, T, N, M) CN(0, 1), correlated from slot to slot by `correlation` (T,)."""
-    values = slot_normals(keys, random.SCATTERING, cells, len(correlation), n_antennas)
+    values = slot_normals(keys, random.SCATTERING, names, len(correlation), n_antennas)
     correlate(values.view(np.float64).reshape(len(keys), len(correlation), -1), correlation)
     return values
 
 
 def changing_users(
-    layout: Layout, keys: np.ndarray, cells: np.ndarray, gbs_m: np.ndarray, n_slots: int, chance: float
+    layout: Layout, keys: np.ndarray, names: np.ndarray, gbs_m: np.ndarray, n_slots: int, chance: float
 ) -> np.ndarray:
     """(B, T, N, 2) each cell's user, who is replaced before each slot with probability `chance`."""
-    arrives = random.uniforms(keys, USER_CHANGES, cells, n_slots) < chance
+    arrives = random.uniforms(keys, USER_CHANGES, names, n_slots) < chance
     arrives[:, :, 0] = True  # (B, N, T), and every cell starts with a user
     flight, gbs, slot = np.nonzero(arrives)
     user_keys = random.subkeys(keys[flight], NEW_USERS, slot[:, None].copy())[:, 0].copy()
-    users_m = layout.place_users(user_keys, cells[flight, gbs][:, None], gbs_m[flight, gbs][:, None])
+    users_m = layout.place_users(user_keys, names[flight, gbs][:, None], gbs_m[flight, gbs][:, None])
     # The users lie in the order of their arrivals, so a running count finds each slot's.
     latest = arrives.cumsum().reshape(arrives.shape) - 1
     return users_m[:, 0].take(latest.swapaxes(1, 2), axis=0)
 
 
 def link_variates(
-    keys: np.ndarray, cells: np.ndarray, travelled_m: np.ndarray, span_m: float
+    keys: np.ndarray, names: np.ndarray, travelled_m: np.ndarray, span_m: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """(B, T, N) LoS uniforms and shadowing normals, drawn anew after every `span_m` of `travelled_m`.
 
     That is (T,), or (B, 1, T) if each key has its own.
     """
     # Each link's spans start at their own point, or all links would change in the same slot.
-    offsets = random.uniforms(keys, SPAN_OFFSETS, cells, 1)
-    spans = (travelled_m / span_m + offsets).astype(np.int64).reshape(cells.size, -1)
-    link_keys = random.subkeys(keys, SPANS, cells).ravel()
-    los = random.uniforms(link_keys, random.LINE_OF_SIGHT, spans, 1).reshape(*cells.shape, -1)
-    shadow = random.normals(link_keys, random.SHADOWING, spans, 1).reshape(*cells.shape, -1)
+    offsets = random.uniforms(keys, SPAN_OFFSETS, names, 1)
+    spans = (travelled_m / span_m + offsets).astype(np.int64).reshape(names.size, -1)
+    link_keys = random.subkeys(keys, SPANS, names).ravel()
+    los = random.uniforms(link_keys, random.LINE_OF_SIGHT, spans, 1).reshape(*names.shape, -1)
+    shadow = random.normals(link_keys, random.SHADOWING, spans, 1).reshape(*names.shape, -1)
     return los.swapaxes(1, 2).copy(), shadow.swapaxes(1, 2).copy()

@@ -26,7 +26,7 @@ class Tracks(NamedTuple):
     uav_m: np.ndarray  # (B, T, 3)
     heading_rad: np.ndarray  # (B, T)
     moves: np.ndarray  # (B, T, 4) as in `Flight`
-    cells: np.ndarray  # (B, C) the network's candidates, nearest first
+    names: np.ndarray  # (B, C) the network's candidates, nearest first
     gbs_m: np.ndarray  # (B, C, 3)
 
 
@@ -65,8 +65,8 @@ class RandomRoutes:
         uav_m += (middle_m - uav_m[:, middle_slot])[:, None]
 
         moves = np.concatenate([steps_m, turns_rad[..., None]], axis=2)
-        cells, gbs_m = network.layout.nearest(middle_m, network.n_candidates)
-        return Tracks(uav_m=uav_m, heading_rad=heading_rad, moves=moves, cells=cells, gbs_m=gbs_m)
+        names, gbs_m = network.layout.nearest(middle_m, network.n_candidates)
+        return Tracks(uav_m=uav_m, heading_rad=heading_rad, moves=moves, names=names, gbs_m=gbs_m)
 
     def _turns(self, keys: np.ndarray) -> np.ndarray:
         """(B, T) in radians, a Gauss-Markov series for each key."""
@@ -105,9 +105,9 @@ class GivenRoute:
         heading_rad = _headings(steps_m)
         turns_rad = np.diff(np.unwrap(np.append(heading_rad, heading_rad[-1])))
         moves = np.column_stack([steps_m, turns_rad])
-        cells, gbs_m = _passed_gbs(network, uav_m)
+        names, gbs_m = _passed_gbs(network, uav_m)
         # Every flight has this one track, so its fields have no axis of flights.
-        self.track = Tracks(uav_m=uav_m, heading_rad=heading_rad, moves=moves, cells=cells, gbs_m=gbs_m)
+        self.track = Tracks(uav_m=uav_m, heading_rad=heading_rad, moves=moves, names=names, gbs_m=gbs_m)
 
     def tracks(self, keys: np.ndarray) -> Tracks:
         return Tracks(*(np.repeat(part[None], len(keys), axis=0) for part in self.track))
@@ -128,13 +128,13 @@ def _thinned(uav_m: np.ndarray) -> np.ndarray:
 def _passed_gbs(network: Network, uav_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The (C,) candidate cells and (C, 3) GBSs that the route comes closest to, closest first."""
     points_m = _thinned(uav_m)
-    cells, gbs_m = network.layout.nearest(points_m, network.n_candidates)
+    names, gbs_m = network.layout.nearest(points_m, network.n_candidates)
     ground_m = np.linalg.norm((gbs_m - points_m[:, None])[..., EAST_AND_NORTH], axis=2)
     order = ground_m.round(3).ravel().argsort(kind="stable")  # to the millimetre, so that ties stay ties
-    _, first_passes = np.unique(cells.ravel()[order], return_index=True)
+    _, first_passes = np.unique(names.ravel()[order], return_index=True)
     closest_passes = np.sort(first_passes)
     chosen = order[closest_passes[: network.n_candidates]]
-    return cells.ravel()[chosen], gbs_m.reshape(-1, 3)[chosen]
+    return names.ravel()[chosen], gbs_m.reshape(-1, 3)[chosen]
 
 
 def load_route(network: Network, config: FlightConfig) -> tuple[GivenRoute, list[str]]:

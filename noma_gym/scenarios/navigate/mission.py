@@ -66,7 +66,7 @@ class Mission:
             `user_power` in W.
         served: (P, W) each place's cells, as indices into `cells`.
         gains: (P, 2, W) the mean power gains of their links, for the line of sight and for the scattering.
-        seen: (P, K) the cells that the observation shows at each place, nearest first, as indices too.
+        seen: (P, V) the V cells that the observation shows at each place, nearest first, as indices too.
         strengths: (P,) at each place, the mean over its N GBSs of log10 of their mean signal-to-noise ratio
             from one antenna at full power.
         rounded: Whether its draws are rounded, as a suite's are.

@@ -41,5 +41,5 @@ class MissionSetting(JourneyScenario):
         self.energies_j = propulsion_power_w(speeds_m_s) * config.move_s
         self.move_charges = config.energy_weight * self.energies_j / _JOULES_IN_KJ
 
-        label_notes = self._widen_labels()
-        self._announce(label_notes + self.airspace.notes)
+        self._widen_labels()
+        self._announce(self.airspace.notes)
