@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from noma_gym.envs.core.suites import rounded_batch
 from noma_gym.experiments.suites import SUITES, find_suite, suite_scoring
 from noma_gym.scenarios.keys import SUITE, key_parts
+from noma_gym.scenarios.rounding import rounded_batch
 
 # A published suite never changes. If one of these fails, restore the draws or add a new version.
 FINGERPRINTS = {
