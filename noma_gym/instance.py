@@ -193,9 +193,14 @@ class InstanceBatch:
         index = np.asarray(rows)
         if index.dtype.kind != "i" or index.ndim != 1:  # such as a mask
             index = np.arange(len(self))[index]
-        *own, outer = vars(self).values()
-        taken: list[Any] = [a if a is None else a.take(index, 0) for a in own]
-        taken.append(None if outer is None else outer.take(index))
+        taken: list[Any] = []
+        for value in vars(self).values():
+            if value is None:
+                taken.append(None)
+            elif value is self.outer:
+                taken.append(value.take(index))
+            else:
+                taken.append(value.take(index, 0))  # along the batch axis
         return InstanceBatch(*taken)
 
     def __len__(self) -> int:

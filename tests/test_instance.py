@@ -1,10 +1,23 @@
 import copy
 import pickle
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
 
-from noma_gym import Instance, batch_from_arrays, group_sizes, max_dof, solve, solve_batch, stack_instances
+from noma_gym import (
+    Instance,
+    InstanceBatch,
+    batch_from_arrays,
+    group_sizes,
+    max_dof,
+    solve,
+    solve_batch,
+    stack_instances,
+)
+from noma_gym._batches import overwritten
+from noma_gym.scenarios import make_scenario
+from noma_gym.scenarios.rounding import rounded_batch
 from support.solver import random_instance
 
 GOOD = {"channels": [[1, 2], [3, 4], [5, 7]], "noise": 1.0, "power": 2.0}
@@ -84,3 +97,18 @@ def test_theorem_1_matches_what_can_be_nulled(n_gbs, n_antennas):
 def test_bad_sizes_are_refused(sizes):
     with pytest.raises(ValueError, match=r"n_(gbs|antennas) must be a whole number from 1 to 256"):
         max_dof(*sizes)
+
+
+def test_a_new_field_survives_indexing_stacking_restarting_and_rounding(monkeypatch):
+    @dataclass(frozen=True, eq=False, repr=False)
+    class WithBudget(InstanceBatch):
+        budget: np.ndarray | None = None
+
+    drawn = make_scenario(outer_gbs=2).draw([0, 1, 2])
+    monkeypatch.setattr("noma_gym.instance.InstanceBatch", WithBudget)
+    batch = WithBudget(**vars(drawn) | {"outer": WithBudget(**vars(drawn.outer))}, budget=np.array([1.0, 2.0, 3.0]))
+    assert batch.take([2, 0]).budget.tolist() == [3, 1]
+    assert np.array_equal(batch.take([2, 0]).outer.noise, drawn.outer.noise[[2, 0]])
+    assert stack_instances([batch[1], batch[2]]).budget.tolist() == [2, 3]
+    assert rounded_batch(batch).budget.tolist() == [1, 2, 3]
+    assert overwritten(batch, np.array([0]), batch.take([2])).budget.tolist() == [3, 2, 3]
