@@ -9,6 +9,8 @@ import numpy as np
 
 from noma_agents import SHIPPED
 from noma_agents.archive import read_archive
+from noma_agents.builder.network import relu
+from noma_agents.editor.network import forward
 from noma_gym import Instance, baselines, stack_instances
 from noma_gym.baselines.annealing.annealing import even_groups
 from noma_gym.envs.editor import EditEpisodes, MoveScorer
@@ -70,14 +72,6 @@ def rule(instance: Instance) -> np.ndarray:
     return edited(instance, scorer, None)
 
 
-def move_scores(scorer: MoveScorer, moves: np.ndarray) -> np.ndarray:
-    """(A,) for the features `moves`. Unlike the agent's `forward`, it takes the rule's lack of layers."""
-    hidden = np.maximum(moves @ scorer.first, 0)
-    for weights, biases in zip(scorer.hidden, scorer.biases, strict=True):
-        hidden += np.maximum(hidden @ weights + biases, 0)
-    return hidden @ scorer.score
-
-
 def best_of(
     scorer: MoveScorer, instance: Instance, n_tries: int, temperature: float, distinct: bool
 ) -> np.ndarray:
@@ -89,7 +83,7 @@ def best_of(
     rng = np.random.default_rng(0)
     tries = np.arange(n_tries)
     if distinct:
-        scores = move_scores(scorer, episodes.allowed_moves([0]))
+        scores = forward(scorer._asdict(), episodes.allowed_moves([0]), relu)
         order = np.argsort(-scores - temperature * rng.gumbel(size=len(scores)))
         first_moves = np.flatnonzero(episodes.masks[0])[order]
         episodes.step(tries, np.resize(first_moves, n_tries))

@@ -106,7 +106,9 @@ def test_a_new_field_survives_indexing_stacking_restarting_and_rounding(monkeypa
 
     drawn = make_scenario(outer_gbs=2).draw([0, 1, 2])
     monkeypatch.setattr("noma_gym.instance.InstanceBatch", WithBudget)
-    batch = WithBudget(**vars(drawn) | {"outer": WithBudget(**vars(drawn.outer))}, budget=np.array([1.0, 2.0, 3.0]))
+    batch = WithBudget(
+        **vars(drawn) | {"outer": WithBudget(**vars(drawn.outer))}, budget=np.array([1.0, 2.0, 3.0])
+    )
     assert batch.take([2, 0]).budget.tolist() == [3, 1]
     assert np.array_equal(batch.take([2, 0]).outer.noise, drawn.outer.noise[[2, 0]])
     assert stack_instances([batch[1], batch[2]]).budget.tolist() == [2, 3]

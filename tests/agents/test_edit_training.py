@@ -1,8 +1,6 @@
 import json
-import runpy
 import tomllib
 from dataclasses import asdict
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,7 +10,6 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import noma_agents
 import noma_gym.cli
 from noma_agents.archive import read_archive
-from noma_agents.builder.network import relu
 from noma_agents.cli import main
 from noma_agents.config import TrainConfig
 from noma_agents.editor import experience
@@ -20,7 +17,7 @@ from noma_agents.editor.config import EditConfig
 from noma_agents.editor.network import forward
 from noma_agents.editor.scenarios import HELD_OUT_SIZES, N_FAMILIES, random_scenario
 from noma_agents.editor.trainer import EditTrainer
-from noma_gym.envs.editor import EditEpisodes, MoveScorer
+from noma_gym.envs.editor import EditEpisodes
 from noma_gym.experiments import compare
 from noma_gym.scenarios import make_scenario
 from support.training import curves, in_a_fresh_folder  # noqa: F401
@@ -129,10 +126,3 @@ def test_a_minibatch_keeps_each_states_own_moves():
         [2, 1, 3],
         [2, 0, 1],
     ]
-
-
-def test_the_race_scores_moves_as_the_agent_does():
-    move_scores = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/contenders.py"))["move_scores"]
-    _, weights = read_archive(noma_agents.SHIPPED / "agent.npz", "agent")
-    moves = EditEpisodes(make_scenario().draw([0])).allowed_moves([0])
-    np.testing.assert_array_equal(move_scores(MoveScorer(**weights), moves), forward(weights, moves, relu))

@@ -25,6 +25,6 @@ def weight_shapes(width: int) -> dict[str, tuple[int, ...]]:
 def forward(weights: Mapping[str, Any], moves: Any, relu: Callable[[Any], Any]) -> Any:
     """(A,) logits for the features `moves` (A, 70), in numpy or in torch."""
     hidden = relu(moves @ weights["first"])  # the first feature is always 1, and serves as a bias
-    for layer in range(N_RESIDUAL_LAYERS):
+    for layer in range(len(weights["hidden"])):
         hidden = hidden + relu(hidden @ weights["hidden"][layer] + weights["biases"][layer])
     return hidden @ weights["score"]
