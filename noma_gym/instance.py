@@ -197,7 +197,7 @@ class InstanceBatch:
         for value in vars(self).values():
             if value is None:
                 taken.append(None)
-            elif value is self.outer:
+            elif isinstance(value, InstanceBatch):  # the outer cells
                 taken.append(value.take(index))
             else:
                 taken.append(value.take(index, 0))  # along the batch axis
