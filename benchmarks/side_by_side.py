@@ -16,17 +16,12 @@ import sys
 import tempfile
 from pathlib import Path
 
+from start_up import FIRST_STEP
 from workloads import WORKLOADS
 
 HERE = Path(__file__).resolve().parent
 N_PROCESSES = 3  # for each checkout, since where a process's memory happens to lie moves its speed a little
 
-FIRST_STEP = """
-import gymnasium as gym
-env = gym.make("noma_gym:NomaUav-v0")
-env.reset(seed=0)
-env.step([1, 1, 1, 1, 2, 2, 2, 2])
-"""
 FIRST_ANSWER = """
 import noma_agents
 from noma_gym.scenarios import make_scenario

@@ -9,7 +9,7 @@ NEEDS_DEGREES = (
     "uav_lat_deg and uav_lon_deg need a site list with latitudes and longitudes; use uav_x_m and uav_y_m"
 )
 TOO_FAR_M = 100_000.0  # from every site: beyond the radio horizon, so surely a slip
-_RIM_SLACK_M = 1e-6  # rounding must not put a point on a cell's rim outside it
+RIM_SLACK_M = 1e-6  # rounding must not put a point on a cell's rim outside it
 
 
 def given_point(config: ScenarioConfig, layout: Layout) -> tuple[float, float] | None:
@@ -48,7 +48,7 @@ def range_notes(config: ScenarioConfig, layout: Layout, uav_m: np.ndarray, model
         )
 
     notes = []
-    if nearest_m > layout.cell_radius_m + _RIM_SLACK_M:
+    if nearest_m > layout.cell_radius_m + RIM_SLACK_M:
         notes.append(f"The UAV is outside the covered area, {nearest_m:.0f} m from the nearest site.")
     if farthest_m > model_range_m:
         notes.append(

@@ -11,7 +11,7 @@ from noma_gym.scenarios.layout import EAST_AND_NORTH
 from noma_gym.scenarios.navigate.config import MAX_MISSION_SLOTS, NavigateConfig
 from noma_gym.scenarios.navigate.lattice import HOVER, MOVES, NOWHERE, UNREACHABLE, Lattice, fewest_moves
 from noma_gym.scenarios.network import Network
-from noma_gym.scenarios.placement import TOO_FAR_M, describe_too_far
+from noma_gym.scenarios.placement import RIM_SLACK_M, TOO_FAR_M, describe_too_far
 
 RETRIES = 32  # a stream of random numbers, after those of flights
 _MOST_TRIES = 2000  # to draw a mission that the zones leave open
@@ -20,7 +20,6 @@ _FASTEST_M_PER_S = 40.0  # of a rotary-wing UAV, generously
 _MISSION_SAMPLE = 64  # drawn missions whose ends are checked against the covered area
 _PLACE_SAMPLE = 256  # drawn positions from which the zones' distance is taken
 _OFF_THE_MAP_M = 1e9  # what a projection gives for the far side of the Earth, if it is finite at all
-_ROUNDING_M = 1e-6
 
 
 class Course(NamedTuple):
@@ -116,7 +115,7 @@ class Airspace:
         ends_m = np.vstack([self.lattice.points_m(*self._drawn_start(key))[ends] for key in keys])
         gaps_m = self._gaps_to_sites_m(ends_m)
         radius_m = self._network.layout.cell_radius_m
-        most_are_outside = (gaps_m > radius_m + _ROUNDING_M).mean() > 0.5
+        most_are_outside = (gaps_m > radius_m + RIM_SLACK_M).mean() > 0.5
         if most_are_outside and gaps_m.mean() > 2 * radius_m:
             self.notes.append(
                 f"Most missions start or end outside the covered area, a mean of {gaps_m.mean():.0f} m "
@@ -210,7 +209,7 @@ class Airspace:
             raise ValueError(
                 f"the {end} is {describe_too_far(layout)}; are its coordinates swapped, or is a sign lost?"
             )
-        if gap_m > layout.cell_radius_m + _ROUNDING_M:
+        if gap_m > layout.cell_radius_m + RIM_SLACK_M:
             self.notes.append(f"The {end} is outside the covered area, {gap_m:.0f} m from the nearest site.")
         if lat is None and layout.projection is not None:
             self.notes.append(
