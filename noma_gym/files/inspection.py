@@ -1,4 +1,4 @@
-"""Reads a file whose purpose is not known, as a site list, a route or channels."""
+"""Reads a file whose purpose is not known, as a site list, a route, channels or zones."""
 
 import os
 import zipfile
@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from noma_gym._options import PATH_OPTIONS
 from noma_gym.files import content
 from noma_gym.files.channels import ChannelFile, read_channels
 from noma_gym.files.errors import FileError, NeedsGroundError, parsing
@@ -18,25 +17,35 @@ from noma_gym.files.tables import geojson
 from noma_gym.files.tables.dialects import recognise
 from noma_gym.files.tables.documents import is_plan, open_document
 from noma_gym.files.tables.table import Table
+from noma_gym.files.zones import Zones, read_zones
+from noma_gym.files.zones.document import holds_zones
+
+Found = SiteList | Route | ChannelFile | Zones
+
+# How the names of each purpose's options start. The sizes, `n_gbs` and `n_antennas`, tell no purpose.
+_OPTION_PREFIXES = {
+    "sites": ("sites_",),
+    "route": ("route_",),
+    "channels": ("channels_",),
+    "zones": ("no_fly_", "uav_height_m"),
+}
+PURPOSES = tuple(_OPTION_PREFIXES)
 
 
 class _Purpose(NamedTuple):
-    name: str  # one of PATH_OPTIONS
+    name: str  # one of PURPOSES
     is_guess: bool
 
 
-def read_any(
-    path: str | os.PathLike, purpose: str | None, options: Mapping[str, Any]
-) -> SiteList | Route | ChannelFile:
+def read_any(path: str | os.PathLike, purpose: str | None, options: Mapping[str, Any]) -> Found:
     """Read a file as `noma-gym inspect` does.
 
     Args:
         path: The file.
-        purpose: One of `PATH_OPTIONS`. With None, the options given tell it, or else the file itself.
+        purpose: One of `PURPOSES`. With None, the options given tell it, or else the file itself.
         options: The readers' options, such as `sites_sheet`, and `n_gbs` and `n_antennas` for channels.
     """
-    # An option's first word is its purpose, but for the n of the sizes.
-    asked = {name.partition("_")[0] for name in options} - {"n"}
+    asked = {name for name in PURPOSES if _options_for(name, options)}
     if purpose is not None:
         asked.add(purpose)
     if len(asked) > 1:
@@ -49,9 +58,11 @@ def read_any(
     return _read_as(path, likely.name, options)
 
 
-def _read_as_guessed(
-    path: str | os.PathLike, purpose: str, options: Mapping[str, Any]
-) -> SiteList | Route | ChannelFile:
+def _options_for(purpose: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if name.startswith(_OPTION_PREFIXES[purpose])}
+
+
+def _read_as_guessed(path: str | os.PathLike, purpose: str, options: Mapping[str, Any]) -> Found:
     """As `_read_as`, with a note or an error that owns up to the guess."""
     other = "sites" if purpose == "route" else "route"
     remark = f"its purpose is a guess, which --as {other} changes"
@@ -62,12 +73,13 @@ def _read_as_guessed(
     return replace(found, notes=[*found.notes, f"{os.path.basename(path)}: {remark}."])
 
 
-def _read_as(
-    path: str | os.PathLike, purpose: str, options: Mapping[str, Any]
-) -> SiteList | Route | ChannelFile:
+def _read_as(path: str | os.PathLike, purpose: str, options: Mapping[str, Any]) -> Found:
     if purpose == "channels":
         return read_channels(path, **options)
-    without_sizes = {name: value for name, value in options.items() if name.startswith(PATH_OPTIONS)}
+    without_sizes = _options_for(purpose, options)
+    if purpose == "zones":
+        unit = without_sizes.pop("no_fly_unit", None)
+        return read_zones(path, None, unit, own_map=True, **without_sizes)
     if purpose == "sites":
         return read_sites(path, **without_sizes)
     try:
@@ -83,6 +95,8 @@ def _likely_purpose(path: str | os.PathLike) -> _Purpose:
     """It is a guess for any table or list of points that is in no known dialect."""
     if _holds_arrays(path):
         return _Purpose("channels", is_guess=False)
+    if holds_zones(path):
+        return _Purpose("zones", is_guess=False)
     source = Source(path, "sites", SiteOptions())
     document = open_document(source, "a site list, a route or channels")
     if isinstance(document, Table):

@@ -13,6 +13,10 @@ from support.files import CASES, assert_mentions
         ("px4_local.csv", ["PX4's local position", "east 'y', north 'x', down 'z'", "140 m over", "20 s"]),
         ("px4_gps_e7.csv", ["'lat' (e7)", "'alt' (mm)", "520 to 580 m", "sea level"]),
         ("track.gpx --route-ground-elevation-m 500", ["a GPX file", "20 to 50 m", "111 m over", "20 s"]),
+        ("zones_inspect.geojson", ["no-fly zones", "zones    1", "'Park'", "0.103 km²"]),
+        ("zones_ed269.json", ["ED-269", "zones    1", "from 0 to 150 m above ground"]),
+        ("ed318_circle.geojson --as zones", ["ED-318", "0.0314 km²"]),
+        ("zones_floor.geojson --uav-height-m 100", ["from 150 to 900 m", "0 at 100 m"]),
         ("route_degrees.csv --as route", ["a route", "heights   60 m"]),
         (
             "octave_v7.mat --n-gbs 2 --n-antennas 3",
@@ -26,6 +30,12 @@ def test_inspect_shows_and_draws_what_was_understood(cli, folder, arguments, phr
     assert result.status == 0
     assert_mentions(result.out, *phrases)
     assert name in (folder / "seen.svg").read_text()
+
+
+def test_json_has_the_facts_of_the_table_and_the_notes(cli):
+    found = cli("inspect --json --uav-height-m 100", CASES / "zones_floor.geojson").json
+    assert found["content"] == "no-fly zones from ED-318" and found["facts"]["names"] == "'Approach'"
+    assert_mentions(found["notes"], "none of its zones is closed")
 
 
 def test_a_guess_at_the_purpose_is_shown(cli):

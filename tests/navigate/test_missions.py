@@ -12,6 +12,7 @@ from noma_gym import baselines, solve
 from noma_gym.baselines.navigate import straight
 from noma_gym.envs.navigate import Situation, propulsion_power_w, read_view
 from noma_gym.envs.wrappers import BoxAction
+from support.files import CASES, collection, feature, write
 from support.missions import EAST, TINY, box, fly, make, zone_file
 
 CITY = {"propagation": "uma-av", "occupied_share": 0.6, "cooperation": True, "outer_gbs": 3}
@@ -203,6 +204,47 @@ def test_a_mission_that_cannot_be_flown_is_refused_with_the_reason(polygons, opt
     zones = {"no_fly_zones": zone_file(tmp_path, *polygons), "no_fly_unit": "m"} if polygons else {}
     with pytest.raises(ValueError, match=reason):
         make(**EAST | zones | options)
+
+
+@pytest.mark.parametrize(
+    ("ring", "options"),
+    [
+        (box(-5, -5, 5, 5), {}),
+        (box(295, -5, 305, 5), {}),
+        (box(120, -500, 130, 500), {}),
+        (box(20, -110, 30, 60), {"deadline_slots": 6}),
+        (box(-9e3, -9e3, 9e3, 9e3), {"goal_x_m": None, "goal_y_m": None}),
+    ],
+)
+def test_a_refusal_names_the_zone_in_the_way_and_no_other(ring, options, tmp_path):
+    zones = collection(
+        feature("Polygon", [box(0, 80, 9, 90)], name="Park"), feature("Polygon", [ring], name="Jail")
+    )
+    with pytest.raises(ValueError, match=r"'Jail' \(at all heights\)$") as caught:
+        make(**EAST | options, no_fly_zones=write(tmp_path, zones), no_fly_unit="m")
+    assert "Park" not in str(caught.value)
+
+
+def test_a_flight_passes_under_a_floor_and_is_refused_above_it():
+    ends = {"start_lat_deg": 46.2, "start_lon_deg": 9.105, "goal_lat_deg": 46.2, "goal_lon_deg": 9.107}
+    zones = {"no_fly_zones": CASES / "zones_floor.geojson"}
+    np.testing.assert_array_equal(fly(make(**ends, **zones), straight)[1], fly(make(**ends), straight)[1])
+    make(**ends, **zones, uav_height_m=200, no_fly_exempt="approach")
+    with pytest.raises(
+        ValueError, match=r"start lies in a no-fly zone: 'Approach' \(from 150 to 900 m above"
+    ):
+        make(**ends, **zones, uav_height_m=200)
+
+
+def test_a_refusal_says_what_would_settle_a_floor_above_sea_level(tmp_path):
+    limits = {"LOWER_VAL": 1000, "LOWER_UOM": "FT", "LOWER_CODE": "MSL"}
+    path = write(tmp_path, feature("Polygon", [box(-5, -5, 5, 5)], **limits))
+    options = EAST | {"no_fly_zones": path, "no_fly_unit": "m"}
+    with pytest.raises(ValueError, match="no_fly_ground_elevation_m gives"):
+        make(**options)
+    make(**options, no_fly_ground_elevation_m=200)
+    with pytest.raises(ValueError, match=r"from 304.8 m above sea level up\)"):
+        make(**options, no_fly_ground_elevation_m=210)
 
 
 def test_a_mission_with_backhaul_is_refused_without_cooperation_even_where_it_has_no_link():

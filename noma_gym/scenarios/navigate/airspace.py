@@ -2,7 +2,7 @@
 
 import logging
 import math
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,12 +13,16 @@ from noma_gym.scenarios.navigate.lattice import HOVER, MOVES, NOWHERE, UNREACHAB
 from noma_gym.scenarios.network import Network
 from noma_gym.scenarios.placement import RIM_SLACK_M, TOO_FAR_M, describe_too_far
 
+if TYPE_CHECKING:  # the readers are slow to load
+    from noma_gym.files.zones import Zones
+
 RETRIES = 32  # a stream of random numbers, after those of flights
 _MOST_TRIES = 2000  # to draw a mission that the zones leave open
 _ROUND_TRIP_SLOTS = 40  # the default deadline when the goal is the start
 _FASTEST_M_PER_S = 40.0  # of a rotary-wing UAV, generously
 _MISSION_SAMPLE = 64  # drawn missions whose ends are checked against the covered area
 _PLACE_SAMPLE = 256  # drawn positions from which the zones' distance is taken
+_HAIR_M = 1e-6  # by which the lattice's places may miss the straight line
 _OFF_THE_MAP_M = 1e9  # what a projection gives for the far side of the Earth, if it is finite at all
 
 
@@ -35,7 +39,7 @@ class Airspace:
     """Lays out flyable courses, all on one `lattice` and of `n_slots` slots.
 
     Attributes:
-        zones: a shapely geometry in metres, or None.
+        zones: what is closed at the UAV's height, as a shapely geometry in metres, or None.
         notes: what the user should know about how their options were taken.
     """
 
@@ -55,14 +59,17 @@ class Airspace:
         self._open_moves_to_goal = fewest_moves(self.lattice.neighbours, self.lattice.goal)
         self.n_slots = self._deadline(config)
         self._note_oddities(config)
-        self.zones: Any = None if config.no_fly_zones is None else self._read_zones(config)
+        self._zone_file = None if config.no_fly_zones is None else self._read_zones(config)
+        self.zones: Any = None
+        if self._zone_file is not None and not self._zone_file.area.is_empty:
+            self.zones = self._zone_file.area
 
         self._only_course: Course | None = None  # if both ends are given
         if self._start_m is not None and self._goal_m is not None:
             east, north = self._goal_m - self._start_m
             self._only_course = self._laid(self._start_m, math.atan2(north, east))
-            if reason := self._obstacle(self._only_course):
-                raise ValueError(f"the mission cannot be flown: {reason}")
+            if not self._can_fly(self._only_course):
+                raise ValueError(f"the mission cannot be flown: {self._obstacle(self._only_course)}")
         elif self.zones is not None:
             self.course(np.zeros(1, np.uint64))  # refuses now what could never be drawn
 
@@ -73,9 +80,9 @@ class Airspace:
         for attempt in range(_MOST_TRIES):
             drawn = random.subkeys(key, RETRIES, np.array([[attempt]])).ravel() if attempt else key
             course = self._laid(*self._drawn_start(drawn))
-            reason = self._obstacle(course)
-            if reason is None:
+            if self._can_fly(course):
                 return course
+        reason = self._obstacle(course)
         raise ValueError(f"none of {_MOST_TRIES} drawn missions can be flown; in the last, {reason}")
 
     def _overrun_m(self, config: NavigateConfig) -> float:
@@ -170,17 +177,27 @@ class Airspace:
         neighbours[ends[closed], moves[closed] + half_turn] = NOWHERE
         return neighbours, fewest_moves(neighbours, lattice.goal)
 
-    def _obstacle(self, course: Course) -> str | None:
-        """Why the course cannot be flown, or None if it can."""
-        for end in ("start", "goal"):
-            if course.neighbours[getattr(self.lattice, end), HOVER] == NOWHERE:
-                return f"the {end} lies in a no-fly zone"
+    def _can_fly(self, course: Course) -> bool:
+        needed = course.moves_to_goal.item(self.lattice.start)
+        return needed != UNREACHABLE and needed <= self.n_slots
+
+    def _obstacle(self, course: Course) -> str:
+        """Why a course cannot be flown, with the zones that are in its way."""
+        import shapely
+
+        assert self._zone_file is not None  # or the deadline would have been refused
+        ends = {"start": self.lattice.start, "goal": self.lattice.goal}
+        for end, place in ends.items():
+            if course.neighbours[place, HOVER] == NOWHERE:
+                names = self._zone_file.closed_at(shapely.Point(course.points_m[place]))
+                return f"the {end} lies in a no-fly zone: {names}"
         needed = course.moves_to_goal[self.lattice.start]
         if needed == UNREACHABLE:
-            return "no-fly zones cut the goal off; corridor_width_m and overrun_m give room for a detour"
-        if needed > self.n_slots:
-            return f"the way round the zones takes {needed} slots, but deadline_slots is {self.n_slots}"
-        return None
+            reason = "no-fly zones cut the goal off; corridor_width_m and overrun_m give room for a detour"
+        else:
+            reason = f"the way round the zones takes {needed} slots, but deadline_slots is {self.n_slots}"
+        straight_line = shapely.LineString(course.points_m[list(ends.values())])
+        return f"{reason}. The straight line meets {self._zone_file.closed_at(straight_line.buffer(_HAIR_M))}"
 
     def _map(self, config: NavigateConfig) -> Any:
         """The site list's projection. Hexagons get one that is centred on the first end given in degrees."""
@@ -217,23 +234,32 @@ class Airspace:
             )
         return point_m
 
-    def _read_zones(self, config: NavigateConfig) -> Any:
-        """The zones as one shapely geometry. Raises if none is anywhere near the missions."""
+    def _read_zones(self, config: NavigateConfig) -> "Zones":
+        """The file's zones, judged at the UAV's height. Raises if none is anywhere near the missions."""
         import shapely
 
         from noma_gym.files.zones import read_zones
 
-        zones = read_zones(str(config.no_fly_zones), self._projection, config.no_fly_unit)
-        logging.getLogger("noma_gym").info(zones.summary)
+        zones = read_zones(
+            str(config.no_fly_zones),
+            self._projection,
+            config.no_fly_unit,
+            uav_height_m=self._network.config.uav_height_m,
+            no_fly_ground_elevation_m=config.no_fly_ground_elevation_m,
+            no_fly_exempt=config.no_fly_exempt,
+            no_fly_encoding=config.no_fly_encoding,
+        )
+        logging.getLogger("noma_gym").info(str(zones.summary))
         self.notes += zones.notes
         sample_m: Any = [point_m for point_m in (self._start_m, self._goal_m) if point_m is not None]
         if not sample_m:
             uav_m, _ = self._network.place_uav(np.arange(_PLACE_SAMPLE, dtype=np.uint64))
             sample_m = uav_m[:, EAST_AND_NORTH]
         reach_m = TOO_FAR_M + self._length_m
-        if zones.area.is_empty or zones.area.distance(shapely.multipoints(sample_m)) > reach_m:
+        areas = shapely.STRtree([zone.area for zone in zones.zones])  # open ones too
+        if not areas.query(shapely.multipoints(sample_m), "dwithin", reach_m).size:
             raise ValueError(
                 f"every zone in {config.no_fly_zones} is over {TOO_FAR_M / 1000:.0f} km from the missions; "
                 "is it from another place, or does it give latitude first? GeoJSON gives longitude first"
             )
-        return zones.area
+        return zones

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from noma_gym._options import Options, listing_options, option
+from noma_gym._options import Options, listing_options, option, option_names
+from noma_gym.files.zone_options import ZoneOptions
 from noma_gym.scenarios.config import FAR_M, ScenarioConfig
 
 MAX_MISSION_SLOTS = 5000
@@ -10,7 +11,7 @@ MAX_MISSION_SLOTS = 5000
 
 @listing_options
 @dataclass(frozen=True, kw_only=True)
-class NavigateConfig(Options):
+class NavigateConfig(Options, ZoneOptions):
     """The options that a mission adds to those of `ScenarioConfig`.
 
     Each field is a keyword argument of `NomaUavNavigate-v0` and `compare`, a key of a sweep, and with hyphens
@@ -40,8 +41,7 @@ class NavigateConfig(Options):
         0,
         1e6,
     )
-    no_fly_zones: str | None = option(None, "A GeoJSON file of polygons that the UAV must not touch.")
-    no_fly_unit: str | None = option(None, "The zones' coordinates; degrees if unset.", choices=("deg", "m"))
+    no_fly_zones: str | None = option(None, "A file of zones that the UAV must not touch.")
     shadowing_span_m: float = option(
         25.0, "Travel over which a 3GPP link keeps shadowing and LoS.", 0.01, 1e9
     )
@@ -81,7 +81,7 @@ class NavigateConfig(Options):
         matters = {
             "mission_length_m": not both_given,
             "fixed_uav": not both_given,
-            "no_fly_unit": self.no_fly_zones is not None,
+            **dict.fromkeys(option_names(ZoneOptions), self.no_fly_zones is not None),
             "shadowing_span_m": scenario.propagation != "paper",
             **dict.fromkeys(("uav_x_m", "uav_y_m", "uav_lat_deg", "uav_lon_deg"), not one_given),
         }
