@@ -3,8 +3,9 @@
 import os
 from typing import Any
 
-from noma_gym.files.errors import FileError, file_error, printable
+from noma_gym.files.errors import FileError, file_error, listed, printable, quoted
 from noma_gym.files.summary import Summary
+from noma_gym.files.unused import UnusedFields
 
 
 class Source:
@@ -26,7 +27,9 @@ class Source:
         self.notes: list[str] = []
         self.format = "a table"  # or the dialect, once that is known
         self.used: list[str] = []  # each column that was read, and what as
+        self.unused_columns: list[str] = []  # the headers of the others
         self.facts: dict[str, str] = {}  # other choices, such as the sheet
+        self.unused = UnusedFields()  # each step adds what it meets and does not use
 
     def __getitem__(self, option: str) -> Any:
         return getattr(self._options, self.name(option))
@@ -44,14 +47,22 @@ class Source:
         return file_error(self.path, problem, kind)
 
     def note(self, remark: str) -> None:
-        """Tell the user something about how the file was read."""
-        self.notes.append(printable(f"{os.path.basename(self.path)}: {remark}"))
+        """Tell the user something about how the file was read, unless it has been said."""
+        note = printable(f"{os.path.basename(self.path)}: {remark}")
+        if note not in self.notes:
+            self.notes.append(note)
+
+    def note_unused(self) -> None:
+        """The last step of reading: name what the file states and no step has used."""
+        if remark := self.unused.remark():
+            self.note(remark)
 
     def summary(self, content: str, facts: dict[str, str]) -> Summary:
         """What was understood. `content` is such as "a route", and `facts` are the reader's own."""
         columns = {"columns": ", ".join(self.used)} if self.used else {}
+        unused = {"unused": listed(map(quoted, self.unused_columns))} if self.unused_columns else {}
         return Summary(
             file=os.path.basename(self.path),
             content=f"{content} from {self.format}",
-            facts=self.facts | columns | facts,
+            facts=self.facts | columns | unused | facts,
         )

@@ -24,6 +24,9 @@ class UnusedFields:
             that is nested in it, or a `name=value` that is known with that value alone. Letter case does not
             matter, and `*` stands for any text.
 
+    Attributes:
+        spellings: How the file writes those names that its reader has changed, such as to lower case.
+
     Examples:
         >>> from noma_gym.files.unused import UnusedFields
         >>> unused = UnusedFields(["name", "*colour", "offset=0"])
@@ -32,12 +35,18 @@ class UnusedFields:
         "these fields are not used: until ('18:00')."
     """
 
-    def __init__(self, known: Iterable[str]) -> None:
-        patterns = list(known)
-        self._known_names = _any_of(pattern for pattern in patterns if "=" not in pattern)
-        self._known_values = _any_of(pattern for pattern in patterns if "=" in pattern)
-        self._is_known: dict[tuple[str, str], bool] = {}  # by parent and name, as a long file repeats them
+    def __init__(self, known: Iterable[str] = ()) -> None:
+        self.spellings: dict[str, str] = {}
         self._values: dict[str, dict[str, None]] = {}  # each field's first few, as the keys of a dict
+        self._known: list[str] = []
+        self.know(known)
+
+    def know(self, fields: Iterable[str]) -> None:
+        """Add to the `known` fields, for all that is taken from now on."""
+        self._known += fields
+        self._known_names = _any_of(field for field in self._known if "=" not in field)
+        self._known_values = _any_of(field for field in self._known if "=" in field)
+        self._is_known: dict[tuple[str, str], bool] = {}  # by parent and name, as a long file repeats them
 
     def add(self, name: str, value: object, parent: str = "") -> None:
         """Take a field as JSON has it: a value, or a list or dict with more. An empty one states nothing."""
@@ -66,7 +75,7 @@ class UnusedFields:
         if not self._values:
             return None
         fields = [
-            f"{printable(name[:_LONGEST_NAME])} ({listed(values, _MOST_VALUES)})"
+            f"{printable(self.spellings.get(name, name)[:_LONGEST_NAME])} ({listed(values, _MOST_VALUES)})"
             for name, values in self._values.items()
         ]
         n_more = len(fields) - _MOST_FIELDS

@@ -7,7 +7,7 @@ import pytest
 
 from noma_gym.files.routes import read_route
 from noma_gym.files.sites import read_sites
-from support.files import CASES, assert_places, collection, feature, refusal, write
+from support.files import CASES, assert_mentions, assert_places, collection, feature, refusal, write
 
 MELBOURNE = [(-37.81, 144.97), (-37.82, 144.95)]
 SWAPPED = "144.97,-37.81\n144.95,-37.82\n"
@@ -107,3 +107,44 @@ def test_the_note_on_mixed_operators():
         "Birch",
         "Cedar",
     ]
+
+
+def test_advice_on_a_shifted_header():
+    path = CASES / "shifted.csv"
+    message = refusal(read_route, path)
+    assert "route_angle_unit" not in message and "route_x_column" not in message
+    route = read_route(path, **advised(message, "if the header is shifted"))
+    assert_places(route, [(46.2 + 0.0004 * row, 9.1 + 0.0002 * row) for row in range(6)])
+
+
+@pytest.mark.parametrize(
+    "rows", ["334,520\n335,521\n", "461000000,72000000\n" * 3], ids=["small", "constant"]
+)
+def test_no_unit_is_advised_that_gives_no_route(tmp_path, rows):
+    assert "route_angle_unit" not in refusal(read_route, write(tmp_path, f"lat,lon\n{rows}"))
+
+
+def test_skipping_is_not_advised_if_most_rows_are_bad(tmp_path):
+    assert "bad_rows" not in refusal(read_sites, write(tmp_path, "lat,lon\n46,7\n" + "north,7\n" * 5))
+
+
+def test_a_route_of_no_length_gets_a_note(tmp_path):
+    assert_mentions(read_route(CASES / "shifted.csv", route_angle_unit="e7").notes, "no length")
+    assert_mentions(read_route(write(tmp_path, "x,y,z\n5,5,10\n5,5,90\n")).notes, "no length")
+    assert read_route(write(tmp_path, "x,y,z\n5,5,10\n5,17,90\n")).notes == []
+
+
+def test_a_log_that_is_read_as_sites_gets_a_note(tmp_path):
+    path = CASES / "two_flights.xlsx"
+    assert_mentions(read_sites(path, sites_sheet="morning").notes, "'Time'", "meant as the route")
+    untimed = write(tmp_path, "x,y\n" + "".join(f"{3 * step},0\n" for step in range(50)))
+    assert_mentions(read_sites(untimed).notes, "about 3 m", "meant as the route")
+    sectors = "".join(f"{500 * (row // 3) + row % 3},0,{7 * row % 30}\n" for row in range(30))
+    assert read_sites(write(tmp_path, f"x,y,timestamp\n{sectors}")).notes == []
+
+
+@pytest.mark.parametrize("header", ["alt_ellipsoid", "height_HAE", "height (WGS84)"])
+def test_advice_on_heights_above_the_ellipsoid(tmp_path, header):
+    path = write(tmp_path, f"lat,lon,{header}\n46.1,7.2,139\n46.101,7.2,139\n")
+    assert_mentions(refusal(read_route, path), "ground's height above the ellipsoid")
+    assert_mentions(read_route(path, route_ground_elevation_m=79).notes, "ellipsoid")

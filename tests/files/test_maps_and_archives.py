@@ -9,7 +9,7 @@ from noma_gym.files import content
 from noma_gym.files.routes import read_route
 from noma_gym.files.sites import read_sites
 from noma_gym.files.tables import documents
-from support.files import CASES, assert_mentions, assert_places, refusal, write
+from support.files import CASES, assert_mentions, assert_places, feature, refusal, write
 
 PLACES = [(46.1, 7.2), (46.101, 7.2)]
 TABLE = "lat,lon\n46.1,7.2\n46.101,7.2\n"
@@ -187,3 +187,52 @@ def test_heights_and_times_in_less_usual_places(tmp_path):
     assert route.times_s.tolist() == [0, 20]
     text = '<gpx><wpt lat="46.1" lon="7.2"><extensions><height>30</height></extensions></wpt></gpx>'
     assert_places(read_sites(write(tmp_path, text)), PLACES[:1], 30)
+
+
+def line(inside, altitudes=(",35", ",38")):
+    positions = " ".join(f"{lon},{lat}{z}" for (lat, lon), z in zip(PLACES, altitudes, strict=True))
+    return f"<LineString>{inside}<coordinates>{positions}</coordinates></LineString>"
+
+
+def test_clamped_altitudes_are_ignored():
+    route = read_route(CASES / "clamped.kml", route_ground_elevation_m=35)
+    assert np.isnan(route.waypoints_m[:, 2]).all()
+    assert_mentions(route.notes, "clampToGround", "uav_height_m applies")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        kml(line("")),
+        kml(line("<gx:altitudeMode>clampToSeaFloor</gx:altitudeMode>")),
+        feature("LineString", [[7.2, 46.1, 35], [7.2, 46.101, 38]], altitudeMode="clampToGround"),
+    ],
+    ids=["by default", "to the sea floor", "converted"],
+)
+def test_clamped_altitudes_are_used_only_if_asked_for(tmp_path, content):
+    path = write(tmp_path, content)
+    route = read_route(path)
+    assert_places(route, PLACES, np.nan)
+    assert_mentions(route.notes, "set route_height_column to altitude")
+    assert_places(
+        read_route(path, route_height_column="altitude", route_ground_elevation_m=5), PLACES, [30, 33]
+    )
+
+
+def test_an_altitude_offset_raises_a_line_unless_it_is_clamped(tmp_path):
+    def route(mode, *altitudes, **options):
+        inside = f"<gx:altitudeOffset>20</gx:altitudeOffset><altitudeMode>{mode}</altitudeMode>"
+        return read_route(write(tmp_path, kml(line(inside, *altitudes))), **options)
+
+    assert_places(route("relativeToGround"), PLACES, [55, 58])
+    assert_places(route("relativeToGround", ("", "")), PLACES, 20)
+    assert_places(route("absolute", route_ground_elevation_m=35), PLACES, [20, 23])
+    assert_mentions(route("relativeToSeaFloor").notes, "added each altitudeOffset", "relativeToSeaFloor")
+    assert_places(route("clampToGround"), PLACES, np.nan)
+    assert_mentions(route("clampToGround").notes, "not used: altitudeOffset (20)")
+
+
+def test_the_tracks_of_a_multitrack_share_its_altitude_mode(tmp_path):
+    tracks = "".join(f"<gx:Track><gx:coord>{lon} {lat} 30</gx:coord></gx:Track>" for lat, lon in PLACES)
+    text = kml(f"<gx:MultiTrack><altitudeMode>relativeToGround</altitudeMode>{tracks}</gx:MultiTrack>")
+    assert_places(read_route(write(tmp_path, text)), PLACES, 30)

@@ -139,3 +139,21 @@ def test_sizes_are_known_before_loading(tmp_path, monkeypatch):
     monkeypatch.setattr(matlab, "_MAX_BYTES", 10**5)
     monkeypatch.delattr(scipy.io, "loadmat")
     assert_mentions(refusal(read_arrays, tmp_path / "s.mat"), "'s'", "limit")
+
+
+def test_prose_is_refused_in_words(tmp_path):
+    words = ["the", "position", "lat", "lon", "x", "y", "is", "2.5", "lat,lon", *"1NEm,,;.\n\n\t"]
+    rng = np.random.default_rng(0)
+    texts = ["Each has its lat/lon, a name\nand a height, a power, and so on.\n"]
+    texts += [" ".join(rng.choice(words, 20)) for _ in range(60)]
+    for text in texts:
+        for read in (read_sites, read_route):
+            assert refusal(read, write(tmp_path, text))
+
+
+@pytest.mark.parametrize("properties", ["mast 7", 7, ["a"]])
+@pytest.mark.parametrize(("kind", "coordinates"), [("Point", [7, 46]), ("LineString", [[7, 46], [7, 47]])])
+def test_properties_that_are_no_object(tmp_path, kind, coordinates, properties):
+    path = write(tmp_path, collection(feature(kind, coordinates) | {"properties": properties}))
+    for read in (read_sites, read_route):
+        assert_mentions(refusal(read, path), "properties of feature 1", "object")

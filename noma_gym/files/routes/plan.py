@@ -12,9 +12,11 @@ import numpy as np
 from noma_gym.files.errors import listed, parsing, quoted
 from noma_gym.files.projection import Projection
 from noma_gym.files.source import Source
-from noma_gym.files.tables.ground_stations import ARDUPILOT, SEA_LEVEL_FRAME, WAYPOINT_COMMAND
+from noma_gym.files.summary import length_text
+from noma_gym.files.tables.ground_stations import PROBABLY_ARDUPILOT, SEA_LEVEL_FRAME, WAYPOINT_COMMAND
 
 # Commands, by their numbers in MAV_CMD.
+_ENDLESS_LOITER = 17
 _RETURN_HOME = 20
 _LAND = 21
 _ARC_WAYPOINT = 36
@@ -31,10 +33,11 @@ _JUMP_TO_TAG = 601
 _TAKE_OFFS = {22, 84}  # plain and VTOL
 _LANDINGS = {_LAND, 85}  # plain and VTOL
 _LOCAL_MOVES = {23, 24}  # a landing and a take-off in a local frame
-_LOITERS = {17, 18, 19, 31, 34, 35}  # endless, by turns, by time, to an altitude, an orbit, a figure of eight
+_LOITERS = {_ENDLESS_LOITER, 18, 19, 31, 34, 35}  # also by turns, by time, to an altitude, round and in an 8
 _ALTITUDE_CHANGES = {30, 113, 43001, _SET_ALTITUDE}  # on the way, as a condition, when guided, and at once
 _DELAYS = {93, 112}  # of the flight, and of the next command
 _JUMPS = (_JUMP, _JUMP_TO_TAG)
+_ENDINGS = {_RETURN_HOME: "return", _ENDLESS_LOITER: "unlimited loiter"}  # in ArduPilot and PX4 alike
 _ZERO_KEEPS_ALTITUDE = {WAYPOINT_COMMAND, _SPLINE_WAYPOINT, *_LOITERS}  # in ArduPilot
 _GOES_TO_ITS_ALTITUDE = {
     WAYPOINT_COMMAND,
@@ -46,8 +49,52 @@ _GOES_TO_ITS_ALTITUDE = {
     *_TAKE_OFFS,
 }
 _MOVE_COMMANDS = {*_GOES_TO_ITS_ALTITUDE, *_LANDINGS, *_ALTITUDE_CHANGES, _RETURN_HOME}
-# These carry a position that the vehicle does not fly to: a camera's target, a marker, a gate or a fence.
-_NOT_FLOWN_TO = {80, 188, 189, 195, 201, 611, 4001, 4501, *range(5000, 5005), 5100, 43003}
+# These leave the flight as it is. Any other command that is not followed gets a note.
+_MARKERS = {188, 189, _TAG}  # of the way back, of a landing, and for a jump
+_RELAYS_AND_SERVOS = {181, 182, 183, 184}
+_CAMERA_TARGETS = {80, 195, 196, 197, 201}
+_CAMERAS_AND_GIMBALS = {
+    200,
+    *range(202, 207),
+    214,
+    *range(530, 535),
+    1000,
+    1001,
+    2000,
+    2001,
+    2003,
+    2500,
+    2501,
+}
+_HARMLESS_COMMANDS = _MARKERS | _RELAYS_AND_SERVOS | _CAMERA_TARGETS | _CAMERAS_AND_GIMBALS
+
+# Firmwares, by their numbers in MAV_AUTOPILOT.
+_ARDUPILOT = 3
+_PX4 = 12
+_ARDUPILOTS = (_ARDUPILOT, PROBABLY_ARDUPILOT)
+_TAKE_OFF_RULES: dict[int | str | None, str] = {
+    _ARDUPILOT: "ArduPilot takes off where it stands, and does not fly to the take-off's position",
+    PROBABLY_ARDUPILOT: (
+        "it names no firmware, so it takes off where it stands, as ArduPilot does; "
+        "PX4 would then fly to the take-off's position"
+    ),
+    _PX4: "PX4 takes off where it stands, and then flies to the take-off's position",
+}
+_UNKNOWN_TAKE_OFF_RULE = (
+    "its firmware is not known, so it flies from the take-off's position, which ArduPilot would ignore"
+)
+_SAME_PLACE_M = 1.0
+
+# A survey's settings count as used, since its waypoints are stored beside them.
+_KNOWN_FIELDS = (
+    *("fileType", "groundStation", "version", "firmwareType", "vehicleType", "plannedHomePosition", "items"),
+    *("type", "command", "frame", "params", "coordinate", "doJumpId", "id", "autoContinue=true"),
+    *("Altitude", "*AltitudeMode", "AMSLAltAboveTerrain", "altitudesAreRelative", "complexItemType"),
+    *("land*Coordinate", "loiterCoordinate", "landingApproach*", "stopTaking*", "stopVideo*", "valueSet*"),
+    *("*radius=0", "yaw=0", "use*=false"),
+)
+_PLAN_PARTS = ("geoFence", "rallyPoints")  # beside the mission
+_WAYPOINT_PARAMS = {1: "acceptance radius", 2: "pass radius", 3: "yaw"}  # by their places
 
 # The places of an item's parameters. The last three mean the same in most commands.
 _N_PARAMS = 7
@@ -100,16 +147,27 @@ def plan_points(source: Source, document: dict[str, Any]) -> np.ndarray:
     """(W, 3) latitude, longitude and height above ground, without the first climb and the landing."""
     with parsing(source.path, "plan"):
         mission = document["mission"]
-        is_ardupilot = mission.get("firmwareType") == ARDUPILOT
-        autopilot = _Autopilot(source, mission.get("plannedHomePosition"), is_ardupilot)
+        _take_fields(source, document)
+        autopilot = _Autopilot(source, mission.get("plannedHomePosition"), mission.get("firmwareType"))
         items = list(_simple_items(source, mission["items"]))
         for item in _in_flying_order(source, items):
             autopilot.fly(item)
-    for remark, names in autopilot.remarks.items():
-        source.note(f"{remark} ({listed(names)}).")
-    return np.array([(*point.position, point.height_m) for point in autopilot.path], np.float64).reshape(
-        -1, 3
-    )
+    remarks = [f"{remark} ({listed(names)})" for remark, names in autopilot.remarks.items()]
+    if len(set(autopilot.path)) < 2 and remarks:  # they may say why
+        raise source.error(f"a route needs two or more different points: {'; '.join(remarks)}")
+    for remark in remarks:
+        source.note(f"{remark}.")
+    rows = [(*point.position, point.height_m) for point in autopilot.path]
+    return np.array(rows, np.float64).reshape(-1, 3)
+
+
+def _take_fields(source: Source, document: dict[str, Any]) -> None:
+    """Hand all but the items to `source.unused`."""
+    source.unused.know(_KNOWN_FIELDS)
+    for name, member in document.items():
+        if name in _PLAN_PARTS and isinstance(member, dict):  # its kinds of content say more than its corners
+            member = [kind for kind, content in member.items() if content and kind != "version"]
+        source.unused.add(name, member)
 
 
 def _simple_items(source: Source, entries: list[dict[str, Any]]) -> Iterator[_Item]:
@@ -118,10 +176,12 @@ def _simple_items(source: Source, entries: list[dict[str, Any]]) -> Iterator[_It
         survey = entry.get("TransectStyleComplexItem") or {}  # or a corridor scan
         if entry.get("type") != "ComplexItem":
             follows_terrain = entry.get("AltitudeMode") == _CALCULATED_ABOVE_TERRAIN
+            source.unused.add("item", entry)
             yield _simple_item(name, entry, entry["Altitude"] if follows_terrain else None)
         elif survey.get("Items"):
             yield from _survey_items(name, survey)
         elif "landCoordinate" in entry:
+            source.unused.add("item", entry)
             yield from _landing_items(name, entry)
         else:
             raise source.error(
@@ -192,17 +252,18 @@ class _Autopilot:
         remarks: For each remark, the names of the items that it is about, as the keys of a dict.
     """
 
-    def __init__(self, source: Source, home: list[float] | None, is_ardupilot: bool) -> None:
+    def __init__(self, source: Source, home: list[float] | None, firmware: int | str | None) -> None:
         """`home` is a latitude, a longitude and an altitude above sea level."""
         self._source = source
-        self._is_ardupilot = is_ardupilot
+        self._firmware = firmware
+        self._is_ardupilot = firmware in _ARDUPILOTS
         self._home = None
         self._home_altitude = None
         if home:
             self._home = self._position("the home position", lat=home[0], lon=home[1])
             self._home_altitude = home[2] if self._home else None
         self._has_landed = False
-        self._has_ended = False
+        self._ending: str | None = None  # what has ended the mission
         self.path: list[_PathPoint] = []
         self.remarks: dict[str, dict[str, None]] = {}
 
@@ -211,9 +272,11 @@ class _Autopilot:
             raise self._source.error(f"{item.name} is in a local frame, which has no latitude and longitude")
         if item.command not in _MOVE_COMMANDS:
             self._stay(item)
-        elif self._has_ended or (self._has_landed and item.command not in _TAKE_OFFS):
-            self._has_ended = True  # what follows is for emergencies, or another way to land
-            self._remark("the mission ends with its return or landing, so later items are not flown", item)
+        elif self._ending or (self._has_landed and item.command not in _TAKE_OFFS):
+            self._ending = (
+                self._ending or "landing"
+            )  # what follows is for emergencies, or another way to land
+            self._remark(f"the mission ends with its {self._ending}, so later items are not flown", item)
         elif item.command in _ALTITUDE_CHANGES:
             self._climb(item)
         else:
@@ -234,8 +297,8 @@ class _Autopilot:
             self._remark("delays are left out", item)
         elif item.command == _CHANGE_SPEED:
             self._remark("changes of speed are not followed, since speed_m_s sets the pace", item)
-        elif item.command not in _NOT_FLOWN_TO and item.params[_PARAM_LAT] and item.params[_PARAM_LON]:
-            self._remark(f"command {item.command} seems to carry a position, which is not flown to", item)
+        elif item.command not in _HARMLESS_COMMANDS and item.command not in _JUMPS:
+            self._remark(f"command {item.command} is not followed", item)
 
     def _climb(self, item: _Item) -> None:
         if not self.path:
@@ -249,14 +312,14 @@ class _Autopilot:
     def _move(self, item: _Item) -> None:
         command = item.command
         self._has_landed = command in _LANDINGS
-        self._has_ended = command == _RETURN_HOME
+        self._ending = _ENDINGS.get(command)
+        here = self.path[-1].position if self.path else self._home
         if command == _RETURN_HOME:
             own_position = None
             position = self._home
         else:
             self._check_frame(item)
             own_position = self._own_position(item)
-            here = self.path[-1].position if self.path else self._home
             position = own_position or here
         height_m = self._height_after(item)
         if position is None or height_m is None:
@@ -265,14 +328,42 @@ class _Autopilot:
 
         if own_position is None and position == self._home:
             self._remark("the planned home position stands in where there is none", item)
-        if command in _LOITERS or (command == WAYPOINT_COMMAND and item.params[_PARAM_HOLD_S]):
-            self._remark("loiters and holds are flown as plain waypoints", item)
+        self._remark_on_the_manner(item)
         end = _PathPoint(position=position, height_m=height_m)
+        if command in _TAKE_OFFS and here is not None:
+            self._take_off(item, here, end)
+            return
         if command == _ARC_WAYPOINT and self.path:
             clockwise_deg = item.params[_PARAM_CLOCKWISE_DEG] or 0
             if 0 < abs(clockwise_deg) < 360:
                 self.path += _arc(self.path[-1], end, clockwise_deg)
         self.path.append(end)
+
+    def _take_off(self, item: _Item, here: _LatLon, stated: _PathPoint) -> None:
+        """The firmwares differ in what they make of a take-off whose `stated` position is not `here`."""
+        apart_m = Projection(*here).distances_m(np.array([stated.position])).item()
+        if apart_m < _SAME_PLACE_M:
+            self.path.append(stated)
+            return
+        rule = _TAKE_OFF_RULES.get(self._firmware, _UNKNOWN_TAKE_OFF_RULE)
+        start = "the item before" if self.path else "the planned home"
+        self._remark(f"{rule}, {length_text(apart_m)} from {start}", item)
+        if self._firmware in _TAKE_OFF_RULES:
+            self.path.append(stated._replace(position=here))
+        if not self._is_ardupilot:
+            self.path.append(stated)
+
+    def _remark_on_the_manner(self, item: _Item) -> None:
+        """What a move states beyond its end, and a straight leg at a steady speed leaves out."""
+        if item.command == _ENDLESS_LOITER:
+            self._remark("an unlimited loiter never ends, so the route stops where it begins", item)
+        elif item.command in _LOITERS or (item.command == WAYPOINT_COMMAND and item.params[_PARAM_HOLD_S]):
+            self._remark("loiters and holds are flown as plain waypoints", item)
+        elif item.command == _SPLINE_WAYPOINT:
+            self._remark("splines are flown as plain waypoints", item)
+        if item.command == WAYPOINT_COMMAND:
+            for place, name in _WAYPOINT_PARAMS.items():
+                self._source.unused.add(name, item.params[place])
 
     def _check_frame(self, item: _Item) -> None:
         if item.command in _LANDINGS and not (item.params[_PARAM_LAT] or item.params[_PARAM_LON]):

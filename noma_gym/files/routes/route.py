@@ -18,6 +18,7 @@ from noma_gym.files.tables.cells import TableCells
 from noma_gym.files.tables.documents import is_plan, open_document
 from noma_gym.files.tables.points import (
     Points,
+    account_for_columns,
     bad_height_remedy,
     great_height_remedy,
     read_heights,
@@ -29,6 +30,7 @@ from noma_gym.files.tables.table import Table
 _MAX_ROUTE_HEIGHT_M = 100_000
 _BAROMETER_DRIFT_M = 10.0  # how far below the ground it may put a landed UAV
 _NOTED_HEIGHT_M = 5000.0  # a greater one is probably in another unit
+_LEAST_EXTENT_M = 1.0
 _ORIGIN_HEADERS = ("ref_lat", "ref_lon")  # of PX4's local position
 
 # A column seems to point the other way if it goes this deep, and this many times deeper than it goes high.
@@ -109,6 +111,7 @@ def _from_points(points: Points, projection: Projection | None) -> Route:
     heights_m = _heights(points)
     positions_m, projection = _in_metres(points, projection)
     times_s = _times(cells, positions_m)
+    account_for_columns(cells, is_timed=times_s is not None)
     return _finished(cells.source, positions_m[cells.good], heights_m[cells.good], times_s, projection)
 
 
@@ -121,6 +124,7 @@ def _in_metres(points: Points, projection: Projection | None) -> tuple[np.ndarra
     origin = None if projection is None else _origin(cells)
     if projection is None or origin is None:
         return points.positions, None
+    cells.used.update(column for name in _ORIGIN_HEADERS for column in cells.columns.called(name))
     cells.source.note(f"its metres count from {origin.lat_deg:.5f}, {origin.lon_deg:.5f}, as the log says.")
     return projection.to_metres(*origin.to_degrees(points.positions)), projection
 
@@ -235,6 +239,8 @@ def _ground_m(cells: TableCells, column: int, in_degrees: bool) -> float:
         if ground_m:
             source.note(f"column {header} is above ground, so route_ground_elevation_m is not used.")
         return 0.0
+    if headers.is_above_ellipsoid(meaning):
+        return _ground_above_ellipsoid_m(source, header)
     if ground_m is not None:
         return ground_m
     if headers.may_be_above_sea(meaning):
@@ -248,6 +254,20 @@ def _ground_m(cells: TableCells, column: int, in_degrees: bool) -> float:
     if in_degrees:
         source.note(f"took column {header} as above ground; if it is not, set route_ground_elevation_m.")
     return 0.0
+
+
+def _ground_above_ellipsoid_m(source: Source, header: str) -> float:
+    """Sea level lies up to about 100 m off the ellipsoid, so a map's altitude of the ground will not do."""
+    datum = f"{header} is above the WGS 84 ellipsoid, and not above sea level"
+    ground = "the ground's height above the ellipsoid, which is its altitude plus the geoid's height there"
+    if source["ground_elevation_m"] is None:
+        raise source.error(
+            f"{datum}: set route_ground_elevation_m to {ground}, or route_height_column to another column "
+            "or none",
+            NeedsGroundError,
+        )
+    source.note(f"{datum}, so route_ground_elevation_m must be {ground}.")
+    return source["ground_elevation_m"]
 
 
 def _finished(
@@ -268,6 +288,12 @@ def _finished(
         waypoints_m = waypoints_m[np.append(True, has_moved)]
     _check_count(source, len(waypoints_m))
     track_m = waypoints_m[:, :2]
+    if np.ptp(track_m, axis=0).max() < _LEAST_EXTENT_M:
+        source.note(
+            f"the route has no length: it stays within {_LEAST_EXTENT_M:g} m of one place. If the UAV should "
+            "travel, the positions come from the wrong columns or are in another unit."
+        )
+    source.note_unused()
     facts = {
         "points": f"{len(waypoints_m):,}",
         "extent": extent_text(track_m, projection),

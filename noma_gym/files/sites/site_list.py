@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import unicodedata
 from dataclasses import dataclass
 from typing import Any
@@ -13,11 +14,12 @@ from noma_gym.files.options import SiteOptions
 from noma_gym.files.projection import Projection, stretch
 from noma_gym.files.source import Source
 from noma_gym.files.summary import Summary, extent_text, heights_text
-from noma_gym.files.tables import geojson, numbers, roles
+from noma_gym.files.tables import geojson, headers, numbers, roles
 from noma_gym.files.tables.cells import TableCells
 from noma_gym.files.tables.documents import is_plan, open_document
 from noma_gym.files.tables.points import (
     Points,
+    account_for_columns,
     bad_height_remedy,
     great_height_remedy,
     read_heights,
@@ -33,6 +35,12 @@ _SITE_ROLES = ("height", "name")  # beside the position
 # Positions are the same if they agree to about a centimetre.
 _SAME_DEGREES_DECIMALS = 7
 _SAME_METRES_DECIMALS = 2
+
+# Points are a log's if nearly all follow the one before more closely than masts stand.
+_LEAST_LOG_POINTS = 10
+_LONGEST_LOG_STEP_M = 30
+_STEP_PERCENTILE = 90
+_STEPS_COMPARED = 10_000
 
 # The share by which the map may overstate lengths at the farthest site.
 _NOTED_STRETCH = 0.01
@@ -104,6 +112,10 @@ def read_sites(path: str | os.PathLike, **options: Any) -> SiteList:
     if 0 < len(without_height) < len(kept):
         source.note(f"no height in {points.cells.count(without_height)}, so gbs_height_m applies there.")
     names = _names(points.cells, kept)
+    if sign := _sign_of_a_route(points.cells, positions_m):
+        source.note(f"{sign}, so it may be meant as the route; as a site list, each of its points is a GBS.")
+    account_for_columns(points.cells)
+    source.note_unused()
     facts = {
         "sites": f"{len(kept):,}",
         "extent": extent_text(positions_m, projection),
@@ -130,12 +142,32 @@ def _read_points(source: Source) -> Points:
         cells = geojson.point_cells(source, document, _SITE_ROLES)
         layout = geojson.POSITION_COLUMNS
     del document  # the largest thing in memory
-    points = read_points(cells, layout, gaps_are_normal=False)
-    if cells.columns.dialect is not None and cells.columns.dialect.is_route:
-        source.note(
-            f"this looks like {source.format}, and not like a site list; it may be meant as the route."
-        )
-    return points
+    return read_points(cells, layout, gaps_are_normal=False)
+
+
+def _sign_of_a_route(cells: TableCells, positions_m: np.ndarray) -> str | None:
+    """What shows that (S, 2) positions are a log's and no sites', if anything does."""
+    columns = cells.columns
+    if columns.dialect is not None and columns.dialect.is_route:
+        return f"this looks like {cells.source.format}"
+    for column, meaning in enumerate(columns.meanings):
+        if headers.rank("time", meaning) != headers.NO_FIT and _count_up(columns.first_cells(column)):
+            return f"the times in column {quoted(columns.names[column])} rise from row to row"
+    if len(positions_m) >= _LEAST_LOG_POINTS:
+        steps_m = np.hypot(*np.diff(positions_m[:_STEPS_COMPARED], axis=0).T)
+        if np.percentile(steps_m, _STEP_PERCENTILE) < _LONGEST_LOG_STEP_M:
+            return f"its points follow one another at about {np.median(steps_m):.2g} m"
+    return None
+
+
+def _count_up(texts: list[str]) -> bool:
+    """Whether numbers, times of day or dates never go back, and mostly go on."""
+    times = [[*map(int, re.findall(r"\d{1,20}", text))] for text in texts]
+    values = numbers.parse_numbers(texts)
+    if np.isfinite(values).all():
+        times = values[:, None].tolist()
+    n_distinct = len(set(map(tuple, times)))
+    return times == sorted(times) and n_distinct > max(2, len(times) / 2)
 
 
 def _heights(cells: TableCells) -> np.ndarray:

@@ -126,7 +126,8 @@ def _without_needless_sixtieths(cells: TableCells, layout: PositionColumns) -> P
     for axis in layout.axes:
         if axis.sixtieths:
             degrees = numbers.parse_angles(cells.texts[axis.column], axis.role)
-            if (degrees[np.isfinite(degrees)] % 1 != 0).mean() > 0.5:
+            known = degrees[np.isfinite(degrees)]
+            if np.count_nonzero(known % 1) > len(known) / 2:
                 axis = axis._replace(sixtieths=())
         axes.append(axis)
     return PositionColumns(tuple(axes))

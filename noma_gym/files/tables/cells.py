@@ -22,6 +22,7 @@ class TableCells:
         rows: (R,) the number of each row, as a spreadsheet would show it.
         noun: What messages call a row: "row", or in a map "feature", "line" or "point".
         good: (R,) False where a row has been left out. Its cells stay, so that indices hold.
+        used: The indices of the columns that have played a part so far.
     """
 
     def __init__(
@@ -34,6 +35,7 @@ class TableCells:
         self.rows = rows
         self.noun = noun
         self.good = np.ones(len(rows), bool)
+        self.used: set[int] = set()
 
     def shrink(self, kept: np.ndarray) -> None:
         """Forget all but the rows where (R,) `kept` holds."""
@@ -43,6 +45,7 @@ class TableCells:
 
     def record_use(self, what: str, columns: Sequence[int], unit: str = "") -> None:
         """Record a choice for the file's summary."""
+        self.used.update(columns)
         named = " + ".join(quoted(self.header[column]) for column in columns)
         self.source.used.append(f"{what} {named} ({unit})" if unit else f"{what} {named}")
 
@@ -73,7 +76,7 @@ class TableCells:
             self.drop(bad, f"as {fault}")
             return
         others = f" ({len(indices) - 1:,} more like it)" if len(indices) > 1 else ""
-        if can_skip:
+        if len(indices) <= self.good.sum() / 2:  # if most rows are bad, the rest are hardly right
             remedy += f", or set {self.source.name('bad_rows')} to skip"
         raise self.source.error(f"{fault}{others}; {remedy}")
 

@@ -1,6 +1,7 @@
 """The positions in a table's chosen columns, and the checks on them."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ _SUMMARY_NAMES = {"lat": "latitude", "lon": "longitude", "position": "position",
 _DEGREES_PER_UNIT = {"deg": 1.0, "rad": 180 / math.pi, "e6": 1e-6, "e7": 1e-7}
 _RUN_TOGETHER = {"ddmm": 1, "ddmmss": 2}  # how many pairs of digits follow the degrees
 _NEAR_ZERO_DEG = 1  # a made-up network may really lie round 0, 0
+_LEAST_SCALED_DEG = 2  # whole numbers that scale to less are likelier metres, or no position at all
 _QUICK_LOOK_ROWS = 1000  # a fraction among these spares a look at the whole list
 
 # A row has its angles swapped if it is this far from the middle, and swapping brings it this much nearer.
@@ -316,17 +318,39 @@ def _range_remedy(cells: TableCells, layout: PositionColumns, points: np.ndarray
         return f"if the two are swapped, set {swap}"
     if np.median(sizes.max(axis=1)) <= 360:  # most rows are degrees
         return "correct it"
-    remedies = []
+    remedies = _other_column_remedies(cells, layout) if has_two_headers else []
+    if len(points) > 1 and (points == points[0]).all():  # in any unit, they would be a single place
+        return "; ".join(remedies) or "these columns never change, so correct them or choose others"
     if has_two_headers and len(layout.columns) == 2 and sizes.max() <= MAX_OFFSET_M:
         columns = f"{option('x_column')} to {lon_header} and {option('y_column')} to {lat_header}"
         remedies.append(f"if these are metres, set {columns}")
-    if are_scaled(points):
-        remedies.append(f"if these are degrees times 10^7 or 10^6, set {option('angle_unit')} to e7 or e6")
+    if units := scaled_units(points):
+        powers = " or ".join(unit.replace("e", "10^") for unit in units)
+        remedies.append(
+            f"if these are degrees times {powers}, set {option('angle_unit')} to {' or '.join(units)}"
+        )
     if cells.source["angle_unit"] is None:
         for unit in _run_together_units(points):
             parts = "degrees and minutes" if unit == "ddmm" else "degrees, minutes and seconds"
             remedies.append(f"if these are {parts} run together, set {option('angle_unit')} to {unit}")
     return "; ".join(remedies) or "convert the positions to degrees of WGS 84"
+
+
+def _other_column_remedies(cells: TableCells, layout: PositionColumns) -> list[str]:
+    """The first two columns side by side whose first rows look like degrees, as under a shifted header."""
+    columns = cells.columns
+    for pair in pairwise(range(len(columns.names))):
+        lat_column, lon_column = sorted(pair, reverse=layout.first.column > layout.second.column)
+        lat = numbers.parse_numbers(columns.first_cells(lat_column))
+        lon = numbers.parse_numbers(columns.first_cells(lon_column))
+        are_in_range = (np.abs(lat) <= 90).all() and (np.abs(lon) <= 180).all()
+        if are_in_range and all((angles != angles.round(_METRE_DECIMALS)).any() for angles in (lat, lon)):
+            option = cells.source.name
+            return [
+                f"if the header is shifted, set {option('lat_column')} to {quoted(cells.header[lat_column])} "
+                f"and {option('lon_column')} to {quoted(cells.header[lon_column])}"
+            ]
+    return []
 
 
 def _other_order(cells: TableCells, layout: PositionColumns) -> str:
@@ -335,19 +359,26 @@ def _other_order(cells: TableCells, layout: PositionColumns) -> str:
     return "lat-lon" if _stated_order(cells, layout.first.column) == "lon-lat" else "lon-lat"
 
 
-def are_scaled(points: np.ndarray) -> bool:
-    """Whether (R, 2) angles are whole numbers that only a division by 10^7 brings within range."""
+def scaled_units(points: np.ndarray) -> list[str]:
+    """Of e7 and e6, those in which (R, 2) whole numbers are angles within range, and not next to 0, 0."""
     known = np.abs(points[np.isfinite(points).all(axis=1)])
-    if not len(known):
-        return False
-    return bool(known.max() > 360 and (known % 1 == 0).all() and (known <= [90e7, 360e7]).all())
+    if not len(known) or (known % 1).any():
+        return []
+    readings = {unit: _in_degrees(known, unit) for unit in ("e7", "e6")}
+    return [
+        unit
+        for unit, degrees in readings.items()
+        if (degrees <= [90, 360]).all() and degrees.max() > _LEAST_SCALED_DEG
+    ]
 
 
 def _run_together_units(points: np.ndarray) -> list[str]:
     """Those in which all of (P, 2) `points` are a latitude and a longitude, with digits left for degrees."""
+    has_fractions = (points % 1).any()  # whole minutes, of up to 1.9 km, place nothing
     return [
         unit
         for unit, n_digit_pairs in _RUN_TOGETHER.items()
         if (np.abs(_in_degrees(points, unit)) <= [90, 180]).all()
         and np.abs(points).max() >= 100**n_digit_pairs
+        and (has_fractions or unit != "ddmm")
     ]

@@ -7,8 +7,8 @@ import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import PurePosixPath
-from typing import Any
+from pathlib import PurePosixPath, PureWindowsPath
+from typing import Any, NamedTuple
 
 from noma_gym.files import content
 from noma_gym.files.errors import listed, parsing, quoted
@@ -24,19 +24,31 @@ _GLANCE_BYTES = 4096  # of a file's start or end, which is enough to tell its ki
 _XML_START = re.compile(rb"\s*<[?!a-zA-Z]")
 _JSON_START = re.compile(rb"\s*(\{|\[\s*[\[{\]])")  # a lone [ may start a header, as in [m]
 
-_DATA_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".json", ".geojson", ".kml", ".gpx", ".plan", ".waypoints"}
+_DATA_SUFFIXES = {
+    *(".csv", ".tsv", ".txt", ".xlsx", ".json", ".geojson", ".kml", ".gpx"),
+    *(".plan", ".waypoints", ".wpml"),
+}
 _NOT_DATA = re.compile(r"(^|/)(__macosx/|\.[^./]|read_?me|licen[cs]e(\.txt|\.md)?$|lisez)", re.IGNORECASE)
-_MAIN_MEMBERS = ("wpmz/waylines.wpml", "doc.kml")  # of a KMZ; DJI's template.kml is not what is flown
+_DJI_WAYLINES = "waylines.wpml"
+_DJI_TEMPLATE = "template.kml"  # beside the waylines, which are what is flown
+_MAIN_MEMBERS = (_DJI_WAYLINES, "doc.kml")  # of a KMZ
 _ENCRYPTED_FLAG = 1
 _LONGEST_MEMBER_NAME = 80  # in a message
+
+
+class _Unpacked(NamedTuple):
+    data: bytes
+    sheet: str | None  # the option, or None if it was spent on choosing the member
+    template: bytes | None  # of a DJI mission, in UTF-8
 
 
 def open_document(source: Source, expected: str) -> Table | dict[str, Any]:
     """A table, or the JSON of GeoJSON or of a plan. `expected` names the formats that the caller takes."""
     data = content.read_bytes(source.path, expected)
     sheet = source["sheet"]
+    template = None
     if _kind_of(data) == content.ZIP and not table_formats.is_workbook(source, data):
-        data, sheet = _unpack(source, data, expected)
+        data, sheet, template = _unpack(source, data, expected)
     if _kind_of(data) == content.ZIP:
         source.format = "a workbook"
         return table_formats.workbook_table(source, data, sheet)
@@ -45,7 +57,7 @@ def open_document(source: Source, expected: str) -> Table | dict[str, Any]:
     if _XML_START.match(data):
         content.check_size(source.path, len(data), MAX_DOCUMENT_BYTES, "this XML file")
         with _without_garbage_collection():
-            return xml_document(source, data, expected)
+            return xml_document(source, data, expected, template)
     if ground_stations.WAYPOINT_FILE_START.match(data):
         content.check_size(source.path, len(data), MAX_DOCUMENT_BYTES, "this waypoint file")
         return ground_stations.waypoints_plan(source, data)
@@ -64,36 +76,46 @@ def _kind_of(data: bytes) -> str:
     return content.kind_of(data[:_GLANCE_BYTES])
 
 
-def _unpack(source: Source, data: bytes, expected: str) -> tuple[bytes, str | None]:
-    """The one text or workbook in a zip archive, such as a KMZ file or a regulator's download.
-
-    Also returns the option `sheet`, or None if it was spent on choosing that member.
-    """
+def _unpack(source: Source, data: bytes, expected: str) -> _Unpacked:
+    """The one text or workbook in a zip archive, such as a KMZ file or a regulator's download."""
     with parsing(source.path, "zip archive"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         files = [x for x in archive.infolist() if not x.is_dir() and not _NOT_DATA.search(x.filename)]
-        wanted = str(source["sheet"]).lower()
-        named = [x for x in files if wanted in (x.filename.lower(), PurePosixPath(x.filename).name.lower())]
+        named = _members_called(files, str(source["sheet"]))
         member = named[0] if named else _only_data_member(source, files, expected)
-        if member.flag_bits & _ENCRYPTED_FLAG:
-            raise source.error(
-                f"{quoted(member.filename)} in this zip archive has a password: unpack it first"
-            )
-        content.check_size(source.path, member.file_size, content.MAX_TEXT_BYTES, "the unpacked file")
-        with archive.open(member) as file:
-            inner = file.read(member.file_size)  # the stated size may be a lie, so read no more
+        inner = _member_bytes(source, archive, member, content.MAX_TEXT_BYTES)
+        template = None
+        if _members_called([member], _DJI_WAYLINES):
+            path = member.filename[: -len(_DJI_WAYLINES)] + _DJI_TEMPLATE
+            for file in _members_called(files, path)[:1]:
+                template = as_utf8(source, _member_bytes(source, archive, file, MAX_DOCUMENT_BYTES))
     kind = _kind_of(inner)
     if kind != content.TEXT and not (kind == content.ZIP and table_formats.is_workbook(source, inner)):
         raise content.wrong_kind(source.path, kind, expected, f"{content.ZIP} of ")
     source.facts["member"] = quoted(member.filename)
-    sheet = None if named else source["sheet"]
-    return inner, sheet
+    return _Unpacked(data=inner, sheet=None if named else source["sheet"], template=template)
+
+
+def _members_called(files: list[zipfile.ZipInfo], name: str) -> list[zipfile.ZipInfo]:
+    """With or without their folders, which some Windows programs part with a backslash."""
+    return [
+        x for x in files if name.lower() in (x.filename.lower(), PureWindowsPath(x.filename).name.lower())
+    ]
+
+
+def _member_bytes(source: Source, archive: zipfile.ZipFile, member: zipfile.ZipInfo, limit: int) -> bytes:
+    if member.flag_bits & _ENCRYPTED_FLAG:
+        raise source.error(f"{quoted(member.filename)} in this zip archive has a password: unpack it first")
+    content.check_size(source.path, member.file_size, limit, "the unpacked file")
+    with archive.open(member) as file:
+        return file.read(member.file_size)  # the stated size may be a lie, so read no more
 
 
 def _only_data_member(source: Source, files: list[zipfile.ZipInfo], expected: str) -> zipfile.ZipInfo:
     for name in _MAIN_MEMBERS:
-        for file in files:
-            if file.filename.lower() == name:
-                return file
+        found = _members_called(files, name)
+        at_the_top = [file for file in found if file.filename.lower() in (name, f"wpmz/{name}")]
+        if at_the_top or (name == _DJI_WAYLINES and len(found) == 1):  # zipped again, with its folder
+            return (at_the_top or found)[0]
     suffixes = [PurePosixPath(file.filename).suffix.lower() for file in files]
     if ".shp" in suffixes and not set(suffixes) & (_DATA_SUFFIXES - {".txt"}):
         raise content.wrong_kind(source.path, content.SHAPEFILE, expected, f"{content.ZIP} of ")

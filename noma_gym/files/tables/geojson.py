@@ -20,13 +20,29 @@ from noma_gym.files.tables.numbers import as_column, cell_text
 from noma_gym.files.tables.points import other_columns
 
 POSITION_COLUMNS = PositionColumns((CoordinateColumns("lat", 0), CoordinateColumns("lon", 1)))
-MIXED_MODES = "mixed"  # the altitudeMode of a feature whose parts differ in theirs
 
-_LON, _LAT, _THIRD = range(3)  # the places in a GeoJSON position
+# Values of KML's altitudeMode, which converters to GeoJSON keep as a property. The last two are our own.
+CLAMPED_MODE = "clampToGround"
+ELLIPSOID_MODE = "ellipsoid"
+MIXED_MODES = "mixed"  # of a feature whose parts differ in theirs
+FINISH = "finishPosition"  # the property with the place that a mission flies to after its last line
+
+_LON, _LAT, _THIRD, _FOURTH = range(4)  # the places in a GeoJSON position
 _LINE_TYPES = ("LineString", "MultiLineString")
 _GEOJSON_TYPES = ("FeatureCollection", "Feature", "GeometryCollection", "Point", "MultiPoint", *_LINE_TYPES)
 _SAMPLE_FEATURES = 100  # by which columns are shortlisted
 _MOST_KEYS_LISTED = 4
+
+# What a third coordinate may count from, and its header. By the standards, it is not above ground.
+_ALTITUDE_HEADERS = {"ground": "height above ground", "sea": "altitude", "ellipsoid": "altitude (ellipsoid)"}
+
+_FEATURE_MEMBERS = {"type", "id", "geometry", "properties"}
+_KNOWN_MEMBERS = ("type", "id", "bbox", "crs", "name", "features", "geometries", "coordinates", "properties")
+_KNOWN_LINE_PROPERTIES = (
+    *("altitudeMode", "coordTimes", "times", FINISH, "*name", "title", "desc*", "time", "_gpxType"),
+    *("id", "?id", "*_id", "objectid"),
+    *("stroke*", "fill*", "style*", "icon*", "*colo*r", "extrude", "tessellate", "visibility", "drawOrder"),
+)
 
 # A point feature as its coordinates and its properties, which halves the memory of a long list.
 CompactPoint = tuple[list, dict]
@@ -42,9 +58,11 @@ class _Line(NamedTuple):
 def compact(members: dict[str, Any]) -> CompactPoint | dict[str, Any]:
     """The JSON parser's hook for each object. It shortens point features, and leaves the rest."""
     geometry = members.get("geometry")
-    if type(geometry) is dict and geometry.get("type") == "Point" and members.get("type") == "Feature":
-        return geometry.get("coordinates") or [], members.get("properties") or {}
-    return members
+    if type(geometry) is not dict or geometry.get("type") != "Point" or members.get("type") != "Feature":
+        return members
+    properties = members.get("properties") or {}
+    is_plain = len(geometry) == 2 and members.keys() <= _FEATURE_MEMBERS and type(properties) is dict
+    return (geometry.get("coordinates") or [], properties) if is_plain else members
 
 
 def _geometries(source: Source, document: dict[str, Any]) -> Iterator[tuple[int, Any, list, dict]]:
@@ -67,8 +85,23 @@ def _geometries(source: Source, document: dict[str, Any]) -> Iterator[tuple[int,
         geometry = feature
         if feature.get("type") == "Feature":
             geometry = feature.get("geometry") or {}
+        properties = feature.get("properties") or {}
+        if type(properties) is not dict:
+            raise source.error(
+                f"the properties of feature {number} are {quoted(properties)}, but must be an object, as in "
+                '{"name": "A"}, or null'
+            )
         for part in geometry.get("geometries") or [geometry]:
-            yield number, part.get("type"), part.get("coordinates") or [], feature.get("properties") or {}
+            yield number, part.get("type"), part.get("coordinates") or [], properties
+
+
+def _take_members(source: Source, document: dict[str, Any]) -> None:
+    """Hand `source.unused` the members that the standard does not have."""
+    source.unused.know(_KNOWN_MEMBERS)
+    source.unused.add("file", document)
+    for feature in document.get("features") or ():
+        if type(feature) is dict:
+            source.unused.add("feature", feature)
 
 
 def _format_name(source: Source) -> str:
@@ -100,9 +133,12 @@ def point_cells(source: Source, document: dict[str, Any], roles: tuple[str, ...]
             )
             raise source.error(f"this {_format_name(source)} holds no points{hint}")
         names = list(dict.fromkeys(chain.from_iterable(properties)))
+        datum = "sea"
+        if "altitudeMode" in names:
+            positions, datum = _by_altitude_mode(source, positions, properties)
         texts = _position_texts(source, document, positions)
-        is_above_ground = "altitudeMode" in names and _is_above_ground(source, positions, properties)
-    header = _position_header(len(texts), is_above_ground)
+        _take_members(source, document)
+    header = _position_header(len(texts), datum)
     if "altitude" in names and header[-1] == "altitude":
         header[-1] = "third coordinate"  # the property keeps its name
 
@@ -114,6 +150,7 @@ def point_cells(source: Source, document: dict[str, Any], roles: tuple[str, ...]
     for column in {c for c in other_columns(columns, roles) if c >= len(header)}:
         texts[column] = as_column([own.get(columns.names[column]) for own in properties])
     cells = TableCells(columns, texts, np.array(feature_numbers), "feature")
+    cells.used.update(columns.called("altitudeMode"))
     cells.reject(np.isin(np.arange(len(feature_numbers)), not_points), None, "is not a point", "remove it")
     selection.keep_rows(cells)
     return cells
@@ -145,8 +182,9 @@ def line_cells(source: Source, document: dict[str, Any]) -> TableCells:
                 f"the route is feature {lines[0].number}, the only line among {len(geometries)} features."
             )
 
+        positions, datum = _by_altitude_mode(source, positions, properties)
         texts = _position_texts(source, document, positions)
-        header = _position_header(len(texts), _is_above_ground(source, positions, properties))
+        header = _position_header(len(texts), datum)
         if times:
             if len(times) != len(positions):
                 raise source.error(f"the line has {len(positions)} vertices but {len(times)} times")
@@ -156,6 +194,10 @@ def line_cells(source: Source, document: dict[str, Any]) -> TableCells:
             if headers.datum(name) and type(value) in (int, float, str) and name not in header:
                 texts[len(header)] = as_column([own.get(name) for own in properties])
                 header.append(name)
+        _take_members(source, document)
+        source.unused.know(_KNOWN_LINE_PROPERTIES)
+        for line in lines:
+            source.unused.add("line", {name: x for name, x in line.properties.items() if name not in header})
     sample = [
         [column[row] for column in texts.values()] for row in range(min(len(positions), _SAMPLE_FEATURES))
     ]
@@ -201,6 +243,9 @@ def _vertices(source: Source, lines: list[_Line]) -> tuple[list[Any], list[dict]
     positions = [position for part in parts for position in part]
     if not positions:
         raise source.error("the line has no vertices")
+    if FINISH in lines[-1].properties:
+        positions.append(lines[-1].properties[FINISH])
+        properties.append(lines[-1].properties)
     if len(parts) > 1:
         source.note(f"joined the line's {len(parts)} parts with straight legs.")
     return positions, properties, times
@@ -221,6 +266,8 @@ def _position_texts(
     """The columns of latitude, longitude and, if there is one, the third coordinate."""
     if not all(type(position) is list for position in positions):
         raise source.error("GeoJSON coordinates must be lists of numbers, as in [2.35, 48.85]")
+    if max(map(len, positions)) > _FOURTH:
+        source.unused.add("fourth coordinate", [position[_FOURTH:] for position in positions])
     if document.get("crs") and any(positions):  # dropped from the standard, but GIS tools still write it
         positions = _in_wgs84(source, document["crs"]["properties"]["name"], positions)
     places = [_LAT, _LON]
@@ -234,31 +281,58 @@ def _position_texts(
     }
 
 
-def _position_header(n_coordinates: int, is_above_ground: bool) -> list[str]:
-    """By the standards, a third coordinate is not above ground."""
-    if is_above_ground:
-        return ["latitude", "longitude", "height above ground"]
-    return ["latitude", "longitude", "altitude"][:n_coordinates]
+def _position_header(n_coordinates: int, datum: str) -> list[str]:
+    return ["latitude", "longitude", _ALTITUDE_HEADERS[datum]][:n_coordinates]
 
 
-def _is_above_ground(source: Source, positions: list[Any], properties: list[dict]) -> bool:
-    """KML's `altitudeMode`, which converters to GeoJSON keep, says what the third coordinate counts from."""
+def _by_altitude_mode(source: Source, positions: list[Any], properties: list[dict]) -> tuple[list[Any], str]:
+    """The positions without the altitudes that KML ignores, and what the others count from."""
     modes = {
-        str(own.get("altitudeMode")).lower()
-        for position, own in zip(positions, properties, strict=False)
-        if len(position) > _THIRD and position[_THIRD]
+        index: str(properties[index].get("altitudeMode"))
+        for index, position in enumerate(positions)
+        if type(position) is list and any(position[_THIRD:_FOURTH])
     }
-    are_relative = {is_relative_mode(mode) for mode in modes}
-    if (len(are_relative) > 1 or MIXED_MODES in modes) and not source.ignores("height"):
-        raise source.error(
-            "some altitudes are relative to the ground and some are not: give them one altitudeMode, or set "
-            f"{source.name('height_column')} to none"
+    if source.ignores("height"):
+        return positions, "sea"
+    distinct_modes = set(modes.values())
+    datums = set(map(altitude_datum, distinct_modes))
+    option = source.name("height_column")
+    if None in datums and headers.squeezed(source["height_column"] or "") in (
+        "altitude",
+        "thirdcoordinate",
+        "3",
+    ):
+        datums = datums - {None} | {"sea"}
+    elif None in datums:
+        datums.remove(None)
+        clamped = {index for index, mode in modes.items() if is_clamped_mode(mode)}
+        positions = [x[:_THIRD] if index in clamped else x for index, x in enumerate(positions)]
+        owner = "antennas'" if source.prefix == "sites" else "UAV's"
+        source.note(
+            f"altitudes are not used where the altitudeMode is {CLAMPED_MODE}, which is KML's default; if "
+            f"they are the {owner} own, and not the terrain's, set {option} to altitude."
         )
-    return are_relative == {True}
+    if len(datums) > 1 or MIXED_MODES in distinct_modes:
+        raise source.error(
+            "its altitudes do not all count from the same level: give them one altitudeMode, or set "
+            f"{option} to none"
+        )
+    if "relativetoseafloor" in map(str.lower, distinct_modes):
+        source.note("took the altitudes that are relativeToSeaFloor as above ground, as they are on land.")
+    return positions, next(iter(datums), None) or "sea"
 
 
-def is_relative_mode(altitude_mode: str) -> bool:
-    return altitude_mode.lower().startswith("relative")
+def altitude_datum(altitude_mode: str) -> str | None:
+    """What altitudes count from, as a key of `_ALTITUDE_HEADERS`. None if they are to be ignored."""
+    if is_clamped_mode(altitude_mode):
+        return None
+    if altitude_mode.lower().startswith("relative"):
+        return "ground"
+    return "ellipsoid" if altitude_mode == ELLIPSOID_MODE else "sea"
+
+
+def is_clamped_mode(altitude_mode: str) -> bool:
+    return altitude_mode.lower().startswith("clamp")
 
 
 def _in_wgs84(source: Source, system: str, positions: list[Any]) -> list[Any]:

@@ -9,9 +9,9 @@ from noma_gym.files.source import Source
 from noma_gym.files.tables.table_formats import check_row_count
 
 WAYPOINT_FILE_START = re.compile(rb'\s*"?QGC\s+WPL\s+(\d+)', re.IGNORECASE)
+PROBABLY_ARDUPILOT = "not named"  # the firmware of a waypoint file, which is ArduPilot's usual format
 
 # MAVLink's numbers.
-ARDUPILOT = 3  # MAV_AUTOPILOT_ARDUPILOTMEGA
 WAYPOINT_COMMAND = 16  # MAV_CMD_NAV_WAYPOINT
 SEA_LEVEL_FRAME = 0  # MAV_FRAME_GLOBAL
 
@@ -45,7 +45,7 @@ def waypoints_plan(source: Source, data: bytes) -> dict[str, Any]:
         home = _home_position(items.pop(0))
     return {
         "fileType": "Plan",
-        "mission": {"firmwareType": ARDUPILOT, "plannedHomePosition": home, "items": items},
+        "mission": {"firmwareType": PROBABLY_ARDUPILOT, "plannedHomePosition": home, "items": items},
     }
 
 
@@ -57,12 +57,14 @@ def _parse_item(line: str) -> dict[str, Any] | None:
     if len(fields) != _N_FIELDS:
         return None
     try:
-        index, _, frame, command, *params, _ = (float(x.rstrip(",;").replace(",", ".")) for x in fields)
+        values = (float(x.rstrip(",;").replace(",", ".")) for x in fields)
+        index, _, frame, command, *params, continues = values
         return {
             "doJumpId": int(index),
             "frame": int(frame),
             "command": int(command),
             "params": [None if math.isnan(value) else value for value in params],
+            "autoContinue": bool(continues),
         }
     except (ValueError, OverflowError):
         return None

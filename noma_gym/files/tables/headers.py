@@ -78,8 +78,9 @@ _RELATIVE_WORDS = _words("agl rel relative down")  # each alone means "from the 
 _PREPOSITIONS = _words("above over from")  # these need an object, such as the terrain or the sea
 _RELATIVE_OR_ABOVE = _RELATIVE_WORDS | {"above"}
 _HOME_WORDS = _words("takeoff home")
-_SEA_WORDS = _words(
-    "asl amsl msl sea sealevel abs absolute ellipsoid ellipsoidal hae geoid wgs nn "
+_ELLIPSOID_WORDS = _words("ellipsoid ellipsoidal hae wgs")
+_SEA_WORDS = _ELLIPSOID_WORDS | _words(
+    "asl amsl msl sea sealevel abs absolute geoid nn "
     "masl mamsl orthometric egm navd aod ahd nap ngf nhn müm meer meereshöhe mer msnm snm mar slm npm"
 )
 _TERRAIN_WORDS = _words("ground terrain")
@@ -256,6 +257,10 @@ def _is_height(header: str) -> bool:
 
 def may_be_above_sea(header: str) -> bool:
     return datum(header) in (Datum.SEA, Datum.PERHAPS_SEA)
+
+
+def is_above_ellipsoid(header: str) -> bool:
+    return bool(word_set(header) & _ELLIPSOID_WORDS)
 
 
 def names_our_height(header: str) -> bool:

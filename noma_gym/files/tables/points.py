@@ -5,21 +5,28 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym.files.errors import quoted
-from noma_gym.files.tables import candidates, headers, roles, selection
+from noma_gym.files.tables import candidates, headers, mixtures, numbers, roles, selection
 from noma_gym.files.tables.cells import TableCells
 from noma_gym.files.tables.columns import TableColumns
 from noma_gym.files.tables.coordinates import (
     LAT_LON,
     X_Y,
     PositionColumns,
-    are_scaled,
     check_positions,
     parse_positions,
+    scaled_units,
 )
 from noma_gym.files.tables.table import Table
 
 _E7 = 1e7
-_LEAST_E7_ANGLE = 2 * _E7  # smaller numbers would lie within two degrees of 0, 0, and are likelier metres
+
+# A table may hold anything beside its positions. With one of these words, a column states something that
+# would change the result if it were used.
+_PACE_WORDS = {"speed", "velocity", "hover", "hold", "delay", "wait", "dwell", "stay", "loiter", "duration"}
+_PATH_WORDS = {"heading", "yaw", "curve", "curvesize", "action", "actiontype", "command", "offset", "mode"}
+_ANTENNA_WORDS = {"azimuth", "azimut", "bearing", "tilt", "downtilt", "beamwidth", "gain", "sector"}
+_SIGNAL_WORDS = {"power", "eirp", "erp", "frequency", "freq", "bandwidth"}
+_PLACEHOLDERS = ("action*=-1", "curve*=0", "speed*=0", "*offset*=0")  # planners write these for none
 
 
 class Points(NamedTuple):
@@ -31,7 +38,7 @@ class Points(NamedTuple):
 def other_columns(columns: TableColumns, wanted_roles: tuple[str, ...]) -> list[int]:
     """The columns to take beside the positions: for these roles, and to choose rows by."""
     for_roles = [column for role in wanted_roles for column in roles.shortlist(columns, role)]
-    return for_roles + selection.shortlist(columns)
+    return [*for_roles, *selection.conditions(columns), *mixtures.shortlist(columns)]
 
 
 def table_cells(table: Table, wanted_roles: tuple[str, ...], extra: tuple[str, ...] = ()) -> TableCells:
@@ -66,7 +73,7 @@ def read_points(cells: TableCells, layout: PositionColumns | None, *, gaps_are_n
             source.note(dialect.remark)
     check_positions(cells, layout, positions, gaps_are_normal)
     if cells.noun != "point":  # a line's vertices have nothing to be told apart by
-        selection.note_mixtures(cells)
+        mixtures.note_mixtures(cells)
     return Points(cells=cells, positions=positions, in_degrees=layout.form != X_Y)
 
 
@@ -74,9 +81,29 @@ def _are_written_in_e7(cells: TableCells, positions: np.ndarray) -> bool:
     """Whether the cells behind (R, 2) `positions` are degrees times 10^7."""
     scale = _E7 if cells.source["angle_unit"] == "e7" else 1
     as_written = (positions * scale).round(3)  # scaling there and back leaves a rounding error
-    return are_scaled(as_written) and bool(
-        np.abs(as_written[np.isfinite(as_written)]).max() > _LEAST_E7_ANGLE
-    )
+    return "e7" in scaled_units(as_written)
+
+
+def account_for_columns(cells: TableCells, *, is_timed: bool = False) -> None:
+    """List the unused columns in the summary, and hand those that bear on the result to `source.unused`.
+
+    With `is_timed`, the rows' times already show the pace.
+    """
+    source = cells.source
+    columns = cells.columns
+    if source.prefix == "sites":
+        bearing_words = _ANTENNA_WORDS | _SIGNAL_WORDS
+    else:
+        bearing_words = _PATH_WORDS if is_timed else _PATH_WORDS | _PACE_WORDS
+    unused = [
+        column for column, name in enumerate(columns.names) if name.strip() and column not in cells.used
+    ]
+    source.unused_columns = [columns.names[column] for column in unused]
+    source.unused.know(_PLACEHOLDERS)
+    for column in unused:
+        if bearing_words.intersection(headers.split_words(columns.names[column])):
+            values = [cell for cell in columns.first_cells(column) if not numbers.is_empty(cell)]
+            source.unused.add(columns.names[column].strip(), values)
 
 
 def read_heights(cells: TableCells, column: int, what: str = "height") -> np.ndarray:

@@ -15,7 +15,7 @@ from python_calamine import CalamineSheet, CalamineWorkbook
 from noma_gym.files.content import MAX_TEXT_BYTES, check_size
 from noma_gym.files.errors import FileError, listed, parsing, quoted
 from noma_gym.files.source import Source
-from noma_gym.files.tables.candidates import HOLDS_COORDINATES, NAMES_NO_COORDINATES
+from noma_gym.files.tables.candidates import HOLDS_COORDINATES, NAMES_NO_COORDINATES, shortlist
 from noma_gym.files.tables.table import Table, TableRow
 
 MAX_ROWS = 5_000_000
@@ -33,7 +33,8 @@ _MOST_TABLES_QUOTED = len(_USUAL_DELIMITERS)  # split by spaces too, any sentenc
 
 def _best_table(source: Source, tables: Sequence[Table]) -> Table:
     table = max(tables, key=lambda table: table.fit)
-    if table.fit == NAMES_NO_COORDINATES:
+    # In prose, a line may name a position that none of the lines below it holds.
+    if table.fit == NAMES_NO_COORDINATES or not shortlist(table.columns()):
         raise _no_header_error(source, tables[:_MOST_TABLES_QUOTED])
     return table
 
