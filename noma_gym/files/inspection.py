@@ -1,6 +1,7 @@
 """Reads a file whose purpose is not known, as a site list, a route, channels or zones."""
 
 import os
+import re
 import zipfile
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 
 from noma_gym.files import content
 from noma_gym.files.channels import ChannelFile, read_channels
-from noma_gym.files.errors import FileError, NeedsGroundError, parsing
+from noma_gym.files.errors import FileError, NeedsGroundError, listed, parsing
 from noma_gym.files.options import RouteOptions, SiteOptions
 from noma_gym.files.routes import Route, read_route
 from noma_gym.files.sites import SiteList, read_sites
@@ -98,12 +99,24 @@ def _likely_purpose(path: str | os.PathLike) -> _Purpose:
     if holds_zones(path):
         return _Purpose("zones", is_guess=False)
     source = Source(path, "sites", SiteOptions())
-    document = open_document(source, "a site list, a route or channels")
+    try:
+        document = open_document(source, "a site list, a route or channels")
+    except FileError as error:
+        raise _for_either_purpose(error) from None
     if isinstance(document, Table):
         return _purpose_of_table(path, document)
     if is_plan(document) or geojson.has_line(source, document):
         return _Purpose("route", is_guess=False)
     return _Purpose("sites", is_guess=True)
+
+
+def _for_either_purpose(error: FileError) -> FileError:
+    """An option settles the purpose too, so advice on a file whose purpose is not known must give both."""
+    advised = re.findall(r"(?<= )sites_(\w+)", str(error))
+    for_routes = [f"route_{name}" for name in advised if hasattr(RouteOptions, f"route_{name}")]
+    if not for_routes:
+        return error
+    return FileError(f"{error} if it is a site list; for a route or a flight log, use {listed(for_routes)}")
 
 
 def _holds_arrays(path: str | os.PathLike) -> bool:

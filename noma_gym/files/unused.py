@@ -66,7 +66,8 @@ class UnusedFields:
         name = element.tag.rpartition("}")[2]
         if self._knows(parent, name):
             return
-        self._record(name, element.text or "")
+        if element.text and not element.text.isspace():
+            self._record(name, element.text)
         for child in element:
             self.add_element(child, parent=name)
 
@@ -83,10 +84,11 @@ class UnusedFields:
         return f"these fields are not used: {', '.join(fields[:_MOST_FIELDS])}{rest}."
 
     def _knows(self, parent: str, name: str) -> bool:
-        if (parent, name) not in self._is_known:
-            is_own = self._known_names.fullmatch(name) or self._known_names.fullmatch(f"{parent}.{name}")
-            self._is_known[parent, name] = bool(is_own)
-        return self._is_known[parent, name]
+        is_known = self._is_known.get((parent, name))
+        if is_known is None:
+            is_known = any(map(self._known_names.fullmatch, (name, f"{parent}.{name}")))
+            self._is_known[parent, name] = is_known
+        return is_known
 
     def _record(self, name: str, value: object) -> None:
         if len(self._values.get(name, ())) > _MOST_VALUES:

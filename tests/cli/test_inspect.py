@@ -45,6 +45,15 @@ def test_a_guess_at_the_purpose_is_shown(cli):
     assert "one kind of file" in cli("inspect --as sites --route-axes ned", CASES / "ned_low.csv").error
 
 
+def test_advice_on_a_file_of_unknown_purpose_covers_both(cli):
+    path = CASES / "two_flights.xlsx"
+    assert_mentions(
+        cli("inspect", path).error, "--sites-sheet if it is a site list", "log, use --route-sheet"
+    )
+    facts = cli("inspect --json --route-sheet morning", path).json["facts"]
+    assert (facts["points"], facts["duration"]) == ("10", "45 s")
+
+
 def test_commands_say_in_one_line_what_they_read(cli):
     flags = "compare --n-gbs 3 --n-antennas 2 --policy hold --no-optimum --episodes 1 --json"
     result = cli(flags, "--sites", CASES / "antennaht.csv", "--route", CASES / "route_degrees.csv")

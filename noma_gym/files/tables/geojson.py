@@ -25,7 +25,7 @@ POSITION_COLUMNS = PositionColumns((CoordinateColumns("lat", 0), CoordinateColum
 CLAMPED_MODE = "clampToGround"
 ELLIPSOID_MODE = "ellipsoid"
 MIXED_MODES = "mixed"  # of a feature whose parts differ in theirs
-FINISH = "finishPosition"  # the property with the place that a mission flies to after its last line
+FINISH = "noma_gym:finish"  # the property with the place that a mission flies to after its last line
 
 _LON, _LAT, _THIRD, _FOURTH = range(4)  # the places in a GeoJSON position
 _LINE_TYPES = ("LineString", "MultiLineString")

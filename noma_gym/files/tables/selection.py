@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -39,7 +39,7 @@ def _rows_with(cells: TableCells, column: int, wanted: list[str]) -> np.ndarray:
     may_list = cells.source.prefix == "sites"  # a site may have several radios, but a row has one vehicle
     matching = set()
     for value in wanted:
-        found = {text for text in counts if _holds(text, value, may_list)}
+        found = _cells_with(counts, value, may_list)
         if not found:
             raise cells.source.error(
                 f"{cells.source.name('keep')} asks for {quoted(value)} in column "
@@ -53,10 +53,15 @@ def _rows_with(cells: TableCells, column: int, wanted: list[str]) -> np.ndarray:
     return np.fromiter(map(matching.__contains__, texts), bool, len(texts))
 
 
-def _holds(text: str, value: str, may_list: bool) -> bool:
-    if comparable(text) == comparable(value):
-        return True
-    return may_list and comparable(value) in map(comparable, list_items(text))
+def _cells_with(texts: Collection[str], value: str, may_list: bool) -> set[str]:
+    """The texts that are the value or, if they `may_list` several, that have it among them."""
+    wanted = comparable(value)
+    found = {text for text in texts if comparable(text) == wanted}
+    if may_list:
+        trace = cell_text(wanted)
+        likely = (text for text in texts if trace in numbers.tidy(text))  # splitting every cell is slow
+        found.update(text for text in likely if wanted in map(comparable, list_items(text)))
+    return found
 
 
 def _note_partial_matches(cells: TableCells, wanted: list[str], counts: Counter[str], kept: set[str]) -> None:
