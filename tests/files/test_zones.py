@@ -64,6 +64,7 @@ def test_degrees_are_longitude_first_and_long_edges_follow_their_parallel(tmp_pa
         (json.dumps(HOLED)[:-9], "truncated or damaged"),
         (json.dumps(HOLED), "set no_fly_unit to m"),
         (json.dumps(HOLED | {"crs": {"properties": {"name": "EPSG:2154"}}}), "'EPSG:2154', not degrees"),
+        ("// exported\n" + json.dumps(HOLED), "starts with a comment"),
         ("<kml></kml>", "not GeoJSON; `ogr2ogr"),
     ],
 )
@@ -153,8 +154,14 @@ def resaved(item, key=str, leaf=lambda value: value):
 @pytest.mark.parametrize("name", FORMATS)
 @pytest.mark.parametrize(
     "form",
-    [{}, {"key": str.upper}, {"key": str.lower}, {"leaf": lambda value: f" {value} ".lower()}],
-    ids=["reordered", "upper", "lower", "padded text"],
+    [
+        {},
+        {"key": str.upper},
+        {"key": str.lower},
+        {"leaf": lambda value: f" {value} ".lower()},
+        {"leaf": lambda value: float(value) if type(value) is int else value},
+    ],
+    ids=["reordered", "upper", "lower", "padded text", "floats"],
 )
 def test_each_format_closes_the_heights_between_its_limits(name, form, tmp_path):
     for height_m, area_km2 in ((60.9, 0), (60.96, 0.103), (121.92, 0.103), (122, 0)):

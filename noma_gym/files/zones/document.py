@@ -18,6 +18,7 @@ TO_GEOJSON = "`ogr2ogr -t_srs EPSG:4326 out.geojson FILE`"
 _MAX_ZONES_BYTES = 50 * content.MB
 _GLANCE_BYTES = 8 * content.MB  # of a file's start, by which its purpose is told
 _JSON_START = re.compile(rb"[\s\xef\xbb\xbf\xfe\xff]*(\{|\[\s*[{\]])")  # after any byte-order mark
+_PREAMBLE = re.compile(rb"\s*(//|/\*|```)")  # a comment, or the fence of a block that was pasted
 _GEOMETRY_TYPE = re.compile(
     rb'"(?:sub)?type"\s*:\s*"\s*(?:multi)?(point|linestring|polygon|circle)\s*"', re.IGNORECASE
 )
@@ -32,7 +33,7 @@ def holds_zones(path: str | os.PathLike) -> bool:
         return False
     with parsing(path, "gzip file"), gzip.open(path) if kind == content.GZIP else open(path, "rb") as file:
         start = file.read(_GLANCE_BYTES).replace(b"\0", b"")  # which makes ASCII of UTF-16
-    if not _JSON_START.match(start):
+    if not (_JSON_START.match(start) or _PREAMBLE.match(start)):
         return False
     counts = Counter(name.lower() for name in _GEOMETRY_TYPE.findall(start))
     n_areas = counts[b"polygon"] + counts[b"circle"]
@@ -53,6 +54,8 @@ def open_zones(source: Source) -> dict[str, Any]:
 
 def _parsed(source: Source, data: bytes) -> Any:
     text = as_utf8(source, data)
+    if _PREAMBLE.match(text):
+        raise source.error("it starts with a comment or a code fence, which JSON does not allow: remove that")
     if not _JSON_START.match(text):
         raise source.error(f"this is not GeoJSON; {TO_GEOJSON} converts a map")
     try:

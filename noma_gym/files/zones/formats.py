@@ -27,8 +27,8 @@ _LISTS_OF_ZONES = ("features", "uaszonelist", "items")  # the last two are of ED
 _NAME_FIELDS = ("name", "facility", "base", "apt1_name", "identifier", "ident", "faa_id", "id", "_id")
 _KIND_FIELDS = ("restriction", "local_type", "type_code", "type", "class")  # the first that a zone has counts
 
-_OPENAIP_UNITS = {"0": "M", "1": "FT", "6": "FL"}
-_OPENAIP_REFERENCES = {"0": "GND", "1": "MSL", "2": "STD"}
+_OPENAIP_UNITS = {0.0: "M", 1.0: "FT", 6.0: "FL"}
+_OPENAIP_REFERENCES = {0.0: "GND", 1.0: "MSL", 2.0: "STD"}
 _OPENAIP_KINDS = (  # by their number, ten to a row
     *("OTHER", "RESTRICTED", "DANGER", "PROHIBITED", "CTR", "TMZ", "RMZ", "TMA", "TRA", "TSA"),
     *("FIR", "UIR", "ADIZ", "ATZ", "MATZ", "AIRWAY", "MTR", "ALERT", "WARNING", "PROTECTED"),
@@ -195,7 +195,7 @@ class _Reader:
             polygon = shapely.Polygon()
         if polygon.is_empty:
             raise self._source.error(
-                f"zone {label} holds no polygon: each ring needs three or more corners, as in [2.35, 48.85]"
+                f"zone {label} holds no polygon: a ring needs three or more corners, each of two numbers"
             )
         if polygon.has_z:
             third = shapely.get_coordinates(polygon, include_z=True)[:, 2]
@@ -240,12 +240,12 @@ class _Reader:
                 del fields[name]
                 if fields.keys() & {f"{end}limitmin", f"{end}limitmax"}:  # which moves it at times or places
                     return None
-                unit = word(stated.get("unit"))
-                reference = word(stated.get("referencedatum"))
+                unit = stated.get("unit")
+                reference = stated.get("referencedatum")
                 return heights.limit(
                     stated.get("value"),
-                    _OPENAIP_UNITS.get(unit, unit),
-                    _OPENAIP_REFERENCES.get(reference, reference),
+                    _OPENAIP_UNITS.get(number(unit), unit),
+                    _OPENAIP_REFERENCES.get(number(reference), reference),
                 )
         return None
 
