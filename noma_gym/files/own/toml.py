@@ -1,6 +1,7 @@
 """The TOML files that describe sweeps and training runs."""
 
 import codecs
+import logging
 import os
 import tomllib
 from collections.abc import Mapping
@@ -8,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from noma_gym._options import PATH_OPTIONS
-from noma_gym.files.errors import file_error
+from noma_gym.files.errors import file_error, printable
 
 _MAX_TOML_MIB = 1
 _MAX_TOML_BYTES = _MAX_TOML_MIB * 2**20
@@ -21,7 +22,7 @@ def read_toml(path: str | os.PathLike) -> dict[str, Any]:
         path: A file of at most 1 MiB, in UTF-8, or in UTF-16 with a byte order mark.
 
     Returns:
-        Its keys and tables.
+        Its keys and tables. If they hold no value at all, a warning is logged on the `noma_gym` logger.
 
     Raises:
         ValueError: If it is too large or is not TOML. The message names the file.
@@ -33,12 +34,30 @@ def read_toml(path: str | os.PathLike) -> dict[str, Any]:
     is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # as Windows saves
     encoding = "utf-16" if is_utf16 else "utf-8-sig"
     try:
-        return tomllib.loads(data.decode(encoding))
+        tables = tomllib.loads(data.decode(encoding))
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
         raise file_error(path, f"line {line} is not UTF-8, which TOML must be: save it as UTF-8") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise file_error(path, f"not a TOML file: {error}") from None
+    if not _has_value(tables):
+        note = f"{os.fspath(path)} sets no option, so the defaults apply; is it unsaved, or all comments?"
+        logging.getLogger("noma_gym").warning(printable(note))
+    return tables
+
+
+def _has_value(tables: dict[str, Any]) -> bool:
+    """Whether there is anything but the headers of tables."""
+    pending: list[Any] = [tables]
+    while pending:
+        item = pending.pop()
+        if isinstance(item, dict):
+            pending += item.values()
+        elif isinstance(item, list) and item:
+            pending += item
+        else:
+            return True
+    return False
 
 
 def located(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
