@@ -1,7 +1,10 @@
 """`noma-train`."""
 
 import inspect
+import re
 import shlex
+import subprocess
+import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -140,13 +143,28 @@ def _print_advice(out: Path, recipe: Recipe, tensorboard: bool) -> None:
             "note", "The run has seen every draw of the file; channels_test_share holds some out for testing."
         )
     if tensorboard:
-        print("Curves:", shlex.join(["tensorboard", "--logdir", str(out)]))
+        print("Curves:", _command_line(["tensorboard", "--logdir", str(out)]))
     command = ["noma-gym", "compare"]
     if recipe.kind.env_config is not None:
         command.append(f"--{recipe.kind.name}")
     command += as_flags(recipe.env_options)
     command += ["--policy", str(out), "--policy", recipe.kind.shipped_policy]
-    print("Next:", shlex.join(command))
+    print("Next:", _command_line(command))
+
+
+def _command_line(words: list[str]) -> str:
+    """A command to paste into this system's shell."""
+    if sys.platform == "win32":
+        return " ".join(map(_quoted_for_windows, words))
+    return shlex.join(words)
+
+
+def _quoted_for_windows(word: str) -> str:
+    """Double quotes are the ones that cmd, PowerShell and Git Bash all take."""
+    if re.fullmatch(r"[\w=:./-]+", word):
+        return word
+    # The library quotes only a word with a space, though the shells also split at & and the like.
+    return subprocess.list2cmdline([f" {word}"]).replace(" ", "", 1)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -18,6 +18,7 @@ from noma_gym.toolkit import write_csv
 
 CHECKPOINT_FILE = "checkpoint.npz"
 CURVES_FILE = "curves.csv"
+_LOCK_FILE = ".lock"
 _OPTIMIZER_PREFIX = "optimizer/"  # of its arrays in a checkpoint. No weight has a slash in its name.
 
 
@@ -91,31 +92,60 @@ def claimed(folder: Path) -> Iterator[None]:
         raise ValueError(f"--out must name a folder, but {folder} is a file")
     made = [path for path in (folder, *folder.parents) if not path.exists()]
     folder.mkdir(parents=True, exist_ok=True)
-    with _locked(folder):
-        try:
+    if sys.platform == "win32":  # the lock's own file must go before the folder can
+        with _removing_if_empty(made), _locked_by_file(folder):
             yield
-        finally:
-            with suppress(OSError):  # only empty ones go, as after a refusal
-                for path in made:
-                    path.rmdir()
+    else:
+        with _locked(folder), _removing_if_empty(made):
+            yield
+
+
+@contextmanager
+def _removing_if_empty(folders: list[Path]) -> Iterator[None]:
+    try:
+        yield
+    finally:
+        with suppress(OSError):  # only empty ones go, as after a refusal
+            for folder in folders:
+                folder.rmdir()
+
+
+def _in_use(folder: Path) -> ValueError:
+    return ValueError(f"another noma-train is using {folder}")
 
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
     """The system drops the lock however the process ends."""
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
-
     descriptor = os.open(folder, os.O_RDONLY)
     try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise ValueError(f"another noma-train is using {folder}") from None
-        except OSError:
-            pass  # some network file systems have no locks
+        if sys.platform != "win32":  # which has no fcntl
+            import fcntl
+
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise _in_use(folder) from None
+            except OSError:
+                pass  # some network file systems have no locks
         yield
     finally:
         os.close(descriptor)
+
+
+@contextmanager
+def _locked_by_file(folder: Path) -> Iterator[None]:
+    """As `_locked`, for Windows, which cannot lock a folder. A file that a killed run leaves is no lock."""
+    import filelock  # of the extra `agents`
+
+    lock = filelock.FileLock(folder / _LOCK_FILE)
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise _in_use(folder) from None
+    try:
+        yield
+    finally:
+        lock.release()
+        with suppress(OSError):  # Windows refuses if another run has opened it since
+            os.remove(lock.lock_file)

@@ -4,6 +4,7 @@ import shlex
 import signal
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -15,8 +16,9 @@ from stable_baselines3 import DQN
 import noma_gym.cli
 from noma_agents.agent import Agent
 from noma_agents.archive import read_archive
-from noma_agents.cli import main
+from noma_agents.cli import _print_advice, main
 from noma_agents.policy import EquivariantPolicy
+from noma_agents.recipe import Recipe
 from noma_agents.run_folder import claimed
 from noma_gym.experiments import compare
 from support.training import curves, in_a_fresh_folder  # noqa: F401
@@ -115,6 +117,40 @@ def test_a_bad_config_is_named_in_one_line(tmp_path, capsys, text, message):
     (tmp_path / "run.toml").write_text(text)
     assert message in error_of("--config run.toml", capsys)
     assert not (tmp_path / "runs").exists()
+
+
+def test_an_empty_config_gets_a_note(tmp_path, capsys):
+    (tmp_path / "run.toml").write_text("[training]\n# updates = 5\n")
+    main([*TINY.split(), "--updates", "1", "--config", "run.toml"])
+    assert "note: run.toml sets no option" in capsys.readouterr().err
+
+
+def test_on_windows_a_lock_file_keeps_other_runs_out_and_leaves_no_trace(tmp_path, monkeypatch):
+    monkeypatch.setattr("noma_agents.run_folder.sys", SimpleNamespace(platform="win32"))
+    folder = tmp_path / "runs/first"
+    with claimed(folder):
+        for _ in range(2):  # a refused run must leave the lock standing
+            with pytest.raises(ValueError, match="another noma-train"), claimed(folder):
+                pass
+    assert not folder.parent.exists()
+
+
+@pytest.mark.parametrize(
+    ("platform", "out", "quoted"),
+    [
+        ("linux", "my runs/a", "'my runs/a'"),
+        ("win32", "run", "run"),
+        ("win32", "R&D", '"R&D"'),
+        ("win32", r"C:\my runs\it's", '"C:\\my runs\\it\'s"'),
+        ("win32", "D:\\", '"D:\\\\"'),  # or the backslash would escape the quote
+    ],
+)
+def test_the_commands_that_follow_a_run_are_quoted_for_the_system(platform, out, quoted, monkeypatch, capsys):
+    monkeypatch.setattr("noma_agents.cli.sys", SimpleNamespace(platform=platform))
+    _print_advice(out, Recipe(), tensorboard=True)
+    curves_line, next_line = capsys.readouterr().out.splitlines()
+    assert curves_line == f"Curves: tensorboard --logdir {quoted}"
+    assert next_line.startswith(f"Next: noma-gym compare --policy {quoted} --policy ")
 
 
 def test_stock_maskable_ppo_trains_the_policy_and_numpy_plays_it_alike_at_another_size():
