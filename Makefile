@@ -35,10 +35,14 @@ test: $(VENV)/.all
 quick: $(VENV)/.all
 	$(BIN)/pytest $(QUICK_TESTS)
 
+# The systems differ in the standard library, so their checks skip the other libraries, which take most of the time.
 lint: $(VENV)/.all
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	for system in linux darwin win32; do \
+		$(BIN)/mypy --platform $$system --no-site-packages --cache-dir .mypy_cache/$$system || exit 1; \
+	done
 
 # The manual as a site, in build/site. Any warning fails the build.
 docs: $(VENV)/.all

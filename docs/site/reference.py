@@ -1,8 +1,11 @@
 """Writes the API reference: a page for each module that exports names, filled in by mkdocstrings."""
 
+import ast
 import importlib
 import inspect
+import logging
 import re
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -15,10 +18,22 @@ ONLY_ITS_DOCSTRING = "    options: {members: false, show_root_heading: false, sh
 def exported_names():
     for folder in (ROOT / "noma_gym", ROOT / "agents" / "noma_agents"):
         for path in folder.rglob("*.py"):
-            if "\n__all__ = " in path.read_text(encoding="utf-8"):
+            if listed := re.search(r"^__all__ = (\[.*?\])", path.read_text(encoding="utf-8"), re.M | re.S):
                 module = ".".join(path.relative_to(folder.parent).with_suffix("").parts)
                 module = module.removesuffix(".__init__")
-                yield from ((module, name) for name in importlib.import_module(module).__all__)
+                yield from ((module, name) for name in ast.literal_eval(listed[1]))
+
+
+def definition_of(module, name):
+    """The full name under which the reference shows it, or None for a module."""
+    if module.startswith("noma_agents"):  # importing it may need torch, and mkdocstrings only reads it
+        return f"{module}.{name}"
+    value = getattr(importlib.import_module(module), name)
+    if inspect.ismodule(value):
+        return None
+    # The definition is named, since `noma_gym.baselines.greedy` is both a module and its function.
+    defined = inspect.isclass(value) or inspect.isfunction(inspect.unwrap(value))
+    return f"{value.__module__}.{value.__name__}" if defined else f"{module}.{name}"
 
 
 @cache
@@ -28,11 +43,8 @@ def modules(*others):
     found = {}
     seen = set()
     for module, name in sorted(names, key=lambda pair: (pair[0].count("."), pair)):
-        value = getattr(importlib.import_module(module), name)
-        # The definition is named, since `noma_gym.baselines.greedy` is both a module and its function.
-        defined = inspect.isclass(value) or inspect.isfunction(inspect.unwrap(value))
-        origin = f"{value.__module__}.{value.__name__}" if defined else f"{module}.{name}"
-        if origin not in seen and not inspect.ismodule(value):
+        origin = definition_of(module, name)
+        if origin is not None and origin not in seen:
             seen.add(origin)
             found.setdefault(module, {})[name] = origin
     return dict(sorted(found.items(), key=lambda item: (item[0].startswith("noma_agents"), item[0])))
@@ -71,3 +83,9 @@ def on_page_content(content, page, config, files):
 
     is_reference = page.file.src_uri.startswith("docs/api/")
     return re.sub(r"docs/[\w-]+\.md", link, content) if is_reference else content
+
+
+def on_post_build(config):
+    """The checks build the site with every extra installed, so they would not miss torch otherwise."""
+    if "torch" in sys.modules:
+        logging.getLogger("mkdocs").warning("The build imported torch, which the extra `docs` lacks.")
