@@ -307,7 +307,7 @@ def test_a_name_in_shift_jis_is_read(name, tmp_path):
         (None, "has no geometry"),
         ({"type": "LineString", "coordinates": [[9, 46], [9, 47]]}, "is a 'LineString'"),
         ({"type": "Polygon", "coordinates": [[[9, 46], [9, 47]]]}, "three or more corners"),
-        ({"type": "Polygon", "coordinates": []}, "holds no polygon"),
+        ({"type": "Polygon", "coordinates": [[[9, 46], [9, 47], [8, None]]]}, "two numbers"),
         ({"type": "Circle", "center": [9, 46], "radius": -1}, "needs a radius"),
         ({"type": "Circle", "center": [9, "north"], "radius": 1}, "not a number"),
         ({"type": "Circle", "radius": 1}, "no centre"),
@@ -317,6 +317,12 @@ def test_a_refusal_names_the_faulty_zone(geometry, reason, tmp_path):
     faulty = {"type": "Feature", "properties": {"name": "Jail"}, "geometry": geometry}
     path = write(tmp_path, collection(*plain(name="Park")["features"], faulty))
     assert_mentions(refusal(read_zones, path, Projection(46, 9)), "zone 'Jail'", reason)
+
+
+def test_an_empty_polygon_is_left_out_with_a_note(tmp_path):
+    zones = read(tmp_path, collection(*plain()["features"], feature("Polygon", [], name="Clipped")))
+    assert zones.summary.facts["zones"] == "1"
+    assert_mentions(zones.notes, "empty geometry", "'Clipped'")
 
 
 def test_zones_are_told_from_sites_and_routes(tmp_path):

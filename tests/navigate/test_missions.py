@@ -236,12 +236,13 @@ def test_a_flight_passes_under_a_floor_and_is_refused_above_it():
         make(**ends, **zones, uav_height_m=200)
 
 
-def test_a_refusal_says_what_would_settle_a_floor_above_sea_level(tmp_path):
+def test_a_refusal_says_what_would_settle_a_floor_above_sea_level(tmp_path, caplog):
     limits = {"LOWER_VAL": 1000, "LOWER_UOM": "FT", "LOWER_CODE": "MSL"}
     path = write(tmp_path, feature("Polygon", [box(-5, -5, 5, 5)], **limits))
     options = EAST | {"no_fly_zones": path, "no_fly_unit": "m"}
     with pytest.raises(ValueError, match="no_fly_ground_elevation_m gives"):
         make(**options)
+    assert "kept zone number 1 closed" in caplog.text
     make(**options, no_fly_ground_elevation_m=200)
     with pytest.raises(ValueError, match=r"from 304.8 m above sea level up\)"):
         make(**options, no_fly_ground_elevation_m=210)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import shapely
 from shapely.geometry import shape
 
-from noma_gym.files.errors import quoted
+from noma_gym.files.errors import listed, quoted
 from noma_gym.files.source import Source
 from noma_gym.files.unused import UnusedFields
 from noma_gym.files.zones import heights
@@ -84,6 +84,7 @@ class _Reader:
         self._unused = UnusedFields(_HARMLESS.split())
         self._spellings: dict[str, str] = {}  # of the fields' names, as the file has them
         self._formats: set[str] = set()
+        self._empty_labels: list[str] = []
 
     def read(self, document: dict[str, Any]) -> list[Zone]:
         members = self._fields(document)
@@ -97,6 +98,10 @@ class _Reader:
             self._leave(members)
         zones = [zone for place, feature in enumerate(features, 1) for zone in self._zones(place, feature)]
         self._source.format = " and ".join(sorted(self._formats)) or "a GeoJSON file"
+        if self._empty_labels:
+            self._source.note(
+                f"these zones have an empty geometry, which closes nothing: {listed(self._empty_labels)}."
+            )
         if remark := self._unused.remark():
             self._source.note(f"{remark} They neither open nor close a zone.")
         return zones
@@ -160,7 +165,9 @@ class _Reader:
             del fields["layer"]
             fields |= layer
         parts = fields.keys() & {"geometries", "horizontalprojection"}
-        if parts:
+        if [] in (fields.get("coordinates"), fields.get("geometries")):  # as clipping a map leaves it
+            self._empty_labels.append(label)
+        elif parts:
             yield from self._volumes(label, fields.pop(parts.pop()), fields)
         else:
             yield fields

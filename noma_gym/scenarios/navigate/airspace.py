@@ -69,7 +69,7 @@ class Airspace:
             east, north = self._goal_m - self._start_m
             self._only_course = self._laid(self._start_m, math.atan2(north, east))
             if not self._can_fly(self._only_course):
-                raise ValueError(f"the mission cannot be flown: {self._obstacle(self._only_course)}")
+                raise self._refusal("the mission cannot be flown:", self._only_course)
         elif self.zones is not None:
             self.course(np.zeros(1, np.uint64))  # refuses now what could never be drawn
 
@@ -82,8 +82,7 @@ class Airspace:
             course = self._laid(*self._drawn_start(drawn))
             if self._can_fly(course):
                 return course
-        reason = self._obstacle(course)
-        raise ValueError(f"none of {_MOST_TRIES} drawn missions can be flown; in the last, {reason}")
+        raise self._refusal(f"none of {_MOST_TRIES} drawn missions can be flown; in the last,", course)
 
     def _overrun_m(self, config: NavigateConfig) -> float:
         if config.overrun_m is not None:
@@ -180,6 +179,12 @@ class Airspace:
     def _can_fly(self, course: Course) -> bool:
         needed = course.moves_to_goal.item(self.lattice.start)
         return needed != UNREACHABLE and needed <= self.n_slots
+
+    def _refusal(self, opening: str, course: Course) -> ValueError:
+        """The error for a blocked course. It gives the notes first, which may say what opens a zone."""
+        for note in self.notes:
+            logging.getLogger("noma_gym").warning(note)
+        return ValueError(f"{opening} {self._obstacle(course)}")
 
     def _obstacle(self, course: Course) -> str:
         """Why a course cannot be flown, with the zones that are in its way."""
