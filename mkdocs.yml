@@ -22,6 +22,7 @@ nav:
       - docs/rendering.md
   - The model:
       - docs/model.md
+      - docs/changing-the-model.md
       - docs/reward.md
       - docs/cooperation.md
       - docs/city.md

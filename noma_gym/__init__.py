@@ -31,6 +31,7 @@ from noma_gym import _moved, baselines  # noqa: F401
 from noma_gym.beamforming.checker import BeamCheck, check_beams
 from noma_gym.beamforming.counting import count_solver_calls
 from noma_gym.beamforming.group_gains import candidate_gains
+from noma_gym.beamforming.own_beams import Transmission
 from noma_gym.beamforming.solution import Solution, SolutionBatch
 from noma_gym.beamforming.solve import solve, solve_batch
 from noma_gym.beamforming.water_filling import sum_rates
@@ -46,6 +47,7 @@ __all__ = [
     "InstanceBatch",
     "Solution",
     "SolutionBatch",
+    "Transmission",
     "baselines",
     "batch_from_arrays",
     "candidate_gains",

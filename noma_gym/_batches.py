@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-_SHARED_BY_ALL_ROWS = "antennas_wavelengths"
+_SHARED_BY_ALL_ROWS = ("antennas_wavelengths", "model")
 _ZERO_IF_MISSING = "backhaul"
 
 
@@ -21,7 +21,7 @@ def joined(parts: Sequence[Any]) -> Any:
     for name in vars(parts[0]):
         values = [getattr(part, name) for part in parts]
         present = [value for value in values if value is not None]
-        if name == _SHARED_BY_ALL_ROWS:
+        if name in _SHARED_BY_ALL_ROWS:
             continue
         if present and name == _ZERO_IF_MISSING:
             pairs = zip(parts, values, strict=True)
@@ -41,7 +41,7 @@ def overwritten(old: Any, rows: np.ndarray, new: Any) -> Any:
     changes: dict[str, Any] = {}
     for name, fresh in vars(new).items():
         kept = getattr(old, name)
-        if name == _SHARED_BY_ALL_ROWS or (kept is None and fresh is None):
+        if name in _SHARED_BY_ALL_ROWS or (kept is None and fresh is None):
             continue
         if name == _ZERO_IF_MISSING:
             changes[name] = _zeros(len(old), fresh) if kept is None else kept

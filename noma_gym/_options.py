@@ -88,8 +88,16 @@ class Options:
     def __post_init__(self) -> None:
         for declared in fields(self):
             value = getattr(self, declared.name)
-            if not (declared.name in self._function_options and callable(value)):
-                object.__setattr__(self, declared.name, checked(declared, value))
+            if not (declared.name in self._function_options and names_a_function(value)):
+                object.__setattr__(self, declared.name, self._checked(declared, value))
+
+    def _checked(self, declared: Field, value: Any) -> Any:
+        try:
+            return checked(declared, value)
+        except ValueError as error:
+            if declared.name not in self._function_options:
+                raise
+            raise ValueError(f"{error}; it may be a function, or its name as 'module:name'") from None
 
     def given(self) -> list[str]:
         """Find the options that the user set, even if to their defaults.
@@ -114,6 +122,11 @@ class Options:
 
     def __reduce__(self) -> tuple:
         return partial(type(self), **{name: getattr(self, name) for name in self.given()}), ()
+
+
+def names_a_function(value: Any) -> bool:
+    """Whether an option's value is a callable, or the name of one as "module:name"."""
+    return callable(value) or (isinstance(value, str) and ":" in value)
 
 
 def option_names(*configs: type) -> list[str]:

@@ -74,6 +74,13 @@ def most_streams(n_gbs: int, n_antennas: int, n_occupied: int, cooperation: bool
     return most
 
 
+def label_limit(batch: InstanceBatch) -> int:
+    """The highest useful label: `stream_limit`, unless a loss budget lifts the nulls behind that."""
+    if batch.loss_budget_bps_hz is not None:
+        return min(batch.n_gbs, batch.n_antennas)
+    return stream_limit(batch)
+
+
 def stream_limit(batch: InstanceBatch) -> int:
     """The most streams that any draw of the batch could carry if its channels were generic."""
     occupied_counts = set(batch.occupied.sum(axis=1).tolist())

@@ -1,7 +1,7 @@
 """The problem to solve: channels, noise and a power budget, singly or in a batch."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, overload
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from noma_gym._batches import joined
 from noma_gym._instance_checks import checked_arrays
 from noma_gym.geometry import Geometry
+from noma_gym.model import PAPERS_MODEL, Model, checked_model
 
 ONLY_ROW = np.zeros(1, np.int64)  # the rows of a batch of one; never write to it
 
@@ -38,7 +39,12 @@ class Instance:
             UAV, and serves to report the users' rates.
         geometry: The positions, for pictures.
         outer: K further cells that the UAV does not protect, as an instance with `user_power` and the same M.
-            Its power plays no part. These cells change no sum rate, and give `info["outer_rate_loss"]`.
+            Its power plays no part. These cells give `info["outer_rate_loss"]`, and change no sum rate
+            unless there is a loss budget.
+        loss_budget_bps_hz: What all terrestrial users together may lose, those of the outer cells included.
+            It takes the place of the nulls that protect them, and needs `user_power`.
+        cancellation_residual_db: The share of a cancelled stream's power that stays at the GBS, where it
+            hurts the user. By default cancellation is perfect.
 
     Raises:
         ValueError: If a shape is wrong, a value is not finite or out of range, or N or M is above 256.
@@ -65,13 +71,19 @@ class Instance:
         user_power: ArrayLike | None = None,
         geometry: Geometry | None = None,
         outer: "Instance | None" = None,
+        loss_budget_bps_hz: float | None = None,
+        cancellation_residual_db: float | None = None,
     ) -> None:
         arrays = checked_arrays(2, channels, noise, power, occupied, backhaul, user_power)
         fields: dict[str, Any] = {name: None if a is None else a[None] for name, a in arrays.items()}
         if outer is not None:
             _, n_antennas = arrays["channels"].shape
             fields["outer"] = checked_outer(as_batch(outer, "outer"), n_antennas)
-        self._batch = InstanceBatch(**fields, geometry=None if geometry is None else geometry[None])
+        batch = InstanceBatch(**fields, geometry=None if geometry is None else geometry[None])
+        model = checked_model(
+            loss_budget_bps_hz=loss_budget_bps_hz, cancellation_residual_db=cancellation_residual_db
+        )
+        self._batch = with_model(batch, model)
 
     @property
     def channels(self) -> np.ndarray:
@@ -114,6 +126,16 @@ class Instance:
         return None if self._batch.outer is None else self._batch.outer[0]
 
     @property
+    def loss_budget_bps_hz(self) -> float | None:
+        """What all terrestrial users together may lose, or None if exact nulls protect them."""
+        return self._batch.loss_budget_bps_hz
+
+    @property
+    def cancellation_residual_db(self) -> float | None:
+        """The share of a cancelled stream's power that stays at the GBS, or None if none does."""
+        return self._batch.cancellation_residual_db
+
+    @property
     def n_gbs(self) -> int:
         """N, the number of ground base stations."""
         return self._batch.n_gbs
@@ -154,6 +176,8 @@ class InstanceBatch:
         user_power: (B, N) float64, Q_n in W, or None.
         geometry: The positions in each draw, or None.
         outer: B draws of the K cells that the UAV does not protect, or None.
+        estimated_channels: (B, N, M) what the UAV takes the channels to be, or None if it knows them.
+        model: The scenario's changes to the paper's problem, which all draws share.
     """
 
     channels: np.ndarray
@@ -164,6 +188,26 @@ class InstanceBatch:
     user_power: np.ndarray | None = None
     geometry: Geometry | None = None
     outer: "InstanceBatch | None" = None
+    estimated_channels: np.ndarray | None = None
+    model: Model = PAPERS_MODEL
+
+    @property
+    def known(self) -> "InstanceBatch":
+        """The draws as the UAV knows them, with any estimates in place of the true channels."""
+        if self.estimated_channels is None:
+            return self
+        outer = None if self.outer is None else self.outer.known
+        return replace(self, channels=self.estimated_channels, estimated_channels=None, outer=outer)
+
+    @property
+    def loss_budget_bps_hz(self) -> float | None:
+        """What all terrestrial users together may lose, or None if exact nulls protect them."""
+        return self.model.loss_budget_bps_hz
+
+    @property
+    def cancellation_residual_db(self) -> float | None:
+        """The share of a cancelled stream's power that stays at the GBS, or None if none does."""
+        return self.model.cancellation_residual_db
 
     @property
     def n_gbs(self) -> int:
@@ -195,8 +239,8 @@ class InstanceBatch:
             index = np.arange(len(self))[index]
         taken: list[Any] = []
         for value in vars(self).values():
-            if value is None:
-                taken.append(None)
+            if value is None or value is self.model:
+                taken.append(value)
             elif isinstance(value, InstanceBatch):  # the outer cells
                 taken.append(value.take(index))
             else:
@@ -233,6 +277,21 @@ def as_batch(instance: Instance, name: str = "instance") -> InstanceBatch:
     return instance._batch
 
 
+def with_model(batch: InstanceBatch, model: Model) -> InstanceBatch:
+    """The same draws under another model, if they have what it needs."""
+    if model.loss_budget_bps_hz is not None and batch.user_power is None:
+        raise ValueError(
+            "loss_budget_bps_hz needs draws with user_power, since the users' loss depends on it: give it to "
+            "Instance or batch_from_arrays"
+        )
+    return batch if model is batch.model else replace(batch, model=model)
+
+
+def in_papers_model(batch: InstanceBatch) -> InstanceBatch:
+    """The same draws with exact nulls on known channels, and the sum rate as the reward."""
+    return replace(batch, estimated_channels=None, model=PAPERS_MODEL)
+
+
 def checked_outer(outer: InstanceBatch, n_antennas: int) -> InstanceBatch:
     """`outer`, if it can be the outer cells of a UAV with so many antennas."""
     if outer.n_antennas != n_antennas:
@@ -254,6 +313,8 @@ def batch_from_arrays(
     occupied: ArrayLike | None = None,
     backhaul: ArrayLike | None = None,
     user_power: ArrayLike | None = None,
+    loss_budget_bps_hz: float | None = None,
+    cancellation_residual_db: float | None = None,
 ) -> InstanceBatch:
     """Check and copy arrays into a batch of B instances.
 
@@ -267,6 +328,8 @@ def batch_from_arrays(
         occupied: (B, N) or (N,) bool. By default every GBS serves a terrestrial user.
         backhaul: (B, N, N) or (N, N) bool. By default there is none.
         user_power: (B, N) or (N,), the part of `noise` that is each GBS's own user, in W.
+        loss_budget_bps_hz: A scalar, what all terrestrial users of a draw together may lose.
+        cancellation_residual_db: A scalar, the share of a cancelled stream's power that stays.
 
     Returns:
         The batch, which `solve_batch` and a vector environment's `reset` take.
@@ -278,14 +341,19 @@ def batch_from_arrays(
         >>> batch_from_arrays(channels, noise=0.1, power=2.0)
         InstanceBatch(100 draws, n_gbs=8, n_antennas=6)
     """
-    return InstanceBatch(**checked_arrays(3, channels, noise, power, occupied, backhaul, user_power))
+    batch = InstanceBatch(**checked_arrays(3, channels, noise, power, occupied, backhaul, user_power))
+    model = checked_model(
+        loss_budget_bps_hz=loss_budget_bps_hz, cancellation_residual_db=cancellation_residual_db
+    )
+    return with_model(batch, model)
 
 
 def stack_instances(instances: Iterable[Instance]) -> InstanceBatch:
     """Copy instances into one batch.
 
     Args:
-        instances: One or more instances with the same N and M.
+        instances: One or more instances with the same N and M, and the same loss budget or other change of
+            the model.
 
     Returns:
         The batch. It keeps `user_power`, `geometry` and `outer` only if every instance has them.
@@ -297,6 +365,7 @@ def stack_instances(instances: Iterable[Instance]) -> InstanceBatch:
     outers = [part.outer for part in parts if part.outer is not None]
     if len(outers) == len(parts):
         _check_one_size(outers, "the instances' outer cells")
+    _check_one_model(parts, keeps_outer=len(outers) in (0, len(parts)))
     return parts[0].take(ONLY_ROW) if len(parts) == 1 else joined(parts)
 
 
@@ -304,6 +373,16 @@ def _check_one_size(parts: list[InstanceBatch], what: str) -> None:
     shapes = {part.channels.shape[1:] for part in parts}
     if len(shapes) != 1:
         raise ValueError(f"{what} must be one or more of the same size (N, M), got sizes {sorted(shapes)}")
+
+
+def _check_one_model(parts: list[InstanceBatch], keeps_outer: bool) -> None:
+    model = parts[0].model
+    for part in parts:
+        if part.model is not model and part.model != model:
+            name = next(name for name, value in vars(model).items() if getattr(part.model, name) != value)
+            raise ValueError(f"instances in one batch must have the same model, but these differ in {name}")
+    if model.loss_budget_bps_hz is not None and not keeps_outer:
+        raise ValueError("instances with a loss budget must all have outer cells, or none may")
 
 
 def _read_only(batched: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from noma_gym._options import PATH_OPTIONS, Options, checked, listing_options, option, refuse_unknown
 from noma_gym._validation import check_sizes, suggestion, whole_number
+from noma_gym.baselines.searching import note_exact_nulls
 from noma_gym.files.own.atomic import replacing
 from noma_gym.files.own.digest import digest_of
 from noma_gym.files.own.results import write_csv
@@ -15,6 +16,7 @@ __all__ = [
     "digest_of",
     "listing_options",
     "located",
+    "note_exact_nulls",
     "option",
     "read_toml",
     "refuse_unknown",

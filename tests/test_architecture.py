@@ -79,7 +79,9 @@ def test_each_step_of_the_physics_has_one_door():
     assert files_that_call("links") == {"scenarios/network.py"}  # the propagation model
     assert files_that_call("InstanceBatch") == {"instance.py", "scenarios/assembly.py"}
     assert files_that_call("solve_labels") == {"beamforming/solve.py", "beamforming/outcome.py"}
-    assert files_that_call("solve", "solve_batch") == {"beamforming/convex.py"}  # which calls cvxpy's
+    assert files_that_call("solve_within_budget") == {"beamforming/solve.py", "beamforming/outcome.py"}
+    calling_cvxpys_or_numpys = {"beamforming/convex.py", "envs/core/budget_features.py"}
+    assert files_that_call("solve", "solve_batch") == calling_cvxpys_or_numpys
 
 
 def test_shared_code_imports_no_task():

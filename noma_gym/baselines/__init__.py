@@ -21,6 +21,7 @@ from noma_gym.baselines.heuristic import heuristic
 from noma_gym.baselines.local_search import local_search
 from noma_gym.baselines.optimum import Optimum, find_optimum, optimal
 from noma_gym.baselines.random_association import random_association
+from noma_gym.baselines.single_decoder import single_decoder
 from noma_gym.baselines.single_stream import single_stream
 
 __all__ = [
@@ -34,5 +35,6 @@ __all__ = [
     "local_search",
     "optimal",
     "random_association",
+    "single_decoder",
     "single_stream",
 ]

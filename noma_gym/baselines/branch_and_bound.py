@@ -4,7 +4,13 @@ import numpy as np
 
 from noma_gym._validation import whole_number
 from noma_gym.baselines.optimum.strategy import Search
-from noma_gym.baselines.searching import UNPROVED_MAX_NODES, UNPROVED_TOLERANCE, Scorer
+from noma_gym.baselines.searching import (
+    UNPROVED_MAX_NODES,
+    UNPROVED_TOLERANCE,
+    Scorer,
+    stream_cap,
+    with_exact_nulls,
+)
 from noma_gym.baselines.single_stream import single_stream
 from noma_gym.beamforming.counting import record_solver_calls
 from noma_gym.instance import Instance, as_batch
@@ -26,6 +32,8 @@ def branch_and_bound(
         (N,) labels.
     """
     budget = whole_number("n_nodes", n_nodes, 1, 10**12)
+    max_streams = stream_cap(instance, max_streams)
+    instance = with_exact_nulls(instance, "branch_and_bound")
     scorer = Scorer(instance, max_streams)
     search = Search(
         as_batch(instance),

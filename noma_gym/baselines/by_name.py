@@ -17,6 +17,7 @@ BASELINES: dict[str, Policy] = {
     "random": baselines.random_association,
     "heuristic": baselines.heuristic,
     "single-stream": baselines.single_stream,
+    "single-decoder": baselines.single_decoder,
     "greedy": baselines.greedy,
     "local-search": baselines.local_search,
     "annealing": baselines.annealing,

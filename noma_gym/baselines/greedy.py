@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from noma_gym.baselines.searching import Scorer, after_steps
+from noma_gym.baselines.searching import Scorer, after_steps, has_other_reward, make_scorer
 from noma_gym.baselines.single_stream import single_stream
-from noma_gym.instance import Instance
+from noma_gym.instance import Instance, as_batch
 
 _EXCHANGED = 6  # the weakest members of a new group, which are tried against every other free GBS
 _EXCHANGE_ROUNDS = 3  # each makes the one best exchange
@@ -12,6 +12,8 @@ _EXCHANGE_ROUNDS = 3  # each makes the one best exchange
 
 def greedy(instance: Instance, *, max_streams: int | None = None) -> np.ndarray:
     """Open a stream or add a GBS to one, whichever raises the rate most, until neither does.
+
+    Under a changed model, it goes by the reward.
 
     Args:
         instance: The draw.
@@ -21,7 +23,7 @@ def greedy(instance: Instance, *, max_streams: int | None = None) -> np.ndarray:
     Returns:
         (N,) labels, with the strongest stream first and no silent stream.
     """
-    scorer = Scorer(instance, max_streams)
+    scorer = make_scorer(instance, max_streams)
     return scorer.tidy(build_greedily(instance, scorer))
 
 
@@ -31,7 +33,7 @@ def build_greedily(instance: Instance, scorer: Scorer) -> np.ndarray:
     ranked = np.argsort(-strengths, kind="stable")[: np.count_nonzero(strengths)]
     occupied = ranked[instance.occupied[ranked]]
     labels = np.zeros(instance.n_gbs, np.int64)
-    rate = 0.0
+    rate = scorer.silent_rate
     while not labels[ranked].all():
         # Any free GBS may join any stream, or open the next one alone.
         free = ranked[labels[ranked] == 0]
@@ -52,7 +54,11 @@ def build_greedily(instance: Instance, scorer: Scorer) -> np.ndarray:
             break
         labels = candidates[rates.argmax()]
         rate = rates.max()
-    return labels if rate > 0 else single_stream(instance)  # dependent channels can defeat every small group
+    if labels.any():
+        return labels
+    multicast = single_stream(instance)  # dependent channels can defeat every small group
+    is_worse = has_other_reward(as_batch(instance)) and scorer.rates(multicast[None]).item() < rate
+    return labels if is_worse else multicast
 
 
 def _with_new_group(scorer: Scorer, labels: np.ndarray, pool: np.ndarray, size: int) -> np.ndarray:

@@ -5,11 +5,11 @@ import numpy as np
 from noma_gym._validation import whole_number
 from noma_gym.baselines.greedy import build_greedily
 from noma_gym.baselines.heuristic import heuristic
-from noma_gym.baselines.searching import Scorer, after_steps, capped, moves_and_swaps
+from noma_gym.baselines.searching import Scorer, after_steps, capped, make_scorer, moves_and_swaps
 from noma_gym.instance import Instance
 
 _STEPS_AT_ONCE = 64  # a large neighbourhood is not worth scoring whole before moving
-_UPHILL_FACTOR = 1 + 1e-9  # a smaller factor may be rounding
+_LEAST_RISE = 1e-9  # relative; a smaller one may be rounding
 
 
 def local_search(
@@ -17,7 +17,8 @@ def local_search(
 ) -> np.ndarray:
     """Move and swap GBSs while that helps, from the greedy answer and from the heuristic's.
 
-    A move gives one GBS another label, and a swap exchanges the labels of two.
+    A move gives one GBS another label, and a swap exchanges the labels of two. Under a changed model, it goes
+    by the reward.
 
     Args:
         instance: The draw.
@@ -28,7 +29,7 @@ def local_search(
         (N,) labels from the better of the two climbs, with the strongest stream first and no silent stream.
     """
     budget = whole_number("max_solver_calls", max_solver_calls, 0)
-    scorer = Scorer(instance, max_streams)
+    scorer = make_scorer(instance, max_streams)
     starts = [build_greedily(instance, scorer), capped(heuristic(instance), scorer.n_streams)]
     peaks = np.stack([_climb(scorer, start, budget) for start in starts])
     return scorer.tidy(peaks[scorer.rates(peaks).argmax()])
@@ -46,7 +47,7 @@ def _climb(scorer: Scorer, labels: np.ndarray, budget: int) -> np.ndarray:
                 return labels
             candidates = after_steps(labels, steps[start : start + _STEPS_AT_ONCE])
             rates = scorer.rates(candidates)
-            if rates.max() > rate * _UPHILL_FACTOR:
+            if rates.max() > rate + _LEAST_RISE * abs(rate):
                 labels = candidates[rates.argmax()]
                 rate = rates.max()
                 break

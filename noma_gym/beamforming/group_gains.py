@@ -206,6 +206,7 @@ def candidate_gains(
         [0.5, 0.0]
     """
     batch = as_batch(instance)
+    batch.model.note_exact_nulls("candidate_gains")
     members = _check_flags("groups", groups, batch.n_gbs, n_axes=(2,))
     others = None if decoders is None else _check_flags("decoders", decoders, batch.n_gbs, n_axes=(1, 2))
     if others is not None and others.ndim == 2 and len(others) != len(members):

@@ -40,6 +40,7 @@ class Solution(_Fields[float, bool]):
         sum_rate: The sum of `rates`.
         upper_bound: A sum rate that no beams for this assignment beat.
         certified: Whether every gain is within the tolerance of its bound, so that the beams are proved best.
+            Under a loss budget, it is the sum rate that must be so close to `upper_bound`.
         infeasible: (J,) bool, the streams that have decoders but cannot reach them all while nulled.
     """
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from noma_gym._compiled import entry_kernel
 from noma_gym._threads import thread_count
 from noma_gym._validation import check_labels, whole_number
+from noma_gym.beamforming.budget.solving import solve_within_budget
 from noma_gym.beamforming.counting import record_solver_calls
 from noma_gym.beamforming.group_gains import TOLERANCE, Gains, check_accuracy, solve_roles
 from noma_gym.beamforming.roles import nulled_gbs, stream_roles
@@ -53,6 +54,11 @@ def solve(
     The first step is not convex, so the solver also proves a bound on each gain. A stream that cannot reach
     all its decoders while it is nulled has the gain 0. It stays silent, and the others go on.
 
+    If the instance has a `loss_budget_bps_hz`, streams are nulled only at each other's decoders, and what
+    they leak elsewhere may cost the terrestrial users that much in all. `tolerance` is then the gap in the
+    sum rate. This is always the solver on the instance's channels: it calls no `beamformer` or `reward`
+    function.
+
     Args:
         instance: The draw.
         assignment: (N,) labels from 0 to N. Label j decodes stream j, and 0 decodes nothing.
@@ -89,6 +95,8 @@ def solve(
         return solve_labels(batch, labels[None], n_streams, tolerance, max_nodes)[0]
     if method not in ("sdr", "sca"):
         raise ValueError(f"method must be 'exact', 'sdr' or 'sca', got {method!r}")
+    if batch.loss_budget_bps_hz is not None:
+        raise ValueError(f"method {method!r} makes exact nulls, so it takes no instance with a loss budget")
     return _solve_with_cvxpy(instance, labels, method, tolerance, whole_number("seed", seed, 0))
 
 
@@ -163,6 +171,8 @@ def solve_labels(
 ) -> SolutionBatch:
     """`solve_batch` without its checks: `labels` (B, N) must be C-ordered int64 in 0..n_streams."""
     rows = ONLY_ROW if len(labels) == 1 else np.arange(len(labels))
+    if batch.model.loss_budget_bps_hz is not None:
+        return solve_within_budget(batch, rows, labels, n_streams, tolerance, max_nodes, n_threads)
     roles = stream_roles(batch, rows, labels, n_streams)
     beams = np.zeros((len(labels), n_streams, batch.n_antennas), np.complex128)
     gains = solve_roles(batch, rows, roles, tolerance, max_nodes, n_threads, beams=beams)

@@ -40,6 +40,10 @@ def compare(
     policy: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="A name, module:name or trained run; repeatable.")
     ] = None,
+    metric: Annotated[
+        list[str] | None,
+        typer.Option(metavar="MODULE:NAME", help="Your own figure of an outcome; repeatable."),
+    ] = None,
     episodes: Annotated[
         int | None, typer.Option(help="Draws to play; 200, or 10 flights or missions.")
     ] = None,
@@ -64,7 +68,13 @@ def compare(
     check_output_file("--layout", layout, *inputs)
     with redirect_stdout(sys.stderr):  # a user's policy or generator may print
         plan = plan_comparison(
-            policy or None, options, episodes=episodes, seed=seed, suite=suite, optimum=optimum
+            policy or None,
+            options,
+            episodes=episodes,
+            seed=seed,
+            suite=suite,
+            optimum=optimum,
+            metrics=metric,
         )
         if layout is not None:
             _save_layout(plan, layout)

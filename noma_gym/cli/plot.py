@@ -11,7 +11,7 @@ from noma_gym.experiments.sweep.curves import read_curves
 
 def plot(
     folder: Annotated[Path, typer.Argument(help="The folder of a finished sweep.")],
-    x: Annotated[str | None, typer.Option("--x", help="A varied option; the one with most values.")] = None,
+    x: Annotated[str | None, typer.Option("--x", help="A varied option, or a column of summary.csv.")] = None,
     y: Annotated[str, typer.Option("--y", help="A column of summary.csv, such as regret.")] = "mean_rate",
     out: Annotated[Path | None, typer.Option(help="A .png, .pdf or .svg; FOLDER/Y.png.")] = None,
 ) -> None:

@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
+from noma_gym._user_functions import UserFunctionError
 from noma_gym._validation import suggestion, true_or_false
 from noma_gym.baselines.by_name import Policy
 from noma_gym.dof import stream_limit
@@ -285,6 +286,8 @@ class _Rollout:
         action, self._model_state = model(self.env, self._observation, self._model_state, self._at_start, rng)
         try:
             self._observation, _, terminated, truncated, _ = self.env.step(action)
+        except UserFunctionError:
+            raise
         except ValueError as error:
             raise MisfitError(
                 f"its action does not fit the space {self.env.action_space}: {error}"
@@ -312,8 +315,12 @@ class _ModelPolicy:
         self.env_id = env_id
         self._model = model
         self._wrappers = wrappers
-        # Outer cells are never observed, and the draws to be scored need not have them.
-        self._options = {name: value for name, value in options.items() if not name.startswith("outer_")}
+        # The draws to be scored bring their own outer cells, if any, and they are estimates already.
+        self._options = {
+            name: value
+            for name, value in options.items()
+            if not name.startswith("outer_") and name != "estimation_error_db"
+        }
         self._as_trained = _Rollout(env_id, wrappers, self._options)  # only ever compared with, never played
         model.check_spaces(self._as_trained.env)
         model.warn_of_other_options(self._as_trained.env)
@@ -332,7 +339,9 @@ class _ModelPolicy:
         with suppress(MisfitError):
             trained_game.check_fit(instance, "the draw")
             return _Rollout(self.env_id, self._wrappers, self._options)
-        task_option_names = trained_game.own_option_names()
+        task_option_names = [*trained_game.own_option_names(), "loss_budget_bps_hz"]  # these shape the spaces
+        if self._options.get("loss_budget_bps_hz") is not None:
+            size = size | {"max_streams": max(size["max_streams"], min(instance.n_gbs, instance.n_antennas))}
         task_options = {name: value for name, value in self._options.items() if name in task_option_names}
         resized = _Rollout(self.env_id, self._wrappers, task_options | size)
         resized.game.check_fit(instance, "the draw")

@@ -17,11 +17,13 @@ from rich.console import Console
 
 from noma_gym import __version__
 from noma_gym._console import for_console
+from noma_gym._user_functions import function_name
 from noma_gym._validation import whole_number
 from noma_gym.baselines import heuristic
 from noma_gym.baselines.by_name import Policy
 from noma_gym.envs.core.scoring import Scoring
 from noma_gym.envs.core.suites import MAX_EPISODES
+from noma_gym.experiments.metrics import checked_metrics
 from noma_gym.experiments.policies import find_policy, plain_name, refuse_model
 from noma_gym.experiments.report import episode_rows, print_report
 from noma_gym.experiments.runs import PolicyError, Progress, Run, no_progress, run_policy, run_reference
@@ -40,7 +42,8 @@ class Comparison:
 
     Attributes:
         setting: The task, suite, seed, number of episodes and scenario options.
-        runs: Each policy's outcomes, by its name. `runs[name].rates` is (episodes,) in bit/s/Hz.
+        runs: Each policy's outcomes, by its name. `runs[name].rates` is (episodes,) in bit/s/Hz, and
+            `assignments`, `stream_rates` and `metric(name)` give the rest of each episode.
         heuristic: The outcomes of the paper's heuristic, which is always played as a reference.
         optimum: The best possible outcomes, or None if they were not looked for.
         bounds: The task's other references, by name.
@@ -100,21 +103,24 @@ def compare(
     suite: str | None = None,
     flight: bool = False,
     optimum: bool = True,
+    metrics: Any = None,
     **options: Any,
 ) -> Comparison:
     """Play policies on the same episodes, none of which training ever draws.
 
     Args:
         policies: A list of built-in names, "module:callable", paths of trained runs, or callables from an
-            `Instance` to labels. A dict gives each row its name. By default they are the task's baselines. A
-            trained model must go through `as_policy` first.
+            `Instance` to labels or to a `Transmission`. A dict gives each row its name. By default they are
+            the task's baselines. A trained model must go through `as_policy` first.
         episodes: How many to play. The default is 200 draws, 10 flights or missions, or the whole suite.
         seed: Chooses the episodes.
         suite: A fixed test set such as "paper-33dbm-v1", in place of `seed` and `options`.
         flight: Play flights in place of single draws. Any option that only flights have implies it.
         optimum: Find each episode's optimum, which the share of the optimum and the regret need.
-        **options: The fields of `ScenarioConfig` and of the task's config, as for `gym.make`.
-            `navigate=True`, or any option that only missions have, plays missions.
+        metrics: Your own figures, as a dict of functions by name. Like a `reward`, each takes the outcome of
+            B assignments and returns (B,) numbers. It is reported with intervals, also against the heuristic.
+        **options: The fields of `ScenarioConfig` and of the task's config, and any changes of the model, as
+            for `gym.make`. `navigate=True`, or any option that only missions have, plays missions.
 
     Returns:
         The outcomes. Print them for a table, or use their `summary()`, `rows()` or `write_csv(path)`.
@@ -130,7 +136,9 @@ def compare(
         True
     """
     options = options | {"flight": bool(flight)}
-    plan = plan_comparison(policies, options, episodes=episodes, seed=seed, suite=suite, optimum=optimum)
+    plan = plan_comparison(
+        policies, options, episodes=episodes, seed=seed, suite=suite, optimum=optimum, metrics=metrics
+    )
     return plan.play()
 
 
@@ -169,7 +177,7 @@ class ComparisonPlan:
             runs |= {name: optimum for name, policy in self.policies.items() if policy is None}
         bounds = {
             name: run_reference(scoring, bound, self._keys(name, progress))
-            for name, bound in scoring.bounds.items()
+            for name, bound in scoring.references(self.with_optimum).items()
         }
         return Comparison(
             setting=self.setting,
@@ -213,6 +221,7 @@ def plan_comparison(
     seed: int = 0,
     suite: str | None = None,
     optimum: bool = True,
+    metrics: Any = None,
 ) -> ComparisonPlan:
     """Everything that can be refused is refused here, before any episode is played. See `compare`."""
     episodes = checked_episodes(episodes)
@@ -228,6 +237,7 @@ def plan_comparison(
         _refuse_changes_to_suite(scoring, options, seed)
         if len(keys) < test_set.episodes:
             _log.warning(f"These are {len(keys)} of the suite's {test_set.episodes} episodes: not its score.")
+    scoring.metrics = checked_metrics(metrics)
     chosen = choose_policies(policies, scoring, optimum)
     setting = _setting(scoring, keys, suite_name, seed)
     with_optimum = needs_optimum(scoring, chosen, optimum)
@@ -252,7 +262,7 @@ def _refuse_changes_to_suite(scoring: Scoring, options: Mapping[str, Any], seed:
 def _setting(scoring: Scoring, keys: np.ndarray, suite_name: str | None, seed: int) -> dict[str, Any]:
     """What was played, as plain values."""
     power_w = scoring.draw(int(keys[0])).instance(0).power  # a file or generator may set its own
-    return {
+    setting = {
         "task": scoring.name,
         "rate_meaning": scoring.rate_meaning,
         "shown_figures": dict(scoring.shown_figures),
@@ -261,9 +271,13 @@ def _setting(scoring: Scoring, keys: np.ndarray, suite_name: str | None, seed: i
         "episodes": len(keys),
         "power_dbm": round(10 * math.log10(power_w) + 30, 3) if power_w else None,
         "scenario": {
-            name: repr(value) if callable(value) else value for name, value in scoring.options.items()
+            name: function_name(value) if callable(value) else value
+            for name, value in scoring.options.items()
         },
     }
+    if scoring.metrics:
+        setting["metrics"] = {name: metric.name for name, metric in scoring.metrics.items()}
+    return setting
 
 
 def checked_episodes(episodes: int | None) -> int | None:

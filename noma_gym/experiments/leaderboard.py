@@ -60,9 +60,9 @@ def can_play(name: str, suite: Suite, excuse: type[Exception]) -> bool:
 
 
 def markdown(summary: Mapping[str, Any]) -> str:
-    """The tables, best policy first."""
+    """The tables, best policy first. A policy whose beams leak comes last, whatever its rate."""
     policies = summary["policies"]
-    best_first = sorted(policies, key=lambda name: -policies[name]["mean_rate"])
+    best_first = sorted(policies, key=lambda name: ("leaks" in policies[name], -policies[name]["mean_rate"]))
     summary = {**summary, "policies": {name: policies[name] for name in best_first}}
     tables = [policy_rows(summary), figure_rows(summary), bound_rows(summary)]
     paragraphs = [_markdown_table(rows) for rows in tables if rows]

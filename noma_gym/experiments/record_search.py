@@ -86,7 +86,7 @@ def improve_records(
             best = _better_of(best, instance, found.assignment)
 
         contenders = list(policies)
-        if effort > 0:
+        if effort > 0 and instance.loss_budget_bps_hz is None:  # annealing knows only exact nulls
             contenders.append(partial(annealing, n_steps=effort * default_steps(instance), seed=seed))
         for policy in contenders:
             if _has_gap(best, bounds[episode]):

@@ -37,13 +37,24 @@ _AGAINST_OPTIMUM = _OptimumColumns(
 _AGAINST_BEST_KNOWN = _OptimumColumns(
     headers=("% best known", "behind"), share="share_of_best_known", shortfall="behind_best_known"
 )
+_AGAINST_BEST_FOUND = _OptimumColumns(
+    headers=("% best found", "behind"), share="share_of_optimum_at_most", shortfall="regret_at_least"
+)
+# How the heading words each change of the model.
+_MODEL_CHANGES = {
+    "estimation_error_db": "an estimation error of {:g} dB",
+    "cancellation_residual_db": "a cancellation residual of {:g} dB",
+    "loss_budget_bps_hz": "a loss budget of {:g} bit/s/Hz",
+    "beamformer": "the beams of {}",
+    "reward": "the reward of {}",
+}
 
 
 def print_report(summary: Figures, console: Console) -> None:
     """Print a heading, the tables, a legend and the caveats."""
     heading = Text(_heading(summary), style="bold")
     console.print(heading, text_table(policy_rows(summary), console.width), "", sep="\n")
-    for rows in (figure_rows(summary), bound_rows(summary)):
+    for rows in (*metric_tables(summary), figure_rows(summary), bound_rows(summary)):
         if rows:
             console.print(text_table(rows, console.width), "")
     legend = Text(for_console(_legend(summary)), style="dim")
@@ -60,8 +71,30 @@ def _heading(summary: Figures) -> str:
     )
     if summary["suite"]:  # its name says where the channels are from
         return heading
-    channels = _channel_source(scenario)
-    return f"{heading}\nChannels: {for_console(channels)}" if channels else heading
+    if channels := _channel_source(scenario):
+        heading += f"\nChannels: {for_console(channels)}"
+    changes = [text.format(scenario[name]) for name, text in _MODEL_CHANGES.items() if _has(summary, name)]
+    if changes:
+        heading += f"\nModel: {for_console(', '.join(changes))}"
+    return heading
+
+
+def _has(summary: Figures, *options: str) -> bool:
+    """Whether the scenario has any of these options, which change the model."""
+    return any(summary["scenario"].get(name) is not None for name in options)
+
+
+def _has_other_reward(summary: Figures) -> bool:
+    return _has(summary, "estimation_error_db", "loss_budget_bps_hz", "beamformer", "reward")
+
+
+def _shows_loss(summary: Figures) -> bool:
+    """Whether anything leaked into the N cells, as far as their users are known."""
+    return any("user_rate_loss" in figures for figures in summary["policies"].values())
+
+
+def _total_loss(figures: Figures) -> float:
+    return figures.get("user_rate_loss", 0.0) + figures.get("outer_rate_loss", 0.0)
 
 
 def _channel_source(scenario: Figures) -> str:
@@ -75,13 +108,16 @@ def _channel_source(scenario: Figures) -> str:
 
 
 def _legend(summary: Figures) -> str:
-    legend = (
-        f"Rate: {summary['rate_meaning']}, in bit/s/Hz, ± a 95% interval; comparisons are paired. "
-        "Time and solver calls are for each decision."
-    )
+    meaning = summary["rate_meaning"]
+    what = f"Reward: {meaning}" if _has(summary, "reward") else f"Rate: {meaning}, in bit/s/Hz"
+    legend = f"{what}, ± a 95% interval; comparisons are paired. Time and solver calls are for each decision."
     if summary["bounds"]:
         legend += " The references are other radio schemes, which no policy can play."
-    if n_outer := summary["scenario"].get("outer_gbs"):
+    n_outer = summary["scenario"].get("outer_gbs")
+    if _shows_loss(summary):
+        outer = f", with those of {n_outer} outer cells" if n_outer else ""
+        legend += f" Loss: the mean sum rate that the terrestrial users lose{outer}."
+    elif n_outer:
         legend += f" Outer: the mean sum rate that the users of {n_outer} unprotected cells lose."
     return legend
 
@@ -94,9 +130,9 @@ def text_table(rows: TextRows, width: int) -> Table:
     left_padding = _ROOMY_GAP - 1 if is_roomy else 0  # the box itself puts one space between columns
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, left_padding))
     first_title, *other_titles = header
-    table.add_column(first_title, overflow="fold")
+    table.add_column(Text(first_title), overflow="fold")
     for title in other_titles:
-        table.add_column(title, justify="right", no_wrap=True)
+        table.add_column(Text(title), justify="right", no_wrap=True)
     for row in body:
         table.add_row(*map(Text, row))
     return table
@@ -106,10 +142,16 @@ def policy_rows(summary: Figures) -> TextRows:
     """The header and a row for each policy."""
     digits = rate_digits(summary)
     optimum = summary["optimum"]
-    against = _optimum_columns(optimum)
-    has_outer_cells = any("outer_rate_loss" in figures for figures in summary["policies"].values())
+    against = _optimum_columns(summary)
+    shows_loss = _shows_loss(summary)  # which includes the outer cells'
+    has_outer_cells = not shows_loss and any(
+        "outer_rate_loss" in figures for figures in summary["policies"].values()
+    )
 
-    header = ["policy", "rate", "vs heuristic"]
+    header = ["policy", "reward" if _has(summary, "reward") else "rate"]
+    if shows_loss:
+        header.append("loss")
+    header.append("vs heuristic")
     if against is not None:
         header += against.headers
     if has_outer_cells:
@@ -117,12 +159,13 @@ def policy_rows(summary: Figures) -> TextRows:
     rows = [[*header, "time", "calls"]]
 
     for name, figures in summary["policies"].items():
-        row = [
-            _shown_name(summary, name),
-            format_estimate(figures, "mean_rate", digits),
-            format_estimate(figures, "difference_from_heuristic", digits, sign="+"),
-        ]
-        if against is not None:
+        row = [_shown_name(summary, name), format_estimate(figures, "mean_rate", digits)]
+        if shows_loss:  # without its interval, like the outer cells'
+            row.append(_format_loss(_total_loss(figures)))
+        row.append(format_estimate(figures, "difference_from_heuristic", digits, sign="+"))
+        if against is not None and figures.get("leaks"):
+            row += ["leaks", "-"]
+        elif against is not None:
             row.append(format_estimate(figures, against.share, digits=1, scale=100))
             row.append(format_estimate(figures, against.shortfall, digits))
         if has_outer_cells:  # its interval would not fit in 80 columns
@@ -136,12 +179,29 @@ def policy_rows(summary: Figures) -> TextRows:
     return rows
 
 
-def _optimum_columns(optimum: Figures | None) -> _OptimumColumns | None:
+def _optimum_columns(summary: Figures) -> _OptimumColumns | None:
+    optimum = summary["optimum"]
     if not optimum:
         return None
-    if optimum["stored"] and not optimum["certified"]:
+    if optimum["certified"]:
+        return _AGAINST_OPTIMUM
+    if optimum["stored"]:
         return _AGAINST_BEST_KNOWN
-    return _AGAINST_OPTIMUM
+    return _AGAINST_BEST_FOUND if _has_other_reward(summary) else _AGAINST_OPTIMUM  # whose bound is of use
+
+
+def metric_tables(summary: Figures) -> list[TextRows]:
+    """For each of the user's metrics, the header and a row for each policy."""
+    tables = []
+    for metric in summary.get("metrics", ()):
+        highest = max(abs(figures[metric]) for figures in summary["policies"].values())
+        digits = max(_digits_for_three_figures(highest), 0)
+        rows = [["policy", metric, "vs heuristic"]]
+        for name, figures in summary["policies"].items():
+            difference = format_estimate(figures, f"{metric}_vs_heuristic", digits, sign="+")
+            rows.append([_shown_name(summary, name), format_estimate(figures, metric, digits), difference])
+        tables.append(rows)
+    return tables
 
 
 def figure_rows(summary: Figures) -> TextRows:
@@ -161,10 +221,13 @@ def bound_rows(summary: Figures) -> TextRows:
     if not summary["bounds"]:
         return []
     digits = rate_digits(summary)
-    rows = [["reference", "DoF", "rate"]]
+    shows_loss = any("outer_rate_loss" in figures for figures in summary["bounds"].values())
+    rows = [["reference", "DoF", "rate", "loss"] if shows_loss else ["reference", "DoF", "rate"]]
     for name, figures in summary["bounds"].items():
         rate = format_estimate(figures, "mean_rate", digits)
         rows.append([name.replace("_", " "), f"{figures['dof']:.3g}", rate])
+        if shows_loss:
+            rows[-1].append(_format_loss(figures["outer_rate_loss"]) if "outer_rate_loss" in figures else "-")
     return rows
 
 
@@ -185,13 +248,29 @@ def caveats(summary: Figures) -> list[str]:
 
 def _note_on_optimum(summary: Figures) -> Iterator[str]:
     optimum = summary["optimum"]
-    if optimum and not optimum["certified"]:
-        gap = format_estimate(optimum, "mean_rate", rate_digits(summary))
-        ending = "shares are of the best known" if optimum["stored"] else "share and regret are ranges"
-        yield (
-            f"The optimum is proved in {optimum['certified_episodes']} of {summary['episodes']} episodes. "
-            f"Its mean lies in the gap {gap}, so {ending}."
+    if not optimum:
+        return
+    if not optimum["certified"]:
+        proved = (
+            f"The optimum is proved in {optimum['certified_episodes']} of {summary['episodes']} episodes."
         )
+        gap = format_estimate(optimum, "mean_rate", rate_digits(summary))
+        where = "Nothing bounds it" if gap == "-" else f"Its mean lies in the gap {gap}"
+        endings = {
+            _AGAINST_OPTIMUM: "share and regret are ranges",
+            _AGAINST_BEST_KNOWN: "shares are of the best known",
+            _AGAINST_BEST_FOUND: "shares are of the best found",
+        }
+        yield f"{proved} {where}, so {endings[_optimum_columns(summary) or _AGAINST_OPTIMUM]}."
+    if _has(summary, "beamformer"):
+        yield (
+            "The optimum is the best assignment for your beams. Where those leak, a higher rate than with "
+            "exact nulls is no win over them."
+        )
+    elif _has(summary, "reward"):
+        yield "Every assignment has the beams with the highest sum rate, so other beams could earn more."
+    if _has(summary, "estimation_error_db"):
+        yield "The optimum knows how each assignment's beams fare on the true channels, which no policy can."
 
 
 def _notes_on_policies(summary: Figures) -> Iterator[str]:
@@ -201,8 +280,11 @@ def _notes_on_policies(summary: Figures) -> Iterator[str]:
                 f"{name} beats the best known in {len(beaten)} of {summary['episodes']} episodes, first in "
                 f"episode {beaten[0]}. `noma-gym records --policy` stores such assignments."
             )
+        if figures.get("leaks") and summary["optimum"]:
+            yield f"{name} has beams that leak more than the optimum's may, so the two do not compare."
         is_mostly_silent = figures.get("streams", 1) < 0.5  # the mean number of streams that it sends
-        if is_mostly_silent and summary["task"] == "one-shot" and summary["power_dbm"] is not None:
+        needs_nulls = summary["task"] == "one-shot" and not _has(summary, "loss_budget_bps_hz", "beamformer")
+        if is_mostly_silent and needs_nulls and summary["power_dbm"] is not None:
             yield (
                 f"{name} sends nothing in most episodes. A stream can be nulled at M - 1 GBSs at most, "
                 "so with all cells occupied it needs N - M + 1 decoders."
@@ -210,10 +292,14 @@ def _notes_on_policies(summary: Figures) -> Iterator[str]:
 
 
 def _note_on_beams(summary: Figures) -> Iterator[str]:
+    if _has(summary, "beamformer"):  # no one takes those for proved
+        return
     counts = []
     for name, figures in summary["policies"].items():
         n_unproved = summary["episodes"] - figures["certified_episodes"]
-        if n_unproved > 0 and "is_optimum" not in figures:  # the optimum has a note of its own
+        if (
+            n_unproved > 0 and "is_optimum" not in figures and "leaks" not in figures
+        ):  # those have their own notes
             counts.append(f"{name} {n_unproved}")
     if counts:
         yield f"Episodes whose beams are real but not proved best: {', '.join(counts)}."
@@ -222,10 +308,16 @@ def _note_on_beams(summary: Figures) -> Iterator[str]:
 def rate_digits(summary: Figures) -> int:
     """Decimals that keep three figures of the highest rate, within reason."""
     highest = max((abs(figures["mean_rate"]) for figures in summary["policies"].values()), default=0)
-    if not highest:
-        return _MIN_RATE_DIGITS
-    for_three_figures = 2 - math.floor(math.log10(highest))
-    return min(_MAX_RATE_DIGITS, max(_MIN_RATE_DIGITS, for_three_figures))
+    return min(_MAX_RATE_DIGITS, max(_MIN_RATE_DIGITS, _digits_for_three_figures(highest)))
+
+
+def _digits_for_three_figures(size: float) -> int:
+    return 2 - math.floor(math.log10(size)) if size else _MIN_RATE_DIGITS
+
+
+def _format_loss(loss: float) -> str:
+    """In five characters at most, for any likely loss."""
+    return f"{loss:z.2f}" if loss < 99.995 else f"{loss:.0f}"
 
 
 def format_estimate(figures: Figures, name: str, digits: int, *, scale: float = 1, sign: str = "") -> str:
@@ -239,7 +331,7 @@ def format_estimate(figures: Figures, name: str, digits: int, *, scale: float = 
         sign: "+" shows the sign of a positive mean too.
     """
     if figures[name] is None:
-        return _format_range(figures[f"{name}_at_least"], figures[f"{name}_at_most"], digits, scale)
+        return _format_range(figures.get(f"{name}_at_least"), figures.get(f"{name}_at_most"), digits, scale)
     mean = f"{figures[name] * scale:{sign}z.{digits}f}"
     half_width = figures[f"{name}_ci95"]
     return mean if half_width is None else f"{mean} ±{half_width * scale:.{digits}f}"
@@ -289,11 +381,13 @@ def _format_short(value: float) -> str:
 def episode_rows(runs: Mapping[str, Run], heuristic: Run, optimum: Run | None) -> Iterator[dict[str, Any]]:
     """A row for each policy and episode.
 
-    `optimum_rate` and `regret` are None in an episode whose optimum is not certified.
+    `optimum_rate` and `regret` are None in an episode whose optimum is not certified, and so is the
+    `regret` of a policy whose own beams leak.
     """
     if optimum is not None:
         at_least, at_most = (end.tolist() for end in bracket(optimum, runs.values()))
     for name, run in runs.items():
+        leaks = run.leaks
         for episode, score in enumerate(run.outcomes):
             row = {
                 "policy": name,
@@ -309,7 +403,9 @@ def episode_rows(runs: Mapping[str, Run], heuristic: Run, optimum: Run | None) -
                     "optimum_rate": at_least[episode] if proved else None,
                     "optimum_at_least": at_least[episode],
                     "optimum_at_most": at_most[episode],
-                    "regret": at_least[episode] - score.rate if proved else None,
+                    "regret": at_least[episode] - score.rate if proved and not leaks else None,
                 }
+            if leaks:
+                row["leaks"] = score.leaks
             cost = {"solver_calls_per_decision": score.solver_calls, TIME_COLUMN: score.seconds}
-            yield row | score.extras | cost
+            yield row | score.extras | (score.metrics or {}) | cost

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from noma_gym._user_functions import UserFunctionError
 from noma_gym.baselines.by_name import Policy
 from noma_gym.envs.core.scoring import Score, Scoring
 from noma_gym.experiments.stopwatch import Stopwatch
@@ -41,6 +42,25 @@ class Run:
         """(episodes,) in bit/s/Hz."""
         return self.column("rate")
 
+    @property
+    def assignments(self) -> np.ndarray:
+        """The labels that were played: (episodes, N), or (episodes, T, N) for flights and missions."""
+        return self.column("assignments")
+
+    @property
+    def stream_rates(self) -> np.ndarray:
+        """Each stream's rate in bit/s/Hz: (episodes, J), or (episodes, T, J). A stream not sent has 0."""
+        return self.column("stream_rates")
+
+    @property
+    def leaks(self) -> bool:
+        """Whether its own beams ever leaked more than the optimum's may, so that the two do not compare."""
+        return any(score.leaks for score in self.outcomes)
+
+    def metric(self, name: str) -> np.ndarray:
+        """(episodes,) the values of one of the comparison's `metrics`."""
+        return np.array([(score.metrics or {})[name] for score in self.outcomes])
+
     def column(self, name: str) -> np.ndarray:
         """(episodes,) one field of the outcomes, such as "certified" or "solver_calls"."""
         return np.array([getattr(score, name) for score in self.outcomes])
@@ -65,6 +85,8 @@ def run_policy(scoring: Scoring, name: str, policy: Policy, keys: Iterable[int])
         episode = scoring.draw(key)
         try:
             score = scoring.play(episode, timed)
+        except UserFunctionError:
+            raise
         except (Exception, SystemExit) as error:
             reason = describe_error(error)
             if _seems_to_take_observations(policy, reason):
@@ -79,7 +101,8 @@ def run_reference(scoring: Scoring, reference: Callable[[Any], Score], keys: Ite
     scores = []
     for key in map(int, keys):
         watch = Stopwatch()
-        score = watch.call(reference, scoring.draw(key))
+        episode = scoring.draw(key)
+        score = scoring.completed(episode, watch.call(reference, episode))
         scores.append(_with_cost(score, watch, score.n_decisions))
     return Run(scores)
 

@@ -14,7 +14,7 @@ Estimate = tuple[float | None, float | None]  # a value and its interval's half 
 
 _QUANTILE = 0.975  # a 95% interval leaves 2.5% on each side
 _BEATS_RECORD = 1 + 1e-5  # a higher ratio of rates than the solver's tolerance can explain
-_EXTRAS_WITH_INTERVALS = ("outer_rate_loss",)  # those that are results, not descriptions
+_EXTRAS_WITH_INTERVALS = ("user_rate_loss", "outer_rate_loss")  # results, not descriptions
 
 
 def mean_interval(values: np.ndarray) -> tuple[float, float | None]:
@@ -26,10 +26,15 @@ def mean_interval(values: np.ndarray) -> tuple[float, float | None]:
     return float(np.mean(values)), half_width
 
 
+def _mean_if_finite(values: np.ndarray) -> Estimate:
+    """A reward of the user's has no known bound."""
+    return mean_interval(values) if np.isfinite(values).all() else (None, None)
+
+
 def ratio_interval(top: np.ndarray, bottom: np.ndarray) -> Estimate:
     """mean(top) / mean(bottom) for paired values, by the delta method; None unless the divisor is above 0."""
     divisor = float(np.mean(bottom))
-    if divisor <= 0:
+    if not 0 < divisor < np.inf:
         return None, None
     ratio = float(np.mean(top)) / divisor
     # To first order, the ratio errs by the mean of these residuals.
@@ -41,13 +46,13 @@ def bracket(optimum: Run, others: Iterable[Run] = ()) -> tuple[np.ndarray, np.nd
     """(episodes,) rates below and above the optimum.
 
     Where it is certified, both are its rate. Elsewhere the lower is the best that its search or any of
-    `others` found, and the upper is the search's bound.
+    `others` found, and the upper is the search's bound. A run whose own beams leak has no say.
     """
     proved = optimum.column("certified")
     found = optimum.rates
-    best_found = np.max([found, *(run.rates for run in others)], axis=0)
+    best_found = np.max([found, *(run.rates for run in others if not run.leaks)], axis=0)
     upper_bounds = [score.rate if score.certified else score.upper_bound for score in optimum.outcomes]
-    ceiling = np.maximum(best_found, np.array(upper_bounds))
+    ceiling = np.maximum(best_found, [np.inf if bound is None else bound for bound in upper_bounds])
     return np.where(proved, found, best_found), np.where(proved, found, ceiling)
 
 
@@ -63,9 +68,10 @@ def summarise(
         proved = optimum_figures["certified"]
         low, high = bracket(optimum, runs.values())
         for name, run in runs.items():
-            policies[name] |= _against_optimum(run.rates, low, high, proved)
+            against = _against_optimum(run.rates, low, high, proved)
             if optimum_figures["stored"]:
-                policies[name] |= _against_records(run.rates, optimum.rates)
+                against |= _against_records(run.rates, optimum.rates)
+            policies[name] |= dict.fromkeys(against) if run.leaks else against
             if run is optimum:
                 policies[name]["is_optimum"] = proved
     bound_figures = {name: summarise_reference(run) for name, run in bounds.items()}
@@ -77,12 +83,12 @@ def summarise_reference(run: Run, others: Iterable[Run] = ()) -> dict[str, Any]:
     low, high = bracket(run, others)
     n_proved = int(run.column("certified").sum())
     proved = n_proved == len(low)
-    rate = _range_columns("mean_rate", proved, at_least=mean_interval(low), at_most=mean_interval(high))
+    rate = _range_columns("mean_rate", proved, at_least=mean_interval(low), at_most=_mean_if_finite(high))
     return {"certified": proved, "certified_episodes": n_proved, **rate, **_mean_extras(run)}
 
 
 def _summarise_policy(run: Run, heuristic: Run) -> dict[str, Any]:
-    return {
+    figures: dict[str, Any] = {
         **estimate_columns("mean_rate", mean_interval(run.rates)),
         **estimate_columns("difference_from_heuristic", mean_interval(run.rates - heuristic.rates)),
         "seconds_per_decision": float(run.column("seconds").mean()),
@@ -90,6 +96,13 @@ def _summarise_policy(run: Run, heuristic: Run) -> dict[str, Any]:
         "certified_episodes": int(run.column("certified").sum()),
         **_mean_extras(run),
     }
+    if run.leaks:
+        figures["leaks"] = True
+    for name in run.outcomes[0].metrics or ():
+        values = run.metric(name)
+        figures |= estimate_columns(name, mean_interval(values))
+        figures |= estimate_columns(f"{name}_vs_heuristic", mean_interval(values - heuristic.metric(name)))
+    return figures
 
 
 def _against_optimum(rates: np.ndarray, low: np.ndarray, high: np.ndarray, proved: bool) -> dict[str, Any]:
@@ -98,7 +111,7 @@ def _against_optimum(rates: np.ndarray, low: np.ndarray, high: np.ndarray, prove
         "share_of_optimum", proved, at_least=ratio_interval(rates, high), at_most=ratio_interval(rates, low)
     )
     regret = _range_columns(
-        "regret", proved, at_least=mean_interval(low - rates), at_most=mean_interval(high - rates)
+        "regret", proved, at_least=mean_interval(low - rates), at_most=_mean_if_finite(high - rates)
     )
     return share | regret
 
@@ -113,12 +126,19 @@ def _against_records(rates: np.ndarray, best_known: np.ndarray) -> dict[str, Any
 
 def _mean_extras(run: Run) -> dict[str, float | None]:
     means: dict[str, float | None] = {}
-    for name in run.outcomes[0].extras:
-        values = np.array([score.extras[name] for score in run.outcomes])
+    for name in dict.fromkeys(name for score in run.outcomes for name in score.extras):
+        values = np.array(
+            [score.extras.get(name, 0.0) for score in run.outcomes]
+        )  # only a loss can be missing
         if name in _EXTRAS_WITH_INTERVALS:
             means |= estimate_columns(name, mean_interval(values))
         else:
             means[name] = float(values.mean())
+    if "user_rate_loss" in means and "outer_rate_loss" in means:
+        totals = [
+            sum(score.extras.get(name, 0.0) for name in _EXTRAS_WITH_INTERVALS) for score in run.outcomes
+        ]
+        means |= estimate_columns("total_rate_loss", mean_interval(np.array(totals)))
     return means
 
 

@@ -68,11 +68,12 @@ def _play_environment(env_id: str, options: dict[str, Any]) -> None:
 
 
 def _solve_hard_cases() -> None:
-    """Some kernels serve only hard cases: many GBSs, and a beam or an optimum that is not proved."""
+    """Some kernels serve only hard cases: many GBSs, a beam or an optimum that is not proved, a budget."""
     instance = make_scenario(n_gbs=24, n_antennas=6).draw([0])[0]
     all_decode = np.full(instance.n_gbs, DECODES, np.int8)
     relaxation_bound(instance.channels.copy(), instance.noise.copy(), all_decode)
     find_optimum(instance, max_sets=8)  # too few for a proof
+    find_optimum(make_scenario(**_SMALL_NETWORK, loss_budget_bps_hz=1).draw([0])[0])
 
 
 def _call_editor_kernels() -> None:

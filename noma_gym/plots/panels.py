@@ -174,7 +174,8 @@ def draw_rates(axes: Axes, scene: Scene) -> None:
         return
     axes.text(0, _HEADLINE_HEIGHT, f"Sum rate {solution.sum_rate:.2f} bit/s/Hz", size=13, weight="bold")
     if not solution.certified:
-        warning = f"not certified: at most {solution.upper_bound:.2f}"
+        has_bound = np.isfinite(solution.upper_bound)  # a user's beams have none
+        warning = f"not certified: at most {solution.upper_bound:.2f}" if has_bound else "own beams"
         axes.text(1, _HEADLINE_HEIGHT, warning, ha="right", size=9, color=GREY)
 
     shares = scene.rates / max(scene.rates.sum(), 1e-300)  # all rates may be 0

@@ -10,7 +10,8 @@ draw is made in two steps:
 """
 
 from noma_gym.scenarios.config import ScenarioConfig
+from noma_gym.scenarios.model_config import ModelConfig
 from noma_gym.scenarios.scenario import Scenario, make_scenario
 from noma_gym.scenarios.uav_array import steering_vectors
 
-__all__ = ["Scenario", "ScenarioConfig", "make_scenario", "steering_vectors"]
+__all__ = ["ModelConfig", "Scenario", "ScenarioConfig", "make_scenario", "steering_vectors"]

@@ -5,6 +5,7 @@ carrier in GHz. The coefficients in the formulas are the tables' own.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from noma_gym._compiled import entry_kernel, kernel
 from noma_gym.scenarios.config import ScenarioConfig
 from noma_gym.scenarios.gbs_antenna import ISOTROPIC, gbs_antenna_gain
 from noma_gym.scenarios.layout import EAST, NORTH, UP
-from noma_gym.scenarios.propagation import REFERENCE_DISTANCE_M
+from noma_gym.scenarios.propagation import REFERENCE_DISTANCE_M, Variates
 
 _RURAL, _URBAN_MACRO, _URBAN_MICRO = range(3)
 _MAX_UAV_HEIGHT_M = 300.0  # where all three models end
@@ -71,6 +72,7 @@ class AerialModel:
     """A `Propagation`. A link is LoS when its uniform is below the LoS probability, and Rayleigh if not."""
 
     random = True
+    uses_carrier = True
 
     def __init__(self, config: ScenarioConfig) -> None:
         deployment = _DEPLOYMENTS[config.propagation]
@@ -99,14 +101,9 @@ class AerialModel:
             )
 
     def links(
-        self,
-        uav_m: np.ndarray,
-        gbs_m: np.ndarray,
-        los_uniforms: np.ndarray | None,
-        shadow_normals: np.ndarray | None,
+        self, uav_m: np.ndarray, gbs_m: np.ndarray, variates: Callable[[], Variates]
     ) -> tuple[np.ndarray, np.ndarray]:
-        if los_uniforms is None or shadow_normals is None:
-            raise ValueError(f"propagation {self._name!r} needs los_uniforms and shadow_normals")
+        los_uniforms, shadow_normals = variates()
         los = np.empty(gbs_m.shape[:2])
         scattered = np.empty(gbs_m.shape[:2])
         _fill_links(uav_m, gbs_m, los_uniforms, shadow_normals, los, scattered, tuple(self._settings))

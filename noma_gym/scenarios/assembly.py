@@ -4,7 +4,8 @@ A task brings its places and its random processes. Then come these steps:
 
 1. `large_scale` finds what changes slowly: each link's mean gain, and the noise at each GBS.
 2. `assemble` adds the small-scale fading, and gives the true instances with their backhaul and outer cells.
-3. `measured` gives the UAV's estimate of those.
+3. `with_estimates` adds what the UAV takes their channels to be. A flight, whose estimates may also be old,
+   keeps them apart as `measured` gives them.
 
 A mission takes step 1 once for all its places, with the same `Network`, and builds its `LargeScale` from the
 tables that it keeps. Its noise differs too: a GBS hears the cells nearest to itself, wherever the UAV is.
@@ -20,6 +21,7 @@ import numpy as np
 
 from noma_gym.geometry import Geometry
 from noma_gym.instance import InstanceBatch
+from noma_gym.model import PAPERS_MODEL, Model
 from noma_gym.scenarios.layout import ground_distances
 from noma_gym.scenarios.network import Cells, LinkVariates, Network
 from noma_gym.scenarios.occupancy import backhaul_links
@@ -156,9 +158,11 @@ def assemble(network: Network, slow: LargeScale, scattering: ComplexNormals) -> 
     Returns:
         A batch of R.
     """
-    outer = None if slow.outer is None else _instances(network, slow, slow.outer, scattering, None, None)
+    outer = None
+    if slow.outer is not None:
+        outer = _instances(network, slow, slow.outer, scattering, None, None, PAPERS_MODEL)
     backhaul = _backhaul(network, slow.own, slow.n_slots) if network.config.cooperation else None
-    return _instances(network, slow, slow.own, scattering, backhaul, outer)
+    return _instances(network, slow, slow.own, scattering, backhaul, outer, network.model)
 
 
 def _instances(
@@ -168,6 +172,7 @@ def _instances(
     scattering: ComplexNormals,
     backhaul: np.ndarray | None,
     outer: InstanceBatch | None,
+    model: Model,
 ) -> InstanceBatch:
     """The batch of the UAV's own `cells`, or of the outer ones."""
     channels = network.array.channels(
@@ -195,6 +200,7 @@ def _instances(
             antennas_wavelengths=network.array.positions_wavelengths,
         ),
         outer=outer,
+        model=model,
     )
 
 
@@ -209,31 +215,50 @@ def _backhaul(network: Network, own: CellLinks, n_slots: int) -> np.ndarray:
     return _in_each_slot(backhaul_links(own.occupied[first_slots], neighbours), n_slots)
 
 
-def measured(
-    truth: InstanceBatch, slow: LargeScale, error_db: float | None, errors: ComplexNormals
+def with_estimates(
+    truth: InstanceBatch, slow: LargeScale | None, error_db: float | None, errors: ComplexNormals
 ) -> InstanceBatch:
-    """Find what the UAV's GBSs report of true instances. The outer cells report nothing.
-
-    With the error e from CN(0, 1) at each antenna, the estimate of a channel is
+    """Add the UAV's estimate of each channel. With the error e from CN(0, 1) at each antenna, that is
 
         h + sqrt(10^(error_db / 10) (los_gain + scattered_gain)) e
 
     Args:
-        truth: R instances from `assemble`.
-        slow: Their large-scale part.
+        truth: R instances.
+        slow: Their large-scale part. Draws that we did not simulate have none, and then a link's mean gain
+            is that over its antennas, and the cells' names count from 0.
         error_db: The power of the error relative to the link's mean, or None for no error.
         errors: The task's process for e.
 
     Returns:
-        A batch of R, which shares the arrays of `truth` that it leaves unchanged.
+        `truth` with `estimated_channels`, on its outer cells too.
     """
     if error_db is None:
-        return replace(truth, outer=None)
-    mean_gain = slow.own.los_gain + slow.own.scattered_gain
-    channels = errors(slow.own.names)
-    channels *= np.sqrt(mean_gain * 10 ** (error_db / 10))[..., None]
-    channels += truth.channels
-    return replace(truth, channels=channels, outer=None)
+        return truth
+
+    def estimated(cells: InstanceBatch, links: CellLinks | None, first_name: int) -> InstanceBatch:
+        if links is None:
+            names = np.tile(first_name + np.arange(cells.n_gbs, dtype=np.int64), (len(cells), 1))
+            mean_gain = np.mean(np.abs(cells.channels) ** 2, axis=2)
+        else:
+            names = links.names
+            mean_gain = links.los_gain + links.scattered_gain
+        channels = errors(names)
+        channels *= np.sqrt(mean_gain * 10 ** (error_db / 10))[..., None]
+        channels += cells.channels
+        return replace(cells, estimated_channels=channels)
+
+    own = estimated(truth, None if slow is None else slow.own, first_name=0)
+    if truth.outer is None:
+        return own
+    return replace(own, outer=estimated(truth.outer, None if slow is None else slow.outer, truth.n_gbs))
+
+
+def measured(
+    truth: InstanceBatch, slow: LargeScale, error_db: float | None, errors: ComplexNormals
+) -> InstanceBatch:
+    """What the GBSs report of `truth`, as in `with_estimates`. Outer cells report only if they can matter."""
+    reporting = truth if truth.model.changes_reward else replace(truth, outer=None)
+    return with_estimates(reporting, slow, error_db, errors).known
 
 
 def _in_each_slot(by_episode: np.ndarray, n_slots: int) -> np.ndarray:

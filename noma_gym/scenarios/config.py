@@ -8,6 +8,7 @@ from noma_gym.files.options import ChannelOptions, SiteOptions
 from noma_gym.scenarios.keys import MAX_SEED
 
 FAR_M = 1e8  # the limit of a coordinate: more than twice round the Earth
+AERIAL_MODELS = ("uma-av", "rma-av", "umi-av")  # those of 3GPP
 _NEED_A_MAP = "gbs_choice", "gbs_gain_for_users", "outer_gbs"
 
 
@@ -64,13 +65,15 @@ class ScenarioConfig(ChannelOptions, SiteOptions, Options):
     )
 
     propagation: str = option(
-        "paper", "The UAV-to-GBS model.", choices=("paper", "uma-av", "rma-av", "umi-av")
+        "paper", "The UAV-to-GBS model, or your own as module:name.", choices=("paper", *AERIAL_MODELS)
     )
     rician_factor: float | None = option(
         None, "LoS over scattered power, as a ratio; if unset, 3, or 15 dB in the 3GPP models.", 0, 1e30
     )
     reference_gain_db: float = option(-40.0, "Power gain at 1 m in the paper's model, tau_0.", -200, 50)
-    carrier_ghz: float = option(2.0, "Carrier frequency, for the 3GPP models and for flights.", 0.1, 100)
+    carrier_ghz: float = option(
+        2.0, "Carrier frequency, for the 3GPP models and a flight's doppler.", 0.1, 100
+    )
     shadowing: bool = option(True, "Log-normal shadowing in the 3GPP models.")
     gbs_antenna: str = option("sector", "GBS antenna in the 3GPP models.", choices=("sector", "isotropic"))
     gbs_elements: int = option(8, "Elements stacked in a sector antenna.", 1, 256)
@@ -116,7 +119,7 @@ class ScenarioConfig(ChannelOptions, SiteOptions, Options):
         choices=("auto", "train", "test"),
     )
 
-    _function_options = ("generator",)
+    _function_options = ("propagation", "generator")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -5,7 +5,8 @@ from typing import Any, ClassVar, Self
 
 from noma_gym._options import option_names, options_of, refuse_unknown
 from noma_gym.scenarios.config import ScenarioConfig
-from noma_gym.scenarios.scenario import Scenario, make_scenario
+from noma_gym.scenarios.model_config import ModelConfig
+from noma_gym.scenarios.scenario import Scenario, scenario_of
 
 MAX_BYTES = 2**32  # for all the episodes of an environment
 
@@ -37,10 +38,10 @@ class JourneyScenario:
 
     @classmethod
     def from_options(cls, **options: Any) -> Self:
-        """The scenario with these fields of `ScenarioConfig` and of the task's own config."""
-        refuse_unknown(options, option_names(cls.config_type, ScenarioConfig))
+        """The scenario with these fields of `ScenarioConfig`, `ModelConfig` and the task's own config."""
+        refuse_unknown(options, option_names(cls.config_type, ScenarioConfig, ModelConfig))
         config = cls.config_type(**options_of(cls.config_type, options))
-        return cls(make_scenario(**options_of(ScenarioConfig, options)), config)
+        return cls(scenario_of(options, has_doppler=getattr(config, "doppler", False)), config)
 
     def _widen_labels(self) -> None:
         """Make room for the streams of a UAV that takes its cells along, with a note if that adds labels.
@@ -66,8 +67,15 @@ class JourneyScenario:
         """Give the task's notes, and one on the options that it leaves without effect."""
         for note in notes:
             self._note(note)
-        if idle := self.config.idle_options(self.scenario.config):
+        if idle := self._idle_options():
             self._note(f"These options have no effect on this {self.episode_name}: {', '.join(idle)}.")
+
+    def _idle_options(self) -> list[str]:
+        """The task's config tells these from the options. The rest depend on the model's parts."""
+        idle = self.config.idle_options(self.scenario.config)
+        if "shadowing_span_m" in self.config.given() and not self.network.propagation.random:
+            idle.append("shadowing_span_m")
+        return list(dict.fromkeys(idle))
 
     def _note(self, note: str) -> None:
         logging.getLogger("noma_gym").warning(note)

@@ -3,10 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from noma_gym._compiled import entry_kernel
+from noma_gym._options import names_a_function
+from noma_gym.model import PAPERS_MODEL
 from noma_gym.scenarios.aerial import AerialModel
 from noma_gym.scenarios.config import ScenarioConfig
 from noma_gym.scenarios.hexagons import HexagonalGrid
@@ -15,16 +18,18 @@ from noma_gym.scenarios.layout import EAST, NORTH, Layout
 from noma_gym.scenarios.loading import load_site_layout
 from noma_gym.scenarios.occupancy import count_occupied, draw_each_occupied
 from noma_gym.scenarios.placement import given_point, range_notes
-from noma_gym.scenarios.propagation import InverseSquare, Propagation
+from noma_gym.scenarios.propagation import InverseSquare, Propagation, Variates
 from noma_gym.scenarios.random import HEADING, next_uniform, seeded
 from noma_gym.scenarios.terrestrial import TerrestrialUplink
 from noma_gym.scenarios.uav_array import UavArray, level_grid
+from noma_gym.scenarios.user_propagation import UserPropagation
 
-LinkVariates = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+LinkVariates = Callable[[np.ndarray], Variates]
 """A task's slow random process. From the names of C cells it gives two (R, C) arrays for R poses of the UAV:
 the uniforms that decide each link's line of sight, and the normals of its shadowing."""
 
 _RANGE_SAMPLE = 256  # the positions of the UAV that are checked against the propagation model's range
+_TRIAL_SAMPLE = 17  # those on which a user's function is tried; no usual N, so that a wrong axis shows
 
 
 @dataclass(slots=True, eq=False)
@@ -63,6 +68,7 @@ class Network:
         uplink: What the GBSs hear of the terrestrial users.
         n_candidates: How many of the nearest cells a draw looks at: its N, the outer cells and some more.
         n_occupied: How many of the N have a user, in a task that keeps its N cells.
+        model: What its draws carry of the changes to the paper's problem. Its `Scenario` sets this.
         notes: What the user should know about how their options were taken.
     """
 
@@ -74,9 +80,9 @@ class Network:
         self.takes_strongest = config.gbs_choice == "strongest"
         self.n_candidates = _count_candidates(config)
         self.n_occupied = count_occupied(config.n_gbs, config.occupied_share)
+        self.model = PAPERS_MODEL
 
-        model = InverseSquare if config.propagation == "paper" else AerialModel
-        self.propagation: Propagation = model(config)
+        self.propagation = _make_propagation(config)
         self.propagation.check_heights(config.uav_height_m, "uav_height_m")
         antennas = level_grid(self.n_antennas, _row_length(config), config.antenna_spacing_wavelengths)
         self.array = UavArray(antennas)
@@ -87,6 +93,15 @@ class Network:
         if self._given_point_m is not None or self.propagation.max_ground_distance_m < math.inf:
             uav_m, _ = self.place_uav(validation_keys(_RANGE_SAMPLE))
             self.notes += range_notes(config, self.layout, uav_m, self.propagation.max_ground_distance_m)
+        if isinstance(self.propagation, UserPropagation):
+            self.notes += self._try_function(self.propagation)
+
+    def _try_function(self, propagation: UserPropagation) -> list[str]:
+        """Notes on what a user's function makes of some typical links."""
+        uav_m, _ = self.place_uav(validation_keys(_TRIAL_SAMPLE))
+        names, gbs_m = self.layout.nearest(uav_m, self.n_gbs)
+        uniforms = np.linspace(0, 1, names.size, endpoint=False).reshape(names.shape)
+        return propagation.try_on(uav_m, gbs_m, lambda: (uniforms, np.zeros(names.shape)))
 
     def part_keys(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The (B,) keys of the UAV, the users and the fading. A fixed part has the same key in every row."""
@@ -128,9 +143,7 @@ class Network:
         Returns:
             The (R, C) gains of the line-of-sight parts, and those of the scattered parts.
         """
-        if not self.propagation.random:
-            return self.propagation.links(uav_m, gbs_m, None, None)
-        return self.propagation.links(uav_m, gbs_m, *link_variates(names))
+        return self.propagation.links(uav_m, gbs_m, partial(link_variates, names))
 
     def ranking_gains(
         self, uav_m: np.ndarray, names: np.ndarray, gbs_m: np.ndarray, link_variates: LinkVariates
@@ -187,6 +200,12 @@ class Network:
             occupied=draw_each_occupied(user_keys, other_names, self.config.occupied_share),
         )
         return names[:, :n_gbs].copy(), gbs_m[:, :n_gbs].copy(), others
+
+
+def _make_propagation(config: ScenarioConfig) -> Propagation:
+    if names_a_function(config.propagation):
+        return UserPropagation(config)
+    return InverseSquare(config) if config.propagation == "paper" else AerialModel(config)
 
 
 def _count_candidates(config: ScenarioConfig) -> int:

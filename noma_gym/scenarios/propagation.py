@@ -1,5 +1,6 @@
 """Large-scale propagation from the UAV to the GBSs: the interface, and the paper's model."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -12,11 +13,15 @@ from noma_gym.scenarios.layout import EAST, NORTH, UP
 REFERENCE_DISTANCE_M = 1.0  # a shorter link counts as this long, so that its gain is finite
 _PAPER_RICIAN_FACTOR = 3.0
 
+Variates = tuple[np.ndarray, np.ndarray]
+"""For each link, the uniform that decides its line of sight and the normal of its shadowing."""
+
 
 class Propagation(Protocol):
     """Turns positions into the mean power of each link's two parts."""
 
     random: bool  # whether `links` needs its variates
+    uses_carrier: bool
     cell_radius_m: float  # this and the next are defaults for the layout
     gbs_height_m: float
     max_ground_distance_m: float
@@ -25,13 +30,12 @@ class Propagation(Protocol):
         """Raise if the model does not cover the UAV's heights above ground."""
 
     def links(
-        self,
-        uav_m: np.ndarray,
-        gbs_m: np.ndarray,
-        los_uniforms: np.ndarray | None,
-        shadow_normals: np.ndarray | None,
+        self, uav_m: np.ndarray, gbs_m: np.ndarray, variates: Callable[[], Variates]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The (B, N) LoS and scattered power gains, for UAVs (B, 3), GBSs (B, N, 3) and (B, N) variates."""
+        """The (B, N) LoS and scattered power gains, for UAVs (B, 3) and GBSs (B, N, 3).
+
+        `variates` draws the (B, N) random parts, so a model that has none pays nothing for them.
+        """
 
 
 class InverseSquare:
@@ -42,6 +46,7 @@ class InverseSquare:
     """
 
     random = False
+    uses_carrier = False
     cell_radius_m = 200.0  # this and the next are our choice, since the paper gives no layout
     gbs_height_m = 0.0
     max_ground_distance_m = np.inf
@@ -51,22 +56,23 @@ class InverseSquare:
         self._scattered_at_1m = 10 ** (config.reference_gain_db / 10) / (self._rician_factor + 1)
 
     def check_heights(self, heights_m: ArrayLike, name: str = "the UAV's height") -> None:
-        lowest = np.min(np.asarray(heights_m))
-        if not lowest >= 0:  # NaN too
-            raise ValueError(f"{name} must be at least 0 m above ground, got {lowest:g}")
+        check_above_ground(heights_m, name)
 
     def links(
-        self,
-        uav_m: np.ndarray,
-        gbs_m: np.ndarray,
-        los_uniforms: np.ndarray | None,
-        shadow_normals: np.ndarray | None,
+        self, uav_m: np.ndarray, gbs_m: np.ndarray, variates: Callable[[], Variates]
     ) -> tuple[np.ndarray, np.ndarray]:
         shape = gbs_m.shape[:2]
         los = np.empty(shape)
         scattered = np.empty(shape)
         _fill_gains(uav_m, gbs_m, self._scattered_at_1m, self._rician_factor, los, scattered)
         return los, scattered
+
+
+def check_above_ground(heights_m: ArrayLike, name: str) -> None:
+    """Raise if any height is below 0 m. The error calls them `name`."""
+    lowest = np.min(np.asarray(heights_m))
+    if not lowest >= 0:  # NaN too
+        raise ValueError(f"{name} must be at least 0 m above ground, got {lowest:g}")
 
 
 @entry_kernel

@@ -16,7 +16,9 @@ from noma_gym._compiled import entry_kernel, kernel
 RngState = Any  # uint64; a kernel cannot change it in place, so each `next_` returns the new one first
 
 # Each random part of a draw has its own stream, so switching one on leaves the others as they were.
-POSITION, HEADING, USERS, SCATTERING, LINE_OF_SIGHT, SHADOWING, OCCUPANCY, FILE_ROW = range(8)
+POSITION, HEADING, USERS, SCATTERING, LINE_OF_SIGHT, SHADOWING, OCCUPANCY, FILE_ROW, ESTIMATION_ERROR = range(
+    9
+)
 
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)  # SplitMix64's step from one state to the next
 _FLOAT_BITS = 53  # a float holds this many bits exactly

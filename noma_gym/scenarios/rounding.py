@@ -10,14 +10,15 @@ BITS = 16
 
 
 def rounded_batch(batch: InstanceBatch) -> InstanceBatch:
-    """A batch with the channels, noise and power of `batch`, to `BITS` bits."""
+    """A batch with the channels, noise and power of `batch` and of its outer cells, to `BITS` bits."""
     parts = batch.channels.view(np.float64)
     # One grid for each GBS, since a small entry inherits the error of the large terms that made it.
     channels = _on_grid(parts, np.abs(parts).max(axis=-1, keepdims=True)).view(np.complex128)
     noise = _on_grid(batch.noise, batch.noise)
     user_power = None if batch.user_power is None else batch.user_power / batch.noise * noise
     power = _on_grid(batch.power, batch.power)
-    return replace(batch, channels=channels, noise=noise, power=power, user_power=user_power)
+    outer = None if batch.outer is None else rounded_batch(batch.outer)
+    return replace(batch, channels=channels, noise=noise, power=power, user_power=user_power, outer=outer)
 
 
 def _on_grid(values: np.ndarray, scale: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from noma_gym.instance import InstanceBatch
 from noma_gym.scenarios import random
-from noma_gym.scenarios.assembly import assemble, large_scale
+from noma_gym.scenarios.assembly import assemble, large_scale, with_estimates
 from noma_gym.scenarios.config import ScenarioConfig
 from noma_gym.scenarios.network import Cells, Network
 from noma_gym.scenarios.occupancy import draw_occupied
@@ -17,7 +17,8 @@ class SingleDraws:
 
     has_available_gbs = False  # beyond those that `occupied_share` frees
 
-    def __init__(self, config: ScenarioConfig) -> None:
+    def __init__(self, config: ScenarioConfig, estimation_error_db: float | None = None) -> None:
+        self._estimation_error_db = estimation_error_db
         self.network = Network(config)
         self.n_gbs = config.n_gbs
         self.n_antennas = config.n_antennas
@@ -37,12 +38,21 @@ class SingleDraws:
         occupied = draw_occupied(user_keys, names, network.n_occupied)
         own = Cells(names, gbs_m, users_m, occupied)
         slow = large_scale(network, uav_m, heading_rad, own, others, link_variates)
-        return assemble(network, slow, partial(independent_scattering, fading_keys, self.n_antennas))
+        truth = assemble(network, slow, partial(independent_scattering, fading_keys, self.n_antennas))
+        if self._estimation_error_db is None:
+            return truth
+        errors = partial(independent_errors, keys, self.n_antennas)
+        return with_estimates(truth, slow, self._estimation_error_db, errors)
 
 
 def independent_scattering(keys: np.ndarray, n_antennas: int, names: np.ndarray) -> np.ndarray:
     """(B, C, M) CN(0, 1), which depends only on the key (B,) and the cell (B, C)."""
     return random.complex_normals(keys, random.SCATTERING, names, n_antennas)
+
+
+def independent_errors(keys: np.ndarray, n_antennas: int, names: np.ndarray) -> np.ndarray:
+    """(B, C, M) CN(0, 1) for the errors of estimates, likewise."""
+    return random.complex_normals(keys, random.ESTIMATION_ERROR, names, n_antennas)
 
 
 def _link_variates(keys: np.ndarray, names: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym._compiled import entry_kernel
-from noma_gym.scenarios.config import ScenarioConfig, watts
+from noma_gym.scenarios.config import AERIAL_MODELS, ScenarioConfig, watts
 from noma_gym.scenarios.gbs_antenna import ISOTROPIC, gbs_antenna_gain
 from noma_gym.scenarios.layout import EAST, NORTH, UP
 
@@ -37,7 +37,7 @@ class TerrestrialUplink:
     def __init__(self, config: ScenarioConfig) -> None:
         db_per_decade = config.user_loss_db_per_decade
         dbm_at_1km = config.user_power_dbm - config.user_loss_at_1km_db
-        has_sectors = config.propagation != "paper" and config.gbs_antenna == "sector"
+        has_sectors = config.propagation in AERIAL_MODELS and config.gbs_antenna == "sector"
         settings = _UplinkSettings(
             watts_at_1m=watts(dbm_at_1km + _DECADES_TO_1KM * db_per_decade),
             exponent=-db_per_decade / 20,

@@ -22,7 +22,7 @@ def test_every_suite_past_twelve_cells_has_records():
     assert [name for name, suite in SUITES.items() if suite.options.get("n_gbs", 8) > 12] == RECORDED
 
 
-@pytest.mark.parametrize("name", [name for name in RECORDED if name != "huge-v1"])
+@pytest.mark.parametrize("name", [name for name in RECORDED if name not in ("huge-v1", "city-budget-v1")])
 def test_stored_optima_are_all_proved_and_a_new_search_agrees(name):
     stored = compare("heuristic" if name == "large-v1" else "optimal", suite=name, episodes=40).optimum
     assert stored.column("certified").all() and stored.column("stored").all()
@@ -30,6 +30,13 @@ def test_stored_optima_are_all_proved_and_a_new_search_agrees(name):
     n_searched = 1 if name == "large-v1" else 4
     for rate, instance in zip(stored.rates, draws(name, n_searched), strict=False):
         assert rate == pytest.approx(baselines.find_optimum(instance).sum_rate, rel=2e-6)
+
+
+def test_the_records_under_a_budget_are_no_worse_than_local_search():
+    result = compare(["local-search", "optimal"], suite="city-budget-v1", episodes=3)
+    assert result.optimum.column("stored").all() and "% best known" in str(result)
+    assert (result.runs["local-search"].rates <= result.optimum.rates * (1 + 2e-6)).all()
+    assert result.summary()["policies"]["optimal"]["total_rate_loss"] <= 1
 
 
 def test_unproved_records_give_a_share_of_the_best_known_in_place_of_a_range():

@@ -20,6 +20,7 @@ FINGERPRINTS = {
     "city-v1": "321872c79229ad75",
     "city-uma-v1": "4965dcd626286b49",
     "city-backhaul-v1": "40f04d9dfc95956e",
+    "city-budget-v1": "94af1f1b34475c6d",
     "flight-v1": "f878e1ce487aaa9a",
     "navigate-v1": "5303ba91743974d1",
 }
@@ -40,13 +41,18 @@ def test_a_suite_is_the_same_everywhere(name):
         for array in (batch.channels.view(np.float64), batch.noise, batch.power):
             digest.update(array.astype("<f8").tobytes())
         digest.update(b"" if batch.backhaul is None else batch.backhaul.tobytes())
+        if batch.outer is not None:
+            digest.update(
+                batch.outer.channels.astype("<c16").tobytes() + batch.outer.noise.astype("<f8").tobytes()
+            )
     assert digest.hexdigest()[:16] == FINGERPRINTS[name]
 
 
 @pytest.mark.parametrize("name", SUITES)
 def test_no_value_is_near_enough_to_a_rounding_edge_for_a_maths_library_to_tip_it(name):
     exact = type(suite_scoring(SUITES[name]))(SUITES[name].options)
-    for batch in (draws_of(exact.draw(key)) for key in SUITES[name].keys().tolist()):
+    batches = [draws_of(exact.draw(key)) for key in SUITES[name].keys().tolist()]
+    for batch in batches + [batch.outer for batch in batches if batch.outer is not None]:
         rounded = rounded_batch(batch)
         scale = np.abs(batch.channels).max(axis=-1, keepdims=True)
         assert (np.abs(rounded.channels - batch.channels) < 3e-5 * scale).all()

@@ -9,6 +9,7 @@ from noma_gym import Instance, InstanceBatch, SolutionBatch, load, save, solve, 
 from noma_gym.files.channels import ChannelFile, read_channels
 from noma_gym.files.own import stored
 from noma_gym.geometry import Geometry
+from noma_gym.model import Model
 from support.files import assert_mentions, refusal, save_mat73
 
 SAVED = Path(__file__).parent / "saved"  # written by version 1; never regenerate them
@@ -34,7 +35,7 @@ def assert_same(got, expected):
     assert type(got) is type(expected)
     if isinstance(expected, np.ndarray):
         np.testing.assert_array_equal(got, expected, strict=True)
-    elif expected is None or np.isscalar(expected):
+    elif expected is None or np.isscalar(expected) or isinstance(expected, Model):
         assert got == expected
     else:
         names = FIELDS if isinstance(expected, Instance) else vars(expected)
@@ -47,7 +48,10 @@ def field_names(cls):
 
 
 def test_no_field_is_left_out_of_the_tables():
-    assert field_names(InstanceBatch) == {*stored.INSTANCE_FIELDS, "geometry", "outer"}
+    parts = {"geometry", "outer", "model"}
+    not_physics = {"beamformer", "reward", "max_streams", "_noted"}
+    in_tables = {*stored.INSTANCE_FIELDS, *stored.MODEL_FIELDS}
+    assert field_names(InstanceBatch) | field_names(Model) == in_tables | parts | not_physics
     assert field_names(Geometry) == set(stored.GEOMETRY_FIELDS)
     assert field_names(SolutionBatch) == set(stored.SOLUTION_FIELDS)
     assert field_names(ChannelFile) >= set(stored.INSTANCE_FIELDS)
@@ -102,7 +106,10 @@ def test_a_saved_instance_is_a_channel_file(tmp_path):
 @pytest.mark.parametrize(
     ("change", "phrase"),
     [
-        ({"noma_gym_instance": 2}, "version 2"),
+        ({"noma_gym_instance": 3}, "version 3"),
+        ({"channels": 1j}, "does not fit"),
+        ({"loss_budget_bps_hz": -1.0}, "loss_budget_bps_hz must be"),
+        ({"loss_budget_bps_hz": [1.0, 2.0]}, "does not fit"),
         ({"noma_gym_instance": None}, "did not write"),
         ({"noise": None}, "'noise' is missing"),
         ({"noise": [1, 2]}, "does not fit"),

@@ -16,7 +16,7 @@ def link(model, height, ground, uniform, normal=0.0, gbs_height=0.0, azimuth_deg
     azimuth = np.radians(azimuth_deg)
     uav = np.array([[ground * np.cos(azimuth), ground * np.sin(azimuth), height]])
     gbs = np.array([[[0, 0, float(gbs_height)]]])
-    los, scattered = propagation.links(uav, gbs, np.array([[uniform]]), np.array([[normal]]))
+    los, scattered = propagation.links(uav, gbs, lambda: (np.array([[uniform]]), np.array([[normal]])))
     return los.item(), scattered.item()
 
 

@@ -13,6 +13,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from noma_gym import Instance, solve
 from noma_gym.baselines.optimum.strategy import Search
 from noma_gym.instance import as_batch
+from support.budget import check_a_loss_budget
 from support.solver import KINDS, awkward_instance, best_by_brute_force, gaussian
 
 ONLY = np.arange(1)
@@ -102,7 +103,7 @@ def check_one_large_group(seed):
     assert best <= min(solution.gain_bounds[0] for solution in solutions) * (1 + 1e-10), seed
 
 
-CHECKS = check_against_brute_force, check_labels_against_subsets, check_one_large_group
+CHECKS = check_against_brute_force, check_labels_against_subsets, check_one_large_group, check_a_loss_budget
 
 if __name__ == "__main__":
     end = time.monotonic() + 60 * float(sys.argv[1])

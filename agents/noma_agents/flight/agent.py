@@ -10,6 +10,7 @@ from noma_agents.flight.candidates import N_CANDIDATES, Candidates, propose, val
 from noma_agents.flight.network import FlightValue
 from noma_gym import Instance
 from noma_gym.envs.flight import Slot
+from noma_gym.toolkit import note_exact_nulls
 
 
 class FlightAgent:
@@ -21,6 +22,7 @@ class FlightAgent:
     def __call__(self, instance: Instance) -> np.ndarray:
         if not isinstance(instance, Slot):
             raise TypeError("the flight agent plays flights only: use NomaUavFlight-v0, or --flight")
+        note_exact_nulls(instance, "The learned value of flight-agent")
         return self.choose(instance, propose(instance))
 
     @torch.inference_mode()

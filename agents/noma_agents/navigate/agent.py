@@ -9,6 +9,7 @@ from noma_agents.navigate.network import move_scores, weight_shapes
 from noma_agents.navigate.places import place_features
 from noma_gym import Instance
 from noma_gym.envs.navigate import Situation
+from noma_gym.toolkit import note_exact_nulls
 
 # How the names of the actor's weights start. The critic's are stored too, so that a run resumes.
 _ACTOR_PREFIX = "mlp_extractor.actor."
@@ -31,6 +32,7 @@ class NavigateAgent:
         """The move, from 0 to 8."""
         if not isinstance(instance, Situation):
             raise TypeError("this agent flies missions only: use NomaUavNavigate-v0, or --navigate")
+        note_exact_nulls(instance, "navigate-agent")
         features = place_features(instance.view[None], instance.n_gbs, instance.n_antennas)
         return int(self.moves(features, instance.allowed)[0])
 

@@ -11,7 +11,7 @@ from noma_gym.baselines.annealing.chain import Landscape, Schedule, run_chain
 from noma_gym.baselines.annealing.reduction import inverse_gram
 from noma_gym.baselines.greedy import build_greedily
 from noma_gym.baselines.heuristic import heuristic, served_gbs
-from noma_gym.baselines.searching import Scorer, capped
+from noma_gym.baselines.searching import Scorer, capped, stream_cap, with_exact_nulls
 from noma_gym.beamforming.counting import record_solver_calls
 from noma_gym.beamforming.roles import links_of
 from noma_gym.dof import max_dof, min_group_size
@@ -64,6 +64,8 @@ def annealing(
     Returns:
         (N,) labels.
     """
+    max_streams = stream_cap(instance, max_streams)
+    instance = with_exact_nulls(instance, "annealing")
     scorer = Scorer(instance, max_streams)
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     n_steps = default_steps(instance) if n_steps is None else whole_number("n_steps", n_steps, 0, 10**12)

@@ -6,7 +6,7 @@ from noma_gym._validation import real_number
 from noma_gym.baselines.optimum import find_optimum
 from noma_gym.beamforming.outcome import Transmitter
 from noma_gym.instance import Instance
-from noma_gym.scenarios.flight.slots import as_slot
+from noma_gym.scenarios.flight.slots import Slot, as_slot
 
 
 def hysteresis(instance: Instance, *, margin: float = 0.25, cost_share: float = 0.3) -> np.ndarray:
@@ -47,6 +47,6 @@ def hysteresis(instance: Instance, *, margin: float = 0.25, cost_share: float = 
     return best.assignment if best.sum_rate - kept_rate > threshold else kept.copy()
 
 
-def _expected_rate(slot: Instance, labels: np.ndarray) -> float:
-    """The sum rate of `labels` (N,), if the channels are what the UAV takes them for."""
-    return Transmitter().single_outcome(slot, labels).sum_rate.item()
+def _expected_rate(slot: Slot, labels: np.ndarray) -> float:
+    """What `labels` (N,) earn, if the channels are what the UAV takes them for."""
+    return Transmitter().single_outcome(slot, labels, slot.n_streams).reward.item()

@@ -13,6 +13,7 @@ import numpy as np
 
 from noma_gym.baselines.flight.labellings import Labellings, labellings_of
 from noma_gym.beamforming.group_gains import TOLERANCE, check_accuracy
+from noma_gym.model import Model
 from noma_gym.scenarios.flight.handover import count_handovers, roles_before
 from noma_gym.scenarios.flight.slots import Flight
 
@@ -36,6 +37,15 @@ class FlightOptimum:
     total_reward: float
     upper_bound: float
     certified: bool
+
+
+def model_refusal(model: Model, user_loss_weight: float) -> str | None:
+    """Why the oracle's table of group gains does not give the rewards under this model, or None."""
+    if model.changes_reward:
+        return f"the oracle goes by the sum rate under exact nulls, so it takes no {model.reward_options}"
+    if model.can_leak and user_loss_weight:
+        return "the oracle cannot charge user_loss_weight for what cancellation_residual_db leaves"
+    return None
 
 
 def oracle_refusal(n_gbs: int, n_streams: int, n_slots: int, perfect_knowledge: bool) -> str | None:
@@ -69,15 +79,17 @@ def find_flight_optimum(
         The labels for each slot, their total reward, and a total that no policy beats.
 
     Raises:
-        ValueError: If the UAV's channel knowledge is imperfect, or the flight has more than 12 GBSs, 2^21
-            labellings, or 2^28 labellings times slots.
+        ValueError: If the UAV's channel knowledge is imperfect, the model changes the reward, or the flight
+            has more than 12 GBSs, 2^21 labellings, or 2^28 labellings times slots.
     """
     if not isinstance(flight, Flight):
         raise TypeError(f"flight must be a Flight, such as env.unwrapped.flight, got {type(flight).__name__}")
     tolerance, max_nodes = check_accuracy(tolerance, max_nodes)
     slots = flight.truth
     cost = flight.handover_cost_bps_hz
-    if refusal := oracle_refusal(slots.n_gbs, flight.n_streams, len(flight), flight.estimates is None):
+    refusal = model_refusal(slots.model, flight.user_loss_weight)
+    refusal = refusal or oracle_refusal(slots.n_gbs, flight.n_streams, len(flight), flight.estimates is None)
+    if refusal:
         raise ValueError(refusal)
     table = labellings_of(slots, flight.n_streams)
     replaced = np.zeros((len(flight), slots.n_gbs), bool)  # the GBSs that leave after each slot

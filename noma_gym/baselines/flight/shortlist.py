@@ -13,6 +13,8 @@ from noma_gym.baselines.searching import (
     UNPROVED_TOLERANCE,
     Scorer,
     after_steps,
+    has_other_reward,
+    make_scorer,
     moves_and_swaps,
 )
 from noma_gym.instance import as_batch
@@ -44,8 +46,8 @@ def shortlist(slot: Slot, cost_share: float, size: int) -> Shortlist:
     """List the assignments with the highest rate in a slot, less a share of their handover cost.
 
     All assignments are tried if they are few. Otherwise it tries those that it meets on uphill walks: one
-    from the last assignment, and one from the slot's optimum or, with many antennas, from the answer of
-    `local_search`.
+    from the last assignment, and one from the slot's optimum or, with many antennas or a changed model,
+    from the answer of `local_search`. Under a changed model, the rates are the rewards.
 
     Args:
         slot: The slot of a flight, such as `env.unwrapped.instance`.
@@ -72,20 +74,24 @@ def shortlist(slot: Slot, cost_share: float, size: int) -> Shortlist:
 def _every_labelling(slot: Slot) -> Shortlist:
     batch = as_batch(slot)
     table = labellings_of(batch, slot.n_streams)
-    gains, _ = table.gains(batch, 0, UNPROVED_TOLERANCE, UNPROVED_MAX_NODES)
-    rates = table.rates(gains, slot.power)
+    if has_other_reward(batch):
+        rates = make_scorer(slot).rates(table.labels)
+    else:
+        gains, _ = table.gains(batch, 0, UNPROVED_TOLERANCE, UNPROVED_MAX_NODES)
+        rates = table.rates(gains, slot.power)
     return Shortlist(labels=table.labels, rates=rates, handovers=slot.handovers(table.labels))
 
 
 def _met_on_walks(slot: Slot, charge: float) -> Shortlist:
     """The distinct assignments that uphill walks meet, from a fresh search and from the last slot's."""
-    search = optimal if slot.n_antennas <= _FEW_ANTENNAS else local_search
+    optimum_is_quick = slot.n_antennas <= _FEW_ANTENNAS and not has_other_reward(as_batch(slot))
+    search = optimal if optimum_is_quick else local_search
     starts = [search(slot)]
     if slot.previous is not None:
         starts.append(slot.previous)
     if slot.last_action is not None and slot.last_action[slot.new_gbs].any():
         starts.append(slot.last_action)  # a group that lost two decoders is more than a step from sending
-    scorer = Scorer(slot)
+    scorer = make_scorer(slot)
     steps = [step for start in starts for step in _walk(slot, scorer, start, charge)]
     found = Shortlist(*map(np.concatenate, zip(*steps, strict=True)))
     _, distinct = np.unique(found.labels, axis=0, return_index=True)

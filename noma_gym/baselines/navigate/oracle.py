@@ -36,6 +36,11 @@ class BestPath:
 
 def oracle_refusal(source: MissionSetting) -> str | None:
     """Why the oracle cannot take such missions, or None if it can."""
+    model = source.scenario.model
+    if model.changes_reward:
+        return f"the oracle goes by the sum rate under exact nulls, so it takes no {model.reward_options}"
+    if source.scenario.model_config.estimation_error_db is not None:
+        return "the oracle needs perfect channel knowledge, so it takes no estimation_error_db"
     if (count := len(source.lattice.steps) * source.n_slots) > MAX_MOMENTS:
         return f"the oracle takes at most {MAX_MOMENTS:,} places x slots, but these missions have {count:,}"
     return None
@@ -59,7 +64,8 @@ def find_best_path(
         The move and the labels for each slot, their total reward, and a total that no policy beats.
 
     Raises:
-        ValueError: If the mission has more than a million places times slots.
+        ValueError: If the mission has more than a million places times slots, the UAV's channel knowledge is
+            imperfect, or the model changes the reward.
     """
     if not isinstance(mission, Mission):
         raise TypeError(

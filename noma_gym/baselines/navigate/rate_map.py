@@ -5,7 +5,7 @@ import numpy as np
 from noma_gym.baselines.optimum.optimal import Optima, find_optima
 from noma_gym.baselines.searching import UNPROVED_MAX_NODES, UNPROVED_TOLERANCE
 from noma_gym.beamforming.outcome import Transmitter
-from noma_gym.instance import InstanceBatch
+from noma_gym.instance import InstanceBatch, in_papers_model
 from noma_gym.scenarios.keys import validation_keys
 from noma_gym.scenarios.navigate.mission import Mission, Surveys, faded
 from noma_gym.scenarios.navigate.setting import MissionSetting
@@ -39,6 +39,9 @@ def sampled_rates(mission: Mission, surveys: Surveys, n_samples: int) -> np.ndar
     have nothing to do with the fading that the mission will meet.
     """
     source = mission.source
+    source.scenario.model.note_exact_nulls(
+        "The map of rates of fly-hover-fly, greedy-move, planner and mean-map"
+    )
     count, n_cells = surveys.cells.shape
     rows = np.repeat(np.arange(count), n_samples)
     keys = np.tile(validation_keys(n_samples), count)
@@ -46,7 +49,7 @@ def sampled_rates(mission: Mission, surveys: Surveys, n_samples: int) -> np.ndar
     at_once = draws_at_once(source, n_cells)
     for first in range(0, len(rows), at_once):
         part = slice(first, first + at_once)
-        batch = faded(source.network, surveys.take(rows[part]), keys[part])
+        batch = in_papers_model(faded(source.network, surveys.take(rows[part]), keys[part]))
         _, rates[part] = best_rewards(source, batch, _WITHOUT_PROOF)
     return rates.reshape(count, n_samples).mean(axis=1)
 

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym._validation import whole_number
+from noma_gym.baselines.optimum.listing import best_by_listing
 from noma_gym.baselines.optimum.strategy import MAX_SETS, Search
-from noma_gym.baselines.searching import UNPROVED_MAX_NODES, by_falling_share, stream_cap
+from noma_gym.baselines.searching import UNPROVED_MAX_NODES, by_falling_share, has_other_reward, stream_cap
 from noma_gym.beamforming.group_gains import TOLERANCE, check_accuracy
 from noma_gym.beamforming.outcome import Transmitter
-from noma_gym.instance import Instance, InstanceBatch, as_batch
+from noma_gym.dof import label_limit
+from noma_gym.instance import Instance, InstanceBatch, as_batch, in_papers_model
 
 _LEAST_SEARCH_TOLERANCE = 5e-10  # keeps the search clear of its own margins for rounding
 _LARGEST_MAX_SETS = 2**26  # over 3 GB
@@ -22,7 +24,7 @@ class Optimum:
 
     Attributes:
         assignment: (N,) labels, with the strongest stream first and no silent stream.
-        sum_rate: Its rate in bit/s/Hz.
+        sum_rate: Its rate in bit/s/Hz, or what a `reward` function makes of it.
         upper_bound: A rate that no assignment beats.
         certified: Whether `upper_bound` is within the relative tolerance of `sum_rate`.
     """
@@ -70,6 +72,10 @@ def find_optimum(
     It picks the method by the instance's size, occupancy and backhaul. If it runs out of `max_sets`, its
     answer is at least as good as those of the other baselines at their defaults.
 
+    Under a loss budget, a `beamformer` or a `reward` function, it tries every assignment within the
+    scenario's labels if those are at most 65,536. Otherwise it gives the answer of `local_search`, which is
+    not certified.
+
     Args:
         instance: The draw.
         tolerance: The relative gap in the sum rate that counts as certified.
@@ -81,6 +87,7 @@ def find_optimum(
         max_streams: The highest label to use. By default there is no limit, but for the environment's in a
             flight or a mission.
         noma: False gives plain zero forcing, where only available GBSs decode and backhaul is not used.
+            That has exact nulls, whatever the instance's model.
 
     Returns:
         The best assignment found, its rate in bit/s/Hz, the bound, and whether the two meet.
@@ -94,7 +101,10 @@ def find_optimum(
     batch = as_batch(instance)
     tolerance, max_nodes = check_accuracy(tolerance, max_nodes)
     max_sets = MAX_SETS if max_sets is None else whole_number("max_sets", max_sets, 0, _LARGEST_MAX_SETS)
-    n_streams = stream_cap(instance, max_streams) or batch.n_gbs
+    if not noma:
+        batch = in_papers_model(batch)
+    most_streams = label_limit(batch) if has_other_reward(batch) else batch.n_gbs
+    n_streams = stream_cap(instance, max_streams) or most_streams
     transmitter = Transmitter(tolerance=tolerance, max_nodes=max_nodes)
     optima = find_optima(batch, n_streams, transmitter, max_sets=max_sets, noma=noma)
     return Optimum(
@@ -114,6 +124,9 @@ def find_optima(
     noma: bool = True,
 ) -> Optima:
     """`find_optimum` for a batch, without its checks. Neither the batch nor the threads change an answer."""
+    if has_other_reward(batch):
+        listed = [best_by_listing(batch.take([row]), n_streams, transmitter) for row in range(len(batch))]
+        return Optima(*map(np.array, zip(*listed, strict=True)))
     batch = batch if noma else replace(batch, backhaul=None)
     # The search spends half of the tolerance, and solving its answer again may spend the rest.
     tolerance = transmitter.tolerance

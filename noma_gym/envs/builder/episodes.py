@@ -120,6 +120,8 @@ class BuildEpisodes(StepwiseEpisodes):
         if batch.noise.shape != self.labels.shape:
             raise ValueError(f"batch must have (B, N) = {self.labels.shape}, got {batch.noise.shape}")
         rows = self._checked_rows(rows)
+        if self._looks_ahead:
+            batch.model.note_exact_nulls("The builder's look-ahead, which builder-agent uses,")
         self._batch = batch
         self._all_occupied = bool(batch.occupied.all())
         start_projections(tuple(self._projections), rows, batch.channels, batch.noise)

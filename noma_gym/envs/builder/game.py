@@ -1,6 +1,7 @@
 """The options, rewards and `info` of `NomaUavBuild-v0`, and a way for any baseline to play it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
@@ -8,9 +9,11 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
+from noma_gym._squashing import FEATURE_BOUND
 from noma_gym._validation import check_labels, true_or_false
 from noma_gym.envs.builder.episodes import BuildEpisodes
 from noma_gym.envs.builder.observation import observation_size
+from noma_gym.envs.core.budget_features import N_GBS_ENTRIES, N_PAIR_ENTRIES, budget_features
 from noma_gym.envs.core.episodes import BOUND
 from noma_gym.envs.core.game import Values, check_pairs
 from noma_gym.envs.core.single import SingleEnv
@@ -28,12 +31,36 @@ class BuildGame(StepwiseGame):
     suites = OneShotGame.suites
     episodes: BuildEpisodes
 
-    def __init__(self, *, look_ahead: bool = False, reward: str = "dense", **options: Any) -> None:
+    def __init__(self, *, look_ahead: bool = False, reward: Any = "dense", **options: Any) -> None:
         self._look_ahead = true_or_false("look_ahead", look_ahead)
         super().__init__(reward, options)
         n_gbs = self.scenario.n_gbs
-        self.observation_space = spaces.Box(-BOUND, BOUND, (observation_size(n_gbs),), np.float32)
+        model = self.scenario.model
+        self._has_budget = model.loss_budget_bps_hz is not None
+        size = observation_size(n_gbs)
+        if self._has_budget:
+            size += N_GBS_ENTRIES * n_gbs + N_PAIR_ENTRIES * n_gbs**2
+        elif model.beamformer is not None:
+            model.note_exact_nulls("The builder's mask")
+        self.observation_space = spaces.Box(-BOUND, BOUND, (size,), np.float32)
         self.action_space = spaces.Discrete(n_gbs + 1)
+
+    def seen(self, batch: InstanceBatch) -> InstanceBatch:
+        """Under a loss budget, only the other streams' decoders need nulls, as if no cell were occupied."""
+        known = batch.known
+        return (
+            replace(known, occupied=np.zeros_like(known.occupied), backhaul=None)
+            if self._has_budget
+            else known
+        )
+
+    def observe(self, rows: np.ndarray) -> np.ndarray:
+        of_moves = super().observe(rows)
+        if not self._has_budget:
+            return of_moves
+        shown = budget_features(self.batch.known.take(rows))
+        of_gbs = shown.of_gbs.reshape(len(rows), -1) * (BOUND / FEATURE_BOUND)
+        return np.hstack([of_moves, of_gbs, shown.of_pairs.reshape(len(rows), -1)], dtype=np.float32)
 
     def check_capacity(self, n_episodes: int) -> None:
         check_pairs(self.scenario, n_episodes, _BYTES_PER_PAIR)
@@ -59,7 +86,8 @@ class NomaUavBuildEnv(SingleEnv):
 
     **Observation.** A flat float32 vector in [-4, 4], with `14 + 26 N + 5 N^2` entries. It says how far the
     open stream is from being feasible, what each GBS would bring to it, and how alike the channels of each
-    pair of GBSs are. `split_observation` gives those three parts.
+    pair of GBSs are. `split_observation` gives those three parts. A loss budget adds `3 N + 2 N^2` entries
+    after them.
 
     **Action.** `Discrete(N + 1)`. Action n < N adds GBS n to the open stream. Action N closes that stream, or
     ends the episode if it is empty. `action_masks()` and `info["action_mask"]` allow a GBS that is free and
@@ -77,13 +105,14 @@ class NomaUavBuildEnv(SingleEnv):
     `rates`, `certified` and `infeasible` as in `NomaUav-v0`. With look-ahead, `look_ahead_gains` is (N,), the
     open stream's gain for each watt if each free GBS joined it.
 
-    Every field of `ScenarioConfig` is an argument, such as `n_gbs` (N), `n_antennas` (M) and `power_dbm`.
-    `__init__` gives those that all tasks share, such as `suite` and `render_mode`.
+    Every field of `ScenarioConfig` and `ModelConfig` is an argument, such as `n_gbs` (N), `n_antennas` (M)
+    and `power_dbm`. `__init__` gives those that all tasks share, such as `suite` and `render_mode`.
 
     Keyword Args:
         look_ahead (bool): Try each action with a quick solver, and put the results in the observation. That
             costs solver calls. It is False by default, and those entries are then 0.
-        reward (str): "dense" (the default) pays at every step, and "sparse" pays all at the last.
+        reward (str | Callable): "dense" (the default) pays at every step, and "sparse" pays all at the last.
+            Your own function of the outcome is paid like "dense".
 
     Examples:
         >>> import gymnasium as gym
@@ -122,8 +151,8 @@ class NomaUavBuildVectorEnv(NativeVectorEnv):
 
     **End.** Each episode terminates when its assignment is complete, so they end at different steps.
 
-    It takes `look_ahead`, `reward` and the fields of `ScenarioConfig` as `NomaUavBuildEnv` does, and
-    `__init__` gives the arguments of the batch.
+    It takes `look_ahead`, `reward` and the fields of `ScenarioConfig` and `ModelConfig` as `NomaUavBuildEnv`
+    does, and `__init__` gives the arguments of the batch.
     """
 
     game_type = BuildGame

@@ -1,6 +1,7 @@
 """The rules of a task, written once for a batch. Both Gymnasium shells play them, and so does scoring."""
 
 import inspect
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from typing import Any, ClassVar, NamedTuple, Self
@@ -8,27 +9,32 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from gymnasium import spaces
 
-from noma_gym._options import option_names, refuse_unknown
+from noma_gym._options import names_a_function, option_names, refuse_unknown
 from noma_gym._validation import check_labels
 from noma_gym.beamforming.group_gains import TOLERANCE, check_accuracy
 from noma_gym.beamforming.outcome import Outcome, Transmitter
+from noma_gym.beamforming.own_beams import Transmission
 from noma_gym.beamforming.solution import Solution
 from noma_gym.envs.core.observer import Observer
 from noma_gym.envs.core.suites import Suite
 from noma_gym.envs.registry import game_types
 from noma_gym.instance import Instance, InstanceBatch, as_batch
 from noma_gym.scenarios import Scenario, ScenarioConfig
+from noma_gym.scenarios.keys import training_keys
+from noma_gym.scenarios.model_config import ModelConfig
 from noma_gym.scenarios.rounding import rounded_batch
 
 Values = dict[str, np.ndarray]  # entries of `info`, each with a leading axis of rows
 
 _NOT_OPTIONS = {"seed": "give it to reset", "max_episode_steps": "episodes end by themselves"}
+_SOLVER_OPTIONS = "tolerance", "max_nodes"
 _SHELL_OPTIONS = "render_mode", "suite", "split", "episodes"
 
 _MOST_BYTES = 3 * 2**30
 # Counted in pairs, a GBS takes at least this much memory, and so does an outer cell.
 _LEAST_PAIRS_OF_GBS = 16
 _LEAST_PAIRS_OF_OUTER_CELL = 4
+_COPIES_UNDER_OTHER_MODELS = 3
 
 
 class MisfitError(ValueError):
@@ -45,6 +51,7 @@ class Played(NamedTuple):
     rewards: np.ndarray  # (Q,)
     report: Values  # about all Q, or else about those that have just ended
     only_ended: bool = False
+    outcome: Outcome | None = None  # of all Q, in a task that sends beams at every step
 
 
 class Game(ABC):
@@ -53,7 +60,7 @@ class Game(ABC):
     A subclass takes its own options as keyword-only arguments, and the fields of `configs` as `**options`.
     """
 
-    configs: ClassVar[tuple[type, ...]] = (ScenarioConfig,)
+    configs: ClassVar[tuple[type, ...]] = ScenarioConfig, ModelConfig
     suites: ClassVar[tuple[Suite, ...]] = ()
     default_episodes: ClassVar[int] = 200
 
@@ -76,6 +83,11 @@ class Game(ABC):
         game.transmitter = Transmitter(tolerance=tolerance, max_nodes=max_nodes, n_threads=n_threads)
         game.n_threads = n_threads
         game.rounded = rounded
+        beamformer = game.scenario.model.beamformer
+        if beamformer is not None and (idle := [name for name in _SOLVER_OPTIONS if name in options]):
+            logging.getLogger("noma_gym").warning(
+                f"These options have no effect on the beams of {beamformer.name!r}: {', '.join(idle)}."
+            )
         return game
 
     @classmethod
@@ -93,13 +105,13 @@ class Game(ABC):
     @classmethod
     def option_names(cls) -> list[str]:
         """Every option that `make` takes."""
-        return [*cls.own_option_names(), *cls.scenario_option_names()]
+        return list(dict.fromkeys([*cls.own_option_names(), *cls.scenario_option_names()]))
 
     @classmethod
     def own_option_names(cls) -> list[str]:
         """The options that say how episodes are shown and rewarded."""
         own = [name for name, p in inspect.signature(cls).parameters.items() if p.kind is p.KEYWORD_ONLY]
-        return [*own, "tolerance", "max_nodes"]
+        return [*own, *_SOLVER_OPTIONS]
 
     @classmethod
     def scenario_option_names(cls) -> list[str]:
@@ -132,11 +144,12 @@ class Game(ABC):
     def restart(self, rows: np.ndarray, keys: np.ndarray) -> None:
         """Begin `rows` anew, and leave the other episodes as they are."""
 
-    def start_on(self, given: Instance | InstanceBatch, name: str) -> None:
-        """Begin on a user's draws, which errors call `name`."""
+    def start_on(self, given: Instance | InstanceBatch, name: str, rng: np.random.Generator) -> None:
+        """Begin on a user's draws, which errors call `name`. `rng` gives any errors of estimates."""
         self.check_fit(given, name)
         batch = batch_of(given)
-        self.begin(batch.take(np.arange(len(batch))))
+        copied = batch.take(np.arange(len(batch)))
+        self.begin(self.scenario.adopted(copied, keys=lambda: training_keys(rng, len(batch))))
 
     def check_fit(self, given: Instance | InstanceBatch, name: str) -> None:
         """Raise MisfitError unless the spaces serve these draws."""
@@ -170,20 +183,25 @@ class Game(ABC):
         values = {}
         if self.scenario.config.outer_gbs and outcome.truth.outer is not None:
             values["outer_rate_loss"] = outcome.outer_rate_loss()
-        if outcome.interference_w is not None and outcome.user_rate_losses is not None:
+        if outcome.interference_w is not None:
             values["interference_w"] = outcome.interference_w
-            values["user_rate_losses"] = outcome.user_rate_losses
+            if outcome.user_rate_losses is not None:
+                values["user_rate_losses"] = outcome.user_rate_losses
+                values["user_rate_loss"] = outcome.user_rate_losses.sum(axis=1)
             values["expected_sum_rate"] = outcome.designed.sum_rate
         return values
 
-    def blank_losses(self, can_leak: bool = False) -> dict[str, Any]:
-        """`loss_values` of one episode, before anything is sent."""
+    def blank_losses(self, has_estimates: bool = False) -> dict[str, Any]:
+        """`loss_values` of one episode, before anything is sent. A flight `has_estimates` of its own."""
+        batch = self.batch
         values: dict[str, Any] = {}
         if self.scenario.config.outer_gbs:
             values["outer_rate_loss"] = 0.0
-        if can_leak:
-            values["interference_w"] = np.zeros(self.scenario.n_gbs)
-            values["user_rate_losses"] = np.zeros(self.scenario.n_gbs)
+        if has_estimates or batch.estimated_channels is not None or batch.model.can_leak:
+            values["interference_w"] = np.zeros(batch.n_gbs)
+            if batch.user_power is not None:
+                values["user_rate_losses"] = np.zeros(batch.n_gbs)
+                values["user_rate_loss"] = 0.0
             values["expected_sum_rate"] = 0.0
         return values
 
@@ -205,11 +223,11 @@ class Game(ABC):
 
     def instances(self, rows: np.ndarray) -> InstanceBatch:
         """A copy of the draws on which the next actions are chosen."""
-        return self.batch.take(rows)
+        return self.batch.known.take(rows)
 
     def instance(self, row: int) -> Instance:
         """What a policy is given of one episode."""
-        return self.batch[row]
+        return self.batch.known[row]
 
     @abstractmethod
     def decision(self) -> np.ndarray | None:
@@ -241,6 +259,10 @@ class LabellingGame(Game):
             check_backhaul_is_observed(self.scenario, name)
 
     def check_actions(self, name: str, actions: Any, leading: tuple[int, ...]) -> np.ndarray:
+        if isinstance(actions, Transmission):
+            raise ValueError(
+                f"{name} must be labels: a Transmission is for compare, and here beamformer= serves"
+            )
         n_gbs = self.scenario.n_gbs
         advice = "; the option max_streams allows higher ones" if self.max_streams < n_gbs else ""
         return check_labels(name, actions, (*leading, n_gbs), self.max_streams, advice)
@@ -264,6 +286,24 @@ def check_backhaul_is_observed(scenario: Scenario, name: str) -> None:
         raise MisfitError(f"{name} has backhaul, which is observed only with cooperation=True")
 
 
+def check_budget_is_there(given: InstanceBatch, scenario: Scenario, name: str) -> None:
+    """Raise MisfitError for a user's flight or mission without the budget that the observation shows."""
+    if scenario.model.loss_budget_bps_hz is not None and given.loss_budget_bps_hz is None:
+        raise MisfitError(f"{name} has no loss_budget_bps_hz, which the environment observes")
+
+
+def reward_kind(reward: Any, kinds: tuple[str, ...], options: dict[str, Any]) -> str:
+    """Which of a task's `kinds` its option `reward` is. A function is the first, and joins `options`."""
+    if names_a_function(reward):
+        options["reward"] = reward
+        return kinds[0]
+    if not isinstance(reward, str) or reward not in kinds:
+        raise ValueError(
+            f"reward must be one of {', '.join(kinds)}, a function or 'module:name', got {reward!r}"
+        )
+    return reward
+
+
 def check_same_labels(given_streams: int, max_streams: int, name: str) -> None:
     """Raise MisfitError unless a user's flight or mission has the environment's highest label."""
     if given_streams != max_streams:
@@ -274,6 +314,8 @@ def check_pairs(scenario: Scenario, n_episodes: int, bytes_for_each_pair: int) -
     """Memory grows with the pairs of GBSs, or of a GBS and an antenna. Keep it within about 3 GB."""
     pairs = scenario.n_gbs * max(scenario.n_gbs, scenario.n_antennas, _LEAST_PAIRS_OF_GBS)
     pairs += scenario.config.outer_gbs * max(scenario.n_antennas, _LEAST_PAIRS_OF_OUTER_CELL)
+    if scenario.model_config.given():  # estimates, the budget's features, or copies for a user's function
+        pairs *= _COPIES_UNDER_OTHER_MODELS
     most = _MOST_BYTES // (bytes_for_each_pair * pairs)
     if n_episodes > most:
         raise ValueError(f"num_envs must be a whole number from 1 to {most} at this size, got {n_episodes}")

@@ -9,6 +9,7 @@ from gymnasium import spaces
 from noma_gym._squashing import FEATURE_BOUND
 from noma_gym._threads import run_chunks
 from noma_gym.envs.core import features
+from noma_gym.envs.core.budget_features import N_GBS_ENTRIES, N_PAIR_ENTRIES, budget_features
 from noma_gym.instance import InstanceBatch
 from noma_gym.scenarios import Scenario
 from noma_gym.scenarios.occupancy import backhaul_links
@@ -21,7 +22,7 @@ class Observer:
     """Lays out the observation, and fills the columns that describe the draw.
 
     Args:
-        scenario: Gives N and M, and whether there is backhaul to show.
+        scenario: Gives N and M, and whether there is backhaul or a loss budget to show.
         observation: "features", or "channels" for the unit channels as they are.
         gbs_extras: Columns that the game keeps for itself at the end of each GBS's block.
         n_shared: Columns that it keeps at the very end.
@@ -37,11 +38,17 @@ class Observer:
         self._n_pairs = len(self._pair_firsts)
 
         if raw:
-            self.gbs_width = features.CHANNEL_START + 2 * scenario.n_antennas + gbs_extras
+            gbs_width = features.CHANNEL_START + 2 * scenario.n_antennas
             pair_width = 0
         else:
-            self.gbs_width = features.GBS_FEATURES_WIDTH + gbs_extras
+            gbs_width = features.GBS_FEATURES_WIDTH
             pair_width = features.PAIR_FEATURES_WIDTH
+        self._budget_start = None  # its first column in a GBS's block
+        if scenario.model.loss_budget_bps_hz is not None:
+            self._budget_start = gbs_width
+            gbs_width += N_GBS_ENTRIES + (2 * scenario.n_antennas if raw else 0)
+            pair_width += 0 if raw else N_PAIR_ENTRIES
+        self.gbs_width = gbs_width + gbs_extras
         if self._shows_backhaul:
             pair_width += 1
         self._blocks = features.BlockFormat(raw=raw, gbs_width=self.gbs_width, pair_width=pair_width)
@@ -60,7 +67,20 @@ class Observer:
         if self._shows_backhaul:
             _, pair_blocks = self.split(out)
             pair_blocks[..., _HAS_BACKHAUL] = self._has_backhaul(batch, rows)
+        if self._budget_start is not None:
+            self._write_budget(batch.take(rows), self._budget_start, out)
         return out
+
+    def _write_budget(self, draws: InstanceBatch, start: int, out: np.ndarray) -> None:
+        shown = budget_features(draws)
+        gbs_blocks, pair_blocks = self.split(out)
+        of_gbs = shown.of_gbs
+        if self._blocks.raw:
+            of_gbs = np.concatenate([of_gbs, shown.beams], axis=2)
+        else:
+            columns = slice(features.PAIR_FEATURES_WIDTH, features.PAIR_FEATURES_WIDTH + N_PAIR_ENTRIES)
+            pair_blocks[..., columns] = shown.of_pairs[:, self._pair_firsts, self._pair_seconds]
+        gbs_blocks[..., start : start + of_gbs.shape[2]] = of_gbs
 
     def split(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Views of `observations` (Q, size): (Q, N, F) by GBS, and (Q, pairs, G) by pair."""

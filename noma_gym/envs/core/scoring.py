@@ -3,18 +3,22 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from noma_gym._options import options_of, refuse_unknown
+from noma_gym._user_functions import UserFunction
 from noma_gym.baselines.by_name import BASELINES as BASELINES  # release 0.2.0 had them here
 from noma_gym.baselines.by_name import Policy
-from noma_gym.envs.core.game import Game, Values
+from noma_gym.beamforming import outcome
+from noma_gym.beamforming.own_beams import Transmission
+from noma_gym.envs.core.game import Game, Played, Values
 from noma_gym.envs.core.suites import Suite
 from noma_gym.instance import ONLY_ROW
 from noma_gym.scenarios import ScenarioConfig
+from noma_gym.scenarios.model_config import ModelConfig
 
 
 @dataclass(frozen=True)
@@ -24,11 +28,15 @@ class Score:
     Attributes:
         rate: the mean reward for each step, in bit/s/Hz.
         certified: for a policy, whether its beams are proved best; for an optimum, whether it is proved.
-        upper_bound: for an optimum, a rate that nothing beats.
+        upper_bound: for an optimum, a rate that nothing beats, or None if none is known.
         extras: further figures by name, which are averaged and reported.
         n_decisions: for an optimum, how many decisions it made at once.
         stored: for an optimum, whether it was read from a suite's records and not searched for.
         seconds, solver_calls: for each decision. A scoring leaves these to its caller.
+        leaks: whether a policy's own beams leaked more than the optimum's may.
+        metrics: the mean for each step of each of the user's metrics, by name.
+        assignments: the labels, as (N,) for a single draw and (T, N) for T slots.
+        stream_rates: the streams' rates in bit/s/Hz likewise, with J in place of N.
     """
 
     rate: float
@@ -39,14 +47,21 @@ class Score:
     seconds: float = 0.0
     solver_calls: float = 0.0
     stored: bool = False
+    leaks: bool = False
+    metrics: dict[str, float] | None = None
+    assignments: np.ndarray | None = field(default=None, compare=False, repr=False)
+    stream_rates: np.ndarray | None = field(default=None, compare=False, repr=False)
+
+    def as_record(self) -> dict[str, Any]:
+        """The figures as plain data for a sweep's files, from which `Score(**record)` makes it again."""
+        record = asdict(replace(self, assignments=None, stream_rates=None))
+        return {name: value for name, value in record.items() if value or name not in _STORED_ONLY_IF_SET}
 
 
 Outcome = Score  # the name by which tasks and pickled comparisons of release 0.2.0 know it
+Reference = Callable[[Any], Score]  # from an episode that has not been played
 
-
-def outer_figures(report: Values) -> dict[str, float]:
-    """The outer cells' mean loss over an episode's steps, if those report one."""
-    return {"outer_rate_loss": float(report["outer_rate_loss"].mean())} if "outer_rate_loss" in report else {}
+_STORED_ONLY_IF_SET = "leaks", "metrics", "assignments", "stream_rates"
 
 
 class Scoring(ABC):
@@ -55,23 +70,28 @@ class Scoring(ABC):
     game_type: ClassVar[type[Game]]
     name: ClassVar[str]
     episode_name: ClassVar[str | None] = None  # in messages, if not `name`
-    rate_meaning: ClassVar[str]
+    rate_meaning: str
     optimum_name: ClassVar[str]  # the policy name under which the optimum is shown
-    default_policies: ClassVar[tuple[str, ...]]  # shown before the optimum
+    default_policies: tuple[str, ...]  # shown before the optimum
     agents: ClassVar[tuple[str, ...]] = ()  # installed policies that the leaderboard adds
     policies: ClassVar[Mapping[str, Policy]] = {}  # the built-in ones that only this task can play
-    bounds: ClassVar[Mapping[str, Callable[[Any], Score]]] = {}  # other schemes, each with an extra `dof`
-    shown_figures: ClassVar[Mapping[str, str]] = {}  # the extras that get a table, with their headers
+    bounds: ClassVar[Mapping[str, Reference]] = {}  # other schemes, each with an extra `dof`
+    shown_figures: Mapping[str, str] = {}  # the extras that get a table, with their headers
     optimum_refusal: str | None = None  # why the optimum cannot be had, if so
+    metrics: Mapping[str, UserFunction] = {}  # the user's, by name
 
     def __init__(self, options: Mapping[str, Any], rounded: bool = False) -> None:
         refuse_unknown(options, self.game_type.scenario_option_names())
+        changes = ModelConfig(**options_of(ModelConfig, options))  # which refuses a reward that only shapes
         self.game: Any = self.game_type.make(options, rounded=rounded)
         # What results record: every option of the task's configs, with its default if it was not given.
         self.options = dict(vars(self.game.scenario.config))  # a channel file or a generator sets its size
         for config in self.game_type.configs:
-            if config is not ScenarioConfig:
+            if config not in (ScenarioConfig, ModelConfig):
                 self.options |= vars(config(**options_of(config, options)))
+        self.options |= {name: getattr(changes, name) for name in changes.given()}  # and these only if given
+        if changes.reward is not None:
+            self.shown_figures = {"sum_rate": "sum rate", **self.shown_figures}
 
     @classmethod
     def of_suite(cls, suite: Suite) -> Self:
@@ -87,13 +107,61 @@ class Scoring(ABC):
     def play(self, episode: Game, policy: Policy) -> Score:
         """Step the episode to its end with the policy's answers."""
         steps = []
+        leaks = False
         while not episode.done[0]:
-            action = self.action(episode, policy(episode.instance(0)))
-            steps.append(episode.step(ONLY_ROW, action[None]))
-        report = {name: np.concatenate([step.report[name] for step in steps]) for name in steps[0].report}
-        rate = np.concatenate([step.rewards for step in steps]).mean()
-        extras = self.figures(report) | outer_figures(report)
-        return Score(rate=float(rate), certified=bool(report["certified"].all()), extras=extras)
+            answer = policy(episode.instance(0))
+            if isinstance(answer, Transmission):
+                steps.append(self._transmit(episode, answer))
+                leaks |= any(sent.breaks_rules().item() for sent in _outcomes(steps[-1:]))
+            else:
+                steps.append(episode.step(ONLY_ROW, self.action(episode, answer)[None]))
+
+        names = [name for name in steps[0].report if all(name in step.report for step in steps)]
+        report = {name: np.concatenate([step.report[name] for step in steps]) for name in names}
+        score = Score(
+            rate=float(np.concatenate([step.rewards for step in steps]).mean()),
+            certified=bool(report["certified"].all()),
+            extras=self.figures(report) | _loss_figures(steps),
+            leaks=leaks,
+        )
+        return self._with_outcomes(score, _outcomes(steps))
+
+    def _transmit(self, episode: Game, answer: Transmission) -> Played:
+        """Play one step with the policy's own beams."""
+        action = self.action(episode, answer.labels)
+        if action.ndim == 0:
+            raise ValueError("its Transmission must have a label for each GBS, and not a move alone")
+        usual = episode.transmitter
+        episode.transmitter = replace(usual, transmission=answer)
+        played = episode.step(ONLY_ROW, action[None])
+        episode.transmitter = usual
+        return played
+
+    def _with_outcomes(self, score: Score, outcomes: list[outcome.Outcome]) -> Score:
+        if not outcomes:
+            return score
+        metrics = {
+            name: float(np.mean([each.view().value_of(metric) for each in outcomes]))
+            for name, metric in self.metrics.items()
+        }
+        return replace(
+            score,
+            metrics=metrics or None,
+            assignments=self.by_episode(np.concatenate([each.designed.assignment for each in outcomes])),
+            stream_rates=self.by_episode(np.concatenate([each.rates for each in outcomes])),
+        )
+
+    def by_episode(self, steps: np.ndarray) -> np.ndarray:
+        """What a score keeps of an array with a row for each step."""
+        return steps
+
+    def references(self, with_optimum: bool) -> Mapping[str, Reference]:
+        """The `bounds` to show. One that costs as much as an optimum is there only `with_optimum`."""
+        return self.bounds
+
+    def completed(self, episode: Game, found: Score) -> Score:
+        """A reference's score, with the figures that should not count in its time."""
+        return found
 
     def play_plan(
         self, episode: Game, plan: Policy, upper_bound: float, certified: bool, n_slots: int
@@ -114,3 +182,17 @@ class Scoring(ABC):
     @abstractmethod
     def optimum(self, episode: Any, /) -> Score:
         """The best that can be done in an episode that has not been played."""
+
+
+def _outcomes(steps: list[Played]) -> list[outcome.Outcome]:
+    return [step.outcome for step in steps if step.outcome is not None]
+
+
+def _loss_figures(steps: list[Played]) -> dict[str, float]:
+    """The users' mean losses over an episode's steps, if any step reports them. The others lost nothing."""
+    losses = {"user_rate_loss": "user_rate_losses", "outer_rate_loss": "outer_rate_loss"}  # by key of `info`
+    return {
+        figure: float(np.mean([np.sum(step.report.get(key, 0.0)) for step in steps]))
+        for figure, key in losses.items()
+        if any(key in step.report for step in steps)
+    }

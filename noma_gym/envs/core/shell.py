@@ -96,6 +96,7 @@ class Shell:
     def _check_suite_is_kept(self, suite: Suite, options: dict[str, Any]) -> None:
         defaults = {x.name: x.default for config in self.game_type.configs for x in fields(config)}
         fixed = defaults | suite.options
+        fixed.pop("reward", None)  # it changes no draw
         changed = [name for name in fixed.keys() & options.keys() if not _is_same(options[name], fixed[name])]
         if changed:
             raise ValueError(
@@ -118,7 +119,7 @@ class Shell:
         if given is None:
             game.start(self._keys(self._rows))
         else:
-            game.start_on(given, name)
+            game.start_on(given, name, self.np_random)
         if changes:
             self.game = game
             self.options = self.options | changes

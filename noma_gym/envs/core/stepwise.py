@@ -9,10 +9,11 @@ from gymnasium import spaces
 
 from noma_gym._batches import overwritten
 from noma_gym._validation import numeric_array, require, whole_number
+from noma_gym.baselines.searching import UNPROVED_MAX_NODES, capped, has_other_reward
 from noma_gym.beamforming.outcome import Outcome
 from noma_gym.beamforming.solution import Solution
 from noma_gym.envs.core.episodes import StepwiseEpisodes
-from noma_gym.envs.core.game import Game, Played, Values, blank_rates, rate_values
+from noma_gym.envs.core.game import Game, Played, Values, blank_rates, rate_values, reward_kind
 from noma_gym.instance import ONLY_ROW, Instance, InstanceBatch
 from noma_gym.scenarios import make_scenario
 
@@ -22,12 +23,16 @@ class StepwiseGame(Game):
 
     episodes: StepwiseEpisodes
 
-    def __init__(self, reward: str, options: dict[str, Any]) -> None:
-        if reward not in ("dense", "sparse"):
-            raise ValueError(f"reward must be 'dense' or 'sparse', got {reward!r}")
-        self._dense = reward == "dense"
+    def __init__(self, reward: Any, options: dict[str, Any]) -> None:
+        self._dense = reward_kind(reward, ("dense", "sparse"), options) == "dense"
         self.scenario = make_scenario(**options)
         self._n_streams = min(self.scenario.n_gbs, self.scenario.n_antennas)
+        if self.scenario.model.changes_reward:  # an assignment then earns just what it does in `NomaUav-v0`
+            self._n_streams = self.scenario.max_streams
+
+    def seen(self, batch: InstanceBatch) -> InstanceBatch:
+        """The draws on which the moves are played."""
+        return batch.known
 
     @abstractmethod
     def new_episodes(self, batch: InstanceBatch) -> StepwiseEpisodes:
@@ -35,13 +40,13 @@ class StepwiseGame(Game):
 
     def begin(self, batch: InstanceBatch) -> None:
         self.batch = batch
-        self.episodes = self.new_episodes(batch)
+        self.episodes = self.new_episodes(self.seen(batch))
         self.done = self.episodes.done
         self._paid = np.zeros(len(batch))  # each episode's rewards so far
 
     def restart(self, rows: np.ndarray, keys: np.ndarray) -> None:
         self.batch = overwritten(self.batch, rows, self.draw(keys))
-        self.episodes.restart(rows, self.batch)
+        self.episodes.restart(rows, self.seen(self.batch))
         self._paid[rows] = 0
 
     def check_actions(self, name: str, actions: Any, leading: tuple[int, ...]) -> np.ndarray:
@@ -59,17 +64,31 @@ class StepwiseGame(Game):
     def step(self, rows: np.ndarray, actions: np.ndarray) -> Played:
         """A reward is what is now due, less what has been paid. So an episode's add up to its exact rate."""
         if self.done[rows[0]]:  # a single environment, stepped past its end
-            return Played(rewards=np.zeros(1), report=self._report(rows))
+            return Played(rewards=np.zeros(1), report=self._report(self._outcome(rows)))
         paid = self._paid[rows]
         self.episodes._advance(rows, actions)
-        due = self.episodes.rates[rows] if self._dense else np.zeros(len(rows))
+        due = self._earned_so_far(rows) if self._dense else np.zeros(len(rows))
         self._paid[rows] = due
         ended = self.done[rows]
         if not ended.any():
             return Played(rewards=due - paid, report={})
-        report = self._report(rows[ended])
-        due[ended] = report["sum_rate"]  # in place of the estimate
-        return Played(rewards=due - paid, report=report, only_ended=True)
+        outcome = self._outcome(rows[ended])
+        due[ended] = outcome.reward  # in place of the estimate
+        return Played(rewards=due - paid, report=self._report(outcome), only_ended=True)
+
+    def _earned_so_far(self, rows: np.ndarray) -> np.ndarray:
+        """(Q,) quick estimates of what the assignments earn as they stand, on the channels that are known."""
+        if not self.batch.model.changes_reward:
+            return self.episodes.rates[rows]
+        unproved = replace(self.transmitter, max_nodes=UNPROVED_MAX_NODES)
+        return unproved.outcome(
+            self.batch.known.take(rows), self._answers(rows), self._n_streams
+        ).reward.copy()
+
+    def _answers(self, rows: np.ndarray) -> np.ndarray:
+        """(Q, N) the assignments as they stand. Under a changed model, they end at the scenario's labels."""
+        labels = self.episodes.labels[rows]
+        return capped(labels, self.scenario.max_streams) if has_other_reward(self.batch) else labels
 
     def observe(self, rows: np.ndarray) -> np.ndarray:
         return self.episodes.observe(rows)
@@ -85,7 +104,7 @@ class StepwiseGame(Game):
         return {"assignment": labels} | blank_rates(self._n_streams) | self.blank_losses()
 
     def decision(self) -> np.ndarray | None:
-        return self.episodes.labels[0].copy() if self.done[0] else None
+        return self._answers(ONLY_ROW)[0] if self.done[0] else None
 
     def scene(self) -> tuple[Instance, Solution | None, None]:
         has_started = self.episodes.labels[0].any()
@@ -95,8 +114,7 @@ class StepwiseGame(Game):
     def _outcome(self, rows: np.ndarray) -> Outcome:
         """What the assignments of `rows` deliver, as they stand."""
         batch = replace(self.batch, geometry=None).take(rows)  # copying the positions would be wasted
-        return self.transmitter.outcome(batch, self.episodes.labels[rows], self._n_streams)
+        return self.transmitter.outcome(batch, self._answers(rows), self._n_streams)
 
-    def _report(self, rows: np.ndarray) -> Values:
-        outcome = self._outcome(rows)
+    def _report(self, outcome: Outcome) -> Values:
         return {"assignment": outcome.designed.assignment} | rate_values(outcome) | self.loss_values(outcome)

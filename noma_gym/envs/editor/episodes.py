@@ -50,6 +50,7 @@ class EditEpisodes(StepwiseEpisodes):
     ) -> None:
         if not isinstance(batch, InstanceBatch) or len(batch) == 0:
             raise TypeError(f"batch must be an InstanceBatch of at least one draw, got {batch!r}")
+        batch.model.note_exact_nulls("The editor's look-ahead, which agent uses and which picks the answer,")
         self._shape = batch.channels.shape
         count, n_gbs, n_antennas = self._shape
         if patience is None:

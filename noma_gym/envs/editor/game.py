@@ -24,10 +24,15 @@ _BYTES_PER_PAIR = 72
 class EditGame(StepwiseGame):
     """The game behind `NomaUavEditEnv`, which describes it."""
 
-    suites = OneShotGame.suites
+    suites = tuple(suite for suite in OneShotGame.suites if "loss_budget_bps_hz" not in suite.options)
 
-    def __init__(self, *, patience: int | None = None, reward: str = "dense", **options: Any) -> None:
+    def __init__(self, *, patience: int | None = None, reward: Any = "dense", **options: Any) -> None:
         self._patience = None if patience is None else whole_number("patience", patience, 1, MAX_PATIENCE)
+        if options.get("loss_budget_bps_hz") is not None:
+            raise ValueError(
+                "NomaUavEdit-v0 takes no loss_budget_bps_hz, since its moves, masks and features all rest on "
+                "exact nulls: use NomaUavBuild-v0 or NomaUav-v0"
+            )
         super().__init__(reward, options)
         self._n_streams = max(self._n_streams, self.scenario.max_streams)
         n_moves = self.scenario.n_gbs * (self.scenario.max_streams + 1)
@@ -74,12 +79,13 @@ class NomaUavEditEnv(SingleEnv):
     **Info.** `action_mask` is (N (J + 1),) int8. The last step fills in the (N,) `assignment`, and
     `sum_rate`, `rates`, `certified` and `infeasible` as in `NomaUav-v0`.
 
-    Every field of `ScenarioConfig` is an argument, such as `n_gbs` (N), `n_antennas` (M) and `power_dbm`.
-    `__init__` gives those that all tasks share, such as `suite` and `render_mode`.
+    Every field of `ScenarioConfig` and `ModelConfig` is an argument, such as `n_gbs` (N), `n_antennas` (M)
+    and `power_dbm`. `__init__` gives those that all tasks share, such as `suite` and `render_mode`.
 
     Keyword Args:
         patience (int): The moves that may pass without a new best rate. By default 2 min(N, M).
-        reward (str): "dense" (the default) pays at every step, and "sparse" pays all at the last.
+        reward (str | Callable): "dense" (the default) pays at every step, and "sparse" pays all at the last.
+            Your own function of the outcome is paid like "dense".
 
     Examples:
         >>> import gymnasium as gym
@@ -106,8 +112,8 @@ class NomaUavEditVectorEnv(NativeVectorEnv):
 
     **End.** Each episode terminates when it has stopped improving, so they end at different steps.
 
-    It takes `patience`, `reward` and the fields of `ScenarioConfig` as `NomaUavEditEnv` does, and `__init__`
-    gives the arguments of the batch.
+    It takes `patience`, `reward` and the fields of `ScenarioConfig` and `ModelConfig` as `NomaUavEditEnv`
+    does, and `__init__` gives the arguments of the batch.
     """
 
     game_type = EditGame

@@ -15,6 +15,7 @@ from noma_gym.envs.core.game import (
     Played,
     Values,
     blank_rates,
+    check_budget_is_there,
     check_same_labels,
     rate_values,
 )
@@ -30,6 +31,7 @@ from noma_gym.scenarios.flight.draws import FlightScenario
 from noma_gym.scenarios.flight.handover import UNASSIGNED, count_handovers, roles_before
 from noma_gym.scenarios.flight.slots import Flight, Slot, slot_rewards
 from noma_gym.scenarios.layout import EAST_AND_NORTH
+from noma_gym.scenarios.model_config import ModelConfig
 from noma_gym.scenarios.rounding import rounded_batch
 
 
@@ -46,7 +48,7 @@ class _Followed(Instance):
 class FlightGame(LabellingGame):
     """Flights are drawn whole at the start, since no action changes a channel, and lie end to end."""
 
-    configs = ScenarioConfig, FlightConfig
+    configs = ScenarioConfig, ModelConfig, FlightConfig
     suites = (Suite("flight-v1", series="flight-v1", episodes=100),)
     default_episodes = 10
 
@@ -55,6 +57,7 @@ class FlightGame(LabellingGame):
         scenario = self.source.scenario
         gbs_extras = N_OFFSETS + scenario.max_streams + 1
         super().__init__(scenario, Observer(scenario, observation, gbs_extras, N_SHARED))
+        self._changes_model = bool(scenario.model_config.given())
 
     def check_capacity(self, n_episodes: int) -> None:
         self.source.check_memory(n_episodes)
@@ -110,11 +113,12 @@ class FlightGame(LabellingGame):
             )
         super().check_fit(given, name)
         check_same_labels(given.n_streams, self.max_streams, name)
+        check_budget_is_there(given._flight.truth, self.scenario, name)
 
     def _truth_of(self, given: Slot) -> InstanceBatch:
         return given._flight.truth
 
-    def start_on(self, given: Any, name: str) -> None:
+    def start_on(self, given: Any, name: str, rng: np.random.Generator) -> None:
         """A slot takes its own flight up from there."""
         self.check_fit(given, name)
         self.begin(given._flight, len(given._flight))
@@ -135,8 +139,16 @@ class FlightGame(LabellingGame):
         self._states.n_played[playing] += 1
         self.done = self._states.n_played == self.n_slots
         self._slots[playing] += ~self.done[playing]
-        report = rate_values(outcome) | {"handovers": handovers} | self.loss_values(outcome)
-        return Played(rewards=slot_rewards(slots, outcome, handovers), report=report)
+        report = (
+            rate_values(outcome) | {"handovers": handovers} | self._as_released(self.loss_values(outcome))
+        )
+        return Played(rewards=slot_rewards(slots, outcome, handovers), report=report, outcome=outcome)
+
+    def _as_released(self, losses: dict[str, Any]) -> dict[str, Any]:
+        """A flight that only has a delay keeps the keys of `info` that release 0.2.0 gave it."""
+        if losses and not self._changes_model:
+            losses.pop("user_rate_loss", None)
+        return losses
 
     def observe(self, rows: np.ndarray) -> np.ndarray:
         slots = self._slots if len(rows) == len(self.done) else self._slots[rows]
@@ -161,7 +173,7 @@ class FlightGame(LabellingGame):
         return roles_before(last_actions, self.flights.new_gbs[self._slots] & under_way[:, None])
 
     def blank_report(self) -> dict[str, Any]:
-        losses = self.blank_losses(can_leak=self.flights.estimates is not None)
+        losses = self._as_released(self.blank_losses(has_estimates=self.flights.estimates is not None))
         return blank_rates(self.max_streams) | {"handovers": 0} | losses
 
     def instances(self, rows: np.ndarray) -> InstanceBatch:
@@ -222,9 +234,9 @@ class NomaUavFlightEnv(SingleEnv):
     `sum_rate` is what they earn on the true channel. `info` then also has the `expected_sum_rate`, and each
     GBS's `interference_w` and `user_rate_losses`. The reward loses `user_loss_weight` times those losses.
 
-    Every field of `ScenarioConfig` and `FlightConfig` is an argument, except for a channel file or a
-    generator, which have no positions. `help` on those classes lists them all. The main ones are below, and
-    `__init__` gives those that all tasks share, such as `suite` and `render_mode`.
+    Every field of `ScenarioConfig`, `ModelConfig` and `FlightConfig` is an argument, except for a channel
+    file or a generator, which have no positions. `help` on those classes lists them all. The main ones are
+    below, and `__init__` gives those that all tasks share, such as `suite` and `render_mode`.
 
     Keyword Args:
         n_slots (int): The length of a random route, which is 100 slots by default.
@@ -263,9 +275,9 @@ class NomaUavFlightVectorEnv(NativeVectorEnv):
 
     **End.** A flight terminates after its last slot. All have the same number of slots.
 
-    It takes `observation` and the fields of `ScenarioConfig` and `FlightConfig` as `NomaUavFlightEnv` does,
-    and `__init__` gives the arguments of the batch. Flights are drawn whole when they start, so memory grows
-    with B times their length.
+    It takes `observation` and the fields of `ScenarioConfig`, `ModelConfig` and `FlightConfig` as
+    `NomaUavFlightEnv` does, and `__init__` gives the arguments of the batch. Flights are drawn whole when
+    they start, so memory grows with B times their length.
     """
 
     game_type = FlightGame

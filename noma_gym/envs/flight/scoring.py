@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from noma_gym.baselines.flight import find_flight_optimum, hold, hysteresis, myopic
-from noma_gym.baselines.flight.oracle import oracle_refusal
+from noma_gym.baselines.flight.oracle import model_refusal, oracle_refusal
 from noma_gym.envs.core.game import Values
 from noma_gym.envs.core.scoring import Score, Scoring
 from noma_gym.envs.flight.game import FlightGame
@@ -20,21 +20,22 @@ class FlightScoring(Scoring):
     name = "flight"
     rate_meaning = "mean reward for each slot, net of handovers"
     optimum_name = "oracle"
-    default_policies = "hold", "heuristic", "optimal", "hysteresis", "myopic"
+    default_policies: tuple[str, ...] = "hold", "heuristic", "optimal", "hysteresis", "myopic"
     agents = ("flight-agent",)
     policies = {"hold": hold, "hysteresis": hysteresis, "myopic": myopic}  # noqa: RUF012
 
     def __init__(self, options: Mapping[str, Any], rounded: bool = False) -> None:
         super().__init__(options, rounded)
         source = self.game.source
-        self.optimum_refusal = oracle_refusal(
+        model = source.scenario.model
+        if model.changes_reward:  # the others would try every assignment in every slot
+            self.default_policies = "hold", "heuristic", "local-search", "myopic"
+        self.optimum_refusal = model_refusal(model, source.config.user_loss_weight) or oracle_refusal(
             source.n_gbs, source.max_streams, source.n_slots, source.config.perfect_knowledge
         )
 
     def figures(self, report: Values) -> dict[str, float]:
         figures = {"sum_rate": report["sum_rate"], "handovers_per_slot": report["handovers"]}
-        if "user_rate_losses" in report:
-            figures["user_rate_loss"] = report["user_rate_losses"].sum(axis=1)
         return {name: float(values.mean()) for name, values in figures.items()}
 
     def optimum(self, episode: FlightGame) -> Score:

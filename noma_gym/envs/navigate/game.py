@@ -18,6 +18,7 @@ from noma_gym.envs.core.game import (
     Values,
     blank_rates,
     check_backhaul_is_observed,
+    check_budget_is_there,
     check_same_labels,
     rate_values,
 )
@@ -26,8 +27,9 @@ from noma_gym.envs.core.single import SingleEnv
 from noma_gym.envs.core.suites import Suite
 from noma_gym.envs.core.vector import NativeVectorEnv
 from noma_gym.envs.navigate.association import Association
-from noma_gym.instance import Instance, InstanceBatch
+from noma_gym.instance import Instance, InstanceBatch, as_batch
 from noma_gym.scenarios import ScenarioConfig
+from noma_gym.scenarios.model_config import ModelConfig
 from noma_gym.scenarios.navigate.config import NavigateConfig
 from noma_gym.scenarios.navigate.draws import MissionScenario
 from noma_gym.scenarios.navigate.lattice import LAST_MOVE, MOVES
@@ -49,7 +51,7 @@ class _LastStep(NamedTuple):
 class NavigateGame(Game):
     """In a slot the UAV first transmits where it is, on the channels that it has seen, and then moves."""
 
-    configs = ScenarioConfig, NavigateConfig
+    configs = ScenarioConfig, ModelConfig, NavigateConfig
     suites = (Suite("navigate-v1", series="navigate-v1", episodes=100),)
     default_episodes = 10
 
@@ -121,12 +123,13 @@ class NavigateGame(Game):
             )
         super().check_fit(given, name)
         check_same_labels(given.n_streams, self.max_streams, name)
+        check_budget_is_there(as_batch(given), self.scenario, name)
         if given.backhaul is not None:  # even with no link here, since the rest of its mission comes too
             check_backhaul_is_observed(self.scenario, name)
         if given.slots_left < 0:
             raise MisfitError(f"{name} comes after the end of its mission")
 
-    def start_on(self, given: Any, name: str) -> None:
+    def start_on(self, given: Any, name: str, rng: np.random.Generator) -> None:
         """A situation takes its own mission up from there."""
         self.check_fit(given, name)
         self.begin([given.mission], given.place, given.index)
@@ -168,13 +171,13 @@ class NavigateGame(Game):
             "energy_j": energies_j,
             "bits_per_joule": bits / energies_j,
         }
-        rewards = outcome.sum_rate - source.move_charges[moves]
+        rewards = outcome.reward - source.move_charges[moves]
         rewards -= source.config.outer_loss_weight * report.get("outer_rate_loss", 0.0)
 
         self._rates[rows, self._slots[rows]] = outcome.sum_rate
         self._last = _LastStep(moves=moves, outcome=outcome)
         self._fly(rows, moves)
-        return Played(rewards=rewards, report=report)
+        return Played(rewards=rewards, report=report, outcome=outcome)
 
     def _moves_and_labels(
         self, rows: np.ndarray, batch: InstanceBatch, actions: np.ndarray
@@ -187,7 +190,7 @@ class NavigateGame(Game):
         def situation(q: int) -> Situation:
             return self.instance(rows[q])
 
-        return actions, self.association.labels(batch, situation, self.max_streams, self.transmitter)
+        return actions, self.association.labels(batch.known, situation, self.max_streams, self.transmitter)
 
     def _fly(self, rows: np.ndarray, moves: np.ndarray) -> None:
         """Make allowed `moves`, which ends the slot."""
@@ -204,7 +207,7 @@ class NavigateGame(Game):
         for view, row, place, slot in zip(out, rows.tolist(), places.tolist(), slots.tolist(), strict=True):
             write_view(self.missions[row], place, slot, view)
         if self.association is None:
-            out[:, self._view_size :] = self._observer.observe(self.batch, rows, self.n_threads)
+            out[:, self._view_size :] = self._observer.observe(self.batch.known, rows, self.n_threads)
         return out
 
     def masks(self) -> np.ndarray:
@@ -278,9 +281,9 @@ class NomaUavNavigateEnv(SingleEnv):
     `move` that was made, and whether it `replaced` a masked one; and the slot's `energy_j` and
     `bits_per_joule`.
 
-    Every field of `ScenarioConfig` and `NavigateConfig` is an argument, except for a channel file or a
-    generator, which have no positions. `help` on those classes lists them all. The main ones are below, and
-    `__init__` gives those that all tasks share, such as `suite` and `render_mode`.
+    Every field of `ScenarioConfig`, `ModelConfig` and `NavigateConfig` is an argument, except for a channel
+    file or a generator, which have no positions. `help` on those classes lists them all. The main ones are
+    below, and `__init__` gives those that all tasks share, such as `suite` and `render_mode`.
 
     Keyword Args:
         association (str | Callable | None): Who chooses the labels. It is None for the agent (the default), a
@@ -288,7 +291,7 @@ class NomaUavNavigateEnv(SingleEnv):
             "optimal", "agent" or "module:callable".
         mission_length_m (float): The distance from the start to the goal, which is 1000 by default.
         deadline_slots (int): The length of an episode. By default it is twice what the straight line needs.
-        no_fly_zones (str): A GeoJSON file of polygons that the UAV must not touch.
+        no_fly_zones (str): A file of zones that the UAV must not touch.
         observation (str): "features" (the default) or "channels", as in `NomaUav-v0`.
 
     Examples:
@@ -326,9 +329,9 @@ class NomaUavNavigateVectorEnv(NativeVectorEnv):
 
     **End.** A mission terminates at its goal, after `n_slots` steps.
 
-    It takes `association`, `observation` and the fields of `ScenarioConfig` and `NavigateConfig` as
-    `NomaUavNavigateEnv` does, and `__init__` gives the arguments of the batch. The associations "optimal" and
-    "heuristic" are batched too, while any other is called once for each mission.
+    It takes `association`, `observation` and the fields of `ScenarioConfig`, `ModelConfig` and
+    `NavigateConfig` as `NomaUavNavigateEnv` does, and `__init__` gives the arguments of the batch. The
+    associations "optimal" and "heuristic" are batched too, while any other is called once for each mission.
     """
 
     game_type = NavigateGame

@@ -1,5 +1,6 @@
 """How missions are scored. One-shot policies play them too, along the straight line."""
 
+import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -36,11 +37,16 @@ class NavigateScoring(Scoring):
 
     def __init__(self, options: Mapping[str, Any], rounded: bool = False) -> None:
         super().__init__(options, rounded)
-        self.game.association = Association("optimal")
+        model = self.game.scenario.model
+        self.game.association = Association("local-search" if model.changes_reward else "optimal")
+        if model.changes_reward:  # the optimum would try every assignment in every slot
+            logging.getLogger("noma_gym").warning(
+                f"With {model.reward_options}, a policy that only moves gets the labels of local-search."
+            )
         self.optimum_refusal = navigate.oracle.oracle_refusal(self.game.source)
 
     def action(self, episode: Any, answer: Any) -> np.ndarray:
-        """A move gets the optimal labels, and labels get the straight line's move."""
+        """A move gets the association's labels, and labels get the straight line's move."""
         n_gbs = episode.scenario.n_gbs
         shape = np.shape(answer)
         is_move_alone = shape == () or (shape == (1,) and n_gbs != 1)

@@ -16,6 +16,7 @@ from noma_gym.envs.core.game import (
     blank_rates,
     check_pairs,
     rate_values,
+    reward_kind,
 )
 from noma_gym.envs.core.observer import Observer
 from noma_gym.envs.core.single import SingleEnv
@@ -61,14 +62,18 @@ class OneShotGame(LabellingGame):
             episodes=200,
             options=_UMA_CITY | {"cooperation": True, "backhaul_range_m": 1500},
         ),
+        Suite(
+            "city-budget-v1",
+            series="city-uma-v1",
+            episodes=200,
+            options=_UMA_CITY | {"outer_gbs": 54, "loss_budget_bps_hz": 1.0},
+        ),
     )
 
     def __init__(
-        self, *, observation: str = "features", reward: str = "rate", regret: bool = False, **options: Any
+        self, *, observation: str = "features", reward: Any = "rate", regret: bool = False, **options: Any
     ) -> None:
-        if not isinstance(reward, str) or reward not in REWARDS:
-            raise ValueError(f"reward must be one of {', '.join(REWARDS)}, got {reward!r}")
-        self._reward = reward
+        self._reward = reward_kind(reward, REWARDS, options)
         self._regret = true_or_false("regret", regret)
         scenario = make_scenario(**options)
         super().__init__(scenario, Observer(scenario, observation))
@@ -101,15 +106,15 @@ class OneShotGame(LabellingGame):
     def step(self, rows: np.ndarray, actions: np.ndarray) -> Played:
         batch = self.batch if len(rows) == len(self.done) else self.batch.take(rows)
         outcome = self.transmitter.outcome(batch, actions, self.max_streams)
-        rewards = outcome.sum_rate
+        rewards = outcome.reward
         report = rate_values(outcome) | self.loss_values(outcome)
         if self._reward != "rate":
-            rewards = self._references_of(batch).reward(self._reward, outcome.sum_rate)
+            rewards = self._references_of(batch).reward(self._reward, outcome.reward)
         if self._regret:
-            report |= self._references_of(batch).regret(outcome.sum_rate)
+            report |= self._references_of(batch).regret(outcome.reward)
         self._last_outcome = outcome
         self.done.fill(True)  # any other rows had ended already
-        return Played(rewards, report)
+        return Played(rewards, report, False, outcome)  # keywords would slow a step measurably
 
     def _references_of(self, batch: InstanceBatch) -> References:
         """The last batch's are kept, so that playing a draw again does not search for its optimum again."""
@@ -121,7 +126,7 @@ class OneShotGame(LabellingGame):
         is_whole_batch = len(rows) == len(self.done)
         if self._observations is None:
             every = rows if is_whole_batch else np.arange(len(self.done))
-            self._observations = self.observer.observe(self.batch, every, self.n_threads)
+            self._observations = self.observer.observe(self.batch.known, every, self.n_threads)
         if self._last_outcome is None or not is_whole_batch:
             return self._observations.take(rows, 0)
         # After a step they are seldom wanted again, so give them away and spare the copy.
@@ -164,17 +169,22 @@ class NomaUavEnv(SingleEnv):
     and (J,) `infeasible`, the streams that cannot be nulled. With `outer_gbs`, `outer_rate_loss` is the
     bit/s/Hz that the users of those unprotected cells lose.
 
-    Every field of `ScenarioConfig` is an argument, and `help` on that class lists them all. The main ones are
-    below, and `__init__` gives those that all tasks share, such as `suite` and `render_mode`.
+    Every field of `ScenarioConfig` and `ModelConfig` is an argument, and `help` on those classes lists them
+    all. The main ones are below, and `__init__` gives those that all tasks share, such as `suite` and
+    `render_mode`.
 
     Keyword Args:
         n_gbs (int): N, which is 8 by default.
         n_antennas (int): M, which is 6 by default.
         power_dbm (float): The UAV's power budget. The default of 33 dBm is 2 W.
         observation (str): "features" (the default) or "channels".
-        reward (str): "rate" (the default), "minus_heuristic", "minus_optimum" or "share_of_optimum". The last
-            three compare the rate with the paper's heuristic or the best assignment on the same draw. That
-            helps a learner, because rates vary more between draws than between actions.
+        reward (str | Callable): "rate" (the default), "minus_heuristic", "minus_optimum" or
+            "share_of_optimum". The last three compare the rate with the paper's heuristic or the best
+            assignment on the same draw. That helps a learner, because rates vary more between draws than
+            between actions. It may also be your own function of the outcome.
+        loss_budget_bps_hz (float): Let all terrestrial users together lose this much, in place of nothing.
+            `estimation_error_db`, `cancellation_residual_db` and `beamformer` also change the model, on every
+            task. Each of the four adds the users' `user_rate_loss` to `info`.
         regret (bool): Add to `info` the `regret` against the best assignment found, its bound
             `regret_at_most`, and `optimum_certified`.
 
@@ -207,8 +217,8 @@ class NomaUavVectorEnv(NativeVectorEnv):
     **End.** An episode terminates after one action. In Gymnasium's default mode every second step therefore
     only resets, while with `autoreset_mode="SameStep"` every step plays.
 
-    It takes `observation`, `reward`, `regret` and the fields of `ScenarioConfig` as `NomaUavEnv` does, and
-    `__init__` gives the arguments of the batch.
+    It takes `observation`, `reward`, `regret` and the fields of `ScenarioConfig` and `ModelConfig` as
+    `NomaUavEnv` does, and `__init__` gives the arguments of the batch.
 
     Examples:
         >>> import gymnasium as gym

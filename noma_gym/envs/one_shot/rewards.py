@@ -40,7 +40,7 @@ class References:
 
     @cached_property
     def _heuristic_rates(self) -> np.ndarray:
-        labels = dof_groups(self.batch, self.batch.strengths)
+        labels = dof_groups(self.batch, self.batch.known.strengths)
         return self._transmitter.outcome(self.batch, labels, int(labels.max())).sum_rate
 
     @cached_property

@@ -11,39 +11,60 @@ from noma_gym.baselines.by_name import BASELINES
 from noma_gym.baselines.optimum import Optimum, find_optimum
 from noma_gym.baselines.optimum.ceiling import rate_ceiling
 from noma_gym.beamforming.group_gains import TOLERANCE
+from noma_gym.dof import stream_limit
 from noma_gym.envs.core.game import Game, Values
-from noma_gym.envs.core.scoring import Score, Scoring, outer_figures
+from noma_gym.envs.core.scoring import Reference, Score, Scoring
 from noma_gym.envs.core.suites import Suite
 from noma_gym.envs.one_shot.game import OneShotGame
 from noma_gym.envs.one_shot.records import RECORD_TRANSMITTER, shipped_records
-from noma_gym.instance import Instance
+from noma_gym.instance import Instance, in_papers_model
 
 
 def _joint_decoding(episode: Game) -> Score:
-    draw = episode.instance(0)
+    draw = episode.batch[0]
     extras: dict[str, float] = {"dof": bounds.joint_decoding_dof(draw)}
     return Score(rate=bounds.joint_decoding_rate(draw), certified=True, extras=extras)
 
 
 def _zero_forcing(episode: Game) -> Score:
-    draw = episode.instance(0)
+    draw = episode.batch[0]
     return _score_of(find_optimum(draw, noma=False), dof=bounds.zero_forcing_dof(draw))
 
 
+def _exact_nulls(episode: Game) -> Score:
+    """The optimum of the paper's own problem on the same draw."""
+    batch = in_papers_model(episode.batch)
+    best = find_optimum(batch[0])
+    outcome = episode.transmitter.single_outcome(batch[0], best.assignment)
+    return _score_of(best, dof=stream_limit(batch), outer_rate_loss=outcome.outer_rate_loss().item())
+
+
 class OneShotScoring(Scoring):
-    """Any label up to N may be played, since dependent channels can carry more streams than J*."""
+    """Any label up to N may be played, since dependent channels can carry more streams than J*.
+
+    Under a changed model, the optimum is the best of the action space, and so labels keep to that.
+    """
 
     game_type = OneShotGame
     name = "one-shot"
     rate_meaning = "mean sum rate"
     optimum_name = "optimal"
-    default_policies = tuple(name for name in BASELINES if name != "optimal")
+    default_policies = tuple(name for name in BASELINES if name not in ("optimal", "single-decoder"))
     agents = "agent", "agent-best-of-16", "builder-agent"
     bounds = {"joint_decoding": _joint_decoding, "zero_forcing": _zero_forcing}  # noqa: RUF012
 
     def __init__(self, options: Mapping[str, Any], rounded: bool = False) -> None:
         super().__init__(options, rounded)
-        self.game.max_streams = self.game.scenario.n_gbs
+        scenario = self.game.scenario
+        model = scenario.model
+        if model.changes_reward:  # annealing knows only exact nulls
+            self.default_policies = tuple(name for name in self.default_policies if name != "annealing")
+        elif scenario.model_config.estimation_error_db is None:
+            self.game.max_streams = scenario.n_gbs
+        if model.loss_budget_bps_hz is not None:
+            self.default_policies += ("single-decoder",)
+        if model.reward is not None:
+            self.rate_meaning = "mean reward"
         self._records: dict[int, tuple[np.ndarray, float]] = {}  # labels and bound, by key
 
     @classmethod
@@ -60,13 +81,36 @@ class OneShotScoring(Scoring):
         return episode
 
     def figures(self, report: Values) -> dict[str, float]:
-        return {"streams": int(np.count_nonzero(report["rates"]))}
+        figures: dict[str, float] = {"streams": int(np.count_nonzero(report["rates"]))}
+        if self.game.scenario.model.reward is not None:
+            figures["sum_rate"] = report["sum_rate"].item()
+        return figures
+
+    def references(self, with_optimum: bool) -> Mapping[str, Reference]:
+        model = self.game.scenario.model
+        has_other_beams = model.loss_budget_bps_hz is not None or model.beamformer is not None
+        if has_other_beams and with_optimum:
+            return {**self.bounds, "exact_nulls": _exact_nulls}
+        return self.bounds
 
     def optimum(self, episode: Any) -> Score:
-        draw = episode.instance(0)
-        best = find_optimum(draw) if episode.record is None else _solved_record(draw, *episode.record)
-        extras = {"streams": int(best.assignment.max())} | _outer_figures(episode, best.assignment)
-        return replace(_score_of(best, **extras), stored=episode.record is not None)
+        draw = episode.batch[0]  # with any estimates beside the truth, so that no policy does better
+        if episode.record is not None:
+            best = _solved_record(draw, *episode.record)
+        else:
+            best = find_optimum(draw, max_streams=episode.max_streams)
+        return replace(_score_of(best), assignments=best.assignment, stored=episode.record is not None)
+
+    def completed(self, episode: Game, found: Score) -> Score:
+        """An optimum holds no beams, so its labels are played as those of a policy would be."""
+        if found.assignments is None:
+            return found
+        played = self.play(episode, lambda instance: found.assignments)
+        return replace(found, extras=played.extras, metrics=played.metrics, stream_rates=played.stream_rates)
+
+    def by_episode(self, steps: np.ndarray) -> np.ndarray:
+        (only,) = steps
+        return only
 
     def optimum_without_backhaul(self, episode: Game) -> Score:
         """The best that could be done on the same draw if no GBS forwarded its stream."""
@@ -82,18 +126,10 @@ def _solved_record(draw: Instance, labels: np.ndarray, bound: float) -> Optimum:
     return Optimum(assignment=labels, sum_rate=rate, upper_bound=max(rate, bound), certified=certified)
 
 
-def _outer_figures(episode: Game, assignment: np.ndarray) -> dict[str, float]:
-    """An optimum holds no beams, so they are solved again, as those of a policy would be."""
-    if episode.batch.outer is None:
-        return {}
-    outcome = episode.transmitter.single_outcome(episode.instance(0), assignment)
-    return outer_figures(episode.loss_values(outcome))
-
-
 def _score_of(best: Optimum, **extras: float) -> Score:
     return Score(
         rate=float(best.sum_rate),
         certified=bool(best.certified),
-        upper_bound=float(best.upper_bound),
+        upper_bound=float(best.upper_bound) if best.upper_bound < np.inf else None,
         extras=extras,
     )

@@ -16,7 +16,16 @@ from noma_gym.scenarios.keys import MAX_SEED
 
 MAX_GRID_POINTS = 10_000
 # What may stand above the file's first table, and what may stand in [scenario] and [grid].
-_SWEEP_KEYS = ["format_version", "policies", "seeds", "episodes", "episodes_per_part", "optimum", *SWITCHES]
+_SWEEP_KEYS = [
+    "format_version",
+    "policies",
+    "metrics",
+    "seeds",
+    "episodes",
+    "episodes_per_part",
+    "optimum",
+    *SWITCHES,
+]
 _SCENARIO_KEYS = [declared.name for config in option_configs() for declared in fields(config)]
 
 
@@ -32,6 +41,7 @@ class SweepConfig:
         episodes_per_part: How many are played and stored as one.
         optimum: Whether to find each episode's optimum.
         switches: For each task but the default, whether it was asked for by name.
+        metrics: The user's own figures as "module:name", in a list or by name.
     """
 
     points: list[dict[str, Any]]
@@ -41,6 +51,11 @@ class SweepConfig:
     episodes_per_part: int | None
     optimum: bool
     switches: dict[str, bool]
+    metrics: list[str] | dict[str, str] | None = None
+
+    def metric_functions(self) -> list[str]:
+        """The "module:name" of each metric."""
+        return list(self.metrics.values() if isinstance(self.metrics, dict) else self.metrics or [])
 
     def varied(self) -> list[str]:
         """The options in which the points differ."""
@@ -73,7 +88,17 @@ def _checked_config(table: dict[str, Any]) -> SweepConfig:
         optimum=true_or_false("optimum", table.get("optimum", True)),
         switches={name: true_or_false(name, table.get(name, False)) for name in SWITCHES},
         points=_grid_points(table.get("scenario", {}), table.get("grid", {})),
+        metrics=_checked_metrics(table.get("metrics")),
     )
+
+
+def _checked_metrics(metrics: Any) -> list[str] | dict[str, str] | None:
+    if metrics is None:
+        return None
+    functions = list(metrics.values()) if isinstance(metrics, dict) else metrics
+    if not isinstance(functions, list) or not all(isinstance(name, str) for name in functions):
+        raise ValueError(f"metrics must be a list or a table of 'module:name', got {metrics!r}")
+    return metrics or None
 
 
 def _optional_count(table: dict[str, Any], name: str) -> int | None:

@@ -46,7 +46,7 @@ class SweepFolder:
         (path / "parts").mkdir(exist_ok=True)
 
     def _check_same_sweep(self, stored: dict[str, Any]) -> None:
-        wanted = json.loads(json.dumps(self._manifest))  # as it would read back
+        wanted = {"metrics": False} | json.loads(json.dumps(self._manifest))  # as it would read back
         changed = [
             _DIGESTS_IN_WORDS.get(name, name)
             for name, value in wanted.items()
@@ -80,7 +80,7 @@ class SweepFolder:
         return Run(scores) if len(scores) == part.n_episodes else None
 
     def is_from_other_code(self, part: Part) -> bool:
-        """Whether the file of a finished part's policy or generator has changed since."""
+        """Whether the file of a finished part's policy, or of one of its functions, has changed since."""
         if part.source_digest is None:
             return False
         stored_digest = self._read(part).get("source_digest")

@@ -6,13 +6,14 @@ stay as they are, so that a worker of another release can still answer that its 
 
 import json
 import logging
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from noma_gym import __version__
 from noma_gym.envs.core.scoring import Scoring
+from noma_gym.experiments.metrics import checked_metrics
 from noma_gym.experiments.policies import find_policy
 from noma_gym.experiments.runs import PolicyError, describe_error, run_policy, run_reference
 from noma_gym.experiments.suites import make_scoring
@@ -27,13 +28,13 @@ class Part:
 
     Attributes:
         name: That of its file in the sweep's folder.
-        options_json: The scenario's options and the task's switch.
+        options_json: The scenario's options, the task's switch and any metrics.
         policy: Its name, or None for the task's optimum.
         seed: Whose series of episodes it is cut from.
         start, stop: Its range of episodes in that series.
         first_key: The key of episode `start`. The others count on from it.
         code: Where the user's modules are.
-        source_digest: Of the files of the user's policy and generator, if there are any.
+        source_digest: Of the files of the user's policy and functions, if there are any.
         noma_gym_version: The planner's, which the worker must have too.
     """
 
@@ -74,7 +75,7 @@ def play_part(part: Part) -> Answer:
         return str(error)
     except Exception as error:
         return describe_error(error)
-    return [asdict(score) for score in run.outcomes]
+    return [score.as_record() for score in run.outcomes]
 
 
 @lru_cache(maxsize=2)  # parts arrive scenario by scenario, and a site list can be large
@@ -84,6 +85,10 @@ def _scoring(options_json: str, code: UserCode) -> Scoring:
     quiet = logging.NullHandler()
     logger.addHandler(quiet)  # the sweep has shown the scenario's notes already
     try:
-        return make_scoring(json.loads(options_json))
+        options = json.loads(options_json)
+        metrics = checked_metrics(options.pop("metrics", None))
+        scoring = make_scoring(options)
+        scoring.metrics = metrics
+        return scoring
     finally:
         logger.removeHandler(quiet)

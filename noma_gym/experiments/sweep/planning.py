@@ -13,6 +13,7 @@ from noma_gym.baselines.by_name import Policy
 from noma_gym.envs.core.scoring import Scoring
 from noma_gym.experiments.as_policy import weights_digest
 from noma_gym.experiments.compare import choose_policies, count_episodes, needs_optimum
+from noma_gym.experiments.metrics import checked_metrics
 from noma_gym.experiments.suites import make_scoring
 from noma_gym.experiments.sweep.config import SweepConfig
 from noma_gym.experiments.sweep.parts import Part
@@ -25,6 +26,7 @@ from noma_gym.scenarios.keys import dealt_keys, evaluation_keys
 MAX_SWEEP_PARTS = 1_000_000  # each is a file
 HEURISTIC = "heuristic"  # always played, since every row is paired with it
 DEALS_DRAWS = "deals_channel_draws"  # in a manifest: no two seeds share a draw of a channel file
+_FUNCTION_OPTIONS = "generator", "propagation", "beamformer", "reward"  # each may name a user's code
 _PARTS_IN_DEFAULT_RUN = 4  # the task's usual count of episodes is cut into this many
 
 
@@ -59,6 +61,7 @@ def plan_sweep(
     with importing(code):
         scenarios = [located(point, folder) for point in config.points]
         inputs_digest = _inputs_digest(scenarios, config.policies or [], folder)
+        checked_metrics(config.metrics)
         planner = _Planner(config, code, deal_draws)
         points = [planner.plan_point(index, options) for index, options in enumerate(scenarios)]
 
@@ -74,6 +77,8 @@ def plan_sweep(
         "optimum": config.optimum,
         **config.switches,
     }
+    if config.metrics:
+        manifest["metrics"] = config.metrics
     if planner.weights_digests:
         manifest["weights"] = planner.weights_digests
     if deal_draws and any("channels" in options for options in scenarios):
@@ -83,10 +88,15 @@ def plan_sweep(
 
 
 def _user_packages(config: SweepConfig) -> tuple[str, ...]:
-    """The top-level package of each policy and generator that is given as "module:callable"."""
-    generators = [str(point.get("generator")) for point in config.points]
-    modules = [name.partition(":")[0] for name in [*(config.policies or []), *generators] if ":" in name]
+    """The top-level package of each policy and function that is given as "module:callable"."""
+    functions = [name for point in config.points for name in _functions_of(config, point)]
+    modules = [name.partition(":")[0] for name in [*(config.policies or []), *functions] if ":" in name]
     return tuple(sorted({module.partition(".")[0] for module in modules}))
+
+
+def _functions_of(config: SweepConfig, options: dict[str, Any]) -> list[str]:
+    """Whatever may name a user's function that every policy of one scenario depends on."""
+    return [str(options.get(name)) for name in _FUNCTION_OPTIONS] + config.metric_functions()
 
 
 def _inputs_digest(scenarios: list[dict[str, Any]], policy_names: list[str], folder: Path) -> str:
@@ -155,10 +165,12 @@ class _Planner:
         if self._n_parts > MAX_SWEEP_PARTS:
             raise ValueError(f"a sweep may have at most {MAX_SWEEP_PARTS:,} parts: raise episodes_per_part")
 
-        options_json = json.dumps(options)
+        options_json = json.dumps(
+            options | ({"metrics": self._config.metrics} if self._config.metrics else {})
+        )
         parts = {}
         for policy_index, policy in enumerate(to_play):
-            digest = source_digest(policy, options.get("generator"))
+            digest = source_digest(policy, *_functions_of(self._config, options))
             parts[policy] = [
                 Part(
                     name=f"{index}-{policy_index}-{seed}-{start}",

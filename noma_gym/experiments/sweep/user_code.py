@@ -21,7 +21,7 @@ class UserCode(NamedTuple):
 
     run_id: str  # new for each run of a sweep, even one that resumes
     folder: str  # where the sweep's modules and trained runs are
-    packages: tuple[str, ...]  # the top-level names of its policies and generators
+    packages: tuple[str, ...]  # the top-level names of its policies and functions
 
 
 class _LoadedCode:

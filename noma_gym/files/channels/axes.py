@@ -31,8 +31,8 @@ _ROLE_OF_WORD = {
 _INDEX_RANGE = re.compile(r"(?P<first>\d{1,9})(?:-(?P<last>\d{1,9}))?")
 _AXES_ADVICE = (
     "set channels_axes to a word for each axis, from draw, gbs, antenna (the UAV's), path (summed) and "
-    "re-im, as in draw,gbs,antenna, or gbs,antenna,path,draw after QuaDRiGa's combine_tx_rx with the UAV as "
-    "the transmitter"
+    "re-im, as in draw,gbs,antenna, or gbs,antenna,path,draw for QuaDRiGa's links, stacked along the "
+    "first axis"
 )
 
 

@@ -117,6 +117,14 @@ def _from_saved(source: Source, batch: InstanceBatch) -> ChannelFile:
     for option in ("variable", "axes", "noise_variable"):
         if source[option] is not None:
             source.note(f"these are saved instances, so {source.name(option)} is not used.")
+    for name, value in batch.model.numbers().items():
+        source.note(f"its {name} ({value:g}) gives way to the option of that name.")
+    if batch.estimated_channels is not None:
+        source.note("its estimated channels give way to the option estimation_error_db.")
+    if batch.outer is not None and batch.loss_budget_bps_hz is not None:
+        source.note(
+            "its outer cells are left out, so no budget covers their users; noma_gym.load keeps them."
+        )
     gbs, antennas = _subsets(source, batch.n_gbs, batch.n_antennas)
     return ChannelFile(**stored.select_fields(batch, gbs, antennas))
 
@@ -137,7 +145,7 @@ def _from_arrays(
     if axes.is_quadriga_coeff(variable) and "gbs" in roles[:2] and len(roles) <= _QUADRIGA_AXES:
         source.note(
             "QuaDRiGa's coeff has the antennas of one link on its first two axes, so they are GBSs only "
-            "if the links were joined with combine_tx_rx."
+            "if the links were stacked along the first."
         )
 
     n_draws, n_gbs, n_antennas = axes.arranged_shape(variable.shape, roles)

@@ -2,8 +2,12 @@
 
 A file holds plain arrays, named as the fields are, and one more whose name is the kind of thing stored
 and whose value is the format's version. The names of an instance's outer cells start with outer_.
+
+Version 2 adds a loss budget, a cancellation residual and estimated channels. Only a file with one of those
+has that version, which keeps an older release from reading it as the paper's problem.
 """
 
+import logging
 import os
 import string
 from collections.abc import Iterable
@@ -18,9 +22,11 @@ from noma_gym.files.arrays.variables import MAX_VALUES, Contents, Variable
 from noma_gym.files.errors import file_error, listed
 from noma_gym.files.own.atomic import replacing
 from noma_gym.geometry import Geometry
-from noma_gym.instance import Instance, InstanceBatch, batch_from_arrays, checked_outer
+from noma_gym.instance import Instance, InstanceBatch, as_batch, batch_from_arrays, checked_outer
+from noma_gym.model import MODEL_NUMBERS
 
 VERSION = 1
+VERSION_WITH_MODEL = 2
 Storable = Instance | InstanceBatch | Solution | SolutionBatch
 
 # The name of the array that holds the version, for each type.
@@ -59,6 +65,10 @@ INSTANCE_FIELDS = {
     "backhaul": StoredField("BNN", optional=True),
     "user_power": StoredField("BN", optional=True),
 }
+MODEL_FIELDS = {  # those of version 2
+    **dict.fromkeys(MODEL_NUMBERS, StoredField("", optional=True)),
+    "estimated_channels": StoredField("BNM", dtype=complex, optional=True),
+}
 GEOMETRY_FIELDS = {
     "uav_m": StoredField("B3"),
     "heading_rad": StoredField("B"),
@@ -87,7 +97,7 @@ def save(path: str | os.PathLike, item: Storable) -> None:
         path: The file. Its ending, .npz or .mat, picks the format. An earlier file is replaced only once the
             new one is complete.
         item: An `Instance`, `InstanceBatch`, `Solution` or `SolutionBatch`. Its fields become plain arrays of
-            the same names.
+            the same names. A `beamformer` or `reward` function is not stored.
 
     Examples:
         >>> from noma_gym import Instance, load, save
@@ -110,9 +120,14 @@ def save(path: str | os.PathLike, item: Storable) -> None:
         arrays = _instance_arrays(item)
         if item.outer is not None:
             arrays |= _instance_arrays(item.outer, _OUTER_PREFIX)
+        model = _batch_of(item).model
+        for function in filter(None, (model.beamformer, model.reward)):
+            logging.getLogger("noma_gym").warning(
+                f"A file holds no code, so {function.role} {function.name!r} is not saved: give it again."
+            )
     if max(array.size for array in arrays.values()) > MAX_VALUES:
         raise file_error(path, f"an array may have {MAX_VALUES:,} values at most: save the batch in parts")
-    arrays[kind] = np.array(VERSION)
+    arrays[kind] = np.array(VERSION_WITH_MODEL if arrays.keys() & MODEL_FIELDS else VERSION)
     with replacing(path) as file:
         if ending == ".npz":
             np.savez(file, **arrays)
@@ -124,9 +139,17 @@ def save(path: str | os.PathLike, item: Storable) -> None:
 
 def _instance_arrays(item: Instance | InstanceBatch, prefix: str = "") -> dict[str, Any]:
     arrays = _arrays_of(item, INSTANCE_FIELDS, prefix)
+    batch = _batch_of(item)
+    arrays |= {prefix + name: np.array(value) for name, value in batch.model.numbers().items()}
+    if (estimates := batch.estimated_channels) is not None:
+        arrays[prefix + "estimated_channels"] = estimates if batch is item else estimates[0]
     if item.geometry is not None:
         arrays |= _arrays_of(item.geometry, GEOMETRY_FIELDS, prefix)
     return arrays
+
+
+def _batch_of(item: Instance | InstanceBatch) -> InstanceBatch:
+    return item if isinstance(item, InstanceBatch) else as_batch(item)
 
 
 def _arrays_of(item: object, fields: dict[str, StoredField], prefix: str = "") -> dict[str, Any]:
@@ -212,7 +235,11 @@ def _read_cells(path: str, contents: Contents, prefix: str) -> InstanceBatch:
     """The N protected cells or, with their prefix, the outer ones."""
     has_geometry = prefix + "gbs_m" in contents.variables
     fields = (INSTANCE_FIELDS | GEOMETRY_FIELDS) if has_geometry else INSTANCE_FIELDS
-    arrays = _read_fields(path, contents, fields, prefix)
+    arrays = _read_fields(path, contents, fields | MODEL_FIELDS, prefix)
+    arrays |= {name: arrays[name].item() for name in MODEL_NUMBERS if name in arrays}
+    estimates = arrays.pop("estimated_channels", None)
+    if estimates is not None and not np.isfinite(estimates).all():
+        raise file_error(path, f"{prefix}estimated_channels must be finite")
     geometry = None
     if has_geometry:
         geometry = Geometry(**{name: arrays.pop(name) for name in GEOMETRY_FIELDS if name in arrays})
@@ -220,7 +247,7 @@ def _read_cells(path: str, contents: Contents, prefix: str) -> InstanceBatch:
         batch = batch_from_arrays(**arrays)
     except ValueError as error:  # its message starts with the field's name
         raise file_error(path, f"{prefix}{error}") from None
-    return replace(batch, geometry=geometry)
+    return replace(batch, geometry=geometry, estimated_channels=estimates)
 
 
 def _read_fields(
@@ -245,7 +272,7 @@ def _read_fields(
         axes_in_file = field.axes if is_batch else field.axes.removeprefix("B")
         for letter, length in _axis_lengths(variable, axes_in_file):
             lengths.setdefault(letter, length)
-        shape = tuple(lengths[letter] for letter in field.axes)
+        shape = tuple(lengths.get(letter, -1) for letter in field.axes)  # a scalar lacks some
         if not _fits(variable, shape, field.dtype):
             raise file_error(path, f"its array {variable} does not fit the others")
         arrays[name] = variable.load().reshape(shape).astype(field.dtype, order="C", copy=False)
@@ -254,10 +281,11 @@ def _read_fields(
 
 def _check_version(path: str, contents: Contents) -> None:
     version = contents.variables[str(stored_kind(contents))].load().ravel().tolist()
-    if version != [VERSION]:
+    if version not in ([VERSION], [VERSION_WITH_MODEL]):
         raise file_error(
             path,
-            f"its format has version {listed(version)}, but this noma_gym reads {VERSION}: upgrade noma-gym",
+            f"its format has version {listed(version)}, but this noma_gym reads up to {VERSION_WITH_MODEL}: "
+            "upgrade noma-gym",
         )
 
 

@@ -55,13 +55,20 @@ class FlightScenario(JourneyScenario):
         self.check_memory(1)
         self._following = Following(self.network, config, self._travelled_m) if config.follow_uav else None
 
+    def _idle_options(self) -> list[str]:
+        idle = super()._idle_options()
+        if self.scenario.model.can_leak:  # then users lose something even with perfect knowledge
+            return [name for name in idle if name != "user_loss_weight"]
+        return idle
+
     def check_memory(self, n_flights: int) -> None:
         """Raise if so many flights are too large to hold at once."""
         options = self.scenario.config
         per_cell = _CHANNEL_BYTES * self.n_antennas + _CELL_BYTES
         backhaul = self.n_gbs**2 if options.cooperation else 0
         n_views = 1 if self.config.perfect_knowledge else 2  # the truth, and the estimates
-        per_slot = n_views * (self.n_gbs * per_cell + backhaul) + options.outer_gbs * per_cell
+        n_outer_views = n_views if self.scenario.model.changes_reward else 1
+        per_slot = n_views * (self.n_gbs * per_cell + backhaul) + n_outer_views * options.outer_gbs * per_cell
         per_flight = self.n_slots * per_slot + (self.network.n_candidates - self.n_gbs) * _CELL_BYTES
         self._check_bytes(
             _COPIES * n_flights * per_flight,

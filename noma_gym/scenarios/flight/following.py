@@ -116,7 +116,7 @@ class Following:
 
     def _reports(self, then: _Moments, names: np.ndarray, gbs_m: np.ndarray) -> InstanceBatch:
         """What was measured of the present cells at the moments `then`, a newcomer's own past included."""
-        slow = self._large_scale(then, names, gbs_m, with_outer=False)
+        slow = self._large_scale(then, names, gbs_m, with_outer=self._network.model.changes_reward)
         past = assemble(self._network, slow, partial(self._scattering, then))
         reports = measured(past, slow, self._config.estimation_error_db, partial(self._errors, then))
         return replace(reports, geometry=None)

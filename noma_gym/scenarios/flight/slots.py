@@ -139,7 +139,8 @@ class Flight:
             max_nodes: The budget of branch and bound for each stream, as in `solve`.
 
         Returns:
-            (T,) in bit/s/Hz, the sum rates on the true channels less any charge for the users' losses.
+            (T,) in bit/s/Hz, the sum rates on the true channels, or what a `reward` function makes of
+                them, less any charge for the users' losses.
         """
         labels = check_labels("assignments", assignments, self.truth.noise.shape, self.n_streams)
         transmitter = Transmitter(*check_accuracy(tolerance, max_nodes))
@@ -158,8 +159,8 @@ def as_slot(instance: Instance, policy: str) -> Slot:
 
 
 def slot_rewards(flight: Flight, outcome: Outcome, handovers: np.ndarray) -> np.ndarray:
-    """(B,) in bit/s/Hz: the sum rates of B slots, less the charges for `handovers` (B,) and for leaks."""
-    rewards = outcome.sum_rate - flight.handover_cost_bps_hz * handovers
+    """(B,) in bit/s/Hz: what B slots earn, less the charges for `handovers` (B,) and for leaks."""
+    rewards = outcome.reward - flight.handover_cost_bps_hz * handovers
     if outcome.user_rate_losses is not None:
         rewards -= flight.user_loss_weight * outcome.user_rate_losses.sum(axis=1)
     return rewards

@@ -9,14 +9,14 @@ import numpy as np
 
 from noma_gym.instance import InstanceBatch
 from noma_gym.scenarios import random
-from noma_gym.scenarios.assembly import CellLinks, LargeScale, assemble
+from noma_gym.scenarios.assembly import CellLinks, LargeScale, assemble, with_estimates
 from noma_gym.scenarios.navigate.airspace import RETRIES, Course
 from noma_gym.scenarios.navigate.config import MAX_MISSION_SLOTS
 from noma_gym.scenarios.navigate.lattice import HOVER, NOWHERE, fewest_moves
 from noma_gym.scenarios.navigate.setting import MissionSetting
 from noma_gym.scenarios.network import Network
 from noma_gym.scenarios.rounding import rounded_batch
-from noma_gym.scenarios.single_draws import independent_scattering
+from noma_gym.scenarios.single_draws import independent_errors, independent_scattering
 
 SLOT_FADING, TILES, TILE_OFFSETS = range(RETRIES + 1, RETRIES + 4)  # streams of random numbers
 LOS, SCATTERED = range(2)  # the middle axis of `Mission.gains`
@@ -169,12 +169,16 @@ def _in_slots(
 ) -> InstanceBatch:
     """Q instances, each with the fading that its mission's key gives to its place in its slot."""
     moments = (places * (MAX_MISSION_SLOTS + 1) + slots)[:, None]
-    batch = faded(mission.source.network, surveys, random.subkeys(keys, SLOT_FADING, moments).ravel())
+    slot_keys = random.subkeys(keys, SLOT_FADING, moments).ravel()
+    error_db = mission.source.scenario.model_config.estimation_error_db
+    batch = faded(mission.source.network, surveys, slot_keys, error_db)
     return rounded_batch(batch) if mission.rounded else batch
 
 
-def faded(network: Network, surveys: Surveys, keys: np.ndarray) -> InstanceBatch:
-    """Q instances: each survey with the scattering that its entry of (Q,) `keys` gives to its cells."""
+def faded(
+    network: Network, surveys: Surveys, keys: np.ndarray, error_db: float | None = None
+) -> InstanceBatch:
+    """Q instances: each survey with the scattering, and any estimates, of its entry of (Q,) `keys`."""
     _, width = surveys.cells.shape
     slow = LargeScale(
         uav_m=surveys.uav_m,
@@ -182,7 +186,8 @@ def faded(network: Network, surveys: Surveys, keys: np.ndarray) -> InstanceBatch
         own=_cell_links(surveys, slice(network.n_gbs)),
         outer=_cell_links(surveys, slice(network.n_gbs, None)) if width > network.n_gbs else None,
     )
-    return assemble(network, slow, partial(independent_scattering, keys, network.n_antennas))
+    truth = assemble(network, slow, partial(independent_scattering, keys, network.n_antennas))
+    return with_estimates(truth, slow, error_db, partial(independent_errors, keys, network.n_antennas))
 
 
 def _cell_links(surveys: Surveys, columns: slice) -> CellLinks:

@@ -12,6 +12,7 @@ class Situation(Instance):
 
     A policy answers with a move from 0 to 8, or with (1 + N,) a move and then labels, or with (N,) labels
     alone. In scoring, missing labels are the optimal ones, and a missing move keeps to the straight line.
+    With `estimation_error_db`, the channels are the UAV's estimates.
 
     Args:
         mission: The mission, such as `env.unwrapped.mission`.
@@ -36,7 +37,8 @@ class Situation(Instance):
         self.index = index
         self.slots_left = mission.source.n_slots - 1 - index
         self.n_streams = mission.source.max_streams
-        self._batch = mission.instances(np.array([place]), np.array([index])) if draw is None else draw
+        truth = mission.instances(np.array([place]), np.array([index])) if draw is None else draw
+        self._batch = truth.known
 
     @property
     def allowed(self) -> np.ndarray:
