@@ -30,6 +30,8 @@ class _Deployment(NamedTuple):
     site_spacing_m: float
     min_uav_height_m: float  # itself excluded
     max_ground_distance_m: float
+    # From TR 38.901: the LoS state's (Table 7.6.3.1-2), then shadowing's with and without LoS (Table 7.5-6).
+    correlation_distances_m: tuple[float, float, float]
 
 
 class _AerialSettings(NamedTuple):
@@ -50,6 +52,7 @@ _DEPLOYMENTS = {
         site_spacing_m=1732.0,
         min_uav_height_m=10.0,
         max_ground_distance_m=10_000.0,
+        correlation_distances_m=(60.0, 37.0, 120.0),
     ),
     "uma-av": _Deployment(
         terrain=_URBAN_MACRO,
@@ -57,6 +60,7 @@ _DEPLOYMENTS = {
         site_spacing_m=500.0,
         min_uav_height_m=22.5,
         max_ground_distance_m=4000.0,
+        correlation_distances_m=(50.0, 37.0, 50.0),
     ),
     "umi-av": _Deployment(
         terrain=_URBAN_MICRO,
@@ -64,6 +68,7 @@ _DEPLOYMENTS = {
         site_spacing_m=200.0,
         min_uav_height_m=22.5,
         max_ground_distance_m=4000.0,
+        correlation_distances_m=(50.0, 10.0, 13.0),
     ),
 }
 
@@ -79,6 +84,7 @@ class AerialModel:
         self.cell_radius_m = deployment.site_spacing_m / math.sqrt(3)  # of hexagons at that spacing
         self.gbs_height_m = deployment.gbs_height_m
         self.max_ground_distance_m = deployment.max_ground_distance_m
+        self.correlation_distances_m: tuple[float, ...] | None = deployment.correlation_distances_m
         self._name = config.propagation
         self._min_uav_height_m = deployment.min_uav_height_m
         self._settings = _AerialSettings(
@@ -103,10 +109,12 @@ class AerialModel:
     def links(
         self, uav_m: np.ndarray, gbs_m: np.ndarray, variates: Callable[[], Variates]
     ) -> tuple[np.ndarray, np.ndarray]:
-        los_uniforms, shadow_normals = variates()
+        los_uniforms, *normals = variates()
         los = np.empty(gbs_m.shape[:2])
         scattered = np.empty(gbs_m.shape[:2])
-        _fill_links(uav_m, gbs_m, los_uniforms, shadow_normals, los, scattered, tuple(self._settings))
+        _fill_links(
+            uav_m, gbs_m, los_uniforms, normals[0], normals[-1], los, scattered, tuple(self._settings)
+        )
         return los, scattered
 
 
@@ -170,7 +178,8 @@ def _fill_links(
     uav: np.ndarray,
     gbs: np.ndarray,
     los_uniforms: np.ndarray,
-    shadow_normals: np.ndarray,
+    los_normals: np.ndarray,
+    nlos_normals: np.ndarray,
     los: np.ndarray,
     scattered: np.ndarray,
     fields: tuple,
@@ -189,7 +198,8 @@ def _fill_links(
             is_los = los_uniforms[b, n] < _los_probability(terrain, height, ground)
             loss_db = _path_loss_db(terrain, is_los, height, distance, settings.carrier_ghz)
             if settings.shadowing:
-                loss_db += _shadowing_deviation_db(terrain, is_los, height) * shadow_normals[b, n]
+                normal = los_normals[b, n] if is_los else nlos_normals[b, n]
+                loss_db += _shadowing_deviation_db(terrain, is_los, height) * normal
             gain = 10 ** (-loss_db / 10)
             if settings.n_elements != ISOTROPIC:
                 gain *= gbs_antenna_gain(east, north, up, settings.n_elements, settings.downtilt_rad)

@@ -14,6 +14,7 @@ A batch has R = B * T rows, for B episodes that each keep their cells for T slot
 with fixed GBSs, where whatever belongs to the cells alone is worked out once for each of the B flights.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -145,7 +146,9 @@ def _outer_links(
     )
 
 
-def assemble(network: Network, slow: LargeScale, scattering: ComplexNormals) -> InstanceBatch:
+def assemble(
+    network: Network, slow: LargeScale, scattering: ComplexNormals, wavelength_m: float | None = None
+) -> InstanceBatch:
     """Build the true instances. Each channel is Rician, with the steering vector a and the scattering s:
 
         h = sqrt(los_gain) a + sqrt(scattered_gain) s
@@ -154,15 +157,17 @@ def assemble(network: Network, slow: LargeScale, scattering: ComplexNormals) -> 
         network: The models.
         slow: The large-scale part of R instances. The batch shares its arrays.
         scattering: The task's process for s.
+        wavelength_m: If it is given, a has the phase 2 pi distance / wavelength at the first antenna, and so
+            the Doppler shift of a UAV that moves. Otherwise that phase is 0.
 
     Returns:
         A batch of R.
     """
     outer = None
     if slow.outer is not None:
-        outer = _instances(network, slow, slow.outer, scattering, None, None, PAPERS_MODEL)
+        outer = _instances(network, slow, slow.outer, scattering, wavelength_m, None, None, PAPERS_MODEL)
     backhaul = _backhaul(network, slow.own, slow.n_slots) if network.config.cooperation else None
-    return _instances(network, slow, slow.own, scattering, backhaul, outer, network.model)
+    return _instances(network, slow, slow.own, scattering, wavelength_m, backhaul, outer, network.model)
 
 
 def _instances(
@@ -170,19 +175,28 @@ def _instances(
     slow: LargeScale,
     cells: CellLinks,
     scattering: ComplexNormals,
+    wavelength_m: float | None,
     backhaul: np.ndarray | None,
     outer: InstanceBatch | None,
     model: Model,
 ) -> InstanceBatch:
     """The batch of the UAV's own `cells`, or of the outer ones."""
+    fading = scattering(cells.names)
+    if wavelength_m is not None:
+        # The array gives the phase 0, so s is turned back here, and the sum is turned forward below.
+        distance_m = np.linalg.norm(cells.gbs_m - slow.uav_m[:, None], axis=2, keepdims=True)
+        los_phasor = np.exp(1j * math.tau * distance_m / wavelength_m)
+        fading *= los_phasor.conj()
     channels = network.array.channels(
         uav_m=slow.uav_m,
         heading_rad=slow.heading_rad,
         gbs_m=cells.gbs_m,
         los_gain=cells.los_gain,
         scattered_gain=cells.scattered_gain,
-        scattering=scattering(cells.names),
+        scattering=fading,
     )
+    if wavelength_m is not None:
+        channels *= los_phasor
     power = np.empty(len(slow.uav_m))
     power.fill(network.power_w)  # quicker than np.full, which matters in a batch of one
     return InstanceBatch(

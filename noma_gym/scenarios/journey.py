@@ -19,6 +19,7 @@ class JourneyScenario:
         network: Its models.
         config: The task's own options. Its method `idle_options` names those that have no effect.
         max_streams: The highest label.
+        correlation_distances_m: Under `spatial_consistency`, d0 for each of a link's variates. Else None.
         notes: What the user should know about how their files and options were taken.
     """
 
@@ -35,6 +36,10 @@ class JourneyScenario:
         self.config = config
         self.max_streams = scenario.max_streams
         self.notes = scenario.notes
+        self.correlation_distances_m: tuple[float, ...] | None = None
+        if config.spatial_consistency:
+            of_model = self.network.propagation.correlation_distances_m
+            self.correlation_distances_m = of_model or (config.shadowing_span_m, config.shadowing_span_m)
 
     @classmethod
     def from_options(cls, **options: Any) -> Self:
@@ -73,8 +78,13 @@ class JourneyScenario:
     def _idle_options(self) -> list[str]:
         """The task's config tells these from the options. The rest depend on the model's parts."""
         idle = self.config.idle_options(self.scenario.config)
-        if "shadowing_span_m" in self.config.given() and not self.network.propagation.random:
-            idle.append("shadowing_span_m")
+        propagation = self.network.propagation
+        overrules_span = self.config.spatial_consistency and propagation.correlation_distances_m is not None
+        matters = {
+            "shadowing_span_m": propagation.random and not overrules_span,
+            "spatial_consistency": propagation.random,
+        }
+        idle += [name for name in self.config.given() if not matters.get(name, True)]
         return list(dict.fromkeys(idle))
 
     def _note(self, note: str) -> None:

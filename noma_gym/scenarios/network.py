@@ -25,8 +25,8 @@ from noma_gym.scenarios.uav_array import UavArray, level_grid
 from noma_gym.scenarios.user_propagation import UserPropagation
 
 LinkVariates = Callable[[np.ndarray], Variates]
-"""A task's slow random process. From the names of C cells it gives two (R, C) arrays for R poses of the UAV:
-the uniforms that decide each link's line of sight, and the normals of its shadowing."""
+"""A task's slow random process. From the names of C cells it gives the (R, C) `Variates` for R poses of the
+UAV."""
 
 _RANGE_SAMPLE = 256  # the positions of the UAV that are checked against the propagation model's range
 _TRIAL_SAMPLE = 17  # those on which a user's function is tried; no usual N, so that a wrong axis shows

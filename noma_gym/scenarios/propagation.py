@@ -13,8 +13,9 @@ from noma_gym.scenarios.layout import EAST, NORTH, UP
 REFERENCE_DISTANCE_M = 1.0  # a shorter link counts as this long, so that its gain is finite
 _PAPER_RICIAN_FACTOR = 3.0
 
-Variates = tuple[np.ndarray, np.ndarray]
-"""For each link, the uniform that decides its line of sight and the normal of its shadowing."""
+Variates = tuple[np.ndarray, ...]
+"""For each link, the uniform that decides its line of sight and the normal of its shadowing. A third array,
+if there is one, is the normal of a link without a line of sight."""
 
 
 class Propagation(Protocol):
@@ -22,6 +23,7 @@ class Propagation(Protocol):
 
     random: bool  # whether `links` needs its variates
     uses_carrier: bool
+    correlation_distances_m: tuple[float, ...] | None  # of each of its variates, if the model states them
     cell_radius_m: float  # this and the next are defaults for the layout
     gbs_height_m: float
     max_ground_distance_m: float
@@ -47,6 +49,7 @@ class InverseSquare:
 
     random = False
     uses_carrier = False
+    correlation_distances_m: tuple[float, ...] | None = None
     cell_radius_m = 200.0  # this and the next are our choice, since the paper gives no layout
     gbs_height_m = 0.0
     max_ground_distance_m = np.inf

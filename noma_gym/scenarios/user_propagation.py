@@ -101,6 +101,7 @@ class UserPropagation:
 
     random = True
     uses_carrier = True
+    correlation_distances_m: tuple[float, ...] | None = None
     cell_radius_m = InverseSquare.cell_radius_m
     gbs_height_m = InverseSquare.gbs_height_m
     max_ground_distance_m = math.inf

@@ -28,10 +28,13 @@ class FlightConfig(RouteOptions, Options):
     scatter_correlation: float = option(
         0.98, "Correlation of the scattering from one slot to the next.", -1, 1
     )
-    doppler: bool = option(False, "Fade by Clarke's model instead, from the speed and the carrier.")
+    doppler: bool = option(False, "Fade by Clarke's model instead, and give the LoS its Doppler shift.")
     user_stay_s: float = option(30.0, "Mean time for which a cell keeps its terrestrial user.", 0, 1e12)
     shadowing_span_m: float = option(
         25.0, "Travel over which a 3GPP link keeps shadowing and LoS.", 0.01, 1e9
+    )
+    spatial_consistency: bool = option(
+        False, "Tie shadowing and LoS to the place, with the exponential correlation of TR 38.901."
     )
 
     handover_cost_bps_hz: float = option(1.0, "Charge for each GBS that changes role.", 0, 1e6)
@@ -70,7 +73,7 @@ class FlightConfig(RouteOptions, Options):
         matters = {
             "turn_rate_deg_s": random_route,
             "scatter_correlation": not self.doppler,
-            "shadowing_span_m": scenario.propagation != "paper",
+            **dict.fromkeys(("shadowing_span_m", "spatial_consistency"), scenario.propagation != "paper"),
             "user_loss_weight": not self.perfect_knowledge,
             **dict.fromkeys(option_names(RouteOptions), not random_route),
             **dict.fromkeys(("uav_x_m", "uav_y_m", "uav_heading_deg", "fixed_uav"), random_route),

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from noma_gym.instance import InstanceBatch
+from noma_gym.scenarios import shadow_fields
 from noma_gym.scenarios.assembly import assemble, large_scale, measured
 from noma_gym.scenarios.flight import processes
 from noma_gym.scenarios.flight.config import FlightConfig
@@ -17,6 +18,7 @@ from noma_gym.scenarios.flight.tracks import RandomRoutes, Routes, Tracks, load_
 from noma_gym.scenarios.journey import JourneyScenario
 from noma_gym.scenarios.network import Cells
 from noma_gym.scenarios.occupancy import draw_occupied
+from noma_gym.scenarios.propagation import Variates
 from noma_gym.scenarios.scenario import Scenario
 
 _RANKED_SLOTS = 100  # the most slots over which a GBS's gain is averaged
@@ -53,7 +55,16 @@ class FlightScenario(JourneyScenario):
         self.n_slots = len(travel_m)
         self._travelled_m = travel_m.cumsum() - travel_m  # (T,) when each slot begins
         self.check_memory(1)
-        self._following = Following(self.network, config, self._travelled_m) if config.follow_uav else None
+        self._wavelength_m = None
+        if config.doppler:
+            self._wavelength_m = processes.doppler_wavelength_m(
+                self._travelled_m, scenario.config.carrier_ghz
+            )
+        self._following = None
+        if config.follow_uav:
+            self._following = Following(
+                self.network, config, self._travelled_m, self._wavelength_m, self.correlation_distances_m
+            )
 
     def _idle_options(self) -> list[str]:
         idle = super()._idle_options()
@@ -104,11 +115,11 @@ class FlightScenario(JourneyScenario):
         network = self.network
         _, user_keys, fading_keys = network.part_keys(keys)
         own, others = self._cells(user_keys, fading_keys, tracks)
-        link_variates = partial(self._link_variates, fading_keys, self._travelled_m)
+        link_variates = partial(self._link_variates, fading_keys, self._travelled_m, tracks.uav_m)
         uav_m = _end_to_end(tracks.uav_m)
         heading_rad = _end_to_end(tracks.heading_rad)
         slow = large_scale(network, uav_m, heading_rad, own, others, link_variates, self.n_slots)
-        truth = assemble(network, slow, partial(self._scattering, fading_keys))
+        truth = assemble(network, slow, partial(self._scattering, fading_keys), self._wavelength_m)
         if self.config.perfect_knowledge:
             return truth, None
         reports = measured(truth, slow, self.config.estimation_error_db, partial(self._errors, keys))
@@ -138,15 +149,17 @@ class FlightScenario(JourneyScenario):
             flight = slice(b, b + 1)
             uav_m = tracks.uav_m[b, slots].copy()
             gbs_m = np.repeat(tracks.gbs_m[flight], len(uav_m), axis=0)
-            link_variates = partial(self._link_variates, keys[flight], self._travelled_m[slots])
+            link_variates = partial(self._link_variates, keys[flight], self._travelled_m[slots], uav_m[None])
             along_route = self.network.ranking_gains(uav_m, tracks.names[flight], gbs_m, link_variates)
             gains[b] = along_route.mean(axis=0)
         return gains
 
     def _link_variates(
-        self, keys: np.ndarray, travelled_m: np.ndarray, names: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """(B * T, C) LoS uniforms and shadowing normals of cells (B, C), after `travelled_m` (T,)."""
+        self, keys: np.ndarray, travelled_m: np.ndarray, uav_m: np.ndarray, names: np.ndarray
+    ) -> Variates:
+        """(B * T, C) for cells (B, C), after `travelled_m` (T,) and at `uav_m` (B, T, 3)."""
+        if self.correlation_distances_m is not None:
+            return shadow_fields.link_variates(keys, names, uav_m, self.correlation_distances_m)
         los, shadow = processes.link_variates(keys, names, travelled_m, self.config.shadowing_span_m)
         return _end_to_end(los), _end_to_end(shadow)
 

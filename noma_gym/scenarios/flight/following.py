@@ -9,12 +9,14 @@ import numpy as np
 
 from noma_gym._batches import overwritten
 from noma_gym.instance import InstanceBatch
+from noma_gym.scenarios import shadow_fields
 from noma_gym.scenarios.assembly import LargeScale, assemble, large_scale, measured
 from noma_gym.scenarios.flight import cell_processes, processes
 from noma_gym.scenarios.flight.config import FlightConfig
 from noma_gym.scenarios.flight.tracks import Tracks
 from noma_gym.scenarios.network import Cells, Network
 from noma_gym.scenarios.occupancy import draw_each_occupied
+from noma_gym.scenarios.propagation import Variates
 
 MAX_RANKED = 2**25  # slots x candidate GBSs in a flight, which bounds the time of a reset
 _VALUES_AT_ONCE = 2**17  # bounds the memory of the temporaries
@@ -37,11 +39,20 @@ class _Moments(NamedTuple):
 class Following:
     """Draws the slots of flights whose slots start after `travelled_m` (T,) of travel.
 
+    `wavelength_m` is that of `assemble`, and `correlation_distances_m` are those of `JourneyScenario`.
+
     In its methods, `names` (R, C) and `gbs_m` (R, C, 3) are each slot's candidate cells: the N by their index
     in the instance, then the outer cells, then the rest.
     """
 
-    def __init__(self, network: Network, config: FlightConfig, travelled_m: np.ndarray) -> None:
+    def __init__(
+        self,
+        network: Network,
+        config: FlightConfig,
+        travelled_m: np.ndarray,
+        wavelength_m: float | None,
+        correlation_distances_m: tuple[float, ...] | None,
+    ) -> None:
         if len(travelled_m) * network.n_candidates > MAX_RANKED:
             raise ValueError(
                 f"follow_uav ranks {network.n_candidates} GBSs in every slot, so a flight takes at most "
@@ -51,6 +62,8 @@ class Following:
         self._network = network
         self._config = config
         self._travelled_m = travelled_m
+        self._wavelength_m = wavelength_m
+        self._correlation_distances_m = correlation_distances_m
 
     def draw(
         self, keys: np.ndarray, tracks: Tracks
@@ -112,12 +125,12 @@ class Following:
 
     def _truth(self, now: _Moments, names: np.ndarray, gbs_m: np.ndarray) -> InstanceBatch:
         slow = self._large_scale(now, names, gbs_m, with_outer=True)
-        return assemble(self._network, slow, partial(self._scattering, now))
+        return assemble(self._network, slow, partial(self._scattering, now), self._wavelength_m)
 
     def _reports(self, then: _Moments, names: np.ndarray, gbs_m: np.ndarray) -> InstanceBatch:
         """What was measured of the present cells at the moments `then`, a newcomer's own past included."""
         slow = self._large_scale(then, names, gbs_m, with_outer=self._network.model.changes_reward)
-        past = assemble(self._network, slow, partial(self._scattering, then))
+        past = assemble(self._network, slow, partial(self._scattering, then), self._wavelength_m)
         reports = measured(past, slow, self._config.estimation_error_db, partial(self._errors, then))
         return replace(reports, geometry=None)
 
@@ -142,8 +155,10 @@ class Following:
             network, now.uav_m, now.heading_rad, own, others, link_variates, with_outer=with_outer
         )
 
-    def _link_variates(self, now: _Moments, names: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _link_variates(self, now: _Moments, names: np.ndarray) -> Variates:
         """(R, C) LoS uniforms and shadowing normals."""
+        if (distances_m := self._correlation_distances_m) is not None:
+            return shadow_fields.link_variates(now.fading_keys, names, now.uav_m[:, None], distances_m)
         travelled_m = self._travelled_m[now.slots, None, None]  # each row is a flight of one slot
         span_m = self._config.shadowing_span_m
         los, shadow = processes.link_variates(now.fading_keys, names, travelled_m, span_m)

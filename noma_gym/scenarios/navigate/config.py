@@ -45,6 +45,9 @@ class NavigateConfig(Options, ZoneOptions):
     shadowing_span_m: float = option(
         25.0, "Travel over which a 3GPP link keeps shadowing and LoS.", 0.01, 1e9
     )
+    spatial_consistency: bool = option(
+        False, "Tie shadowing and LoS to the place, with the exponential correlation of TR 38.901."
+    )
 
     energy_weight: float = option(0.0, "Charge, in bit/s/Hz, for each kJ of propulsion energy.", 0, 1e6)
     outer_loss_weight: float = option(0.0, "Charge for each bit/s/Hz that the outer cells lose.", 0, 1e6)
@@ -82,7 +85,7 @@ class NavigateConfig(Options, ZoneOptions):
             "mission_length_m": not both_given,
             "fixed_uav": not both_given,
             **dict.fromkeys(option_names(ZoneOptions), self.no_fly_zones is not None),
-            "shadowing_span_m": scenario.propagation != "paper",
+            **dict.fromkeys(("shadowing_span_m", "spatial_consistency"), scenario.propagation != "paper"),
             **dict.fromkeys(("uav_x_m", "uav_y_m", "uav_lat_deg", "uav_lon_deg"), not one_given),
         }
         return [name for name in [*scenario.given(), *self.given()] if not matters.get(name, True)]

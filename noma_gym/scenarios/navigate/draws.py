@@ -9,12 +9,13 @@ from functools import partial
 
 import numpy as np
 
-from noma_gym.scenarios import random
+from noma_gym.scenarios import random, shadow_fields
 from noma_gym.scenarios.layout import EAST_AND_NORTH
 from noma_gym.scenarios.navigate.config import NavigateConfig
 from noma_gym.scenarios.navigate.mission import CELL, TILE_OFFSETS, TILES, Mission, mean_strengths
 from noma_gym.scenarios.navigate.setting import MissionSetting
 from noma_gym.scenarios.occupancy import draw_each_occupied
+from noma_gym.scenarios.propagation import Variates
 from noma_gym.scenarios.scenario import Scenario
 
 _HEARD_CELLS = 19  # a GBS hears the users of its own cell and of two rings
@@ -110,10 +111,11 @@ class MissionScenario(MissionSetting):
         cells["user_power"] = user_power[:, _OWN_CELL]
         return cells
 
-    def _link_variates(
-        self, key: np.ndarray, uav_m: np.ndarray, names: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """(P, C) LoS uniforms and shadowing normals, each constant over a square tile of the ground."""
+    def _link_variates(self, key: np.ndarray, uav_m: np.ndarray, names: np.ndarray) -> Variates:
+        """(P, C) LoS uniforms and shadowing normals. By default each is constant over a square tile."""
+        if self.correlation_distances_m is not None:
+            keys = np.repeat(key, len(names))
+            return shadow_fields.link_variates(keys, names, uav_m[:, None], self.correlation_distances_m)
         # Each cell's tiles start at their own point, or all links would change at the same lines.
         offsets = random.uniforms(key, TILE_OFFSETS, names.reshape(1, -1), 2).reshape(*names.shape, 2)
         in_tiles = np.floor(uav_m[:, None, EAST_AND_NORTH] / self.config.shadowing_span_m + offsets).astype(
