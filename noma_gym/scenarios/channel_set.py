@@ -15,9 +15,12 @@ class ChannelSet:
     used. Training and validation keys stay in the train part, the rest in the test part.
     """
 
-    def __init__(self, stored: InstanceBatch, config: ScenarioConfig, notes: list[str]) -> None:
+    def __init__(
+        self, stored: InstanceBatch, config: ScenarioConfig, notes: list[str], unused_options: list[str]
+    ) -> None:
         self._stored = stored
         self.notes = notes
+        self.unused_options = unused_options
         self.n_gbs = stored.n_gbs
         self.n_antennas = stored.n_antennas
         self.has_available_gbs = not stored.occupied.all()

@@ -5,6 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from noma_gym._importing import import_callable
+from noma_gym._options import option_names
 from noma_gym.instance import Instance, InstanceBatch, stack_instances
 from noma_gym.scenarios.config import ScenarioConfig
 
@@ -24,7 +25,9 @@ class GeneratedInstances:
         self._generator: InstanceGenerator = (
             import_callable(given, "generator") if isinstance(given, str) else given
         )
-        self._sample = stack_instances([self._generate(key=0)])  # shows what the generator makes
+        watched, read = _watched(config)
+        self._sample = stack_instances([self._generate(0, watched)])  # shows what it makes, and from what
+        self.unused_options = [name for name in option_names(ScenarioConfig) if name not in read]
         self.n_gbs = self._sample.n_gbs
         self.n_antennas = self._sample.n_antennas
         self.has_available_gbs = not self._sample.occupied.all()
@@ -40,7 +43,7 @@ class GeneratedInstances:
         """The instances of (B,) uint64 keys."""
         if len(keys) == 0:
             return self._sample.take(np.arange(0))
-        instances = [self._generate(key) for key in keys.tolist()]
+        instances = [self._generate(key, self._config) for key in keys.tolist()]
         for instance in instances:
             if (instance.n_gbs, instance.n_antennas) != (self.n_gbs, self.n_antennas):
                 raise ValueError(
@@ -49,8 +52,26 @@ class GeneratedInstances:
                 )
         return stack_instances(instances)
 
-    def _generate(self, key: int) -> Instance:
-        instance = self._generator(np.random.default_rng(key), self._config)
+    def _generate(self, key: int, config: ScenarioConfig) -> Instance:
+        instance = self._generator(np.random.default_rng(key), config)
         if not isinstance(instance, Instance):
             raise TypeError(f"generator must return a noma_gym.Instance, got {type(instance).__name__}")
         return instance
+
+
+def _watched(config: ScenarioConfig) -> tuple[ScenarioConfig, set[str]]:
+    """A copy of `config`, and a set that gains the name of each option that is read from it."""
+    read: set[str] = set()
+
+    class Watched(ScenarioConfig):
+        def __getattribute__(self, name: str) -> Any:
+            read.update(option_names(ScenarioConfig) if name == "__dict__" else [name])
+            return super().__getattribute__(name)
+
+        def __reduce__(self) -> tuple:
+            read.update(option_names(ScenarioConfig))  # what becomes of a copy cannot be seen
+            return config.__reduce__()
+
+    watched = Watched(**{name: getattr(config, name) for name in config.given()})
+    read.clear()  # of the checks that it made itself
+    return watched, read

@@ -3,12 +3,15 @@
 import logging
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from noma_gym._options import option_names, options_of, refuse_unknown
-from noma_gym.scenarios.config import ScenarioConfig
+from noma_gym.scenarios.config import AERIAL_MODELS, ScenarioConfig
 from noma_gym.scenarios.model_config import ModelConfig
 from noma_gym.scenarios.scenario import Scenario, scenario_of
 
 MAX_BYTES = 2**32  # for all the episodes of an environment
+_FAR_LINK_M = 1e4  # a model that blocks any link is likely to block one this long
 
 
 class JourneyScenario:
@@ -46,7 +49,12 @@ class JourneyScenario:
         """The scenario with these fields of `ScenarioConfig`, `ModelConfig` and the task's own config."""
         refuse_unknown(options, option_names(cls.config_type, ScenarioConfig, ModelConfig))
         config = cls.config_type(**options_of(cls.config_type, options))
-        return cls(scenario_of(options, has_doppler=getattr(config, "doppler", False)), config)
+        return cls(scenario_of(options, cls._own_uses(config)), config)
+
+    @staticmethod
+    def _own_uses(config: Any) -> list[str]:
+        """The scenario's options that this task uses otherwise than a single draw, and judges for itself."""
+        return ["gbs_choice", "fixed_uav"]
 
     def _widen_labels(self) -> None:
         """Make room for the streams of a UAV that takes its cells along, with a note if that adds labels.
@@ -68,24 +76,34 @@ class JourneyScenario:
             "the UAV moves, so any number of them can be available."
         )
 
-    def _announce(self, notes: list[str]) -> None:
-        """Give the task's notes, and one on the options that it leaves without effect."""
+    def _announce(self, notes: list[str], lowest_m: float) -> None:
+        """Give the task's notes, and one on the options without effect on a UAV from `lowest_m` up."""
         for note in notes:
             self._note(note)
-        if idle := self._idle_options():
+        if idle := self._idle_options(lowest_m):
             self._note(f"These options have no effect on this {self.episode_name}: {', '.join(idle)}.")
 
-    def _idle_options(self) -> list[str]:
+    def _idle_options(self, lowest_m: float) -> list[str]:
         """The task's config tells these from the options. The rest depend on the model's parts."""
         idle = self.config.idle_options(self.scenario.config)
-        propagation = self.network.propagation
-        overrules_span = self.config.spatial_consistency and propagation.correlation_distances_m is not None
-        matters = {
-            "shadowing_span_m": propagation.random and not overrules_span,
-            "spatial_consistency": propagation.random,
-        }
-        idle += [name for name in self.config.given() if not matters.get(name, True)]
+        given = [name for name in self.config.given() if name in ("shadowing_span_m", "spatial_consistency")]
+        if given and not self._has_random_links(lowest_m):
+            idle += given
+        has_own_distances = self.network.propagation.correlation_distances_m is not None
+        if "shadowing_span_m" in given and self.config.spatial_consistency and has_own_distances:
+            idle.append("shadowing_span_m")
         return list(dict.fromkeys(idle))
+
+    def _has_random_links(self, lowest_m: float) -> bool:
+        """Whether variates matter. High up and without shadowing, they do not in some 3GPP models."""
+        if self.scenario.config.propagation not in AERIAL_MODELS:
+            return self.network.propagation.random
+        uav_m = np.array([[0.0, 0.0, lowest_m]])
+        gbs_m = np.tile([_FAR_LINK_M, 0.0, 0.0], (1, 2, 1))
+        extremes = np.array([[0.0, 1 - 1e-9]])  # the two links differ in their variates alone
+        names = np.zeros((1, 2), np.int64)
+        _, scattered = self.network.mean_gains(uav_m, names, gbs_m, lambda _: (extremes, extremes))
+        return scattered.item(0) != scattered.item(1)
 
     def _note(self, note: str) -> None:
         logging.getLogger("noma_gym").warning(note)

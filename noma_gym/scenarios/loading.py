@@ -25,8 +25,8 @@ _log = logging.getLogger("noma_gym")
 
 def load_site_layout(
     config: ScenarioConfig, radius_m: float, height_m: float
-) -> tuple[SiteLayout, list[str]]:
-    """The layout of `config.sites`, and notes on it. `height_m` is for the sites that have none."""
+) -> tuple[SiteLayout, list[str], list[str]]:
+    """The layout of `config.sites`, notes on it and its unused options. `height_m` is for sites with none."""
     sites = _read_sites(config)
     _log.info(sites.summary)
     n_sites = len(sites.positions_m)
@@ -50,7 +50,8 @@ def load_site_layout(
         notes.append(
             f"Cells reach {layout.cell_radius_m:g} m, the sites' median spacing; cell_radius_m changes this."
         )
-    return layout, notes
+    unused = [] if np.isnan(sites.heights_m).any() else ["gbs_height_m"]
+    return layout, notes, unused
 
 
 def _read_sites(config: ScenarioConfig) -> "SiteList":
@@ -89,7 +90,14 @@ def load_channel_set(config: ScenarioConfig) -> ChannelSet:
         backhaul=file.backhaul,
         user_power=file.user_power if keeps_own_noise else None,
     )
-    return ChannelSet(replace(stored, geometry=file.geometry), config, notes)
+    has_set_snr = config.channels_snr_db is not None  # the noise then follows the power
+    is_thermal = file.noise is None and config.channels_noise_dbm is None and not has_set_snr
+    unused = [] if is_thermal else ["bandwidth_mhz", "noise_density_dbm_per_hz"]
+    if has_set_snr:
+        unused.append("power_dbm")
+    if has_set_snr or config.channels_noise_dbm is not None:
+        unused.append("channels_noise_variable")
+    return ChannelSet(replace(stored, geometry=file.geometry), config, notes, unused)
 
 
 def _noise_w(

@@ -70,6 +70,7 @@ class Network:
         n_occupied: How many of the N have a user, in a task that keeps its N cells.
         model: What its draws carry of the changes to the paper's problem. Its `Scenario` sets this.
         notes: What the user should know about how their options were taken.
+        unused_options: Options that its site list or its propagation model turned out not to need.
     """
 
     def __init__(self, config: ScenarioConfig) -> None:
@@ -87,7 +88,7 @@ class Network:
         antennas = level_grid(self.n_antennas, _row_length(config), config.antenna_spacing_wavelengths)
         self.array = UavArray(antennas)
         self.uplink = TerrestrialUplink(config)
-        self.layout, self.notes = _make_layout(config, self.propagation)
+        self.layout, self.notes, self.unused_options = _make_layout(config, self.propagation)
 
         self._given_point_m = given_point(config, self.layout)
         if self._given_point_m is not None or self.propagation.max_ground_distance_m < math.inf:
@@ -95,6 +96,8 @@ class Network:
             self.notes += range_notes(config, self.layout, uav_m, self.propagation.max_ground_distance_m)
         if isinstance(self.propagation, UserPropagation):
             self.notes += self._try_function(self.propagation)
+        if not self.propagation.uses_carrier:
+            self.unused_options.append("carrier_ghz")
 
     def _try_function(self, propagation: UserPropagation) -> list[str]:
         """Notes on what a user's function makes of some typical links."""
@@ -220,12 +223,12 @@ def _count_candidates(config: ScenarioConfig) -> int:
     return round((math.sqrt(config.n_gbs + config.outer_gbs) + 2 * math.sqrt(3)) ** 2)
 
 
-def _make_layout(config: ScenarioConfig, propagation: Propagation) -> tuple[Layout, list[str]]:
-    """The hexagons or the site list, and notes on it. Sizes that are unset are the propagation model's."""
+def _make_layout(config: ScenarioConfig, propagation: Propagation) -> tuple[Layout, list[str], list[str]]:
+    """The hexagons or the site list, notes on it and its unused options. Unset sizes are the model's."""
     gbs_height_m = propagation.gbs_height_m if config.gbs_height_m is None else config.gbs_height_m
     radius_m = config.cell_radius_m or propagation.cell_radius_m
     if config.sites is None:
-        return HexagonalGrid(config.n_gbs, radius_m, gbs_height_m, config.user_min_distance_m), []
+        return HexagonalGrid(config.n_gbs, radius_m, gbs_height_m, config.user_min_distance_m), [], []
     return load_site_layout(config, radius_m, gbs_height_m)
 
 

@@ -1,7 +1,7 @@
 """A scenario turns keys into instances, whatever they come from."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -37,7 +37,7 @@ class Scenario:
     Args:
         config: Its options.
         model_config: Its changes to the paper's problem. By default there are none.
-        has_doppler: Whether a flight's fading depends on the carrier, which then has an effect in any case.
+        left_to_task: Options that a task puts to its own use, so that only it can say if they have no effect.
 
     Attributes:
         config: Its options, with the size that a channel file or a generator has set.
@@ -53,7 +53,10 @@ class Scenario:
     """
 
     def __init__(
-        self, config: ScenarioConfig, model_config: ModelConfig | None = None, has_doppler: bool = False
+        self,
+        config: ScenarioConfig,
+        model_config: ModelConfig | None = None,
+        left_to_task: Collection[str] = (),
     ) -> None:
         self.model_config = ModelConfig() if model_config is None else model_config
         source = _source(config, self.model_config)
@@ -81,12 +84,20 @@ class Scenario:
         if self.network is not None:
             self.network.model = self.model
 
-        self.notes = (*source.notes, *self._notes_on_model())
-        uses_carrier = has_doppler or self.network is None or self.network.propagation.uses_carrier
-        if idle := idle_options(config, uses_carrier):
+        self.notes = (*source.notes, *self._notes_on_cooperation(), *self._notes_on_model())
+        if idle := [name for name in idle_options(config, source.unused_options) if name not in left_to_task]:
             self.notes += (f"These options have no effect here: {', '.join(idle)}.",)
         for note in self.notes:
             logging.getLogger("noma_gym").warning(note)
+
+    def _notes_on_cooperation(self) -> Iterator[str]:
+        config = self.config
+        is_known = config.generator is None and not self._source.has_available_gbs
+        if config.cooperation and is_known and config.occupied_share in (0, 1):
+            yield (
+                "cooperation has no effect on the rates, since it needs both available and occupied cells; "
+                "occupied_share sets them."
+            )
 
     def _notes_on_model(self) -> Iterator[str]:
         if self.model.beamformer is not None and self.model.loss_budget_bps_hz is not None:
@@ -172,10 +183,10 @@ def make_scenario(**options: Any) -> Scenario:
     return scenario_of(options)
 
 
-def scenario_of(options: Mapping[str, Any], has_doppler: bool = False) -> Scenario:
+def scenario_of(options: Mapping[str, Any], left_to_task: Collection[str] = ()) -> Scenario:
     """The scenario of those `options` that are its own."""
     config = ScenarioConfig(**options_of(ScenarioConfig, options))
-    return Scenario(config, ModelConfig(**options_of(ModelConfig, options)), has_doppler)
+    return Scenario(config, ModelConfig(**options_of(ModelConfig, options)), left_to_task)
 
 
 def _source(

@@ -23,6 +23,7 @@ class SingleDraws:
         self.n_gbs = config.n_gbs
         self.n_antennas = config.n_antennas
         self.notes = self.network.notes
+        self.unused_options = self.network.unused_options
 
     def draw(self, keys: np.ndarray) -> InstanceBatch:
         """The instances of (B,) uint64 keys."""

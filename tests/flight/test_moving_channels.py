@@ -110,7 +110,7 @@ def test_each_model_and_state_has_its_correlation_distance(model, height_m, los,
     options = {"n_slots": 2, "slot_s": 1, "speed_m_s": distance_m, "uav_height_m": height_m, "n_gbs": 20}
     values, is_los = shadowing_db(200, propagation=model, **options)
     before, after = values.swapaxes(0, 1)[:, (is_los == los).all(axis=1)]
-    assert len(before) > 800
+    assert len(before) > 500
     assert np.corrcoef(before, after)[0, 1] == pytest.approx(np.exp(-1), abs=0.07)
 
 

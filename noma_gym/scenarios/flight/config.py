@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from noma_gym._options import Options, listing_options, option, option_names
 from noma_gym.files.options import RouteOptions
 from noma_gym.scenarios.config import ScenarioConfig
+from noma_gym.scenarios.relevance import choice_is_idle
 
 MAX_FLIGHT_SLOTS = 100_000
 
@@ -73,8 +74,9 @@ class FlightConfig(RouteOptions, Options):
         matters = {
             "turn_rate_deg_s": random_route,
             "scatter_correlation": not self.doppler,
-            **dict.fromkeys(("shadowing_span_m", "spatial_consistency"), scenario.propagation != "paper"),
-            "user_loss_weight": not self.perfect_knowledge,
+            "gbs_choice": not (self.follow_uav and choice_is_idle(scenario)),
+            "user_stay_s": scenario.occupied_share > 0,
+            "user_loss_weight": not self.perfect_knowledge and scenario.occupied_share > 0,
             **dict.fromkeys(option_names(RouteOptions), not random_route),
             **dict.fromkeys(("uav_x_m", "uav_y_m", "uav_heading_deg", "fixed_uav"), random_route),
         }

@@ -16,6 +16,7 @@ from noma_gym.scenarios.flight.following import Following
 from noma_gym.scenarios.flight.slots import Flight
 from noma_gym.scenarios.flight.tracks import RandomRoutes, Routes, Tracks, load_route
 from noma_gym.scenarios.journey import JourneyScenario
+from noma_gym.scenarios.layout import UP
 from noma_gym.scenarios.network import Cells
 from noma_gym.scenarios.occupancy import draw_occupied
 from noma_gym.scenarios.propagation import Variates
@@ -47,9 +48,11 @@ class FlightScenario(JourneyScenario):
 
         self._routes: Routes = RandomRoutes(self.network, config)
         notes: list[str] = []
+        lowest_m = scenario.config.uav_height_m
         if config.route is not None:
             self._routes, notes = load_route(self.network, config)
-        self._announce(notes)
+            lowest_m = self._routes.track.uav_m[:, UP].min()
+        self._announce(notes, lowest_m)
 
         travel_m = self._routes.travel_m
         self.n_slots = len(travel_m)
@@ -66,9 +69,14 @@ class FlightScenario(JourneyScenario):
                 self.network, config, self._travelled_m, self._wavelength_m, self.correlation_distances_m
             )
 
-    def _idle_options(self) -> list[str]:
-        idle = super()._idle_options()
-        if self.scenario.model.can_leak:  # then users lose something even with perfect knowledge
+    @staticmethod
+    def _own_uses(config: FlightConfig) -> list[str]:
+        return [*JourneyScenario._own_uses(config), *(["carrier_ghz"] if config.doppler else [])]
+
+    def _idle_options(self, lowest_m: float) -> list[str]:
+        idle = super()._idle_options(lowest_m)
+        has_users = self.scenario.config.occupied_share > 0
+        if self.scenario.model.can_leak and has_users:  # they lose something even with perfect knowledge
             return [name for name in idle if name != "user_loss_weight"]
         return idle
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from noma_gym._options import Options, listing_options, option, option_names
 from noma_gym.files.zone_options import ZoneOptions
 from noma_gym.scenarios.config import FAR_M, ScenarioConfig
+from noma_gym.scenarios.relevance import takes_nearest_anyway
 
 MAX_MISSION_SLOTS = 5000
 
@@ -81,11 +82,12 @@ class NavigateConfig(Options, ZoneOptions):
         """
         one_given = self.has("start") or self.has("goal")
         both_given = self.has("start") and self.has("goal")
+        is_placed = one_given or scenario.uav_x_m is not None or scenario.uav_lat_deg is not None
         matters = {
             "mission_length_m": not both_given,
-            "fixed_uav": not both_given,
+            "fixed_uav": not both_given and not (is_placed and scenario.uav_heading_deg is not None),
             **dict.fromkeys(option_names(ZoneOptions), self.no_fly_zones is not None),
-            **dict.fromkeys(("shadowing_span_m", "spatial_consistency"), scenario.propagation != "paper"),
+            "gbs_choice": not takes_nearest_anyway(scenario),
             **dict.fromkeys(("uav_x_m", "uav_y_m", "uav_lat_deg", "uav_lon_deg"), not one_given),
         }
         return [name for name in [*scenario.given(), *self.given()] if not matters.get(name, True)]

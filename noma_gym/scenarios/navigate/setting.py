@@ -42,4 +42,4 @@ class MissionSetting(JourneyScenario):
         self.move_charges = config.energy_weight * self.energies_j / _JOULES_IN_KJ
 
         self._widen_labels()
-        self._announce(self.airspace.notes)
+        self._announce(self.airspace.notes, scenario.config.uav_height_m)
