@@ -24,14 +24,15 @@ class Model:
         cancellation_residual_db: The share of a cancelled stream's power that stays at the GBS.
         beamformer: Makes the beams, in place of the solver.
         reward: Turns an outcome into the reward, in place of its sum rate.
-        max_streams: The highest label of the scenario, for the baselines that cannot tell it from a draw.
+        max_streams: The highest label of the scenario, for the policies that cannot tell it from a draw. It
+            is set under a changed reward, or if the user has raised it. It is no part of the physics.
     """
 
     loss_budget_bps_hz: float | None = None
     cancellation_residual_db: float | None = None
     beamformer: UserFunction | None = None
     reward: UserFunction | None = None
-    max_streams: int | None = None
+    max_streams: int | None = field(default=None, compare=False)
     _noted: set[str] = field(default_factory=set, init=False, repr=False, compare=False)
 
     @property

@@ -3,6 +3,7 @@
 import os
 import pkgutil
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from noma_agents.archive import read_archive
 from noma_agents.builder.agent import MAX_BEST_OF
 from noma_agents.extra import needing_extra
-from noma_agents.kinds import KINDS
+from noma_agents.kinds import KINDS, AgentKind
 from noma_gym.toolkit import whole_number
 
 AGENT_FILE = "agent.npz"
@@ -31,7 +32,8 @@ def load(
             2 min(N, M). More takes longer, and finds more.
 
     Returns:
-        The policy.
+        The policy. Unless it is a shipped one, its `training_options` are the keywords of `compare` for the
+            scenario of its training, and a comparison on another gets a note.
 
     Examples:
         >>> import noma_agents
@@ -53,9 +55,27 @@ def load(
     if best_of != 1:
         options["best_of"] = best_of
     try:
-        return _make_agent(header.get("kind"), weights, options)
+        agent: Any = _make_agent(header.get("kind"), weights, options)
     except ValueError as error:
         raise ValueError(f"{file} does not fit: {error}") from None
+    is_shipped = file.resolve().parent == SHIPPED.resolve()  # those are meant for any scenario
+    if not is_shipped and isinstance(header.get("recipe"), dict):
+        with suppress(AttributeError):  # a kind's policy need not take attributes
+            agent.training_options = _training_options(KINDS[header["kind"]], header["recipe"])
+    return agent
+
+
+def _training_options(kind: AgentKind, recipe: dict[str, Any]) -> dict[str, Any]:
+    """From the tables of a header's recipe. Their names are not checked, since the weights serve anyway."""
+    options: dict[str, Any] = {}
+    tables = [recipe.get("scenario")]
+    if kind.env_config is not None:
+        options[kind.name] = True
+        tables.append(recipe.get(kind.name))
+    for table in tables:
+        if isinstance(table, dict):
+            options |= table
+    return options
 
 
 def _agent_file(path: str | os.PathLike | None) -> Path:

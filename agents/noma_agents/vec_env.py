@@ -8,7 +8,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 
 from noma_agents.extra import needing_extra
-from noma_gym.envs.wrappers import VectorRankByStrength
+from noma_gym.envs.wrappers import RankByStrength, VectorRankByStrength
 
 with needing_extra("noma_agents.vec_env"):
     from stable_baselines3.common.vec_env import VecEnv, VecMonitor
@@ -33,7 +33,9 @@ def make_vec_env(
         seed: For the first reset. A model that is given a seed of its own replaces it.
         ranked: List the GBSs from strongest to weakest, as `RankByStrength` does, which a plain network
             learns from far faster. It serves `NomaUav-v0` and `NomaUavFlight-v0`. Tell `as_policy` the same.
-        **options: Passed to `gym.make_vec`. They are the environment's options, and `n_threads`.
+        **options: Passed to `gym.make_vec`. They are the environment's options, and `n_threads`. With a
+            `render_mode` or a `vectorization_mode` of "sync" or "async", each episode has a single
+            environment of its own, which is slower.
 
     Returns:
         A `VecEnv` that records each episode's return and length, and gives masks to `MaskablePPO`.
@@ -44,11 +46,25 @@ def make_vec_env(
         >>> envs.reset().shape
         (4, 172)
     """
-    envs = gym.make_vec(env_id, n_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options)
-    adapted = NativeVecEnv(VectorRankByStrength(envs) if ranked else envs)
+    adapted = NativeVecEnv(_vector_env(env_id, n_envs, ranked, options))
     if seed is not None:
         adapted.seed(seed)
     return _Monitor(adapted)
+
+
+def _vector_env(env_id: str, n_envs: int, ranked: bool, options: dict[str, Any]) -> VectorEnv:
+    """In same-step mode. It is the native one, unless single ones are asked for or needed to render."""
+    same_step: dict[str, Any] = {"autoreset_mode": AutoresetMode.SAME_STEP}
+    native = gym.VectorizeMode.VECTOR_ENTRY_POINT
+    default_mode = native if options.get("render_mode") is None else gym.VectorizeMode.SYNC
+    mode = gym.VectorizeMode(options.pop("vectorization_mode", None) or default_mode)
+    if mode is native:
+        envs = gym.make_vec(env_id, n_envs, **same_step, **options)
+        return VectorRankByStrength(envs) if ranked else envs
+    options.pop("n_threads", None)  # it changes no result
+    vector_kwargs = options.pop("vector_kwargs", {}) | same_step
+    wrappers = [*([RankByStrength] if ranked else []), *options.pop("wrappers", ())]
+    return gym.make_vec(env_id, n_envs, mode, vector_kwargs, wrappers, **options)
 
 
 class _Monitor(VecMonitor):
@@ -74,6 +90,8 @@ class NativeVecEnv(VecEnv):
             raise ValueError("envs must be made with autoreset_mode='SameStep', which is how SB3 restarts")
         self.envs = envs
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+        if "render_fps" in envs.metadata:  # for the video recorder
+            self.metadata["render_fps"] = envs.metadata["render_fps"]
 
     def reset(self) -> Any:
         """Begin every episode, with what `seed` and `set_options` have set since the last reset.
@@ -118,6 +136,15 @@ class NativeVecEnv(VecEnv):
         for row in np.flatnonzero(truncated & ~terminated).tolist():
             infos[row]["TimeLimit.truncated"] = True
         return observations, rewards.astype(np.float32), ended, infos
+
+    def get_images(self) -> list[Any]:
+        """Draw each episode as it stands. `render` tiles these frames.
+
+        Returns:
+            A (height, width, 3) uint8 frame for each episode if `render_mode` is "rgb_array", and else None.
+        """
+        frames = self.envs.render() if self.render_mode == "rgb_array" else None
+        return list(frames or [None] * self.num_envs)
 
     def close(self) -> None:
         """Close the vector environment."""

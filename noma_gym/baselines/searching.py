@@ -29,7 +29,9 @@ class Scorer:
         self._batch = as_batch(instance)
         self._known: dict[bytes, float] = {}  # a stream's gain, by the bytes of its roles
         # By default the answer fits the action space of an environment made for such draws.
-        self.n_streams = stream_cap(instance, max_streams) or label_limit(self._batch)
+        self.n_streams = stream_cap(instance, max_streams) or raised_limit(
+            self._batch, label_limit(self._batch)
+        )
 
     @property
     def n_solved(self) -> int:
@@ -101,10 +103,20 @@ def has_other_reward(batch: InstanceBatch) -> bool:
 
 
 def stream_cap(instance: Instance, max_streams: int | None) -> int | None:
-    """The highest label asked for, checked; failing that, any that the instance's scenario has set."""
+    """The highest label asked for, checked; failing that, any that the instance's scenario holds all to.
+
+    In the paper's model, a single draw's scenario does not: its optimum may send any number of streams.
+    """
     if max_streams is not None:
         return min(whole_number("max_streams", max_streams, 1), instance.n_gbs)
-    return getattr(instance, "n_streams", None) or as_batch(instance).model.max_streams
+    batch = as_batch(instance)
+    of_scenario = batch.model.max_streams if has_other_reward(batch) else None
+    return getattr(instance, "n_streams", None) or of_scenario
+
+
+def raised_limit(batch: InstanceBatch, generic_limit: int) -> int:
+    """The highest label that generic channels need, or the option `max_streams` if that is higher."""
+    return max(generic_limit, min(batch.model.max_streams or 0, batch.n_gbs))
 
 
 def note_exact_nulls(instance: Instance, who: str) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Mapping
 from contextlib import redirect_stdout
 from dataclasses import make_dataclass
 from pathlib import Path
@@ -12,12 +13,13 @@ from rich.console import Console
 from rich.table import Table
 
 from noma_gym._options import option
-from noma_gym.cli.flags import config_flags
+from noma_gym._user_functions import function_name
+from noma_gym.cli.flags import as_flags, config_flags
 from noma_gym.cli.running import check_output_file, progress_bar, say, wants_tracebacks
 from noma_gym.envs.registry import option_configs
 from noma_gym.experiments.compare import ComparisonPlan, plan_comparison
 from noma_gym.experiments.policies import list_policies
-from noma_gym.experiments.report import print_report
+from noma_gym.experiments.report import note_on_labels, print_report
 from noma_gym.experiments.suites import SCORINGS, SWITCHES
 
 
@@ -75,6 +77,7 @@ def compare(
             suite=suite,
             optimum=optimum,
             metrics=metric,
+            spell=_as_command_line,
         )
         if layout is not None:
             _save_layout(plan, layout)
@@ -82,6 +85,8 @@ def compare(
             comparison = plan.play(progress, keep_going=not wants_tracebacks())
     if as_json:
         print(json.dumps(comparison.summary(), indent=2, allow_nan=False))
+        for note in note_on_labels(comparison.summary()):
+            say("note", note)
     elif comparison.runs:
         print_report(comparison.summary(), Console())
     if csv is not None and comparison.runs:
@@ -90,6 +95,12 @@ def compare(
         say("error", failure)
     if comparison.failures:
         raise typer.Exit(1)
+
+
+def _as_command_line(options: Mapping[str, Any]) -> str:
+    """The flags for these options. The double quotes that a space needs serve in every shell."""
+    named = {name: function_name(value) if callable(value) else value for name, value in options.items()}
+    return " ".join(f'"{flag}"' if " " in flag else flag for flag in as_flags(named))
 
 
 def _print_policies(as_json: bool) -> None:

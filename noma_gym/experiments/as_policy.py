@@ -8,12 +8,10 @@ the innermost wrapper, catches that decision, so it is in the game's own terms w
 import hashlib
 import inspect
 import logging
-import os
-import pickle
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -26,8 +24,15 @@ from noma_gym.dof import stream_limit
 from noma_gym.envs.core.game import MisfitError
 from noma_gym.envs.registry import game_types
 from noma_gym.envs.wrappers import RankByStrength
+from noma_gym.experiments.masked_moves import record_masked_move
+from noma_gym.experiments.normalization import (
+    find_vec_normalize,
+    refuse_learning_normalization,
+    with_statistics,
+)
 from noma_gym.experiments.runs import parameter_names
 from noma_gym.experiments.stopwatch import Stopwatch
+from noma_gym.experiments.training_scenario import training_options
 from noma_gym.instance import Instance, as_batch
 
 Wrapper = Callable[[gym.Env], gym.Env]
@@ -66,11 +71,12 @@ def as_policy(
             since that is a pickle. By default it is the model's own. Its statistics are not updated.
         deterministic: Passed on to `act`.
         **options: The environment's options in training. They shape what `act` sees, while the caller of the
-            policy chooses the draws.
+            policy chooses the draws. A comparison on another scenario than theirs gets a note.
 
     Returns:
         A callable from an `Instance` to (N,) labels, or in a mission to a move and then labels. It raises
-            ValueError on an instance that the model's spaces do not fit.
+            ValueError on an instance that the model's spaces do not fit. Its `training_options` are the
+            keywords of `compare` for the scenario of its training.
 
     Examples:
         A model that gives the four strongest GBSs one stream, and the rest another, is the paper's heuristic.
@@ -118,6 +124,7 @@ class _Model:
 
     Attributes:
         owner: The model, even if only its `predict` was given, or else the function.
+        vec_normalize: What normalized its observations in training, or None.
     """
 
     def __init__(self, act: Any, vec_normalize: Any, deterministic: bool) -> None:
@@ -130,7 +137,7 @@ class _Model:
         set_by_partial = getattr(self._act, "keywords", ())
         self._wanted_keywords = set(after_observation) - set(set_by_partial)
         self._deterministic = deterministic
-        self._vec_normalize = _find_vec_normalize(vec_normalize, self.owner)
+        self.vec_normalize = find_vec_normalize(vec_normalize, self.owner)
 
     def __call__(
         self, env: gym.Env, observation: Any, state: Any, episode_start: bool, rng: np.random.Generator
@@ -144,8 +151,6 @@ class _Model:
         }
         if "action_masks" in self._wanted_keywords:
             offered["action_masks"] = env.get_wrapper_attr("action_masks")()
-        if self._vec_normalize is not None:
-            observation = self._vec_normalize.normalize_obs(observation)
         keywords = {name: value for name, value in offered.items() if name in self._wanted_keywords}
         return self._action_and_state(self._act(observation, **keywords))
 
@@ -160,17 +165,21 @@ class _Model:
         return answer, None
 
     def check_spaces(self, env: gym.Env) -> None:
-        """Raise unless the spaces that the model and its `VecNormalize` declare are those of `env`."""
-        for whose, holder in (("model's", self.owner), ("VecNormalize's", self._vec_normalize)):
-            for space_name in _SPACE_NAMES:
-                declared = getattr(holder, space_name, None)
-                actual = getattr(env, space_name)
-                if declared not in (None, actual):
-                    raise MisfitError(
-                        f"the spaces do not fit: the {whose} {space_name} is {declared}, but the "
-                        f"environment's is {actual}. Give as_policy the id, wrappers and options of its "
-                        "training"
-                    )
+        """Raise unless the spaces that the model declares are those of `env`."""
+        for space_name in _SPACE_NAMES:
+            declared = getattr(self.owner, space_name, None)
+            actual = getattr(env, space_name)
+            if declared not in (None, actual):
+                raise MisfitError(
+                    f"the spaces do not fit: the model's {space_name} is {declared}, but the environment's "
+                    f"is {actual}. Give as_policy the id, wrappers and options of its training"
+                )
+
+    def own_env_options(self) -> dict[str, Any]:
+        """The options of the environment that the model holds. It may have none, or a closed one."""
+        with suppress(AttributeError, EOFError, OSError):
+            return dict(self.owner.get_env().get_attr("options", 0)[0])
+        return {}
 
     def warn_of_other_options(self, env: Any) -> None:
         """Warn of each observed option in which `env` differs from the environment that the model holds."""
@@ -197,17 +206,19 @@ class _Model:
         return hashlib.sha256(weights).hexdigest()[:_DIGEST_LENGTH]
 
 
-def _find_vec_normalize(given: Any, model: Any) -> Any:
-    """The `VecNormalize` that was given, as itself or as a file, or else the model's own, or else None."""
-    found = given
-    if isinstance(given, str | os.PathLike):
-        with open(given, "rb") as file:
-            found = pickle.load(file)
-    elif given is None and hasattr(model, "get_vec_normalize_env"):
-        found = model.get_vec_normalize_env()
-    if found is not None and not hasattr(found, "normalize_obs"):
-        raise TypeError(f"vec_normalize must be a VecNormalize or its file, got {type(found).__name__}")
-    return found
+@contextmanager
+def _without_notes() -> Iterator[None]:
+    """Inside, this thread logs nothing: notes on a scenario that is not being scored would mislead."""
+    thread = threading.get_ident()
+
+    def is_from_another_thread(record: logging.LogRecord) -> bool:
+        return threading.get_ident() != thread
+
+    _log.addFilter(is_from_another_thread)
+    try:
+        yield
+    finally:
+        _log.removeFilter(is_from_another_thread)
 
 
 class _DecisionRecorder(gym.Wrapper):
@@ -223,14 +234,22 @@ class _DecisionRecorder(gym.Wrapper):
         self.core: Any = env.unwrapped
         self.start_instance: Instance | None = None
         self.decisions: deque[np.ndarray] = deque()
+        self._mask: np.ndarray | None = None  # for the next action, in a task that has masks
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[Any, dict]:
         self.decisions.clear()
-        return self.env.reset(seed=seed, options={"instance": self.start_instance})
+        observation, info = self.env.reset(seed=seed, options={"instance": self.start_instance})
+        self._mask = info.get("action_mask")
+        return observation, info
 
     def step(self, action: Any) -> Any:
         watch = Stopwatch()
         result = watch.call(self.env.step, action)
+        if self._mask is not None:
+            move = self.core.game.accept_actions("action", action, ()).flat[0]  # labels are never masked
+            if not self._mask[move]:
+                record_masked_move()
+            self._mask = result[-1]["action_mask"]
         decision = self.core.game.decision()
         if decision is not None:
             self.decisions.append(decision)
@@ -252,13 +271,19 @@ class _Rollout:
     decision, the episode goes on, so that wrappers and recurrent models keep their memory.
     """
 
-    def __init__(self, env_id: str, wrappers: list[Wrapper], options: dict[str, Any]) -> None:
-        self._recorder = _DecisionRecorder(gym.make(env_id, disable_env_checker=True, **options))
+    def __init__(
+        self, env_id: str, wrappers: list[Wrapper], vec_normalize: Any, options: dict[str, Any]
+    ) -> None:
+        with _without_notes():
+            self._recorder = _DecisionRecorder(gym.make(env_id, disable_env_checker=True, **options))
         self.env: gym.Env = self._recorder
         for wrapper in wrappers:
             self.env = wrapper(self.env)
-        _refuse_learning_normalization(self.env)
+        refuse_learning_normalization(self.env)
+        if vec_normalize is not None:
+            self.env = with_statistics(self.env, vec_normalize)
         self.game = self._recorder.core.game
+        self.env_options = self._recorder.core.options  # with those that a suite sets
         self._last: _Answered | None = None
 
     def decide(self, model: _Model, instance: Instance, rng: np.random.Generator) -> np.ndarray:
@@ -294,17 +319,9 @@ class _Rollout:
             ) from error
         self._at_start = False
         self._has_ended = terminated or truncated
-
-
-def _refuse_learning_normalization(env: gym.Env) -> None:
-    layer = env
-    while isinstance(layer, gym.Wrapper):
-        if isinstance(layer, gym.wrappers.NormalizeObservation) and layer.update_running_mean:
-            raise ValueError(
-                "NormalizeObservation would learn its statistics anew: pass a function that applies it, "
-                "sets obs_rms to the trained one, and sets update_running_mean to False"
-            )
-        layer = layer.env
+        is_cut_off = self._has_ended and not self._recorder.decisions
+        if is_cut_off and (decision := self.game.decision_so_far()) is not None:
+            self._recorder.decisions.append(decision)
 
 
 class _ModelPolicy:
@@ -321,10 +338,17 @@ class _ModelPolicy:
             for name, value in options.items()
             if not name.startswith("outer_") and name != "estimation_error_db"
         }
-        self._as_trained = _Rollout(env_id, wrappers, self._options)  # only ever compared with, never played
+        self._as_trained = self._rollout(self._options)  # only ever compared with, never played
         model.check_spaces(self._as_trained.env)
         model.warn_of_other_options(self._as_trained.env)
+        of_suite_and_given = self._as_trained.env_options | options
+        self.training_options = training_options(
+            type(self._as_trained.game), model.own_env_options() | of_suite_and_given
+        )
         self._rollouts: dict[tuple, _Rollout] = {}
+
+    def _rollout(self, options: dict[str, Any]) -> _Rollout:
+        return _Rollout(self.env_id, self._wrappers, self._model.vec_normalize, options)
 
     def __call__(self, instance: Instance, *, rng: np.random.Generator | None = None) -> np.ndarray:
         size = _size_of(instance)
@@ -338,12 +362,12 @@ class _ModelPolicy:
         trained_game = self._as_trained.game
         with suppress(MisfitError):
             trained_game.check_fit(instance, "the draw")
-            return _Rollout(self.env_id, self._wrappers, self._options)
-        task_option_names = [*trained_game.own_option_names(), "loss_budget_bps_hz"]  # these shape the spaces
+            return self._rollout(self._options)
+        task_option_names = [*trained_game.own_option_names(), "loss_budget_bps_hz", "max_episode_steps"]
         if self._options.get("loss_budget_bps_hz") is not None:
             size = size | {"max_streams": max(size["max_streams"], min(instance.n_gbs, instance.n_antennas))}
         task_options = {name: value for name, value in self._options.items() if name in task_option_names}
-        resized = _Rollout(self.env_id, self._wrappers, task_options | size)
+        resized = self._rollout(task_options | size)
         resized.game.check_fit(instance, "the draw")
         self._check_resized_spaces(resized.env, size)
         return resized

@@ -25,10 +25,11 @@ from noma_gym.envs.core.scoring import Scoring
 from noma_gym.envs.core.suites import MAX_EPISODES
 from noma_gym.experiments.metrics import checked_metrics
 from noma_gym.experiments.policies import find_policy, plain_name, refuse_model
-from noma_gym.experiments.report import episode_rows, print_report
+from noma_gym.experiments.report import advice_on_masks, episode_rows, print_report
 from noma_gym.experiments.runs import PolicyError, Progress, Run, no_progress, run_policy, run_reference
 from noma_gym.experiments.statistics import summarise
 from noma_gym.experiments.suites import SWITCHES, find_suite, make_scoring, suite_scoring
+from noma_gym.experiments.training_scenario import ScenarioCheck, Spelling, as_keywords
 from noma_gym.files.own.results import FORMAT_VERSION, write_csv
 from noma_gym.scenarios.keys import dealt_keys, evaluation_keys
 
@@ -171,6 +172,9 @@ class ComparisonPlan:
         if len(failures) == len(self.policies):  # nothing is left to hold against the references
             return Comparison(self.setting, runs={}, heuristic=heuristic_run, optimum=None, failures=failures)
 
+        for advice in advice_on_masks(runs):
+            _log.warning(advice)
+
         optimum: Run | None = None
         if self.with_optimum:
             optimum = run_reference(scoring, scoring.optimum, self._keys(scoring.optimum_name, progress))
@@ -222,8 +226,12 @@ def plan_comparison(
     suite: str | None = None,
     optimum: bool = True,
     metrics: Any = None,
+    spell: Spelling = as_keywords,
 ) -> ComparisonPlan:
-    """Everything that can be refused is refused here, before any episode is played. See `compare`."""
+    """Everything that can be refused is refused here, before any episode is played. See `compare`.
+
+    `spell` writes the options that a note advises.
+    """
     episodes = checked_episodes(episodes)
     if suite is None:
         suite_name = None
@@ -239,6 +247,10 @@ def plan_comparison(
             _log.warning(f"These are {len(keys)} of the suite's {test_set.episodes} episodes: not its score.")
     scoring.metrics = checked_metrics(metrics)
     chosen = choose_policies(policies, scoring, optimum)
+    if suite is None:  # a suite is meant for policies that were trained anywhere
+        check = ScenarioCheck()
+        check.add(chosen, scoring)
+        check.give_notes(spell)
     setting = _setting(scoring, keys, suite_name, seed)
     with_optimum = needs_optimum(scoring, chosen, optimum)
     return ComparisonPlan(

@@ -10,6 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from noma_gym._console import for_console
+from noma_gym.envs.core.scoring import MASKED_MOVES
 from noma_gym.experiments.runs import Run
 from noma_gym.experiments.statistics import bracket
 
@@ -243,7 +244,39 @@ def scheme_rows(rows: list[dict[str, Any]], title: str, label_of: Callable[[Figu
 
 def caveats(summary: Figures) -> list[str]:
     """What the reader must know of anything that is not proved, or that would puzzle them."""
-    return [*_note_on_optimum(summary), *_notes_on_policies(summary), *_note_on_beams(summary)]
+    return [
+        *_note_on_optimum(summary),
+        *note_on_labels(summary),
+        *_notes_on_policies(summary),
+        *_note_on_beams(summary),
+    ]
+
+
+def note_on_labels(summary: Figures) -> Iterator[str]:
+    """If the optimum lies outside the action space, so that its shares understate a policy."""
+    within = (summary["optimum"] or {}).get("within_labels")
+    if not within:
+        return
+    best = "The best" if within["certified"] else "The best found"
+    yield (
+        f"In {within['episodes_beyond']} of {summary['episodes']} episodes the optimum sends more streams "
+        f"than the {within['highest_label']} that the labels allow, as blocked links or dependent channels "
+        f"let it. {best} within the action space has a mean rate of "
+        f"{format_estimate(within, 'mean_rate', rate_digits(summary))}. Give "
+        f"max_streams={within['most_streams']} to let policies send as many."
+    )
+
+
+def advice_on_masks(runs: Mapping[str, Run]) -> Iterator[str]:
+    """For each policy that plays masked moves, what that does and what to do about it."""
+    for name, run in runs.items():
+        if any(MASKED_MOVES in score.extras for score in run.outcomes):
+            yield (
+                f"Policy {name!r} plays masked moves. Those are not made as asked, which can cost it much. "
+                "Let it choose among the allowed ones, as MaskablePPO does, or a function that takes "
+                "action_masks. A model that was trained without masks may repeat one masked move to the "
+                "end: as_policy(..., deterministic=False) samples its moves, as training did."
+            )
 
 
 def _note_on_optimum(summary: Figures) -> Iterator[str]:
@@ -284,7 +317,9 @@ def _notes_on_policies(summary: Figures) -> Iterator[str]:
             yield f"{name} has beams that leak more than the optimum's may, so the two do not compare."
         is_mostly_silent = figures.get("streams", 1) < 0.5  # the mean number of streams that it sends
         needs_nulls = summary["task"] == "one-shot" and not _has(summary, "loss_budget_bps_hz", "beamformer")
-        if is_mostly_silent and needs_nulls and summary["power_dbm"] is not None:
+        if MASKED_MOVES in figures:
+            yield f"{name} plays masked moves, {figures[MASKED_MOVES]:.3g} in an episode on average."
+        elif is_mostly_silent and needs_nulls and summary["power_dbm"] is not None:
             yield (
                 f"{name} sends nothing in most episodes. A stream can be nulled at M - 1 GBSs at most, "
                 "so with all cells occupied it needs N - M + 1 decoders."

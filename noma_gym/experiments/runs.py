@@ -14,7 +14,8 @@ import numpy as np
 
 from noma_gym._user_functions import UserFunctionError
 from noma_gym.baselines.by_name import Policy
-from noma_gym.envs.core.scoring import Score, Scoring
+from noma_gym.envs.core.scoring import MASKED_MOVES, Score, Scoring
+from noma_gym.experiments.masked_moves import masked_moves_so_far
 from noma_gym.experiments.stopwatch import Stopwatch
 from noma_gym.instance import Instance
 
@@ -92,6 +93,8 @@ def run_policy(scoring: Scoring, name: str, policy: Policy, keys: Iterable[int])
             if _seems_to_take_observations(policy, reason):
                 reason += f". It was given an Instance; if it takes observations, {WRAP_IT}"
             raise PolicyError(f"policy {name!r} failed: {reason}") from error
+        if timed.n_masked_moves:
+            score = replace(score, extras=score.extras | {MASKED_MOVES: timed.n_masked_moves})
         scores.append(_with_cost(score, timed.watch, n_decisions=timed.watch.n_calls))
     return Run(scores)
 
@@ -126,12 +129,16 @@ class _TimedPolicy:
         self._needs_warm_up = warm_up
         self._keywords = self._fresh_keywords()
         self.watch = Stopwatch()
+        self.n_masked_moves = 0
 
     def __call__(self, instance: Instance) -> np.ndarray:
         if self._needs_warm_up:
             self._needs_warm_up = False
             self._policy(instance, **self._fresh_keywords())  # so that it uses up none of the episode's rng
-        return self.watch.call(self._policy, instance, **self._keywords)
+        masked_before = masked_moves_so_far()
+        answer = self.watch.call(self._policy, instance, **self._keywords)
+        self.n_masked_moves += masked_moves_so_far() - masked_before
+        return answer
 
     def _fresh_keywords(self) -> dict[str, Any]:
         if self._rng_key is None:

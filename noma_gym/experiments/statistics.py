@@ -65,6 +65,8 @@ def summarise(
     if optimum is not None:
         optimum_figures = summarise_reference(optimum, runs.values())
         optimum_figures["stored"] = bool(optimum.column("stored").all())
+        if within_labels := _within_labels(optimum):
+            optimum_figures["within_labels"] = within_labels
         proved = optimum_figures["certified"]
         low, high = bracket(optimum, runs.values())
         for name, run in runs.items():
@@ -76,6 +78,22 @@ def summarise(
                 policies[name]["is_optimum"] = proved
     bound_figures = {name: summarise_reference(run) for name, run in bounds.items()}
     return {"policies": policies, "optimum": optimum_figures, "bounds": bound_figures}
+
+
+def _within_labels(optimum: Run) -> dict[str, Any] | None:
+    """The figures of the action space's best, or None if that is the optimum in every episode."""
+    beyond = [score.within_labels for score in optimum.outcomes if score.within_labels]
+    if not beyond:
+        return None
+    best = [score.within_labels or vars(score) for score in optimum.outcomes]
+    rates = np.array([each["rate"] for each in best])
+    return {
+        "highest_label": beyond[0]["highest_label"],
+        "episodes_beyond": len(beyond),
+        "most_streams": max(int(score.extras["streams"]) for score in optimum.outcomes),
+        "certified": all(each["certified"] for each in best),
+        **estimate_columns("mean_rate", mean_interval(rates)),
+    }
 
 
 def summarise_reference(run: Run, others: Iterable[Run] = ()) -> dict[str, Any]:
@@ -129,7 +147,7 @@ def _mean_extras(run: Run) -> dict[str, float | None]:
     for name in dict.fromkeys(name for score in run.outcomes for name in score.extras):
         values = np.array(
             [score.extras.get(name, 0.0) for score in run.outcomes]
-        )  # only a loss can be missing
+        )  # a loss or a count is missing where it is 0
         if name in _EXTRAS_WITH_INTERVALS:
             means |= estimate_columns(name, mean_interval(values))
         else:

@@ -37,14 +37,14 @@ class ModelConfig(Options):
                 raise ValueError(f"{name} must be a function or 'module:name' here, got {value!r}")
         super().__post_init__()
 
-    def model(self, max_streams: int) -> Model:
-        """What the draws carry, in a scenario whose highest label is `max_streams`."""
+    def model(self, max_streams: int, is_raised: bool = False) -> Model:
+        """What the draws carry, in a scenario whose highest label `max_streams` a user may have raised."""
         model = Model(
             loss_budget_bps_hz=self.loss_budget_bps_hz,
             cancellation_residual_db=self.cancellation_residual_db,
             beamformer=None if self.beamformer is None else UserFunction.of("beamformer", self.beamformer),
             reward=None if self.reward is None else UserFunction.of("reward", self.reward),
         )
-        if model.changes_reward:
+        if model.changes_reward or is_raised:
             return replace(model, max_streams=max_streams)
         return PAPERS_MODEL if model == PAPERS_MODEL else model

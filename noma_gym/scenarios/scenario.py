@@ -80,7 +80,7 @@ class Scenario:
         if config.max_streams is not None:
             self.max_streams = whole_number("max_streams", config.max_streams, self.max_streams, self.n_gbs)
 
-        self.model = self.model_config.model(self.max_streams)
+        self.model = self.model_config.model(self.max_streams, is_raised=config.max_streams is not None)
         if self.network is not None:
             self.network.model = self.model
 

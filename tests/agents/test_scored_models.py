@@ -8,7 +8,7 @@ import pytest
 from gymnasium.wrappers import FlattenObservation, FrameStackObservation
 from sb3_contrib import MaskablePPO, RecurrentPPO
 from sb3_contrib.common.maskable.evaluation import evaluate_policy as evaluate_masked
-from stable_baselines3 import PPO, SAC
+from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import VecFrameStack, VecMonitor, VecNormalize
 
@@ -130,3 +130,37 @@ def test_a_model_that_does_not_fit_or_is_not_wrapped_is_named(caplog):
         compare(as_policy(model, "NomaUav-v0"), episodes=3, n_antennas=5).runs["PPO"].rates
     )  # equal spaces
     assert np.isfinite(rates).all() and "ranked=True" in caplog.text
+
+
+@pytest.mark.parametrize("norm_obs", [True, False])
+def test_frames_that_are_stacked_after_normalizing_get_sb3s_figure(norm_obs):
+    def ranked_and_stacked(env):
+        return FlattenObservation(FrameStackObservation(RankByStrength(env), 4, padding_type="zero"))
+
+    flights = make_vec_env("NomaUavFlight-v0", 1, ranked=True, split="test", n_slots=6, episodes=3)
+    normalized = VecNormalize(flights, norm_obs=norm_obs)
+    envs = VecFrameStack(normalized, 4)
+    model = PPO("MlpPolicy", envs, **ON_POLICY | {"batch_size": 16}).learn(16)
+    normalized.training = False
+    policy = as_policy(model, "NomaUavFlight-v0", [ranked_and_stacked])
+    assert policy.training_options == {"flight": True, "n_slots": 6}  # from the model's own environment
+    rates = compare(policy, n_slots=6, episodes=3, optimum=False).runs["PPO"].rates
+    assert rates.mean() == pytest.approx(evaluate_policy(model, envs, 3)[0] / 6, abs=1e-5)
+
+
+@pytest.mark.parametrize("normalizes", ["observations", "rewards", "nothing"])
+@pytest.mark.parametrize(
+    ("algorithm", "name"),
+    [(PPO, "NomaUav-v0"), (PPO, "NomaUavEdit-v0"), (DQN, "NomaUavBuild-v0"), (DQN, "NomaUavNavigate-v0")],
+)
+def test_lost_statistics_get_a_note(algorithm, name, normalizes, tmp_path, caplog):
+    options = {"association": "heuristic"} if "Navigate" in name else {}
+    envs = make_vec_env(name, 2, **options)
+    if normalizes != "nothing":
+        envs = VecNormalize(envs, norm_obs=normalizes == "observations")
+    model = algorithm("MlpPolicy", envs, **(ON_POLICY if algorithm is PPO else OFF_POLICY)).learn(16)
+    model.save(tmp_path / "model")
+    as_policy(model, name, **options)
+    assert "VecNormalize" not in caplog.text
+    as_policy(algorithm.load(tmp_path / "model"), name, **options)
+    assert ("VecNormalize" in caplog.text) == (normalizes == "observations")

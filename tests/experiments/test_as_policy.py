@@ -146,7 +146,12 @@ def test_a_function_that_states_no_size_plays_any(caplog):
             {},
             "statistics anew",
         ),
-        ((strongest_free, "NomaUavBuild-v0", [lambda env: TimeLimit(env, 2)]), {}, {}, "ended the episode"),
+        (
+            (halves, "NomaUavFlight-v0", [lambda env: TimeLimit(env, 2)]),
+            {},
+            {"n_slots": 3},
+            "ended the episode",
+        ),
         (("model.zip", "NomaUav-v0"), {}, {}, "act must be"),
     ],
 )

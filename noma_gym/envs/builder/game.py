@@ -99,7 +99,7 @@ class NomaUavBuildEnv(SingleEnv):
 
     **End.** The episode terminates when an empty stream is closed, when no GBS is free, or when the closed
     streams have M decoders, since no further stream could be nulled at them all. That takes at most 2N steps,
-    and the GBSs that are still free get the label 0.
+    and the GBSs that are still free get the label 0. A time limit ends it too, with the assignment so far.
 
     **Info.** `action_mask` is (N + 1,) int8. The last step fills in the (N,) `assignment`, and `sum_rate`,
     `rates`, `certified` and `infeasible` as in `NomaUav-v0`. With look-ahead, `look_ahead_gains` is (N,), the

@@ -15,6 +15,7 @@ from noma_gym.beamforming.group_gains import TOLERANCE, check_accuracy
 from noma_gym.beamforming.outcome import Outcome, Transmitter
 from noma_gym.beamforming.own_beams import Transmission
 from noma_gym.beamforming.solution import Solution
+from noma_gym.envs.core.action_forms import in_plain_form
 from noma_gym.envs.core.observer import Observer
 from noma_gym.envs.core.suites import Suite
 from noma_gym.envs.registry import game_types
@@ -63,6 +64,7 @@ class Game(ABC):
     configs: ClassVar[tuple[type, ...]] = ScenarioConfig, ModelConfig
     suites: ClassVar[tuple[Suite, ...]] = ()
     default_episodes: ClassVar[int] = 200
+    answers_at_end: ClassVar[bool] = False  # whether many steps lead to one answer, which a cut would lose
 
     scenario: Scenario
     observation_space: spaces.Box
@@ -72,6 +74,7 @@ class Game(ABC):
     transmitter: Transmitter  # every reward starts from its `outcome`
     n_threads: int
     rounded: bool  # whether draws are rounded, as a suite's are
+    step_limit: int | None = None  # if it `answers_at_end`, the step at which the answer so far is final
 
     @classmethod
     def make(cls, options: Mapping[str, Any], n_threads: int = 1, rounded: bool = False) -> Self:
@@ -174,6 +177,14 @@ class Game(ABC):
     def check_actions(self, name: str, actions: Any, leading: tuple[int, ...]) -> np.ndarray:
         """A C-ordered int64 copy of `actions`, whose shape is `leading` and then one action's."""
 
+    def accept_actions(self, name: str, actions: Any, leading: tuple[int, ...]) -> np.ndarray:
+        """`check_actions` for a learner's actions, which may come in other forms than the space's own."""
+        try:
+            return self.check_actions(name, actions, leading)
+        except (ValueError, RuntimeError):  # the latter is torch's, for a tensor with a gradient
+            plain = in_plain_form(actions, (*leading, *(self.action_space.shape or ())))
+        return self.check_actions(name, plain, leading)
+
     @abstractmethod
     def step(self, rows: np.ndarray, actions: np.ndarray) -> Played:
         """Play checked `actions`, one for each of `rows`."""
@@ -232,6 +243,14 @@ class Game(ABC):
     @abstractmethod
     def decision(self) -> np.ndarray | None:
         """After a step of one episode: the policy's answer that it completed, or None if more must come."""
+
+    def decision_so_far(self) -> np.ndarray | None:
+        """The answer of one episode that is cut off before `decision` has one, or None if there is none."""
+        return None
+
+    def at_step_limit(self, rows: np.ndarray) -> np.ndarray:
+        """(Q,) bool, whether each of `rows` has had `step_limit` steps."""
+        return np.zeros(len(rows), bool)
 
     def follows(self, before: Instance, decision: np.ndarray, instance: Instance) -> bool:
         """Whether an episode comes to `instance` when `decision` is the answer to `before`."""

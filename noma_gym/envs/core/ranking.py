@@ -62,7 +62,7 @@ class RankByStrength(gym.Wrapper, gym.utils.RecordConstructorArgs):
         Returns:
             The ranked observation, the reward, `terminated`, `truncated` and `info`.
         """
-        by_rank = self._core.game.check_actions("action", action, ())
+        by_rank = self._core.game.accept_actions("action", action, ())
         rank_of_gbs = self.order.argsort()
         observation, reward, terminated, truncated, info = self.env.step(by_rank[rank_of_gbs])
         return self._rank(observation), reward, terminated, truncated, info
@@ -115,7 +115,7 @@ class VectorRankByStrength(VectorLayer):
             The ranked observations, the rewards, `terminated`, `truncated` and `info`. Any
                 `info["final_obs"]` is ranked too.
         """
-        by_rank = self._core.game.check_actions("actions", actions, (self.num_envs,))
+        by_rank = self._core.game.accept_actions("actions", actions, (self.num_envs,))
         rank_of_gbs = self.order.argsort()
         by_gbs = np.take_along_axis(by_rank, rank_of_gbs, axis=1)
         observations, rewards, terminated, truncated, info = self.env.step(by_gbs)

@@ -20,6 +20,8 @@ from noma_gym.instance import ONLY_ROW
 from noma_gym.scenarios import ScenarioConfig
 from noma_gym.scenarios.model_config import ModelConfig
 
+MASKED_MOVES = "masked_moves"  # among the extras of an episode in which a policy played any: how many
+
 
 @dataclass(frozen=True)
 class Score:
@@ -35,6 +37,8 @@ class Score:
         seconds, solver_calls: for each decision. A scoring leaves these to its caller.
         leaks: whether a policy's own beams leaked more than the optimum's may.
         metrics: the mean for each step of each of the user's metrics, by name.
+        within_labels: for an optimum that sends more streams than the action space has labels, that
+            "highest_label", and the "rate" of the best assignment within it, which may be "certified".
         assignments: the labels, as (N,) for a single draw and (T, N) for T slots.
         stream_rates: the streams' rates in bit/s/Hz likewise, with J in place of N.
     """
@@ -51,6 +55,7 @@ class Score:
     metrics: dict[str, float] | None = None
     assignments: np.ndarray | None = field(default=None, compare=False, repr=False)
     stream_rates: np.ndarray | None = field(default=None, compare=False, repr=False)
+    within_labels: dict[str, float] | None = None
 
     def as_record(self) -> dict[str, Any]:
         """The figures as plain data for a sweep's files, from which `Score(**record)` makes it again."""
@@ -61,7 +66,7 @@ class Score:
 Outcome = Score  # the name by which tasks and pickled comparisons of release 0.2.0 know it
 Reference = Callable[[Any], Score]  # from an episode that has not been played
 
-_STORED_ONLY_IF_SET = "leaks", "metrics", "assignments", "stream_rates"
+_STORED_ONLY_IF_SET = "leaks", "metrics", "within_labels", "assignments", "stream_rates"
 
 
 class Scoring(ABC):

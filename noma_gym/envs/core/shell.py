@@ -130,6 +130,7 @@ class Shell:
         if fixed := sorted(_FIXED & set(changes)):
             raise ValueError(f"{fixed[0]} is set when the environment is made, and reset cannot change it")
         game = self._made(self.options | changes, len(self._rows), self.game.n_threads)
+        game.step_limit = self.game.step_limit
         for kind in ("observation_space", "action_space"):
             old = getattr(self.game, kind)
             new = getattr(game, kind)

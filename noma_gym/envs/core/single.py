@@ -7,6 +7,7 @@ import numpy as np
 
 from noma_gym.envs.core.game import Values
 from noma_gym.envs.core.shell import Shell
+from noma_gym.envs.core.time_limit import hear_of_time_limits
 from noma_gym.instance import as_batch
 
 
@@ -35,6 +36,8 @@ class SingleEnv(Shell, gym.Env):
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise ValueError(f"render_mode must be None, 'human' or 'rgb_array', got {render_mode!r}")
         super().__init__(n_rows=1, n_threads=1, options=options)
+        if self.game.answers_at_end:
+            hear_of_time_limits()
         self.render_mode = render_mode
         self.observation_space = self.game.observation_space
         self.action_space = self.game.action_space
@@ -85,7 +88,8 @@ class SingleEnv(Shell, gym.Env):
         """Play one action.
 
         Args:
-            action: An element of `action_space`.
+            action: An element of `action_space`, as a number, a list, an array or a tensor. Axes of length 1
+                do not matter.
 
         Returns:
             The observation, the reward, `terminated`, `truncated` (which is always False) and `info`.
@@ -94,7 +98,7 @@ class SingleEnv(Shell, gym.Env):
             ValueError: If the action is outside the space. One inside it is never refused, even if masked.
         """
         game = self._running
-        batch_of_one = game.check_actions("action", action, ())[None]
+        batch_of_one = game.accept_actions("action", action, ())[None]
         played = game.step(self._rows, batch_of_one)
         observation, info = self._observation_and_info(played.report)
         truncated = False

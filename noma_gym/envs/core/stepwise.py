@@ -21,6 +21,7 @@ from noma_gym.scenarios import make_scenario
 class StepwiseGame(Game):
     """Its episodes end at different times. A subclass sets the two spaces, and makes the `episodes`."""
 
+    answers_at_end = True
     episodes: StepwiseEpisodes
 
     def __init__(self, reward: Any, options: dict[str, Any]) -> None:
@@ -43,11 +44,14 @@ class StepwiseGame(Game):
         self.episodes = self.new_episodes(self.seen(batch))
         self.done = self.episodes.done
         self._paid = np.zeros(len(batch))  # each episode's rewards so far
+        self._n_steps = np.zeros(len(batch), np.int64)  # counted only under a `step_limit`
 
     def restart(self, rows: np.ndarray, keys: np.ndarray) -> None:
         self.batch = overwritten(self.batch, rows, self.draw(keys))
         self.episodes.restart(rows, self.seen(self.batch))
         self._paid[rows] = 0
+        if self.step_limit is not None:
+            self._n_steps[rows] = 0
 
     def check_actions(self, name: str, actions: Any, leading: tuple[int, ...]) -> np.ndarray:
         last = spaces.flatdim(self.action_space) - 1
@@ -67,6 +71,9 @@ class StepwiseGame(Game):
             return Played(rewards=np.zeros(1), report=self._report(self._outcome(rows)))
         paid = self._paid[rows]
         self.episodes._advance(rows, actions)
+        if self.step_limit is not None:
+            self._n_steps[rows] += 1
+            self.done[rows] |= self.at_step_limit(rows)
         due = self._earned_so_far(rows) if self._dense else np.zeros(len(rows))
         self._paid[rows] = due
         ended = self.done[rows]
@@ -75,6 +82,9 @@ class StepwiseGame(Game):
         outcome = self._outcome(rows[ended])
         due[ended] = outcome.reward  # in place of the estimate
         return Played(rewards=due - paid, report=self._report(outcome), only_ended=True)
+
+    def at_step_limit(self, rows: np.ndarray) -> np.ndarray:
+        return self._n_steps[rows] == self.step_limit
 
     def _earned_so_far(self, rows: np.ndarray) -> np.ndarray:
         """(Q,) quick estimates of what the assignments earn as they stand, on the channels that are known."""
@@ -105,6 +115,9 @@ class StepwiseGame(Game):
 
     def decision(self) -> np.ndarray | None:
         return self._answers(ONLY_ROW)[0] if self.done[0] else None
+
+    def decision_so_far(self) -> np.ndarray:
+        return self._answers(ONLY_ROW)[0]
 
     def scene(self) -> tuple[Instance, Solution | None, None]:
         has_started = self.episodes.labels[0].any()

@@ -42,10 +42,13 @@ class NativeVectorEnv(Shell, VectorEnv):
             n_threads: How many threads to use. By default there is one for each core. It changes no result.
             render_mode: Must be None, since only a single environment renders.
             **options: Those of the single environment, including `suite`, `split`, `episodes`, `tolerance`
-                and `max_nodes`.
+                and `max_nodes`. The builder and the editor take `max_episode_steps`, as in `gym.make`.
         """
         if render_mode is not None:
-            raise ValueError("render_mode needs the single environment, or vectorization_mode='sync'")
+            raise ValueError(
+                "render_mode needs the single environment, or gym.make_vec with vectorization_mode='sync'. "
+                "That takes no n_threads, and takes autoreset_mode inside vector_kwargs"
+            )
         if autoreset_mode not in (*AutoresetMode, *(mode.value for mode in AutoresetMode)):
             raise ValueError(
                 f"autoreset_mode must be 'NextStep', 'SameStep' or 'Disabled', got {autoreset_mode!r}"
@@ -55,7 +58,10 @@ class NativeVectorEnv(Shell, VectorEnv):
             mend_episode_statistics(NativeVectorEnv)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.num_envs = whole_number("num_envs", num_envs, 1)
+        step_limit = options.pop("max_episode_steps", None) if self.game_type.answers_at_end else None
         super().__init__(self.num_envs, thread_count(n_threads), options)
+        if step_limit is not None:
+            self.game.step_limit = whole_number("max_episode_steps", step_limit, 1)
         self.single_observation_space = self.game.observation_space
         self.single_action_space = self.game.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -125,7 +131,7 @@ class NativeVectorEnv(Shell, VectorEnv):
                 before its name says which rows are filled.
         """
         game: Game = self._running
-        chosen = game.check_actions("actions", actions, (self.num_envs,))
+        chosen = game.accept_actions("actions", actions, (self.num_envs,))
         (restarting,) = game.done.nonzero()  # these ended in the step before, and ignore their actions
         (playing,) = (~game.done).nonzero()
         if len(restarting) and self.autoreset_mode is AutoresetMode.DISABLED:
@@ -143,6 +149,8 @@ class NativeVectorEnv(Shell, VectorEnv):
             ended = playing[game.done[playing]]
             rewards[playing] = played.rewards
             terminated[ended] = True
+            if game.step_limit is not None:
+                truncated[ended] = game.at_step_limit(ended)
             results = self._batched_info(played.report, ended if played.only_ended else playing)
             if len(ended) and self.autoreset_mode is AutoresetMode.SAME_STEP:
                 results = self._as_final(results, ended, terminated)

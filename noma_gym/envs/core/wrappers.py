@@ -12,6 +12,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from noma_gym._validation import numeric_array, require
+from noma_gym.envs.core.action_forms import in_plain_form
 
 _RLLIB_KEYS = "observations", "action_mask"
 
@@ -35,6 +36,8 @@ class _Masks:
 
     def best(self, name: str, scores: Any) -> np.ndarray:
         """The allowed action with the highest score; for a MultiDiscrete, in each of its parts."""
+        if not isinstance(scores, np.ndarray) or scores.shape != self.flags.shape:
+            scores = in_plain_form(scores, self.flags.shape)
         array = numeric_array(name, scores)
         if array.shape != self.flags.shape:
             raise ValueError(f"{name} must have shape {self.flags.shape}, got shape {array.shape}")

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from noma_gym._validation import numeric_array, require, whole_number
 from noma_gym.baselines.annealing.reduction import inverse_gram
+from noma_gym.baselines.searching import raised_limit
 from noma_gym.beamforming.counting import record_solver_calls
 from noma_gym.beamforming.null_space import unit_channels
 from noma_gym.dof import stream_limit
@@ -37,7 +38,8 @@ class EditEpisodes(StepwiseEpisodes):
     Args:
         batch: the draws, one for each episode.
         patience: an episode ends after so many moves without a new best rate. By default 2 min(N, M).
-        n_streams: the highest label, J. By default the most streams that generic channels allow.
+        n_streams: the highest label, J. By default the most streams that generic channels allow, or the
+            `max_streams` of the draws' scenario.
 
     Attributes:
         current: (B, N) the assignments as they stand.
@@ -58,6 +60,8 @@ class EditEpisodes(StepwiseEpisodes):
         self.patience = whole_number("patience", patience, 1, MAX_PATIENCE)
         if n_streams is None:
             self._n_streams = stream_limit(batch)
+            if batch.loss_budget_bps_hz is None:  # a budget's further labels are of no use under exact nulls
+                self._n_streams = raised_limit(batch, self._n_streams)
         else:
             self._n_streams = whole_number("n_streams", n_streams, 1, n_gbs)
 

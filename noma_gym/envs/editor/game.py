@@ -74,7 +74,8 @@ class NomaUavEditEnv(SingleEnv):
     `solve`. By default each step pays the rise in the best rate so far.
 
     **End.** The episode terminates after `patience` moves without a new best rate, or when no move is left.
-    Until some assignment has a rate above 0, it gets N more moves.
+    Until some assignment has a rate above 0, it gets N more moves. A time limit ends it too, with its
+    best assignment so far.
 
     **Info.** `action_mask` is (N (J + 1),) int8. The last step fills in the (N,) `assignment`, and
     `sum_rate`, `rates`, `certified` and `infeasible` as in `NomaUav-v0`.

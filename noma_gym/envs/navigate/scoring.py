@@ -9,7 +9,7 @@ import numpy as np
 from noma_gym._validation import check_labels
 from noma_gym.baselines import navigate
 from noma_gym.envs.core.game import Values
-from noma_gym.envs.core.scoring import Score, Scoring
+from noma_gym.envs.core.scoring import MASKED_MOVES, Score, Scoring
 from noma_gym.envs.navigate.association import Association
 from noma_gym.envs.navigate.game import LABELS, MOVE, NavigateGame
 from noma_gym.scenarios.navigate.lattice import LAST_MOVE
@@ -62,7 +62,8 @@ class NavigateScoring(Scoring):
 
     def figures(self, report: Values) -> dict[str, float]:
         energy_j = report["energy_j"].sum()
-        return {
+        n_masked = int(report["replaced"].sum())
+        return ({MASKED_MOVES: n_masked} if n_masked else {}) | {
             "sum_rate": float(report["sum_rate"].mean()),
             "energy_kj": float(energy_j / 1e3),
             "megabits_per_joule": float(report["bits_per_joule"] @ report["energy_j"] / energy_j / 1e6),

@@ -106,7 +106,13 @@ class OneShotScoring(Scoring):
         if found.assignments is None:
             return found
         played = self.play(episode, lambda instance: found.assignments)
-        return replace(found, extras=played.extras, metrics=played.metrics, stream_rates=played.stream_rates)
+        return replace(
+            found,
+            extras=played.extras,
+            metrics=played.metrics,
+            stream_rates=played.stream_rates,
+            within_labels=_best_within_labels(episode, found.assignments),
+        )
 
     def by_episode(self, steps: np.ndarray) -> np.ndarray:
         (only,) = steps
@@ -116,6 +122,15 @@ class OneShotScoring(Scoring):
         """The best that could be done on the same draw if no GBS forwarded its stream."""
         unlinked = replace(episode.batch, backhaul=None)
         return _score_of(find_optimum(unlinked[0]))
+
+
+def _best_within_labels(episode: Game, optimal_labels: np.ndarray) -> dict[str, float] | None:
+    """`Score.within_labels`, or None if the optimum lies in the action space."""
+    highest_label = episode.scenario.max_streams
+    if optimal_labels.max() <= highest_label:
+        return None
+    best = find_optimum(episode.batch[0], max_streams=highest_label)
+    return {"highest_label": highest_label, "rate": best.sum_rate, "certified": best.certified}
 
 
 def _solved_record(draw: Instance, labels: np.ndarray, bound: float) -> Optimum:

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from noma_gym.envs.core.scoring import Score
-from noma_gym.experiments.report import TIME_COLUMN, episode_rows
+from noma_gym.experiments.report import TIME_COLUMN, advice_on_masks, episode_rows, note_on_labels
 from noma_gym.experiments.runs import Run
 from noma_gym.experiments.statistics import summarise
 from noma_gym.experiments.sweep.parts import Part
@@ -99,6 +99,7 @@ class SweepFolder:
         episodes = []
         summaries = []
         timings = []
+        notes: list[str] = []
         for point in points:
             finished = self._finished_runs(point)
             if HEURISTIC not in finished:
@@ -112,7 +113,11 @@ class SweepFolder:
                 seed_index, row["episode"] = divmod(row["episode"], point.episodes)
                 del row[TIME_COLUMN]
                 episodes.append(columns | {"seed": seeds[seed_index]} | row)
-            for row in _summary_rows(summarise(runs, heuristic, optimum, bounds={})):
+            summary = summarise(runs, heuristic, optimum, bounds={})
+            notes += advice_on_masks(runs)
+            for note in note_on_labels(summary | {"episodes": point.episodes * len(seeds)}):
+                notes.append(f"Scenario {point.columns['scenario']}: {note}")
+            for row in _summary_rows(summary):
                 seconds = row.pop(TIME_COLUMN)
                 timings.append(columns | {"policy": row["policy"], TIME_COLUMN: seconds})
                 summaries.append(columns | {"episodes": point.episodes * len(seeds)} | row)
@@ -120,6 +125,8 @@ class SweepFolder:
         self._write_table("episodes.csv", episodes)
         self._write_table("timings.csv", timings)
         self._write_table(SUMMARY_FILE, summaries)
+        for note in dict.fromkeys(notes):
+            logging.getLogger("noma_gym").warning(note)
 
     def _finished_runs(self, point: GridPoint) -> dict[str | None, Run]:
         """By policy, or None for the optimum, the run of each that has all of its parts."""
@@ -166,6 +173,8 @@ def _summary_rows(summary: dict[str, Any]) -> Iterator[dict[str, Any]]:
             "optimum_at_least": optimum["mean_rate_at_least"],
             "optimum_at_most": optimum["mean_rate_at_most"],
         }
+        if "within_labels" in optimum:
+            optimum_columns["best_within_labels"] = optimum["within_labels"]["mean_rate"]
     for name, figures in summary["policies"].items():
         yield {"policy": name} | figures | optimum_columns
 

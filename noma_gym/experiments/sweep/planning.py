@@ -18,6 +18,7 @@ from noma_gym.experiments.suites import make_scoring
 from noma_gym.experiments.sweep.config import SweepConfig
 from noma_gym.experiments.sweep.parts import Part
 from noma_gym.experiments.sweep.user_code import UserCode, importing, source_digest
+from noma_gym.experiments.training_scenario import ScenarioCheck
 from noma_gym.files.own.digest import digest_of
 from noma_gym.files.own.results import FORMAT_VERSION
 from noma_gym.files.own.toml import located
@@ -64,6 +65,7 @@ def plan_sweep(
         checked_metrics(config.metrics)
         planner = _Planner(config, code, deal_draws)
         points = [planner.plan_point(index, options) for index, options in enumerate(scenarios)]
+    planner.scenario_check.give_notes()
 
     manifest: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
@@ -112,6 +114,7 @@ class _Planner:
     Attributes:
         varied: The options in which the points differ.
         weights_digests: By name, of each policy so far that is a model with torch weights.
+        scenario_check: How the points so far differ from the scenarios that the policies were trained on.
     """
 
     def __init__(self, config: SweepConfig, code: UserCode, deal_draws: bool) -> None:
@@ -121,6 +124,7 @@ class _Planner:
         self._n_parts = 0
         self.varied = config.varied()
         self.weights_digests: dict[str, str] = {}
+        self.scenario_check = ScenarioCheck()
 
     def plan_point(self, index: int, options: dict[str, Any]) -> GridPoint:
         """`options` are those of the config's point number `index`, with their paths made absolute."""
@@ -129,6 +133,7 @@ class _Planner:
         scoring = make_scoring(options)
         policies = choose_policies(config.policies, scoring, config.optimum, Path(self._code.folder))
         self._note_weights(policies)
+        self.scenario_check.add(policies, scoring)
 
         reported = {name: None if policy is None else name for name, policy in policies.items()}
         to_play = [HEURISTIC, *reported.values()]
