@@ -38,7 +38,15 @@ class ModelConfig(Options):
         super().__post_init__()
 
     def model(self, max_streams: int, is_raised: bool = False) -> Model:
-        """What the draws carry, in a scenario whose highest label `max_streams` a user may have raised."""
+        """Make what the draws carry.
+
+        Args:
+            max_streams: The scenario's highest label.
+            is_raised: Whether the user set that label, so that policies must be told of it.
+
+        Returns:
+            These changes as a `Model`.
+        """
         model = Model(
             loss_budget_bps_hz=self.loss_budget_bps_hz,
             cancellation_residual_db=self.cancellation_residual_db,

@@ -317,9 +317,8 @@ def reward_kind(reward: Any, kinds: tuple[str, ...], options: dict[str, Any]) ->
         options["reward"] = reward
         return kinds[0]
     if not isinstance(reward, str) or reward not in kinds:
-        raise ValueError(
-            f"reward must be one of {', '.join(kinds)}, a function or 'module:name', got {reward!r}"
-        )
+        choices = " or ".join(map(repr, kinds))
+        raise ValueError(f"reward must be {choices}, or else a function or 'module:name', got {reward!r}")
     return reward
 
 
