@@ -1,5 +1,6 @@
 """Four ways to protect terrestrial users, each at its optimum, against the share of occupied cells."""
 
+import logging
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -18,7 +19,7 @@ def compare_schemes(
 ) -> list[dict[str, Any]]:
     """A row for each share and scheme. All rows see the same channels, and cells fill in the same order."""
     episodes = checked_episodes(episodes)
-    as_given = OneShotScoring({**options, "cooperation": True})
+    as_given = OneShotScoring({**options, "occupied_share": 0.5, "cooperation": True})  # gives the notes
     keys = seed_keys(as_given, seed, episodes)
     n_gbs = as_given.game.scenario.n_gbs
     n_steps = min(n_gbs, _MAX_SHARE_STEPS)
@@ -27,7 +28,7 @@ def compare_schemes(
     rows: list[dict[str, Any]] = []
     for n_occupied in occupied_counts:
         share = n_occupied / n_gbs
-        scoring = OneShotScoring({**options, "occupied_share": share, "cooperation": True})
+        scoring = _quiet_scoring({**options, "occupied_share": share, "cooperation": True})
         schemes = _schemes(scoring)
         for scheme, reference in schemes.items():
             progress(scheme, len(rows), len(occupied_counts) * len(schemes))
@@ -38,6 +39,20 @@ def compare_schemes(
             }
             rows.append(stamp | setting | rate_and_proof)
     return rows
+
+
+def _quiet_scoring(options: Mapping[str, Any]) -> OneShotScoring:
+    """One point of the curve. At its two ends some options have no effect, which needs no note."""
+
+    def is_wanted(record: logging.LogRecord) -> bool:
+        return "no effect" not in record.getMessage()
+
+    logger = logging.getLogger("noma_gym")
+    logger.addFilter(is_wanted)
+    try:
+        return OneShotScoring(options)
+    finally:
+        logger.removeFilter(is_wanted)
 
 
 def _schemes(scoring: OneShotScoring) -> dict[str, Callable[[Any], Score]]:

@@ -1,6 +1,7 @@
 """One file being read: its path, the options for it, and what there is to say about it."""
 
 import os
+from dataclasses import fields
 from typing import Any
 
 from noma_gym.files.errors import FileError, file_error, listed, printable, quoted
@@ -20,10 +21,11 @@ class Source:
         options: The `SiteOptions`, `RouteOptions` or `ChannelOptions` that go with it.
     """
 
-    def __init__(self, path: str | os.PathLike, prefix: str, options: object) -> None:
+    def __init__(self, path: str | os.PathLike, prefix: str, options: Any) -> None:
         self.path = os.fspath(path)
         self.prefix = prefix
         self._options = options
+        self._asked: set[str] = set()  # the options that some step has looked at
         self.notes: list[str] = []
         self.format = "a table"  # or the dialect, once that is known
         self.used: list[str] = []  # each column that was read, and what as
@@ -32,6 +34,7 @@ class Source:
         self.unused = UnusedFields()  # each step adds what it meets and does not use
 
     def __getitem__(self, option: str) -> Any:
+        self._asked.add(self.name(option))
         return getattr(self._options, self.name(option))
 
     def name(self, option: str) -> str:
@@ -53,7 +56,10 @@ class Source:
             self.notes.append(note)
 
     def note_unused(self) -> None:
-        """The last step of reading: name what the file states and no step has used."""
+        """The last step of reading: name what the file or the options state, and no step has used."""
+        is_set = {x.name: getattr(self._options, x.name) != x.default for x in fields(self._options)}
+        if idle := [name for name in is_set if is_set[name] and name not in self._asked]:
+            self.note(f"these options have no effect on this file: {', '.join(idle)}.")
         if remark := self.unused.remark():
             self.note(remark)
 

@@ -75,9 +75,7 @@ VALUES = {
 # These act only on hard draws, or on faults that these files lack. Their own tests bring those.
 CONDITIONAL = {"tolerance", "max_nodes", "sites_bad_rows", "route_bad_rows"}
 # An option that only overrules a guess of the reader's has no note where there is nothing to guess.
-CONDITIONAL |= {f"{file}_{x}" for file in ("sites", "route") for x in ("order", "decimal", "sheet")}
-CONDITIONAL |= {"route_angle_unit"}
-WITHOUT_A_NOTE = {("NomaUavBuild-v0", "max_streams"), ("NomaUavNavigate-v0", "observation")}
+CONDITIONAL |= {"sites_decimal", "route_decimal"}
 
 
 def generated(rng, config):
@@ -219,7 +217,7 @@ def test_an_option_has_an_effect_or_else_a_note(env_id, setting, files, caplog):
         n_changed += changed
         if noted and differ(rewards, now_rewards):
             faults[name] = "a false note"
-        elif not noted and not changed and (env_id, name) not in WITHOUT_A_NOTE:
+        elif not noted and not changed:
             faults[name] = "silence"
     assert not faults, str(faults)
     assert n_changed >= 6

@@ -1,5 +1,6 @@
 """The options, rewards and `info` of `NomaUavBuild-v0`, and a way for any baseline to play it."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -37,6 +38,10 @@ class BuildGame(StepwiseGame):
         n_gbs = self.scenario.n_gbs
         model = self.scenario.model
         self._has_budget = model.loss_budget_bps_hz is not None
+        if self.scenario.config.max_streams is not None and not model.changes_reward:
+            logging.getLogger("noma_gym").warning(
+                "max_streams has no effect on the builder, which opens as many streams as a draw can carry."
+            )
         size = observation_size(n_gbs)
         if self._has_budget:
             size += N_GBS_ENTRIES * n_gbs + N_PAIR_ENTRIES * n_gbs**2

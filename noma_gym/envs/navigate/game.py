@@ -1,5 +1,6 @@
 """The rules and the suites of `NomaUavNavigate-v0`."""
 
+import logging
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,6 +68,10 @@ class NavigateGame(Game):
             n_choices = [len(MOVES)] + [self.max_streams + 1] * self.scenario.n_gbs
             self.action_space = spaces.MultiDiscrete(n_choices)
         else:
+            if observation != "features":
+                logging.getLogger("noma_gym").warning(
+                    "observation has no effect with an association, since the channels are then not shown."
+                )
             size = self._view_size
             self.action_space = spaces.Discrete(len(MOVES))
         self.observation_space = spaces.Box(-FEATURE_BOUND, FEATURE_BOUND, (size,), np.float32)

@@ -53,6 +53,10 @@ def open_document(source: Source, expected: str) -> Table | dict[str, Any]:
         source.format = "a workbook"
         return table_formats.workbook_table(source, data, sheet)
 
+    if sheet is not None:
+        source.note(
+            f"{source.name('sheet')} has no effect, since it names no sheet and no file in an archive."
+        )
     data = as_utf8(source, data)
     if _XML_START.match(data):
         content.check_size(source.path, len(data), MAX_DOCUMENT_BYTES, "this XML file")
