@@ -1,6 +1,7 @@
 """What a changed model costs: a function against the stock propagation, and a loss budget against cvxpy."""
 
 import itertools
+import time
 from typing import Any
 
 import gymnasium as gym
@@ -54,6 +55,17 @@ def random_assignments(n_gbs: int, n_antennas: int) -> np.ndarray:
     return labels
 
 
+def step_seconds(env: gym.Env, assignments: np.ndarray) -> float:
+    """The mean time of a step, each on a new draw."""
+    total = 0.0
+    for labels in assignments:
+        env.reset()
+        began = time.perf_counter()
+        env.step(labels)
+        total += time.perf_counter() - began
+    return total / len(assignments)
+
+
 def print_budget(name: str, options: dict[str, Any]) -> None:
     options = options | {"loss_budget_bps_hz": 1}
     batch = make_scenario(**options).draw(evaluation_keys(0, N_ASSIGNMENTS))
@@ -64,8 +76,8 @@ def print_budget(name: str, options: dict[str, Any]) -> None:
     env = gym.make("NomaUav-v0", **options)
     env.reset(seed=0)
     upcoming = itertools.cycle(labels)
-    step = seconds_per_call(lambda: env.step(next(upcoming)))
     episode = seconds_per_call(lambda: (env.reset(), env.step(next(upcoming))))
+    step = step_seconds(env, labels)
     batched = seconds_per_call(lambda: solve_batch(batch, labels, n_threads=1)) / N_ASSIGNMENTS
     ratios = " ".join(f"{cvxpy_step_seconds() / seconds:12.1f}" for seconds in (batched, step, episode))
     print(f"{name:24} {solved.certified.mean():9.2%} {worst_gap:9.1e} {ratios}")

@@ -282,7 +282,7 @@ def with_model(batch: InstanceBatch, model: Model) -> InstanceBatch:
     if model.loss_budget_bps_hz is not None and batch.user_power is None:
         raise ValueError(
             "loss_budget_bps_hz needs draws with user_power, since the users' loss depends on it: give it to "
-            "Instance or batch_from_arrays"
+            "Instance or batch_from_arrays. A channel file has it only if noma_gym.save wrote such draws"
         )
     return batch if model is batch.model else replace(batch, model=model)
 

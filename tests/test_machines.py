@@ -9,8 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from noma_gym import _kernel_cache, _threads
+from noma_gym import _threads
 from noma_gym._compiled import entry_kernel
+from noma_gym._kernels import cache
 from noma_gym.experiments import compare
 from support.experiments import PROGRAM
 
@@ -98,7 +99,7 @@ def test_a_full_disk_runs_uncached(tmp_path, monkeypatch, capsys):
         raise OSError(errno.EDQUOT, os.strerror(errno.EDQUOT))
 
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(_kernel_cache.KernelCache, "failure", None)
+    monkeypatch.setattr(cache.KernelCache, "failure", None)
     monkeypatch.setattr(Path, "write_bytes", over_quota)
     add_one = entry_kernel(lambda x: x + 1)
     assert (add_one(1), add_one(0.5)) == (2, 1.5)
@@ -109,7 +110,7 @@ def test_a_full_disk_runs_uncached(tmp_path, monkeypatch, capsys):
 def test_one_command_compiles_every_kernel_for_every_use():
     program = """
 import gc, pkgutil, numba, gymnasium as gym, noma_gym
-from noma_gym._kernel_cache import KernelCache
+from noma_gym._kernels.cache import KernelCache
 from noma_gym.cli import main
 from noma_gym.experiments import compare
 

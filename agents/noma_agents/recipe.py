@@ -89,7 +89,7 @@ def defaults_of(table: str) -> dict[str, Any]:
 
 def read_recipe(path: Path) -> Recipe:
     """The tables [scenario], [training] and the kind's, of a TOML file. Paths count from its folder."""
-    return checked_recipe(read_toml(path), path).anchored(path.parent)
+    return read_toml(path, lambda tables: checked_recipe(tables, path)).anchored(path.parent)
 
 
 def checked_recipe(tables: Mapping[str, Any], source: Path) -> Recipe:

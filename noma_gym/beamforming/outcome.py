@@ -47,6 +47,7 @@ class Outcome:
             if nothing can leak.
         user_rate_losses: (B, N) in bit/s/Hz, what that costs each GBS's user. It is None likewise, and if the
             draws have no `user_power`.
+        known: The draws as the UAV knew them, or None if nothing was judged.
     """
 
     truth: InstanceBatch
@@ -56,6 +57,7 @@ class Outcome:
     reward: np.ndarray
     interference_w: np.ndarray | None = None
     user_rate_losses: np.ndarray | None = None
+    known: InstanceBatch | None = None
 
     def outer_rate_loss(self) -> np.ndarray:
         """(B,) in bit/s/Hz, the sum rate that the users of the outer cells lose."""
@@ -65,24 +67,28 @@ class Outcome:
         """The beams with their true rates in place of the expected ones, as a picture shows them."""
         return SolutionBatch(**vars(self.designed) | {"rates": self.rates, "sum_rate": self.sum_rate})
 
-    def view(self) -> OutcomeView:
-        """For one call of a user's function."""
-        return OutcomeView(self.truth, self.designed.assignment, self.designed.beamformers, self.rates)
+    def view(self, n_streams: int | None = None) -> OutcomeView:
+        """For one call of a user's function. It shows the first `n_streams` streams, or by default all."""
+        beams = self.designed.beamformers[:, :n_streams]
+        return OutcomeView(self.truth, self.designed.assignment, beams, self.rates[:, :n_streams])
 
     def breaks_rules(self) -> np.ndarray:
-        """(B,) bool, whether the beams leak more than the solver's may: past a null, or past the budget."""
-        truth = self.truth
+        """(B,) bool, whether the beams leak more than the solver's may: past a null, or past the budget.
+
+        That is on the channels that the UAV knew, since the solver's beams can do no better on the true ones.
+        """
+        known = self.truth if self.known is None else self.known
         labels = self.designed.assignment
         beams = self.designed.beamformers
-        judgement = judging.judge(truth, labels, beams)
-        leaking = judgement.uncancelled_w > _NULL_DEPTH * truth.noise
-        if truth.loss_budget_bps_hz is None:
-            return (leaking & (truth.occupied | (labels > 0))).any(axis=1)
-        spent_w = np.sum(leak_weights(truth, truth) * judgement.interference_w, axis=1)
-        if truth.outer is not None:
-            outer_w = judging.received_powers(truth.outer, beams).sum(axis=1)
-            spent_w += np.sum(leak_weights(truth.outer, truth) * outer_w, axis=1)
-        return (leaking & (labels > 0)).any(axis=1) | (spent_w > truth.power * (1 + _BUDGET_SLACK))
+        judgement = judging.judge(known, labels, beams)
+        leaking = judgement.uncancelled_w > _NULL_DEPTH * known.noise
+        if known.loss_budget_bps_hz is None:
+            return (leaking & (known.occupied | (labels > 0))).any(axis=1)
+        spent_w = np.sum(leak_weights(known, known) * judgement.interference_w, axis=1)
+        if known.outer is not None:
+            outer_w = judging.received_powers(known.outer, beams).sum(axis=1)
+            spent_w += np.sum(leak_weights(known.outer, known) * outer_w, axis=1)
+        return (leaking & (labels > 0)).any(axis=1) | (spent_w > known.power * (1 + _BUDGET_SLACK))
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +135,7 @@ class Transmitter:
         if known is truth and estimate is None and self.transmission is None and not model.can_leak:
             outcome = Outcome(truth, designed, designed.rates, designed.sum_rate, designed.sum_rate)
         else:
-            outcome = _judged(truth, designed)
+            outcome = _judged(truth, known, designed)
         if model.reward is not None:
             outcome.reward = outcome.view().value_of(model.reward)
         return outcome
@@ -180,7 +186,7 @@ class Rewards(NamedTuple):
     sum_rates: np.ndarray  # (Q,) in bit/s/Hz
 
 
-def _judged(truth: InstanceBatch, designed: SolutionBatch) -> Outcome:
+def _judged(truth: InstanceBatch, known: InstanceBatch, designed: SolutionBatch) -> Outcome:
     judgement = judging.judge(truth, designed.assignment, designed.beamformers)
     sum_rate = judgement.rates.sum(axis=1)
     return Outcome(
@@ -191,6 +197,7 @@ def _judged(truth: InstanceBatch, designed: SolutionBatch) -> Outcome:
         reward=sum_rate,
         interference_w=judgement.interference_w,
         user_rate_losses=judging.user_rate_losses(truth, judgement.interference_w),
+        known=known,
     )
 
 

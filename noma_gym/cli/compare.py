@@ -20,12 +20,14 @@ from noma_gym.envs.registry import option_configs
 from noma_gym.experiments.compare import ComparisonPlan, plan_comparison
 from noma_gym.experiments.policies import list_policies
 from noma_gym.experiments.report import note_on_labels, print_report
-from noma_gym.experiments.suites import SCORINGS, SWITCHES
+from noma_gym.experiments.suites import SINGLE_DRAWS, SWITCHES
 
 
 def _switch_field(task: str) -> tuple[str, Any, Any]:
     """The name, type and field of the flag that asks for a task, such as --flight."""
-    noun = SCORINGS[task].episode_name or task
+    if task == SINGLE_DRAWS:
+        return task, bool | None, option(None, "Play single draws, even with --estimation-error-db.")
+    noun = SWITCHES[task].episode_name or task
     return task, bool | None, option(None, f"Play {noun}s; any {noun} flag implies it.")
 
 
@@ -35,7 +37,7 @@ _TaskSwitches = make_dataclass("Task", [_switch_field(task) for task in SWITCHES
 
 @config_flags(
     options=[_TaskSwitches, *option_configs()],
-    common=(*SWITCHES, "n_gbs", "n_antennas", "power_dbm", "sites"),
+    common=(*SWITCHES.keys() - {SINGLE_DRAWS}, "n_gbs", "n_antennas", "power_dbm", "sites"),
 )
 def compare(
     options: dict[str, Any],

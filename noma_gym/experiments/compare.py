@@ -17,6 +17,7 @@ from rich.console import Console
 
 from noma_gym import __version__
 from noma_gym._console import for_console
+from noma_gym._kernels.helpers import team
 from noma_gym._user_functions import function_name
 from noma_gym._validation import whole_number
 from noma_gym.baselines import heuristic
@@ -122,6 +123,7 @@ def compare(
             B assignments and returns (B,) numbers. It is reported with intervals, also against the heuristic.
         **options: The fields of `ScenarioConfig` and of the task's config, and any changes of the model, as
             for `gym.make`. `navigate=True`, or any option that only missions have, plays missions.
+            `estimation_error_db` implies flights, unless `single_draws=True`.
 
     Returns:
         The outcomes. Print them for a table, or use their `summary()`, `rows()` or `write_csv(path)`.
@@ -232,6 +234,7 @@ def plan_comparison(
 
     `spell` writes the options that a note advises.
     """
+    team.expect(["optimum"])  # for the optimum or for zero forcing; before the first draw, which may compile
     episodes = checked_episodes(episodes)
     if suite is None:
         suite_name = None
@@ -262,7 +265,7 @@ def _refuse_changes_to_suite(scoring: Scoring, options: Mapping[str, Any], seed:
     """Beside a suite may stand only a switch that is off, or the switch of the suite's own task."""
     refused = []
     for name, value in options.items():
-        is_harmless_switch = name in SWITCHES and (not value or name == scoring.name)
+        is_harmless_switch = name in SWITCHES and (not value or isinstance(scoring, SWITCHES[name]))
         if not is_harmless_switch:
             refused.append(name)
     if seed != 0:

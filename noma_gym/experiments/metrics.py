@@ -15,7 +15,7 @@ _TAKEN = re.compile(
         |optimum|heuristic_rate|certified)(_.*)?
     |.*(_ci95|_vs_heuristic|_per_decision)
     |rate|sum_rate|streams|handovers_per_slot|energy_kj|megabits_per_joule|(user|outer|total)_rate_loss
-    |is_optimum|beaten_records|leaks|policy|episodes?|seed|suite|scenario|(format|noma_gym)_version
+    |is_optimum|beaten_records|leaks|other_beams|masked_moves|policy|episodes?|seed|suite|scenario|(format|noma_gym)_version
     """,
     re.VERBOSE,
 )

@@ -19,6 +19,8 @@ TextRows = list[list[str]]  # a table's header, and then its rows
 TIME_COLUMN = "seconds_per_decision"
 
 _ROOMY_GAP = 2  # spaces between columns; a tight table has one
+_UNFOLDED_NAME_WIDTH = len("single-decoder")
+_COST_COLUMNS = 2  # time and calls, which come last
 _MIN_RATE_DIGITS = 2
 _MAX_RATE_DIGITS = 4
 _ROUNDING_SLACK = 1e-6  # of the last digit, so that a float's error does not widen a range by a whole one
@@ -54,12 +56,23 @@ _MODEL_CHANGES = {
 def print_report(summary: Figures, console: Console) -> None:
     """Print a heading, the tables, a legend and the caveats."""
     heading = Text(_heading(summary), style="bold")
-    console.print(heading, text_table(policy_rows(summary), console.width), "", sep="\n")
-    for rows in (*metric_tables(summary), figure_rows(summary), bound_rows(summary)):
+    main_rows, *other_parts = _parts_that_fit(policy_rows(summary), console.width)
+    console.print(heading, text_table(main_rows, console.width), "", sep="\n")
+    for rows in (*other_parts, *metric_tables(summary), figure_rows(summary), bound_rows(summary)):
         if rows:
             console.print(text_table(rows, console.width), "")
     legend = Text(for_console(_legend(summary)), style="dim")
     console.print(legend, *map(Text, caveats(summary)), sep="\n")
+
+
+def _parts_that_fit(rows: TextRows, width: int) -> list[TextRows]:
+    """The policies' table, with their costs in a second one if even the built-in names would have to fold."""
+    name_width, *other_widths = (
+        max(len(for_console(cell)) for cell in column) for column in zip(*rows, strict=True)
+    )
+    if min(name_width, _UNFOLDED_NAME_WIDTH) + sum(other_widths) + len(other_widths) <= width:
+        return [rows]
+    return [[row[:-_COST_COLUMNS] for row in rows], [[row[0], *row[-_COST_COLUMNS:]] for row in rows]]
 
 
 def _heading(summary: Figures) -> str:
@@ -114,6 +127,8 @@ def _legend(summary: Figures) -> str:
     legend = f"{what}, ± a 95% interval; comparisons are paired. Time and solver calls are for each decision."
     if summary["bounds"]:
         legend += " The references are other radio schemes, which no policy can play."
+        if _has(summary, "estimation_error_db"):
+            legend += " The first two know the true channels."
     n_outer = summary["scenario"].get("outer_gbs")
     if _shows_loss(summary):
         outer = f", with those of {n_outer} outer cells" if n_outer else ""
@@ -166,6 +181,8 @@ def policy_rows(summary: Figures) -> TextRows:
         row.append(format_estimate(figures, "difference_from_heuristic", digits, sign="+"))
         if against is not None and figures.get("leaks"):
             row += ["leaks", "-"]
+        elif against is not None and figures.get("other_beams"):
+            row += ["own beams", "-"]
         elif against is not None:
             row.append(format_estimate(figures, against.share, digits=1, scale=100))
             row.append(format_estimate(figures, against.shortfall, digits))
@@ -228,7 +245,7 @@ def bound_rows(summary: Figures) -> TextRows:
         rate = format_estimate(figures, "mean_rate", digits)
         rows.append([name.replace("_", " "), f"{figures['dof']:.3g}", rate])
         if shows_loss:
-            rows[-1].append(_format_loss(figures["outer_rate_loss"]) if "outer_rate_loss" in figures else "-")
+            rows[-1].append(_format_loss(_total_loss(figures)) if "outer_rate_loss" in figures else "-")
     return rows
 
 
@@ -315,6 +332,8 @@ def _notes_on_policies(summary: Figures) -> Iterator[str]:
             )
         if figures.get("leaks") and summary["optimum"]:
             yield f"{name} has beams that leak more than the optimum's may, so the two do not compare."
+        if figures.get("other_beams") and summary["optimum"]:
+            yield f"{name} has beams of its own, which the optimum does not bound."
         is_mostly_silent = figures.get("streams", 1) < 0.5  # the mean number of streams that it sends
         needs_nulls = summary["task"] == "one-shot" and not _has(summary, "loss_budget_bps_hz", "beamformer")
         if MASKED_MOVES in figures:
@@ -417,12 +436,13 @@ def episode_rows(runs: Mapping[str, Run], heuristic: Run, optimum: Run | None) -
     """A row for each policy and episode.
 
     `optimum_rate` and `regret` are None in an episode whose optimum is not certified, and so is the
-    `regret` of a policy whose own beams leak.
+    `regret` of a policy whose own beams the optimum does not bound.
     """
     if optimum is not None:
         at_least, at_most = (end.tolist() for end in bracket(optimum, runs.values()))
     for name, run in runs.items():
         leaks = run.leaks
+        is_bounded = run.is_bounded
         for episode, score in enumerate(run.outcomes):
             row = {
                 "policy": name,
@@ -438,7 +458,7 @@ def episode_rows(runs: Mapping[str, Run], heuristic: Run, optimum: Run | None) -
                     "optimum_rate": at_least[episode] if proved else None,
                     "optimum_at_least": at_least[episode],
                     "optimum_at_most": at_most[episode],
-                    "regret": at_least[episode] - score.rate if proved and not leaks else None,
+                    "regret": at_least[episode] - score.rate if proved and is_bounded else None,
                 }
             if leaks:
                 row["leaks"] = score.leaks

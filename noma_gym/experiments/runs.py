@@ -55,8 +55,13 @@ class Run:
 
     @property
     def leaks(self) -> bool:
-        """Whether its own beams ever leaked more than the optimum's may, so that the two do not compare."""
+        """Whether its own beams ever leaked more than the solver's may."""
         return any(score.leaks for score in self.outcomes)
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether the optimum bounds it. Beams of its own may lie outside the optimum's problem."""
+        return not any(score.leaks or score.other_beams for score in self.outcomes)
 
     def metric(self, name: str) -> np.ndarray:
         """(episodes,) the values of one of the comparison's `metrics`."""

@@ -46,11 +46,11 @@ def bracket(optimum: Run, others: Iterable[Run] = ()) -> tuple[np.ndarray, np.nd
     """(episodes,) rates below and above the optimum.
 
     Where it is certified, both are its rate. Elsewhere the lower is the best that its search or any of
-    `others` found, and the upper is the search's bound. A run whose own beams leak has no say.
+    `others` found, and the upper is the search's bound. A run that the optimum does not bound has no say.
     """
     proved = optimum.column("certified")
     found = optimum.rates
-    best_found = np.max([found, *(run.rates for run in others if not run.leaks)], axis=0)
+    best_found = np.max([found, *(run.rates for run in others if run.is_bounded)], axis=0)
     upper_bounds = [score.rate if score.certified else score.upper_bound for score in optimum.outcomes]
     ceiling = np.maximum(best_found, [np.inf if bound is None else bound for bound in upper_bounds])
     return np.where(proved, found, best_found), np.where(proved, found, ceiling)
@@ -73,7 +73,7 @@ def summarise(
             against = _against_optimum(run.rates, low, high, proved)
             if optimum_figures["stored"]:
                 against |= _against_records(run.rates, optimum.rates)
-            policies[name] |= dict.fromkeys(against) if run.leaks else against
+            policies[name] |= against if run.is_bounded else dict.fromkeys(against)
             if run is optimum:
                 policies[name]["is_optimum"] = proved
     bound_figures = {name: summarise_reference(run) for name, run in bounds.items()}
@@ -116,6 +116,8 @@ def _summarise_policy(run: Run, heuristic: Run) -> dict[str, Any]:
     }
     if run.leaks:
         figures["leaks"] = True
+    elif not run.is_bounded:
+        figures["other_beams"] = True
     for name in run.outcomes[0].metrics or ():
         values = run.metric(name)
         figures |= estimate_columns(name, mean_interval(values))
@@ -145,9 +147,8 @@ def _against_records(rates: np.ndarray, best_known: np.ndarray) -> dict[str, Any
 def _mean_extras(run: Run) -> dict[str, float | None]:
     means: dict[str, float | None] = {}
     for name in dict.fromkeys(name for score in run.outcomes for name in score.extras):
-        values = np.array(
-            [score.extras.get(name, 0.0) for score in run.outcomes]
-        )  # a loss or a count is missing where it is 0
+        # A loss or a count is missing where it is 0.
+        values = np.array([score.extras.get(name, 0.0) for score in run.outcomes])
         if name in _EXTRAS_WITH_INTERVALS:
             means |= estimate_columns(name, mean_interval(values))
         else:

@@ -16,7 +16,7 @@ from noma_gym._user_functions import function_name
 from noma_gym.baselines.by_name import Policy
 from noma_gym.envs.core.game import Game
 from noma_gym.envs.core.scoring import Scoring
-from noma_gym.experiments.suites import SCORINGS, SWITCHES
+from noma_gym.experiments.suites import SINGLE_DRAWS, SWITCHES, implies_flights
 
 Spelling = Callable[[Mapping[str, Any]], str]  # from options to the way that a user gives them
 
@@ -27,13 +27,14 @@ _MOST_VALUES_SHOWN = 4
 
 def training_options(game_type: type[Game], options: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords of `compare` for the scenario of an environment that was made with `options`."""
-    switch = {name: True for name in SWITCHES if SCORINGS[name].game_type is game_type}
     names = game_type.scenario_option_names()
     kept = {name: value for name, value in options.items() if name in names and value is not None}
     if not names_a_function(kept.get("reward")):  # a kind such as "sparse" only says how the rate is paid
         kept.pop("reward", None)
     kept.pop(_MEANT_TO_DIFFER, None)
-    return switch | kept
+    task = next((name for name, scoring in SWITCHES.items() if scoring.game_type is game_type), SINGLE_DRAWS)
+    needs_switch = task != SINGLE_DRAWS or implies_flights(kept)
+    return {task: True} | kept if needs_switch else kept
 
 
 def as_keywords(options: Mapping[str, Any]) -> str:
@@ -78,10 +79,9 @@ class ScenarioCheck:
 
 def _values_in_training(options: Mapping[str, Any], scoring: Scoring) -> dict[str, Any]:
     """Of every option that the training's task shares with the scored one, as its config reads it."""
-    default_task, *_ = SCORINGS
-    task = next((name for name in SWITCHES if options.get(name)), default_task)
+    task = next((name for name in SWITCHES if options.get(name)), SINGLE_DRAWS)
     values: dict[str, Any] = {}
-    for config in SCORINGS[task].game_type.configs:
+    for config in SWITCHES[task].game_type.configs:
         if config in scoring.game_type.configs:
             given = options_of(config, options)
             values |= {declared.name: declared.default for declared in fields(config)} | given

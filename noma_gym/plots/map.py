@@ -71,7 +71,7 @@ def map_symbols(scene: Scene, has_route: bool = False) -> tuple[str, ...]:
         "uav": True,
         "undecided": not decided,
         "decoding": decided,
-        "nulled": decided,
+        scene.protection: decided,
         "helped": decided and linked,
         "available": not scene.instance.occupied.all(),
         "backhaul": linked and not decided,

@@ -26,6 +26,7 @@ _SINR_BAR_WIDTH = 0.8
 # The streams' rates stand in two rows. Heights are shares of their panel's.
 _RATES_IN_A_ROW = 4
 _MOST_NAMED_RATES = 2 * _RATES_IN_A_ROW
+_LEAST_SHOWN_LOSS = 0.005  # bit/s/Hz; less would show as 0.00
 _HEADLINE_HEIGHT = 0.82
 
 
@@ -145,7 +146,7 @@ def draw_levels(axes: Axes, scene: Scene) -> None:
         add_bars(decoders, sinrs_db, series_colour(stream), zorder=2)
         look = stream_symbol(stream, stream in scene.sending, markersize=size)
         axes.plot(decoders, np.maximum(sinrs_db, lowest_marker_db), **look)
-    for role in ("nulled", "helped", "available"):
+    for role in (scene.protection, "helped", "available"):
         members = np.flatnonzero(scene.roles[role])
         axes.plot(members, np.full(len(members), lowest_marker_db), **symbol(role, markersize=size))
 
@@ -153,7 +154,8 @@ def draw_levels(axes: Axes, scene: Scene) -> None:
     leaking = np.flatnonzero(leaks_db > bottom_db)
     if len(leaking):
         axes.plot(leaking, leaks_db[leaking], "_", color=INK, markersize=2 * size, mew=2)
-        axes.text(1, -0.42, "— leak through a null", ha="right", size=8, transform=axes.transAxes)
+        legend = "— leak through a null" if scene.protection == "nulled" else "— leak"
+        axes.text(1, -0.42, legend, ha="right", size=8, transform=axes.transAxes)
 
 
 def _set_sinr_axis(axes: Axes, highest_db: float) -> tuple[float, float]:
@@ -173,10 +175,14 @@ def draw_rates(axes: Axes, scene: Scene) -> None:
         axes.text(0, _HEADLINE_HEIGHT, "No assignment yet", size=13, color=GREY)
         return
     axes.text(0, _HEADLINE_HEIGHT, f"Sum rate {solution.sum_rate:.2f} bit/s/Hz", size=13, weight="bold")
+    remarks = []
+    if scene.user_rate_loss >= _LEAST_SHOWN_LOSS:
+        remarks.append(f"the N users lose {scene.user_rate_loss:.2f}")
     if not solution.certified:
         has_bound = np.isfinite(solution.upper_bound)  # a user's beams have none
-        warning = f"not certified: at most {solution.upper_bound:.2f}" if has_bound else "own beams"
-        axes.text(1, _HEADLINE_HEIGHT, warning, ha="right", size=9, color=GREY)
+        remarks.append(f"not certified: at most {solution.upper_bound:.2f}" if has_bound else "own beams")
+    if remarks:
+        axes.text(1, _HEADLINE_HEIGHT, "\n".join(remarks), ha="right", size=9, color=GREY)
 
     shares = scene.rates / max(scene.rates.sum(), 1e-300)  # all rates may be 0
     _add_bars(

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from noma_gym.beamforming.checker import check_beams
 from noma_gym.beamforming.roles import nulled_gbs
 from noma_gym.beamforming.solution import Solution
 from noma_gym.instance import Instance
@@ -17,13 +18,15 @@ class Scene:
         beams: (J, M) complex. Row j is w_j.
         rates: (J,) in bit/s/Hz.
         sending: the streams that carry power, the fastest first.
-        nulled: (J, N) bool, where each stream is meant to be nulled.
+        nulled: (J, N) bool, where each stream is meant to be nulled, or under a loss budget is not cancelled.
+        protection: The role of an occupied GBS that cancels nothing, "nulled" or "budgeted".
     """
 
     def __init__(self, instance: Instance, solution: Solution | None = None) -> None:
         self.instance = instance
         self.solution = solution
         self.geometry = instance.geometry
+        self.protection = "nulled" if instance.loss_budget_bps_hz is None else "budgeted"
         if solution is None:
             self.labels = np.zeros(instance.n_gbs, int)
             self.beams = np.zeros((0, instance.n_antennas), complex)
@@ -54,7 +57,7 @@ class Scene:
         """(N,) bool for each role that a GBS with label 0 can have.
 
         It is "available" if it serves no user. If it does, it is "undecided" until there is an assignment.
-        Then it is "nulled" by every stream, or else "helped" by backhaul to cancel some.
+        Then it has the role `protection`, or else it is "helped" by backhaul to cancel some.
         """
         decodes_nothing = self.labels == 0
         protected = decodes_nothing & self.instance.occupied
@@ -62,7 +65,7 @@ class Scene:
         decided = self.solution is not None
         return {
             "undecided": protected & (not decided),
-            "nulled": protected & ~helped & decided,
+            self.protection: protected & ~helped & decided,
             "helped": helped,
             "available": decodes_nothing & ~self.instance.occupied,
         }
@@ -76,6 +79,12 @@ class Scene:
     def leaks(self) -> np.ndarray:
         """(N,) the part of `levels` that should have been nulled."""
         return (self.levels * self.nulled).sum(axis=0)
+
+    @cached_property
+    def user_rate_loss(self) -> float:
+        """In bit/s/Hz, what the users of the N cells lose to the beams, or 0 if that is not known."""
+        beams = self.beams if self.solution is None else self.solution.beamformers
+        return check_beams(self.instance, self.labels, beams).user_rate_loss or 0.0
 
     @cached_property
     def array_gains(self) -> np.ndarray:

@@ -31,7 +31,10 @@ class GeneratedInstances:
         self.n_gbs = self._sample.n_gbs
         self.n_antennas = self._sample.n_antennas
         self.has_available_gbs = not self._sample.occupied.all()
-        self.notes = []
+        self.notes = [
+            f"The generator sets its own {name} ({value:g}), which the option of that name does not change."
+            for name, value in self._sample.model.numbers().items()
+        ]
         own_power_w = self._sample.power.item()
         if not np.isclose(own_power_w, config.power_w, atol=0):
             self.notes.append(

@@ -226,7 +226,7 @@ def test_a_model_is_scored_on_what_it_would_observe_in_training(options):
 
     for trained_with in (options, {}):
         mine = as_policy(act, "NomaUav-v0", ranked=True, **trained_with)
-        result = compare({"mine": mine}, episodes=20, optimum=False, **options)
+        result = compare({"mine": mine}, episodes=20, optimum=False, single_draws=True, **options)
         assert np.array_equal(result.runs["mine"].assignments, result.heuristic.assignments)
 
 
@@ -295,3 +295,46 @@ def test_a_sweep_draws_the_rate_against_the_users_loss(tmp_path):
     assert curves["mark"].tolist() == ["", "3", "0.1"] and "users' loss" in x_label
     main(["plot", str(folder), "--x", "total_rate_loss"])
     assert (folder / "mean_rate.png").stat().st_size > 0
+
+
+def test_an_estimation_error_implies_flights_as_released_unless_single_draws_are_asked_for(caplog):
+    options = {"estimation_error_db": -20, "n_gbs": 5, "n_antennas": 4, "episodes": 2, "optimum": False}
+    implied = compare(["heuristic"], **options)
+    assert implied.setting["task"] == "flight" and "turn on single_draws" in caplog.text
+    assert implied.heuristic.rates == pytest.approx([4.75, 4.58], abs=0.005)  # from release 0.2.0
+    assert compare(["heuristic"], single_draws=True, **options).setting["task"] == "one-shot"
+    assert compare(["heuristic"], deadline_slots=20, **options).setting["task"] == "navigate"
+    mine = as_policy(lambda observation: [1] * 8, "NomaUavBuild-v0", estimation_error_db=-20)
+    assert mine.training_options == {"single_draws": True, "estimation_error_db": -20}
+
+
+@pytest.mark.parametrize("impairment", [{"cancellation_residual_db": -10}, {"estimation_error_db": -5}])
+def test_the_reference_with_exact_nulls_has_the_scenarios_impairments(impairment):
+    options = SMALL | impairment | {"single_draws": True}
+    reference = compare(["heuristic"], loss_budget_bps_hz=1, **options).summary()["bounds"]["exact_nulls"]
+    played = compare({"nulls": baselines.optimal}, optimum=False, **options).summary()["policies"]["nulls"]
+    assert reference["mean_rate"] == pytest.approx(played["mean_rate"])
+    assert (
+        reference["total_rate_loss"] == pytest.approx(played["user_rate_loss"])
+        and played["user_rate_loss"] > 1
+    )
+
+
+def test_a_metric_sees_the_streams_that_a_reward_does():
+    as_metric = compare(["heuristic"], metrics=[worst_stream], **SMALL).heuristic.metric("worst_stream")
+    assert as_metric == pytest.approx(compare(["heuristic"], reward=worst_stream, **SMALL).heuristic.rates)
+    assert as_metric.max() > 0.5
+
+
+def test_own_beams_keep_their_share_only_where_the_optimum_bounds_them():
+    on_estimates = compare([solved], estimation_error_db=-20, single_draws=True, **SMALL).summary()
+    assert 0.5 < on_estimates["policies"]["solved"]["share_of_optimum"] <= 1
+    result = compare([solved], reward=worst_stream, **SMALL)
+    assert result.summary()["policies"]["solved"]["share_of_optimum"] is None
+    assert "own beams" in " ".join(row_of(result, "solved")) and result.rows()[0]["regret"] is None
+
+
+def test_a_wide_table_moves_the_costs_before_it_folds_a_name():
+    result = compare(["single-decoder", "local-search"], loss_budget_bps_hz=0.1, outer_gbs=11, **SMALL)
+    lines = str(result).splitlines()
+    assert [line.split()[0] for line in lines if line.startswith("single")] == ["single-decoder"] * 2

@@ -51,9 +51,9 @@ def test_the_scattering_is_not_turned_with_the_line_of_sight():
 
 
 @pytest.mark.parametrize(
-    ("options", "turns"), [({}, True), ({"doppler": False}, False), ({"slot_s": 20}, False)], ids=str
+    ("options", "turns"), [({}, True), ({"doppler": False}, False), ({"slot_s": 20}, True)], ids=str
 )
-def test_the_phase_is_that_of_a_single_draw_without_doppler_or_between_unrelated_slots(options, turns):
+def test_the_phase_is_that_of_a_single_draw_only_without_doppler(options, turns):
     assert (np.abs(turns_rad(flights(**ONLY_LOS | options).truth.channels)).max() > 1e-9) == turns
 
 

@@ -77,7 +77,12 @@ def test_every_flag_is_still_taken(stored):
 
 @pytest.mark.parametrize("shell", release.SHELLS)
 @each_recorded("case", release.pinned_episodes)
-def test_seeded_episodes_repeat(stored, case, shell):
+def test_seeded_episodes_repeat(stored, case, shell, monkeypatch):
+    if stored.name in (
+        "0.1.0",
+        "0.2.0",
+    ):  # their line of sight had no Doppler shift, and all else must repeat
+        monkeypatch.setattr("noma_gym.scenarios.flight.processes.doppler_wavelength_m", lambda carrier: None)
     now = release.episodes(case, shell)
     with np.load(release.pinned_episodes(stored)[case]) as arrays:
         then = {name: arrays[name] for name in arrays if name.startswith(f"{case}/{shell}/")}

@@ -24,21 +24,27 @@ class Listed(NamedTuple):
     certified: bool
 
 
-def best_by_listing(draw: InstanceBatch, n_streams: int, transmitter: Transmitter) -> Listed:
-    """The best assignment for a batch of one, if all can be tried, and otherwise that of `local_search`."""
+def best_by_listing(
+    draw: InstanceBatch, n_streams: int, transmitter: Transmitter, guess: np.ndarray
+) -> Listed:
+    """The best assignment for a batch of one, if all can be tried.
+
+    Otherwise it is the better of `guess` (N,) and the answer of `local_search`.
+    """
     instance = draw[0]
     renumbering_matters = draw.model.has_functions
     is_affordable = count_assignments(draw.n_gbs, n_streams, renumbering_matters) <= MAX_LISTED
-    best = np.zeros(draw.n_gbs, np.int64)
+    starts = [guess]
     if not is_affordable or draw.loss_budget_bps_hz is not None:  # a good start spares a budget most solves
-        best = local_search(instance, max_streams=n_streams)
-    first = transmitter.rewards(draw, best[None], n_streams)
+        starts.append(local_search(instance, max_streams=n_streams))
+    first = transmitter.rewards(draw, np.array(starts), n_streams)
+    best = starts[first.earned.argmax()]
+    reward = first.earned.max()
+    bound = first.bounds.max()
     if not is_affordable:
         ceiling = np.inf if draw.model.reward is not None else joint_decoding_rate(instance)
-        return Listed(best, first.earned.item(), upper_bound=ceiling, certified=False)
+        return Listed(best, reward, upper_bound=ceiling, certified=False)
 
-    reward = first.earned.item()
-    bound = first.bounds.item()
     every = all_assignments(draw.n_gbs, n_streams, renumbering_matters)
     for start in range(0, len(every), _AT_ONCE):
         labels = every[start : start + _AT_ONCE]

@@ -125,7 +125,13 @@ def find_optima(
 ) -> Optima:
     """`find_optimum` for a batch, without its checks. Neither the batch nor the threads change an answer."""
     if has_other_reward(batch):
-        listed = [best_by_listing(batch.take([row]), n_streams, transmitter) for row in range(len(batch))]
+        starts = np.zeros(batch.noise.shape, np.int64)
+        if not batch.model.changes_reward:  # what is best for the estimate is seldom far off
+            starts = find_optima(batch.known, n_streams, transmitter, max_sets=max_sets).assignment
+        listed = [
+            best_by_listing(batch.take([row]), n_streams, transmitter, starts[row])
+            for row in range(len(batch))
+        ]
         return Optima(*map(np.array, zip(*listed, strict=True)))
     batch = batch if noma else replace(batch, backhaul=None)
     # The search spends half of the tolerance, and solving its answer again may spend the rest.

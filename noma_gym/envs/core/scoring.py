@@ -36,6 +36,7 @@ class Score:
         stored: for an optimum, whether it was read from a suite's records and not searched for.
         seconds, solver_calls: for each decision. A scoring leaves these to its caller.
         leaks: whether a policy's own beams leaked more than the optimum's may.
+        other_beams: whether it sent beams of its own where a user's function leaves them unbounded.
         metrics: the mean for each step of each of the user's metrics, by name.
         within_labels: for an optimum that sends more streams than the action space has labels, that
             "highest_label", and the "rate" of the best assignment within it, which may be "certified".
@@ -52,6 +53,7 @@ class Score:
     solver_calls: float = 0.0
     stored: bool = False
     leaks: bool = False
+    other_beams: bool = False
     metrics: dict[str, float] | None = None
     assignments: np.ndarray | None = field(default=None, compare=False, repr=False)
     stream_rates: np.ndarray | None = field(default=None, compare=False, repr=False)
@@ -66,7 +68,7 @@ class Score:
 Outcome = Score  # the name by which tasks and pickled comparisons of release 0.2.0 know it
 Reference = Callable[[Any], Score]  # from an episode that has not been played
 
-_STORED_ONLY_IF_SET = "leaks", "metrics", "within_labels", "assignments", "stream_rates"
+_STORED_ONLY_IF_SET = "leaks", "other_beams", "metrics", "within_labels", "assignments", "stream_rates"
 
 
 class Scoring(ABC):
@@ -89,6 +91,7 @@ class Scoring(ABC):
         refuse_unknown(options, self.game_type.scenario_option_names())
         changes = ModelConfig(**options_of(ModelConfig, options))  # which refuses a reward that only shapes
         self.game: Any = self.game_type.make(options, rounded=rounded)
+        self._n_streams = getattr(self.game, "max_streams", 0)
         # What results record: every option of the task's configs, with its default if it was not given.
         self.options = dict(vars(self.game.scenario.config))  # a channel file or a generator sets its size
         for config in self.game_type.configs:
@@ -113,10 +116,12 @@ class Scoring(ABC):
         """Step the episode to its end with the policy's answers."""
         steps = []
         leaks = False
+        has_own_beams = False
         while not episode.done[0]:
             answer = policy(episode.instance(0))
             if isinstance(answer, Transmission):
                 steps.append(self._transmit(episode, answer))
+                has_own_beams = True
                 leaks |= any(sent.breaks_rules().item() for sent in _outcomes(steps[-1:]))
             else:
                 steps.append(episode.step(ONLY_ROW, self.action(episode, answer)[None]))
@@ -128,6 +133,7 @@ class Scoring(ABC):
             certified=bool(report["certified"].all()),
             extras=self.figures(report) | _loss_figures(steps),
             leaks=leaks,
+            other_beams=has_own_beams and episode.scenario.model.has_functions,
         )
         return self._with_outcomes(score, _outcomes(steps))
 
@@ -145,8 +151,10 @@ class Scoring(ABC):
     def _with_outcomes(self, score: Score, outcomes: list[outcome.Outcome]) -> Score:
         if not outcomes:
             return score
+        # A comparison may allow more labels than the environment, but a metric should see the same streams.
+        n_streams = max(self._n_streams, *map(_highest_stream, outcomes)) if self.metrics else None
         metrics = {
-            name: float(np.mean([each.view().value_of(metric) for each in outcomes]))
+            name: float(np.mean([each.view(n_streams).value_of(metric) for each in outcomes]))
             for name, metric in self.metrics.items()
         }
         return replace(
@@ -191,6 +199,12 @@ class Scoring(ABC):
 
 def _outcomes(steps: list[Played]) -> list[outcome.Outcome]:
     return [step.outcome for step in steps if step.outcome is not None]
+
+
+def _highest_stream(sent: outcome.Outcome) -> int:
+    """That has a decoder or a beam."""
+    with_beams = np.flatnonzero(sent.designed.powers.any(axis=0))
+    return int(max(sent.designed.assignment.max(), with_beams.max(initial=-1) + 1))
 
 
 def _loss_figures(steps: list[Played]) -> dict[str, float]:

@@ -1,5 +1,7 @@
 """Steps and observes a batch of assignments that are being edited. The game adds only the final reward."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -70,6 +72,7 @@ class EditEpisodes(StepwiseEpisodes):
         self._projections = empty_projections(count, n_gbs, self._n_streams)
         gram_size = n_gbs if n_antennas > _FEW_ANTENNAS else 0
         self._inverse_gram = np.zeros((count, gram_size, gram_size), complex)
+        self._instances: EditInstances | None = None
         self.current = self._assignments.labels
         self.rates = self._assignments.best_rates
         self.done = self._assignments.done
@@ -95,10 +98,7 @@ class EditEpisodes(StepwiseEpisodes):
         if batch.channels.shape != self._shape:
             raise ValueError(f"batch must have (B, N, M) = {self._shape}, got {batch.channels.shape}")
         rows = self._checked_rows(rows)
-        instances = _edit_instances(batch, self._inverse_gram)
-        if self._inverse_gram.size:
-            for row in rows.tolist():
-                self._inverse_gram[row] = inverse_gram(batch.channels[row])
+        instances = self._prepared(rows, batch)
 
         if self._n_streams == 1:  # most GBSs must decode it, and the question is whom to leave out
             self.current[rows] = (instances.may_decode & instances.occupied)[rows]
@@ -117,6 +117,27 @@ class EditEpisodes(StepwiseEpisodes):
             tuple(self._projections),
         )
         self._advance(rows, np.full(len(rows), BEGIN))
+
+    def _prepared(self, rows: np.ndarray, batch: InstanceBatch) -> EditInstances:
+        """All B draws as the kernels read them. Only `rows` are worked out anew."""
+        if self._inverse_gram.size:
+            for row in rows.tolist():
+                self._inverse_gram[row] = inverse_gram(batch.channels[row])
+        kept = self._instances
+        # A user's generator may give backhaul to some draws only, and the first of those changes every row's form.
+        if (
+            kept is None
+            or len(rows) == len(batch)
+            or bool(kept.backhaul.size) != (batch.backhaul is not None)
+        ):
+            self._instances = _edit_instances(batch, self._inverse_gram)
+            return self._instances
+        fresh = _edit_instances(
+            replace(batch, geometry=None, outer=None).take(rows), self._inverse_gram[rows]
+        )
+        for kept_part, fresh_part in zip(kept, fresh, strict=True):
+            kept_part[rows] = fresh_part
+        return kept
 
     def _advance(self, rows: np.ndarray, actions: np.ndarray) -> None:
         record_solver_calls(stepping.advance(self._state, self.patience, rows, actions))
@@ -171,13 +192,14 @@ class EditEpisodes(StepwiseEpisodes):
 
 
 def _edit_instances(batch: InstanceBatch, inverse_grams: np.ndarray) -> EditInstances:
+    """It shares no array with `batch`, since a restart writes over its rows."""
     count, n_gbs, n_antennas = batch.channels.shape
     strengths = batch.strengths
     if batch.backhaul is None:
         backhaul = np.zeros((count, 0, 0), bool)
         n_links = np.zeros((count, n_gbs), np.int64)
     else:
-        backhaul = batch.backhaul
+        backhaul = batch.backhaul.copy()
         n_links = backhaul_links(batch.occupied, backhaul).sum(axis=2)
     has_channel = strengths > 0
     # With M cells occupied, their nulls leave no beam for an available GBS on its own.
@@ -185,12 +207,12 @@ def _edit_instances(batch: InstanceBatch, inverse_grams: np.ndarray) -> EditInst
     return EditInstances(
         units=unit_channels(batch.channels.reshape(-1, n_antennas)).conj().reshape(batch.channels.shape),
         strengths=strengths,
-        occupied=batch.occupied,
+        occupied=batch.occupied.copy(),
         backhaul=backhaul,
         n_links=n_links,
         may_decode=has_channel & (batch.occupied | few_occupied | (n_links > 0)),
         inverse_gram=inverse_grams,
-        power=batch.power,
+        power=batch.power.copy(),
     )
 
 

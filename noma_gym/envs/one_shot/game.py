@@ -127,8 +127,10 @@ class OneShotGame(LabellingGame):
         if self._observations is None:
             every = rows if is_whole_batch else np.arange(len(self.done))
             self._observations = self.observer.observe(self.batch.known, every, self.n_threads)
-        if self._last_outcome is None or not is_whole_batch:
+        if not is_whole_batch:
             return self._observations.take(rows, 0)
+        if self._last_outcome is None:
+            return self._observations.copy()
         # After a step they are seldom wanted again, so give them away and spare the copy.
         last = self._observations
         self._observations = None

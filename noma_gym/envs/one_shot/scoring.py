@@ -18,6 +18,7 @@ from noma_gym.envs.core.suites import Suite
 from noma_gym.envs.one_shot.game import OneShotGame
 from noma_gym.envs.one_shot.records import RECORD_TRANSMITTER, shipped_records
 from noma_gym.instance import Instance, in_papers_model
+from noma_gym.model import Model
 
 
 def _joint_decoding(episode: Game) -> Score:
@@ -32,11 +33,18 @@ def _zero_forcing(episode: Game) -> Score:
 
 
 def _exact_nulls(episode: Game) -> Score:
-    """The optimum of the paper's own problem on the same draw."""
-    batch = in_papers_model(episode.batch)
-    best = find_optimum(batch[0])
-    outcome = episode.transmitter.single_outcome(batch[0], best.assignment)
-    return _score_of(best, dof=stream_limit(batch), outer_rate_loss=outcome.outer_rate_loss().item())
+    """The paper's own optimum on the channels that the UAV knows, judged with the scenario's impairments."""
+    truth = episode.batch
+    known = in_papers_model(truth.known)
+    best = find_optimum(known[0])
+    impaired = replace(truth, model=Model(cancellation_residual_db=truth.cancellation_residual_db))
+    outcome = episode.transmitter.single_outcome(impaired[0], best.assignment)
+    extras = {"dof": stream_limit(known), "outer_rate_loss": outcome.outer_rate_loss().item()}
+    if outcome.user_rate_losses is not None:
+        extras["user_rate_loss"] = outcome.user_rate_losses.sum().item()
+    if truth.estimated_channels is None:
+        return _score_of(best, **extras)
+    return Score(rate=outcome.sum_rate.item(), certified=True, extras=extras)  # that is what it delivers
 
 
 class OneShotScoring(Scoring):

@@ -40,7 +40,7 @@ class SweepConfig:
         episodes: For each seed.
         episodes_per_part: How many are played and stored as one.
         optimum: Whether to find each episode's optimum.
-        switches: For each task but the default, whether it was asked for by name.
+        switches: For each task, whether it was asked for by name.
         metrics: The user's own figures as "module:name", in a list or by name.
     """
 
@@ -65,11 +65,14 @@ class SweepConfig:
 
 def read_config(path: str | os.PathLike) -> SweepConfig:
     """Raises ValueError, with the file's name, for any mistake that shows without making a scenario."""
-    table = read_toml(path)
-    try:
-        return _checked_config(table)
-    except ValueError as error:
-        raise ValueError(f"{os.fspath(path)}: {error}") from None
+
+    def checked(table: dict[str, Any]) -> SweepConfig:
+        try:
+            return _checked_config(table)
+        except ValueError as error:
+            raise ValueError(f"{os.fspath(path)}: {error}") from None
+
+    return read_toml(path, checked)
 
 
 def _checked_config(table: dict[str, Any]) -> SweepConfig:

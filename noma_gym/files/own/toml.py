@@ -4,7 +4,7 @@ import codecs
 import logging
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +15,16 @@ _MAX_TOML_MIB = 1
 _MAX_TOML_BYTES = _MAX_TOML_MIB * 2**20
 
 
-def read_toml(path: str | os.PathLike) -> dict[str, Any]:
+def read_toml(path: str | os.PathLike, check: Callable[[dict[str, Any]], Any] = dict) -> Any:
     """Read a TOML file, such as one that describes a sweep or a training run.
 
     Args:
         path: A file of at most 1 MiB, in UTF-8, or in UTF-16 with a byte order mark.
+        check: Turns the file's keys and tables into the result, or raises. By default they are the result.
 
     Returns:
-        Its keys and tables. If they hold no value at all, a warning is logged on the `noma_gym` logger.
+        What `check` gives. If the tables pass it but hold no value at all, a warning is logged on the
+        `noma_gym` logger.
 
     Raises:
         ValueError: If it is too large or is not TOML. The message names the file.
@@ -40,10 +42,11 @@ def read_toml(path: str | os.PathLike) -> dict[str, Any]:
         raise file_error(path, f"line {line} is not UTF-8, which TOML must be: save it as UTF-8") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise file_error(path, f"not a TOML file: {error}") from None
+    checked = check(tables)
     if not _has_value(tables):
         note = f"{os.fspath(path)} sets no option, so the defaults apply; is it unsaved, or all comments?"
         logging.getLogger("noma_gym").warning(printable(note))
-    return tables
+    return checked
 
 
 def _has_value(tables: dict[str, Any]) -> bool:

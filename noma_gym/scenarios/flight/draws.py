@@ -60,9 +60,7 @@ class FlightScenario(JourneyScenario):
         self.check_memory(1)
         self._wavelength_m = None
         if config.doppler:
-            self._wavelength_m = processes.doppler_wavelength_m(
-                self._travelled_m, scenario.config.carrier_ghz
-            )
+            self._wavelength_m = processes.doppler_wavelength_m(scenario.config.carrier_ghz)
         self._following = None
         if config.follow_uav:
             self._following = Following(

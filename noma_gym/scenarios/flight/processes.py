@@ -13,7 +13,6 @@ TURNS, USER_CHANGES, NEW_USERS, SPAN_OFFSETS, SPANS, ESTIMATION, ARRIVALS = rang
 
 _LIGHT_M_S = 299_792_458.0
 _N_WAVES = 256  # the plane waves that make up each scattered channel in Clarke's model
-_UNRELATED_WAVELENGTHS = 1000  # beyond this travel, Clarke's correlation is about 0.01 at most
 _SLOTS_AT_ONCE = 4096  # bounds the memory of a long flight's phases
 
 
@@ -54,15 +53,9 @@ def clarke_scattering(
     return values.reshape(*values.shape[:2], -1, n_antennas)
 
 
-def doppler_wavelength_m(travelled_m: np.ndarray, carrier_ghz: float) -> float | None:
-    """The wavelength by which the line of sight turns, in slots that start after `travelled_m` (T,).
-
-    Rates depend on that phase only through its angle to the scattering of an earlier slot. If all slots are
-    too far apart to share any, it is None, and the phase is 0 as in a single draw.
-    """
-    wavelength_m = _LIGHT_M_S / (carrier_ghz * 1e9)
-    are_unrelated = np.diff(travelled_m) > _UNRELATED_WAVELENGTHS * wavelength_m
-    return None if are_unrelated.all() else wavelength_m
+def doppler_wavelength_m(carrier_ghz: float) -> float:
+    """The change of distance over which the line of sight's phase makes a full turn."""
+    return _LIGHT_M_S / (carrier_ghz * 1e9)
 
 
 def slot_normals(keys: np.ndarray, stream: int, names: np.ndarray, n_slots: int, size: int) -> np.ndarray:
