@@ -1,7 +1,8 @@
 """Short, fixed pieces of the work that the other benchmarks time, for `side_by_side.py`.
 
 They use public names only, so that any release can run them. As a program, this reads a workload's name from
-each line of its input, runs it once, and prints the CPU seconds that it took.
+each line of its input, runs it once, and prints the CPU seconds that it took. With --all-cores, vector
+environments use every core, and the seconds are those on the clock.
 """
 
 import sys
@@ -25,6 +26,7 @@ from noma_gym.scenarios.keys import evaluation_keys
 
 Work = Callable[[], object]
 
+ALL_CORES = "--all-cores" in sys.argv
 CITY = {"n_gbs": 37, "n_antennas": 8}
 IDLE_AND_LINKED = {"occupied_share": 0.4, "cooperation": True}
 STRONGEST = {"propagation": "uma-av", "gbs_choice": "strongest", "outer_gbs": 11}
@@ -51,14 +53,20 @@ def shipped_agent(file_name: str, count: int, **options: Any) -> Work:
     return deciding(noma_agents.load(noma_agents.SHIPPED / file_name), count, **options)
 
 
-def stepping(env_id: str, n_steps: int, n_envs: int | None = None, **options: Any) -> Work:
-    """Random actions from a seeded reset, in a single environment or in `n_envs` on one thread."""
+def stepping(
+    env_id: str, n_steps: int, n_envs: int | None = None, groups: list[int] | None = None, **options: Any
+) -> Work:
+    """Random actions, or shuffles of `groups`, from a seeded reset in one environment or in `n_envs`."""
     if n_envs is None:
         env = gym.make(env_id, **options)
     else:
-        env = gym.make_vec(env_id, n_envs, autoreset_mode="SameStep", n_threads=1, **options)
+        env = gym.make_vec(
+            env_id, n_envs, autoreset_mode="SameStep", n_threads=None if ALL_CORES else 1, **options
+        )
     env.action_space.seed(0)
     actions = [env.action_space.sample() for _ in range(n_steps)]
+    if groups is not None:
+        actions = np.random.default_rng(0).permuted(np.broadcast_to(groups, np.shape(actions)), axis=-1)
 
     def play() -> None:
         env.reset(seed=0)
@@ -122,8 +130,9 @@ WORKLOADS: dict[str, Callable[[], Work]] = {
     "draw, strongest and outer cells": partial(drawing, 100, **STRONGEST),
     "draw, site list": lambda: drawing(2000, sites=site_list()),
     "reset and step": partial(stepping, "NomaUav-v0", 1000),
-    "vector step": partial(stepping, "NomaUav-v0", 8, 1024),
-    "vector step, regret": partial(stepping, "NomaUav-v0", 1, 1024, regret=True),
+    "vector step": partial(stepping, "NomaUav-v0", 24, 1024),
+    "vector step, groups of four": partial(stepping, "NomaUav-v0", 24, 1024, [1, 1, 1, 1, 2, 2, 2, 2]),
+    "vector step, regret": partial(stepping, "NomaUav-v0", 2, 1024, regret=True),
     "builder step": partial(stepping, "NomaUavBuild-v0", 1000),
     "builder vector step, look-ahead": partial(stepping, "NomaUavBuild-v0", 12, 256, look_ahead=True),
     "editor step": partial(stepping, "NomaUavEdit-v0", 1000),
@@ -159,8 +168,9 @@ def prepared(name: str) -> Work:
 
 
 if __name__ == "__main__":
+    clock = time.perf_counter if ALL_CORES else time.process_time
     for line in sys.stdin:
         work = prepared(line.strip())
-        start = time.process_time()
+        start = clock()
         work()
-        print(time.process_time() - start, flush=True)
+        print(clock() - start, flush=True)

@@ -7,15 +7,18 @@ Kernels take related arrays as one named tuple. numba needs 3 microseconds to ty
 so hot paths pass a plain tuple of its fields, and the entry kernel's first line gives them their names back.
 """
 
-import sys
+import gc
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 from numba.core import event
+from numba.extending import is_jitted
 
-from noma_gym._kernel_cache import KernelCache
+from noma_gym._kernels import numba_internals
+from noma_gym._kernels.cache import KernelCache, kernels_called_by
+from noma_gym._kernels.helpers import team
+from noma_gym._kernels.progress import news_of, progress
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,50 +31,60 @@ _OPTIONS: dict[str, Any] = {
     # Fuse multiplications with additions, and ignore the sign of 0. No "nnan" or "ninf": the solvers use
     # infinity, and rely on comparisons with NaN being false.
     "fastmath": {"contract", "nsz"},
-    "no_cfunc_wrapper": True,
 }
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other kernels call."""
-    return _jit(function, _nrt=False, no_cpython_wrapper=True)
+    return numba_internals.jit(function, _OPTIONS, is_entry=False, allocates=False)
 
 
 def allocating_kernel(function: Function) -> Function:
     """Compile a function that only entry kernels call, and that may allocate."""
-    return _jit(function, _nrt=True, no_cpython_wrapper=True)
+    return numba_internals.jit(function, _OPTIONS, is_entry=False, allocates=True)
 
 
 def entry_kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL."""
-    dispatcher: Any = _jit(function, _nrt=True)
-    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        dispatcher._cache = KernelCache(dispatcher)
+    dispatcher = numba_internals.jit(function, _OPTIONS, is_entry=True, allocates=True)
+    if is_jitted(dispatcher):  # NUMBA_DISABLE_JIT leaves the function as it is
+        numba_internals.keep_in(KernelCache(dispatcher), dispatcher)
     return cast(Function, dispatcher)
 
 
-def _jit(function: Function, **options: Any) -> Function:
-    """The option `_nrt` is numba's runtime, which allocates arrays and counts references to them."""
-    return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+class _Compiling(event.Listener):
+    """Follows the compiling of each entry kernel. numba compiles one at a time, and its callees within it."""
 
-
-class _CompileNotice(event.Listener):
-    """Says once why the first call is slow."""
-
-    said = False
+    def __init__(self) -> None:
+        self._entry: Any = None
+        self._functions: set[Any] = set()
+        self._n_signatures = 0
+        self._was_collecting = False
 
     def on_start(self, event: Any) -> None:
-        is_ours = event.data["dispatcher"].py_func.__module__.startswith("noma_")
-        if self.said or not is_ours:
-            return
-        self.said = True
-        print(
-            "noma_gym: compiling kernels, which can take half a minute; later runs reuse them.",
-            file=sys.stderr,
-        )
+        dispatcher = event.data["dispatcher"]
+        if self._entry is None and dispatcher.targetoptions.items() >= _OPTIONS.items():
+            self._entry = dispatcher
+            self._n_signatures = len(dispatcher.signatures)
+            self._functions = kernels_called_by(dispatcher)
+            progress.begin_kernel(dispatcher)
+            # The compiler makes millions of objects, and searching them for cycles takes a tenth of its time.
+            self._was_collecting = gc.isenabled()
+            gc.disable()
 
     def on_end(self, event: Any) -> None:
-        pass
+        dispatcher = event.data["dispatcher"]
+        if dispatcher is self._entry:
+            self._entry = None
+            if self._was_collecting:
+                gc.enable()
+            if len(dispatcher.signatures) == self._n_signatures:  # it failed, so no saving will end the claim
+                team.release()
+        elif self._entry is not None:
+            n_done = sum(bool(function.signatures) for function in self._functions)
+            news = news_of(self._entry.__name__.strip("_"), n_done, len(self._functions))
+            team.report(news)
+            progress.tell(news)
 
 
-event.register("numba:compile", _CompileNotice())
+event.register("numba:compile", _Compiling())

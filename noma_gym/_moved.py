@@ -18,6 +18,7 @@ _NEW_PATHS = {
     "noma_agents.network": "noma_agents.builder.network",
     "noma_agents.rollouts": "noma_agents.builder.experience",
     "noma_agents.task": "noma_agents.trainer",
+    "noma_gym._kernel_cache": "noma_gym._kernels.cache",
     "noma_gym.baselines.annealing.policy": "noma_gym.baselines.annealing.annealing",
     "noma_gym.baselines.flight.holding": "noma_gym.baselines.flight",
     "noma_gym.baselines.optimum.finding": "noma_gym.baselines.optimum.optimal",

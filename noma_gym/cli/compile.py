@@ -4,7 +4,7 @@ import logging
 
 import typer
 
-from noma_gym._kernel_cache import KernelCache, cache_folder
+from noma_gym._kernels.cache import KernelCache, cache_folder
 from noma_gym.cli.running import progress_bar
 from noma_gym.experiments.warm_up import compile_kernels
 

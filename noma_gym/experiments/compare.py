@@ -234,7 +234,7 @@ def plan_comparison(
 
     `spell` writes the options that a note advises.
     """
-    team.expect(["optimum"])  # for the optimum or for zero forcing; before the first draw, which may compile
+    team.expect(["solver", "optimum"])  # even with no optimum, zero forcing needs that search
     episodes = checked_episodes(episodes)
     if suite is None:
         suite_name = None

@@ -1,21 +1,31 @@
-"""Compiles every kernel ahead of time, by playing a little of every task under every kind of scenario."""
+"""Compiles kernels ahead of time.
 
+A kernel is compiled for the types that it is called with, so each *job* here calls some as users' work does.
+Together they play a little of every task under every kind of scenario.
+"""
+
+import logging
+import sys
 import tempfile
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from noma_gym.baselines.optimum import find_optimum
+from noma_gym._kernels.helpers import Claimed, team
+from noma_gym.baselines import annealing, branch_and_bound, find_optimum
+from noma_gym.beamforming.group_gains import candidate_gains
 from noma_gym.beamforming.relaxation import relaxation_bound
 from noma_gym.beamforming.roles import DECODES
-from noma_gym.envs.editor import EditEpisodes, MoveScorer, moves_towards
-from noma_gym.envs.editor.observation import N_FEATURES
+from noma_gym.envs.editor import EditEpisodes, moves_towards
 from noma_gym.envs.registry import game_types
 from noma_gym.experiments.compare import plan_comparison
 from noma_gym.experiments.runs import Progress, no_progress
 from noma_gym.experiments.suites import SCORINGS, SWITCHES
+from noma_gym.instance import Instance, stack_instances
 from noma_gym.scenarios import make_scenario
 
 _SMALL_NETWORK: dict[str, Any] = {"n_gbs": 5, "n_antennas": 4}
@@ -23,20 +33,63 @@ _OPTIONS_WITH_OWN_KERNELS = {"observation": "channels", "regret": True, "look_ah
 
 
 def compile_kernels(progress: Progress = no_progress) -> None:
-    """A kernel is compiled for the types that it is called with, so this calls them as users' work does."""
+    """Do every job, with a helper on each other core."""
+    team.expect(_jobs())
+    team.waits = False
+    try:
+        _work_through(team.jobs, progress)
+    finally:
+        team.waits = True
+
+
+def help_to_compile() -> None:
+    """The program of a helper. Its arguments are its team's folder, and the names of the jobs."""
+    folder, *names = sys.argv[1:]
+    logging.disable(logging.WARNING)
+    team.join(Path(folder))
+    _work_through(names, no_progress)
+
+
+def _work_through(names: Iterable[str], progress: Progress) -> None:
+    """Do the jobs in turn. One that needs a kernel on which another process is working goes to the back."""
+    jobs = _jobs()
+    pending = list(names)
+    n_jobs = len(pending)
+    while pending:
+        name = pending.pop(0)
+        progress(name, n_jobs - len(pending) - 1, n_jobs)
+        try:
+            jobs[name]()
+        except Claimed:
+            pending.append(name)
+            team.pause()
+
+
+def _jobs() -> dict[str, Callable[[], object]]:
+    """By name. The long ones come first, and need no draws, so that a helper starts on them at once."""
+    draw = Instance(np.eye(3, 2) + 1j, noise=1.0, power=1.0)
+    with_budget = Instance(draw.channels, noise=1.0, power=1.0, user_power=0.5, loss_budget_bps_hz=1)
+    jobs: dict[str, Callable[[], object]] = {
+        "solver": partial(candidate_gains, draw, [[1, 1, 0]]),
+        "optimum": partial(find_optimum, draw),
+        "agent": partial(_call_editor_kernels, draw),
+        "search on labels": partial(branch_and_bound, draw),
+        "loss budget": partial(find_optimum, with_budget),
+        "annealing": partial(annealing, draw),
+    }
+    for name in (*game_types(), *SCORINGS):
+        jobs[name] = partial(
+            _on_every_scenario, _compare_baselines if name in SCORINGS else _play_environment, name
+        )
+    return jobs | {"hard cases": _solve_hard_cases}
+
+
+def _on_every_scenario(play: Callable[[str, dict[str, Any]], None], name: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         sites = _write_sites(Path(folder))
         city = {"sites": sites, "propagation": "uma-av", "occupied_share": 0.6, "cooperation": True}
-        scenarios = [_SMALL_NETWORK, _SMALL_NETWORK | city]
-        jobs = [(name, options) for name in (*game_types(), *SCORINGS) for options in scenarios]
-        for done, (name, options) in enumerate(jobs):
-            progress(name, done, len(jobs))
-            if name in SCORINGS:
-                _compare_baselines(name, options)
-            else:
-                _play_environment(name, options)
-    _solve_hard_cases()
-    _call_editor_kernels()
+        for options in (_SMALL_NETWORK, _SMALL_NETWORK | city):
+            play(name, options)
 
 
 def _write_sites(folder: Path) -> Path:
@@ -68,19 +121,14 @@ def _play_environment(env_id: str, options: dict[str, Any]) -> None:
 
 
 def _solve_hard_cases() -> None:
-    """Some kernels serve only hard cases: many GBSs, a beam or an optimum that is not proved, a budget."""
+    """Some kernels serve only hard cases: many GBSs, and a beam or an optimum that is not proved."""
     instance = make_scenario(n_gbs=24, n_antennas=6).draw([0])[0]
     all_decode = np.full(instance.n_gbs, DECODES, np.int8)
     relaxation_bound(instance.channels.copy(), instance.noise.copy(), all_decode)
     find_optimum(instance, max_sets=8)  # too few for a proof
-    find_optimum(make_scenario(**_SMALL_NETWORK, loss_budget_bps_hz=1).draw([0])[0])
 
 
-def _call_editor_kernels() -> None:
-    """The editor has two kernels for agents, which its environment never calls."""
-    episodes = EditEpisodes(make_scenario(**_SMALL_NETWORK).draw([0]))
-    scorer = MoveScorer(
-        first=np.ones((N_FEATURES, 1)), hidden=np.ones((1, 1, 1)), biases=np.ones((1, 1)), score=np.ones(1)
-    )
-    episodes.play_out(scorer)
+def _call_editor_kernels(draw: Instance) -> None:
+    """Beginning an episode compiles the editor's play. Its environment never calls `moves_towards`."""
+    episodes = EditEpisodes(stack_instances([draw]))
     moves_towards(episodes.current, episodes.labels, n_streams=2)

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from gymnasium import spaces
 
+from noma_gym._kernels.helpers import team
 from noma_gym._options import names_a_function, option_names, refuse_unknown
 from noma_gym._validation import check_labels
 from noma_gym.beamforming.group_gains import TOLERANCE, check_accuracy
@@ -82,6 +83,7 @@ class Game(ABC):
         cls._check_option_names(options)
         rest = dict(options)
         tolerance, max_nodes = check_accuracy(rest.pop("tolerance", TOLERANCE), rest.pop("max_nodes", None))
+        team.expect(["solver"])  # so that a first run compiles it beside the kernels of the first draw
         game = cls(**rest)
         game.transmitter = Transmitter(tolerance=tolerance, max_nodes=max_nodes, n_threads=n_threads)
         game.n_threads = n_threads

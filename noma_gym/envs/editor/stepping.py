@@ -20,6 +20,10 @@ from noma_gym.scenarios.random import next_uniform
 
 BEGIN = -1  # in place of an action
 _LEAST_IMPROVEMENT = 1 + 1e-6  # a new best rate must beat the last by this factor, which rounding cannot
+_NO_ROWS = np.zeros(0, np.int64)
+_NO_WEIGHTS = tuple(np.zeros((0,) * n_axes, np.float32) for n_axes in (2, 3, 2, 1))  # of a `MoveScorer`
+_NO_TEMPERATURES = np.zeros(0)
+_NO_SEEDS = np.zeros(0, np.uint64)
 
 
 class MoveScorer(NamedTuple):
@@ -76,18 +80,6 @@ def _step(scratch: LookAheadScratch, state: EditState, row: int, action: int, pa
 
 
 @entry_kernel
-def advance(packed: tuple, patience: int, rows: np.ndarray, actions: np.ndarray) -> int:
-    """Play `actions` (Q,) in `rows` (Q,). Returns the groups that were evaluated."""
-    state = named_state(packed)
-    _, n_gbs, n_antennas = state.instances.units.shape
-    scratch = new_look_ahead_scratch(n_gbs, n_antennas)
-    n_evaluated = 0
-    for q in range(len(rows)):
-        n_evaluated += _step(scratch, state, rows[q], actions[q], patience)
-    return n_evaluated
-
-
-@entry_kernel
 def observe(packed: tuple, patience: int, rows: np.ndarray, out: np.ndarray) -> None:
     """Fill `out` (A, N_FEATURES) for the A moves that `rows` (Q,) allow."""
     state = named_state(packed)
@@ -140,19 +132,31 @@ def _choose_action(
 
 
 @entry_kernel
-def play_out(
-    packed: tuple, patience: int, weights: tuple, temperatures: np.ndarray, seeds: np.ndarray
+def _play_moves(
+    packed: tuple,
+    patience: int,
+    rows: np.ndarray,
+    actions: np.ndarray,
+    weights: tuple,
+    temperatures: np.ndarray,
+    seeds: np.ndarray,
 ) -> int:
-    """Finish every episode, with `temperatures` (B,) and `seeds` (B,). Returns the groups evaluated."""
+    """`advance`, and then `play_out`. They share a kernel, since each would compile the whole look-ahead."""
     state = named_state(packed)
+    _, n_gbs, n_antennas = state.instances.units.shape
+    look_ahead_scratch = new_look_ahead_scratch(n_gbs, n_antennas)
+    n_evaluated = 0
+    for q in range(len(rows)):
+        n_evaluated += _step(look_ahead_scratch, state, rows[q], actions[q], patience)
+    if len(seeds) == 0:
+        return n_evaluated
+
     scorer = MoveScorer(*weights)
     masks = state.assignments.masks
-    count, n_gbs, n_labels = masks.shape
-    look_ahead_scratch = new_look_ahead_scratch(n_gbs, state.instances.units.shape[2])
+    _, _, n_labels = masks.shape
     feature_scratch = new_feature_scratch(n_gbs, n_labels - 1)
     features = np.empty((n_gbs * n_labels, N_FEATURES), np.float32)
-    n_evaluated = 0
-    for row in range(count):
+    for row in range(len(seeds)):
         seed = seeds[row]
         while not state.assignments.done[row]:
             n_allowed = write_moves(feature_scratch, state, row, patience, features)
@@ -160,3 +164,15 @@ def play_out(
             action, seed = _choose_action(masks[row], scores, temperatures[row], seed)
             n_evaluated += _step(look_ahead_scratch, state, row, action, patience)
     return n_evaluated
+
+
+def advance(packed: tuple, patience: int, rows: np.ndarray, actions: np.ndarray) -> int:
+    """Play `actions` (Q,) in `rows` (Q,). Returns the groups that were evaluated."""
+    return _play_moves(packed, patience, rows, actions, _NO_WEIGHTS, _NO_TEMPERATURES, _NO_SEEDS)
+
+
+def play_out(
+    packed: tuple, patience: int, weights: tuple, temperatures: np.ndarray, seeds: np.ndarray
+) -> int:
+    """Finish every episode, with `temperatures` (B,) and `seeds` (B,). Returns the groups evaluated."""
+    return _play_moves(packed, patience, _NO_ROWS, _NO_ROWS, weights, temperatures, seeds)
