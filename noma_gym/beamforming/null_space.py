@@ -18,6 +18,7 @@ import math
 import numpy as np
 
 from noma_gym._compiled import ZERO, kernel
+from noma_gym._kernels.lanes import LANES, energy, lane_of, set_lane, spread
 from noma_gym.beamforming.roles import DECODES, NULLED
 from noma_gym.beamforming.workspace import Scratch
 
@@ -83,12 +84,36 @@ def reflect(source: np.ndarray, target: np.ndarray, row: int, column: int, refle
     for m in range(column, source.shape[1]):
         product += source[row, m] * reflectors[column, m]
     target[row, column] = source[row, column] - product * reflectors[column, column].conjugate()
-    energy = 0.0
+    left = 0.0
     for m in range(column + 1, source.shape[1]):
         value = source[row, m] - product * reflectors[column, m].conjugate()
         target[row, m] = value
-        energy += squared(value)
-    return energy
+        left += squared(value)
+    return left
+
+
+@kernel
+def _fold_row(scratch: Scratch, n_blocks: int, row: int, column: int) -> None:
+    """`make_reflector` for one row of the `row_blocks`, and `reflect` on the first `n_blocks` of them.
+
+    Fills `energies` with each row's squared norm past `column`.
+    """
+    rows = scratch.row_blocks
+    reflectors = scratch.reflectors
+    n_antennas = rows.shape[1]
+    for m in range(column, n_antennas):
+        scratch.rows[0, m] = lane_of(rows[row // LANES, m], row % LANES)
+    make_reflector(scratch.rows, ZERO, column, reflectors)
+    for block in range(n_blocks):
+        product = spread(0.0j)
+        for m in range(column, n_antennas):
+            product = product + rows[block, m] * reflectors[column, m]
+        left = spread(0.0)
+        for m in range(column, n_antennas):
+            rows[block, m] = rows[block, m] - product * reflectors[column, m].conjugate()
+            if m > column:
+                left = left + energy(rows[block, m])
+        scratch.energies[block] = left
 
 
 @kernel
@@ -100,67 +125,70 @@ def project(scratch: Scratch, roles: np.ndarray, users: np.ndarray) -> tuple[int
     and scratch.reach[:K] is filled.
     """
     units = scratch.units
-    rows = scratch.rows
-    reflectors = scratch.reflectors
+    rows = scratch.row_blocks
     reach = scratch.reach
     n_gbs, n_antennas = units.shape
 
-    # Gather the decoders' unit channels in rows[:K], and the nulled GBSs' after them.
+    # Gather the decoders' unit channels in the first K rows, and the nulled GBSs' after them.
     n_users = ZERO
+    n_rows = ZERO
     for n in range(n_gbs):
-        if roles[n] == DECODES:
-            n_users += 1
+        n_users += roles[n] == DECODES
+        n_rows += (roles[n] == DECODES) | ((roles[n] == NULLED) & (scratch.strengths[n] > 0.0))
+    if n_users == 0:
+        return n_users, ZERO, 0
+    n_blocks = (n_rows + LANES - 1) // LANES
+    for m in range(n_antennas):
+        rows[n_blocks - 1, m] = spread(0.0j)  # for the lanes that stay unused
     next_user = 0
-    n_rows = n_users
+    next_null = n_users
     for n in range(n_gbs):
         if roles[n] == DECODES:
             row = next_user
             next_user += 1
             reach[row] = scratch.strengths[n]
         elif roles[n] == NULLED and scratch.strengths[n] > 0.0:
-            row = n_rows
-            n_rows += 1
+            row = next_null
+            next_null += 1
         else:
             continue
         for m in range(n_antennas):
-            rows[row, m] = units[n, m]
+            set_lane(rows[row // LANES], m, row % LANES, units[n, m])
 
-    # Fold one nulled channel at a time into the next column, and take it out of the rows. The next pivot is
-    # the one with the most left. The columns from `rank` on are then coordinates of the null space.
+    # Fold one nulled channel at a time into the next column, which leaves nothing of it beyond. The next
+    # pivot has the most left. The columns from `rank` on are then coordinates of the null space.
     rank = ZERO
-    pivot = n_users if n_rows > n_users > 0 else -1
+    pivot = n_users if n_rows > n_users else -1
     while pivot >= 0:
-        make_reflector(rows, pivot, rank, reflectors)
-        n_rows -= 1
-        for m in range(rank, n_antennas):
-            rows[pivot, m] = rows[n_rows, m]
+        _fold_row(scratch, n_blocks, pivot, rank)
+        rank += 1
         pivot = -1
         largest_energy = RANK_TOLERANCE**2
-        for row in range(n_rows):
-            energy = reflect(rows, rows, row, rank, reflectors)
-            if row >= n_users and energy > largest_energy:
+        for row in range(n_users, n_rows):
+            left = lane_of(scratch.energies[row // LANES], row % LANES)
+            if left > largest_energy:
                 pivot = row
-                largest_energy = energy
-        rank += 1
+                largest_energy = left
 
     # The best beam lies in the span of the decoders, so fold that into K columns if there are more.
     n_dims = n_antennas - rank
     if n_dims > n_users:
         n_dims = n_users
         for k in range(n_users):
-            make_reflector(rows, k, rank + k, reflectors)
-            for row in range(k, n_users):
-                reflect(rows, rows, row, rank + k, reflectors)
+            _fold_row(scratch, (n_users + LANES - 1) // LANES, k, rank + k)
 
     # Split what is left of each decoder's channel into reach_k and u_k.
     for k in range(n_users):
-        energy = tail_energy(rows, k, rank)
-        reach[k] *= energy
-        if energy <= RANK_TOLERANCE**2 or reach[k] == 0.0:
-            return n_users, rank, 0
-        scale = 1.0 / math.sqrt(energy)
+        left = 0.0
         for m in range(n_dims):
-            users[k, m] = rows[k, rank + m] * scale
+            users[k, m] = lane_of(rows[k // LANES, rank + m], k % LANES)
+            left += squared(users[k, m])
+        reach[k] *= left
+        if left <= RANK_TOLERANCE**2 or reach[k] == 0.0:
+            return n_users, rank, 0
+        scale = 1.0 / math.sqrt(left)
+        for m in range(n_dims):
+            users[k, m] *= scale
     return n_users, rank, n_dims
 
 

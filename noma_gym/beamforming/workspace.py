@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym._compiled import allocating_kernel
+from noma_gym._kernels.lanes import LANES, in_lanes
 
 # The phases that a user's signal may have: middle = exp(i * their mean), edge = exp(i * half their range).
 ARC = np.dtype([("middle", np.complex128), ("edge", np.complex128)], align=True)
@@ -42,7 +43,9 @@ class Scratch(NamedTuple):
 
     units: np.ndarray  # (N, M) unit channels h_n^H / |h_n|
     strengths: np.ndarray  # (N,) |h_n|^2 / noise_n
-    rows: np.ndarray  # (N, M) the unit channels while they are projected
+    rows: np.ndarray  # (N, M) for rows that are worked on one at a time
+    row_blocks: np.ndarray  # (N / LANES, M) of lanes: the unit channels while they are projected
+    energies: np.ndarray  # (N / LANES,) of lanes: what is left of each
     reflectors: np.ndarray  # (M, M) the Householder vectors of that projection
     reach: np.ndarray  # (K,) each user's gain if the beam served it alone
     planes: np.ndarray  # (K, 4) gains on the Bloch sphere
@@ -55,6 +58,7 @@ class Scratch(NamedTuple):
 def workspace(n_gbs: int, n_antennas: int) -> tuple[Problem, Scratch]:
     """Memory for any stream of a network of this size. Nothing in it is initialised."""
     most_active = 2 * min(n_gbs, n_antennas) + 2  # a beam has 2d real dimensions, and a pivot needs room
+    n_blocks = (n_gbs + LANES - 1) // LANES
     side = max(n_gbs, n_antennas)
     # Fields of one shape are cut from one block, since the allocations cost as much as a small solve.
     channel_block = np.empty((3, n_gbs, n_antennas), np.complex128)
@@ -78,6 +82,8 @@ def workspace(n_gbs: int, n_antennas: int) -> tuple[Problem, Scratch]:
         units=channel_block[1],
         strengths=real_block[1],
         rows=channel_block[2],
+        row_blocks=in_lanes(np.empty((n_blocks, n_antennas, LANES), np.complex128)),
+        energies=in_lanes(np.empty((n_blocks, LANES), np.float64)),
         reflectors=square_block[1],
         reach=real_block[2],
         planes=np.empty((n_gbs, 4), np.float64),

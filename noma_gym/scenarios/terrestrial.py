@@ -9,6 +9,7 @@ from noma_gym._compiled import entry_kernel
 from noma_gym.scenarios.config import AERIAL_MODELS, ScenarioConfig, watts
 from noma_gym.scenarios.gbs_antenna import ISOTROPIC, gbs_antenna_gain
 from noma_gym.scenarios.layout import EAST, NORTH, UP
+from noma_gym.scenarios.power_law import raise_to_power
 
 _USER_HEIGHT_M = 1.5  # 3GPP's; it sets only the angle at which a GBS sees the user
 _DECADES_TO_1KM = 3  # from 1 m
@@ -87,19 +88,33 @@ def _fill_noise(
 ) -> None:
     settings = _UplinkSettings(*fields)
     n_draws, n_gbs = noise.shape
+    active = np.empty(occupied.shape[1], np.int64)
+    path_gains = np.empty(n_gbs * len(active), np.float64)
     for b in range(n_draws):
+        n_active = 0
+        for user in range(len(active)):
+            active[n_active] = user  # the next user overwrites one that is silent, which spares a branch
+            n_active += occupied[b, user]
+
+        # The path gain from every user that transmits to every GBS.
+        for n in range(n_gbs):
+            for i in range(n_active):
+                east = users[b, active[i], EAST] - gbs[b, n, EAST]
+                north = users[b, active[i], NORTH] - gbs[b, n, NORTH]
+                path_gains[n * n_active + i] = max(east * east + north * north, settings.min_square_m2)
+        raise_to_power(path_gains[: n_gbs * n_active], settings.exponent)
+
         for n in range(n_gbs):
             own_user = n if has_own_users else _NO_USER
             own_w = 0.0  # Q_n
             others_w = settings.thermal_w  # sigma_n^2
-            for user in range(occupied.shape[1]):
-                if occupied[b, user] and (settings.inter_cell or user == own_user):
-                    east = users[b, user, EAST] - gbs[b, n, EAST]
-                    north = users[b, user, NORTH] - gbs[b, n, NORTH]
-                    square = max(east * east + north * north, settings.min_square_m2)
-                    path_gain = np.exp2(settings.exponent * math.log2(square))  # faster than a power
-                    heard_w = settings.watts_at_1m * path_gain
+            for i in range(n_active):
+                user = active[i]
+                if settings.inter_cell or user == own_user:
+                    heard_w = settings.watts_at_1m * path_gains[n * n_active + i]
                     if settings.n_elements != ISOTROPIC:
+                        east = users[b, user, EAST] - gbs[b, n, EAST]
+                        north = users[b, user, NORTH] - gbs[b, n, NORTH]
                         up = _USER_HEIGHT_M - gbs[b, n, UP]
                         heard_w *= gbs_antenna_gain(
                             east, north, up, settings.n_elements, settings.downtilt_rad

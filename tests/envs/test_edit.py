@@ -9,6 +9,7 @@ from scipy.linalg import null_space
 from noma_gym import Instance, baselines, count_solver_calls, solve, solve_batch, stack_instances
 from noma_gym.beamforming.roles import nulled_gbs
 from noma_gym.envs.editor import EditEpisodes, MoveScorer, moves_towards
+from noma_gym.envs.editor import episodes as editor_episodes
 from noma_gym.envs.editor import observation as seen
 from noma_gym.envs.editor.projections import pair_bound_after_move
 from noma_gym.envs.editor.state import NO_STREAM, OTHER_STREAM, RIDGES, SHARP, THIS_STREAM, WEAKEST
@@ -308,6 +309,24 @@ def test_a_restarted_episode_shows_nothing_of_the_last():
     for episodes in (used, fresh):
         episodes.play_out(random_scorer(1))
     np.testing.assert_array_equal(used.observe(np.arange(40)), fresh.observe(np.arange(40)))
+
+
+@each_scenario
+def test_restarting_some_rows_prepares_only_those(options, monkeypatch):
+    before = draws(12, **options).take(np.arange(6))
+    after = draws(12, **options).take([0, 7, 2, 3, 10, 5])
+    used = EditEpisodes(before)
+    fresh = EditEpisodes(after)
+    prepared = []
+    prepare = editor_episodes._edit_instances
+    monkeypatch.setattr(
+        editor_episodes, "_edit_instances", lambda *given: prepared.append(len(given[0])) or prepare(*given)
+    )
+    used.restart([1, 4], after)
+    assert prepared == [2]
+    for episodes in (used, fresh):
+        episodes.play_out(random_scorer(1))
+    np.testing.assert_array_equal(used.observe(np.arange(6)), fresh.observe(np.arange(6)))
 
 
 def test_a_model_of_the_editor_is_scored_on_a_suite():

@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym._compiled import ZERO, allocating_kernel, entry_kernel, kernel
+from noma_gym.baselines.optimum.batched_table import MOST_BATCHED_GBS, bound_generic_groups
 from noma_gym.baselines.optimum.findings import NEARLY_ZERO, Findings, SearchInput
 from noma_gym.baselines.optimum.packing import (
     EMPTY_SET,
@@ -34,6 +35,7 @@ from noma_gym.beamforming.roles import write_roles
 from noma_gym.beamforming.water_filling import allocate_power
 from noma_gym.beamforming.workspace import Problem, Scratch, workspace
 
+_ROWS_AT_ONCE = 64  # so that their tables stay in the processor's cache
 # Early rounds list few packings, since a better rate soon makes the rest needless.
 _FIRST_PACKINGS = ZERO + 3
 _PACKINGS_GROWTH = 3
@@ -70,11 +72,33 @@ class _Choice(NamedTuple):
     roles: np.ndarray  # (N,) scratch
 
 
-@entry_kernel
 def search_subsets(
     given_fields: tuple, subsets_fields: tuple, findings_fields: tuple, rows: np.ndarray
 ) -> None:
     """Improve the `rows` of the `Findings` about a `SearchInput`, over its `Subsets`."""
+    given = SearchInput(*given_fields)
+    always = Subsets(*subsets_fields).always
+    n_gbs = always.shape[1]
+    for start in range(0, len(rows), _ROWS_AT_ONCE):
+        part = rows[start : start + _ROWS_AT_ONCE]
+        tables = np.empty((len(part), 1 << n_gbs if n_gbs <= MOST_BATCHED_GBS else 0))
+        has_table = np.zeros(len(part), bool)
+        all_take_part = always[part].all(axis=1)
+        if tables.size and all_take_part.any():
+            bound_generic_groups(given.channels, given.noise, part, tables, has_table)
+        _search_rows(given_fields, subsets_fields, findings_fields, part, tables, has_table & all_take_part)
+
+
+@entry_kernel
+def _search_rows(
+    given_fields: tuple,
+    subsets_fields: tuple,
+    findings_fields: tuple,
+    rows: np.ndarray,
+    tables: np.ndarray,
+    has_table: np.ndarray,
+) -> None:
+    """As `search_subsets`. `tables` (Q, 2^N) has the gain bounds of each row that `has_table`."""
     given = SearchInput(*given_fields)
     subsets = Subsets(*subsets_fields)
     findings = Findings(*findings_fields)
@@ -82,7 +106,8 @@ def search_subsets(
     _, max_streams = findings.bounds.shape
     problem, scratch = workspace(n_gbs, n_antennas)
     members = np.empty(n_gbs, np.int64)
-    for row in rows:
+    for q in range(len(rows)):
+        row = rows[q]
         normalise(given.channels[row], given.noise[row], scratch.units, scratch.strengths)
         n_optional = 0
         for n in range(n_gbs):
@@ -100,7 +125,8 @@ def search_subsets(
                     members[n_members] = n
                     n_members += 1
             if n_members > 0:
-                choice = _new_choice(given, row, members[:n_members], max_streams)
+                known_bounds = tables[q] if has_table[q] else tables[q, :0]
+                choice = _new_choice(given, row, members[:n_members], max_streams, known_bounds)
                 bound = max(bound, _search_packings(given, subsets, choice, problem, scratch, findings))
                 findings.n_bounded[row] += len(choice.gain_bounds) - 1
         for column in range(max_streams):  # one bound covers every number of streams
@@ -108,11 +134,15 @@ def search_subsets(
 
 
 @allocating_kernel
-def _new_choice(given: SearchInput, row: int, members: np.ndarray, max_streams: int) -> _Choice:
+def _new_choice(
+    given: SearchInput, row: int, members: np.ndarray, max_streams: int, gain_bounds: np.ndarray
+) -> _Choice:
+    """`gain_bounds` is the table of `members`, or empty if that is still to be made."""
     backhaul = given.backhaul[row if given.backhaul.size else 0]
-    gain_bounds = bound_all_groups(
-        given.channels[row], given.noise[row], given.occupied[row], backhaul, members
-    )
+    if len(gain_bounds) == 0:
+        gain_bounds = bound_all_groups(
+            given.channels[row], given.noise[row], given.occupied[row], backhaul, members
+        )
     n_sets = len(gain_bounds)
     n_streams = min(len(members), max_streams)
     _, n_gbs = given.noise.shape

@@ -9,6 +9,8 @@ Both come from the Cholesky factor of U^H U + ridge I = L L^H:
     whitened = U L^-H         P  = I - whitened whitened^H
     inverted = U L^-H L^-1    G+ = inverted inverted^H
 
+That arithmetic is the same for every draw, so it runs on `lanes`.
+
 A hat marks a matrix that is scaled as a correlation: hat(A)_ij = A_ij / sqrt(A_ii A_jj).
 """
 
@@ -18,7 +20,20 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_gym._compiled import entry_kernel, kernel
-from noma_gym.beamforming.null_space import normalise, squared
+from noma_gym._kernels.lanes import (
+    LANES,
+    conjugate,
+    energy,
+    imag,
+    in_lanes,
+    lane_of,
+    maximum,
+    real,
+    set_lane,
+    spread,
+    sqrt,
+)
+from noma_gym.beamforming.null_space import normalise
 
 # The block of GBS n.
 LOG_SINR = 0  # log10 of its SINR from the whole power
@@ -71,44 +86,62 @@ def _flattened_log10(value: float) -> float:
 
 
 @kernel
-def _times(value: complex, scale: float) -> complex:
-    """Two real products. numba would make `scale` complex, and take four."""
-    return complex(value.real * scale, value.imag * scale)
-
-
-@kernel
 def _whiten(units: np.ndarray, cholesky: np.ndarray, whitened: np.ndarray, inverted: np.ndarray) -> None:
     """From U, which is `units`, fill `cholesky` (M, M) with L, and `whitened` and `inverted`, each (N, M)."""
-    n_gbs, n_antennas = units.shape
+    n_gbs, n_antennas = units.shape[:2]
 
     # Factor U^H U + ridge I = L L^H. The diagonal holds 1 / L_ii, which spares the divisions below.
     for i in range(n_antennas):
         for j in range(i + 1):
-            value = 0.0j
+            value = spread(0.0j)
             for n in range(n_gbs):
-                value += units[n, i].conjugate() * units[n, j]
+                value = value + conjugate(units[n, i]) * units[n, j]
             for m in range(j):
-                value -= cholesky[i, m] * cholesky[j, m].conjugate()
+                value = value - cholesky[i, m] * conjugate(cholesky[j, m])
             if j < i:
-                cholesky[i, j] = _times(value, cholesky[j, j].real)
+                cholesky[i, j] = value * real(cholesky[j, j])
             else:
-                cholesky[i, j] = 1.0 / math.sqrt(value.real + _WHITENING_RIDGE)
+                cholesky[i, j] = 1.0 / sqrt(real(value) + _WHITENING_RIDGE) + 0.0j
 
     # Solve whitened L^H = U, from the first column on.
     for i in range(n_antennas):
         for n in range(n_gbs):
             value = units[n, i]
             for m in range(i):
-                value -= whitened[n, m] * cholesky[i, m].conjugate()
-            whitened[n, i] = _times(value, cholesky[i, i].real)
+                value = value - whitened[n, m] * conjugate(cholesky[i, m])
+            whitened[n, i] = value * real(cholesky[i, i])
 
     # Solve inverted L = whitened, from the last column back.
     for i in range(n_antennas - 1, -1, -1):
         for n in range(n_gbs):
             value = whitened[n, i]
             for m in range(i + 1, n_antennas):
-                value -= inverted[n, m] * cholesky[m, i]
-            inverted[n, i] = _times(value, cholesky[i, i].real)
+                value = value - inverted[n, m] * cholesky[m, i]
+            inverted[n, i] = value * real(cholesky[i, i])
+
+
+@kernel
+def _write_diagonals(
+    whitened: np.ndarray,
+    inverted: np.ndarray,
+    inverse_scales: np.ndarray,
+    projector_scales: np.ndarray,
+    gbs_width: int,
+    out: np.ndarray,
+) -> None:
+    """Fill G+_nn and P_nn in `out`, which has a row for each lane, and the scales of their hats."""
+    n_gbs, n_antennas = whitened.shape[:2]
+    for n in range(n_gbs):
+        power_cost = spread(_DIAGONAL_FLOOR)
+        redundancy = spread(1.0)
+        for m in range(n_antennas):
+            power_cost = power_cost + energy(inverted[n, m])
+            redundancy = redundancy - energy(whitened[n, m])
+        inverse_scales[n] = 1.0 / sqrt(power_cost)
+        projector_scales[n] = 1.0 / sqrt(maximum(redundancy, 0.0 - redundancy) + _DIAGONAL_FLOOR)
+        for lane in range(len(out)):
+            out[lane, n * gbs_width + POWER_COST] = _flattened_log10(lane_of(power_cost, lane))
+            out[lane, n * gbs_width + REDUNDANCY] = lane_of(redundancy, lane)
 
 
 @kernel
@@ -118,31 +151,34 @@ def _write_pairs(
     inverted: np.ndarray,
     inverse_scales: np.ndarray,
     projector_scales: np.ndarray,
-    pair_width: int,
+    blocks: BlockFormat,
     out: np.ndarray,
 ) -> None:
-    """Fill the pairs' blocks, with which `out` starts, from the entries (i, j) of G, hat(G+) and hat(P)."""
-    n_gbs, n_antennas = units.shape
-    block = 0
+    """Fill the pairs' blocks of `out` from the entries (i, j) of G, hat(G+) and hat(P)."""
+    n_gbs, n_antennas = units.shape[:2]
+    block = n_gbs * blocks.gbs_width
     for i in range(n_gbs):
         for j in range(i + 1, n_gbs):
-            gram = 0.0j
-            inverse = 0.0j
-            projector = 0.0j
+            gram = spread(0.0j)
+            inverse = spread(0.0j)
+            projector = spread(0.0j)
             for m in range(n_antennas):
-                gram += units[i, m] * units[j, m].conjugate()
-                inverse += inverted[i, m] * inverted[j, m].conjugate()
-                projector -= whitened[i, m] * whitened[j, m].conjugate()
-            inverse = _times(inverse, inverse_scales[i] * inverse_scales[j])
-            projector = _times(projector, projector_scales[i] * projector_scales[j])
-            product = inverse * projector.conjugate()
-            # Roots in single precision are faster, and `out` holds no more.
-            out[block + GRAM] = math.sqrt(np.float32(squared(gram)))
-            out[block + INVERSE] = math.sqrt(np.float32(squared(inverse)))
-            out[block + PROJECTOR] = math.sqrt(np.float32(squared(projector)))
-            out[block + PRODUCT_REAL] = product.real
-            out[block + PRODUCT_IMAGINARY] = product.imag
-            block += pair_width
+                gram = gram + units[i, m] * conjugate(units[j, m])
+                inverse = inverse + inverted[i, m] * conjugate(inverted[j, m])
+                projector = projector - whitened[i, m] * conjugate(whitened[j, m])
+            inverse = inverse * (inverse_scales[i] * inverse_scales[j])
+            projector = projector * (projector_scales[i] * projector_scales[j])
+            product = inverse * conjugate(projector)
+            gram_size = sqrt(energy(gram))
+            inverse_size = sqrt(energy(inverse))
+            projector_size = sqrt(energy(projector))
+            for lane in range(len(out)):
+                out[lane, block + GRAM] = lane_of(gram_size, lane)
+                out[lane, block + INVERSE] = lane_of(inverse_size, lane)
+                out[lane, block + PROJECTOR] = lane_of(projector_size, lane)
+                out[lane, block + PRODUCT_REAL] = lane_of(real(product), lane)
+                out[lane, block + PRODUCT_IMAGINARY] = lane_of(imag(product), lane)
+            block += blocks.pair_width
 
 
 @entry_kernel
@@ -153,44 +189,37 @@ def write_features(
     draws = ObservedFields(*observed)
     blocks = BlockFormat(*block_format)
     _, n_gbs, n_antennas = draws.channels.shape
-    units = np.empty((n_gbs, n_antennas), np.complex128)
-    whitened = np.empty((n_gbs, n_antennas), np.complex128)
-    inverted = np.empty((n_gbs, n_antennas), np.complex128)
-    cholesky = np.empty((n_antennas, n_antennas), np.complex128)
-    strengths = np.empty(n_gbs)
-    inverse_scales = np.empty(n_gbs)
-    projector_scales = np.empty(n_gbs)
-    for q in range(start, stop):
-        row = rows[q]
-        normalise(draws.channels[row], draws.noise[row], units, strengths)
+    one_units = np.empty((n_gbs, n_antennas), np.complex128)
+    strengths = np.empty(n_gbs, np.float64)
+    matrices = in_lanes(np.empty((3 * n_gbs + n_antennas, n_antennas, LANES), np.complex128))
+    units = matrices[:n_gbs]
+    whitened = matrices[n_gbs : 2 * n_gbs]
+    inverted = matrices[2 * n_gbs : 3 * n_gbs]
+    cholesky = matrices[3 * n_gbs :]
+    scales = in_lanes(np.empty((2, n_gbs, LANES), np.float64))
+    for first in range(start, stop, LANES):
+        part = out[first : min(first + LANES, stop)]
 
         # Each GBS by itself.
-        for n in range(n_gbs):
-            block = n * blocks.gbs_width
-            out[q, block + LOG_SINR] = _flattened_log10(draws.power[row] * strengths[n])
-            out[q, block + IS_OCCUPIED] = draws.occupied[row, n]
-            if blocks.raw:
+        for lane in range(len(part)):
+            row = rows[first + lane]
+            normalise(draws.channels[row], draws.noise[row], one_units, strengths)
+            for n in range(n_gbs):
+                block = n * blocks.gbs_width
+                part[lane, block + LOG_SINR] = _flattened_log10(draws.power[row] * strengths[n])
+                part[lane, block + IS_OCCUPIED] = draws.occupied[row, n]
                 for m in range(n_antennas):
-                    unit = units[n, m].conjugate()  # U holds the conjugates
-                    out[q, block + CHANNEL_START + 2 * m] = unit.real
-                    out[q, block + CHANNEL_START + 2 * m + 1] = unit.imag
-        if blocks.raw:
-            continue
+                    unit = one_units[n, m]
+                    if blocks.raw:  # U holds the conjugates
+                        part[lane, block + CHANNEL_START + 2 * m] = unit.real
+                        part[lane, block + CHANNEL_START + 2 * m + 1] = -unit.imag
+                    elif lane == 0:  # the first draw also fills the lanes that stay unused
+                        units[n, m] = spread(unit)
+                    else:
+                        set_lane(units[n], m, lane, unit)
 
-        # Each GBS among the others: the diagonals of G+ and P, which also give the scales of their hats.
-        _whiten(units, cholesky, whitened, inverted)
-        for n in range(n_gbs):
-            power_cost = _DIAGONAL_FLOOR
-            redundancy = 1.0
-            for m in range(n_antennas):
-                power_cost += squared(inverted[n, m])
-                redundancy -= squared(whitened[n, m])
-            inverse_scales[n] = 1.0 / math.sqrt(power_cost)
-            projector_scales[n] = 1.0 / math.sqrt(abs(redundancy) + _DIAGONAL_FLOOR)
-            block = n * blocks.gbs_width
-            out[q, block + POWER_COST] = _flattened_log10(power_cost)
-            out[q, block + REDUNDANCY] = redundancy
-
-        # Each pair.
-        of_pairs = out[q, n_gbs * blocks.gbs_width :]
-        _write_pairs(units, whitened, inverted, inverse_scales, projector_scales, blocks.pair_width, of_pairs)
+        # Each GBS among the others, and each pair.
+        if not blocks.raw:
+            _whiten(units, cholesky, whitened, inverted)
+            _write_diagonals(whitened, inverted, scales[0], scales[1], blocks.gbs_width, part)
+            _write_pairs(units, whitened, inverted, scales[0], scales[1], blocks, part)

@@ -63,7 +63,8 @@ class Observer:
         out = np.empty((len(rows), self._size), np.float32)
         observed = batch.channels, batch.noise, batch.power, batch.occupied  # `ObservedFields`, but faster
         work = partial(features.write_features, observed, tuple(self._blocks), rows, out)
-        run_chunks(work, len(rows), n_threads, _MIN_ROWS_FOR_A_THREAD)
+        share = len(rows) // n_threads  # every row takes the same time, so one slice for each thread will do
+        run_chunks(work, len(rows), n_threads, max(_MIN_ROWS_FOR_A_THREAD, share))
         if self._shows_backhaul:
             _, pair_blocks = self.split(out)
             pair_blocks[..., _HAS_BACKHAUL] = self._has_backhaul(batch, rows)

@@ -124,7 +124,7 @@ class EditEpisodes(StepwiseEpisodes):
             for row in rows.tolist():
                 self._inverse_gram[row] = inverse_gram(batch.channels[row])
         kept = self._instances
-        # A user's generator may give backhaul to some draws only, and the first of those changes every row's form.
+        # A generator may give backhaul to some draws only, and the first of those changes every row's form.
         if (
             kept is None
             or len(rows) == len(batch)
