@@ -65,7 +65,7 @@ $(FLOORS)/.ready: pyproject.toml
 
 $(LIBRARIES)/.ready: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(LIBRARIES)
-	$(LIBRARIES)/$(SCRIPTS)/pip install --quiet -c constraints.txt -e . pytest torch torchrl tianshou \
+	$(LIBRARIES)/$(SCRIPTS)/pip install --quiet -c constraints.txt -e ".[agents,multi-agent]" pytest torchrl tianshou \
 		"minari[create,hdf5]" "ray[rllib]"
 	touch $@
 
@@ -78,5 +78,5 @@ $(VENV)/.core: pyproject.toml | $(VENV)/pyvenv.cfg
 
 # The installed metadata holds the version, which stands in noma_gym/__init__.py.
 $(VENV)/.all: pyproject.toml noma_gym/__init__.py constraints.txt | $(VENV)/pyvenv.cfg
-	$(BIN)/pip install --quiet -c constraints.txt -e ".[agents,cluster,video,docs,dev]"
+	$(BIN)/pip install --quiet -c constraints.txt -e ".[agents,cluster,multi-agent,video,docs,dev]"
 	touch $@ $(VENV)/.core
