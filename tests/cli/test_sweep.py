@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 import time
@@ -309,6 +310,11 @@ def test_a_changed_input_file_is_refused(cli, folder):
         ("[grid]\npower_dbm = [13, 13.0]", "twice"),
         ("policies = ['gredy']", "'greedy'"),
         ("policies = [1]", "list of names"),
+        ("[policies]", "or a table of"),
+        ("[policies]\nours = 'gredy'", "'greedy'"),
+        ("[policies]\nv1.2 = 'greedy'", "put a name that has a dot in quotes"),
+        ("[policies]\n' ' = 'greedy'", "visible text"),
+        ("[policies]\nours = 'greedy'\nseeds = [1]", "belongs above the first table"),
         ("seeds = 3", "seeds must be a list"),
         ("optimum = 'no'", "true or false"),
         ("format_version = 2", "format_version must be 1"),
@@ -345,6 +351,19 @@ def test_one_command_plots_the_sweep(cli, folder, reference):
     assert cli("plot --y share-of-optimum --out shares.svg", reference).status == 0
     assert "mine:gated" in (folder / "shares.svg").read_text()
     assert "nearest valid one is 'regret'" in cli("plot --y regert", reference).error
+
+
+def test_renamed_policies_are_shown_and_not_played_again(cli, folder, reference):
+    shutil.copytree(reference, folder / "grid-results")
+    table = '{ "=1+1" = "random", "Ours, v1.2" = "mine:gated", Best = "optimal" }'
+    (folder / "grid.toml").write_text(CONFIG.replace('["random", "mine:gated", "optimal"]', table))
+    assert "0 parts played" in cli("sweep grid.toml").out
+    shown = {"random": "'=1+1", "mine:gated": "Ours, v1.2", "optimal": "Best"}
+    for name in ("episodes.csv", "summary.csv", "timings.csv"):
+        expected = pd.read_csv(reference / name).replace({"policy": shown})
+        pd.testing.assert_frame_equal(pd.read_csv(folder / "grid-results" / name), expected)
+    cli("plot grid-results --out named.svg")
+    assert "Ours, v1.2" in (folder / "named.svg").read_text()
 
 
 def test_a_sweep_reports_the_outer_loss_where_there_are_outer_cells(cli, folder):

@@ -35,7 +35,7 @@ class SweepConfig:
 
     Attributes:
         points: The options of each scenario of the grid, as they were written.
-        policies: Their names.
+        policies: Each as `compare --policy` takes it, in a list or by the name that results show.
         seeds: Each gives every scenario and policy its own series of episodes.
         episodes: For each seed.
         episodes_per_part: How many are played and stored as one.
@@ -45,13 +45,21 @@ class SweepConfig:
     """
 
     points: list[dict[str, Any]]
-    policies: list[str] | None
+    policies: list[str] | dict[str, str] | None
     seeds: list[int]
     episodes: int | None
     episodes_per_part: int | None
     optimum: bool
     switches: dict[str, bool]
     metrics: list[str] | dict[str, str] | None = None
+
+    def policy_specs(self) -> list[str]:
+        """What each policy is, whatever results call it: a built-in name, a path or "module:name"."""
+        return list(self.policies.values() if isinstance(self.policies, dict) else self.policies or [])
+
+    def spec_of(self, name: str) -> str:
+        """What the policy is that results call `name`."""
+        return self.policies[name] if isinstance(self.policies, dict) else name
 
     def metric_functions(self) -> list[str]:
         """The "module:name" of each metric."""
@@ -79,12 +87,9 @@ def _checked_config(table: dict[str, Any]) -> SweepConfig:
     _check_top_level_keys(table)
     if table.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
         raise ValueError(f"format_version must be {FORMAT_VERSION}, got {table['format_version']!r}")
-    policies = _distinct_list("policies", table["policies"]) if "policies" in table else None
-    if policies and not all(isinstance(name, str) for name in policies):
-        raise ValueError(f"policies must be a list of names, got {policies!r}")
     seeds = _distinct_list("seeds", table.get("seeds", [0]))
     return SweepConfig(
-        policies=policies,
+        policies=_checked_policies(table.get("policies")),
         seeds=[whole_number("seeds", seed, 0, MAX_SEED) for seed in seeds],
         episodes=_optional_count(table, "episodes"),
         episodes_per_part=_optional_count(table, "episodes_per_part"),
@@ -93,6 +98,30 @@ def _checked_config(table: dict[str, Any]) -> SweepConfig:
         points=_grid_points(table.get("scenario", {}), table.get("grid", {})),
         metrics=_checked_metrics(table.get("metrics")),
     )
+
+
+def _checked_policies(policies: Any) -> list[str] | dict[str, str] | None:
+    if policies is None:
+        return None
+    if isinstance(policies, dict) and policies:
+        for name, spec in policies.items():
+            _check_named_policy(name, spec)
+    elif not isinstance(policies, list) or not all(isinstance(spec, str) for spec in policies):
+        raise ValueError(f'policies must be a list of names, or a table of name = "policy", got {policies!r}')
+    else:
+        _distinct_list("policies", policies)
+    return policies
+
+
+def _check_named_policy(name: str, spec: Any) -> None:
+    if not name.strip() or not name.replace("\N{NO-BREAK SPACE}", " ").isprintable():
+        raise ValueError(f"a name in [policies] must be visible text on one line, got {name!r}")
+    if isinstance(spec, str):
+        return
+    if name in _SWEEP_KEYS:
+        raise ValueError(f"key {name!r} in [policies] belongs above the first table")
+    advice = "; put a name that has a dot in quotes" if isinstance(spec, dict) else ""
+    raise ValueError(f'{name!r} in [policies] must be one policy, such as "greedy", got {spec!r}{advice}')
 
 
 def _checked_metrics(metrics: Any) -> list[str] | dict[str, str] | None:

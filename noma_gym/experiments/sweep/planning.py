@@ -61,7 +61,7 @@ def plan_sweep(
     code = UserCode(run_id=uuid.uuid4().hex, folder=str(folder), packages=_user_packages(config))
     with importing(code):
         scenarios = [located(point, folder) for point in config.points]
-        inputs_digest = _inputs_digest(scenarios, config.policies or [], folder)
+        inputs_digest = _inputs_digest(scenarios, config.policy_specs(), folder)
         checked_metrics(config.metrics)
         planner = _Planner(config, code, deal_draws)
         points = [planner.plan_point(index, options) for index, options in enumerate(scenarios)]
@@ -72,7 +72,7 @@ def plan_sweep(
         "noma_gym_version": __version__,
         "inputs_digest": inputs_digest,
         "scenarios": config.points,
-        "policies": config.policies,
+        "policies": config.policy_specs() or None,
         "seeds": config.seeds,
         "episodes": config.episodes,
         "episodes_per_part": config.episodes_per_part,
@@ -92,7 +92,7 @@ def plan_sweep(
 def _user_packages(config: SweepConfig) -> tuple[str, ...]:
     """The top-level package of each policy and function that is given as "module:callable"."""
     functions = [name for point in config.points for name in _functions_of(config, point)]
-    modules = [name.partition(":")[0] for name in [*(config.policies or []), *functions] if ":" in name]
+    modules = [name.partition(":")[0] for name in [*config.policy_specs(), *functions] if ":" in name]
     return tuple(sorted({module.partition(".")[0] for module in modules}))
 
 
@@ -135,7 +135,9 @@ class _Planner:
         self._note_weights(policies)
         self.scenario_check.add(policies, scoring)
 
-        reported = {name: None if policy is None else name for name, policy in policies.items()}
+        reported = {
+            name: None if policy is None else config.spec_of(name) for name, policy in policies.items()
+        }
         to_play = [HEURISTIC, *reported.values()]
         if needs_optimum(scoring, policies, config.optimum):
             to_play.append(None)
@@ -150,7 +152,7 @@ class _Planner:
     def _note_weights(self, policies: dict[str, Policy | None]) -> None:
         for name, policy in policies.items():
             if digest := weights_digest(policy):
-                self.weights_digests[name] = digest
+                self.weights_digests[self._config.spec_of(name)] = digest
 
     def _count_episodes(self, scoring: Scoring) -> int:
         asked = self._config.episodes
