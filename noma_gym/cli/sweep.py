@@ -20,7 +20,7 @@ def sweep(
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,
 ) -> None:
-    """Play a grid of scenarios, policies and seeds. Run it again to resume."""
+    """Play a grid of scenarios, policies and seeds. Run it again to resume or extend it."""
     out = config.parent / f"{config.stem}-results" if out is None else out
     try:
         with progress_bar() as progress:

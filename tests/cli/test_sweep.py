@@ -135,7 +135,7 @@ asyncio.run(serve())
 """
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_files(folder, reference, monkeypatch):
+def test_a_cluster_that_loses_a_worker_gives_the_same_files(cli, folder, reference, monkeypatch):
     pytest.importorskip("distributed")
     psutil = pytest.importorskip("psutil")
     monkeypatch.setenv("DASK_TEMPORARY_DIRECTORY", str(folder))
@@ -158,6 +158,11 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_files(folder, reference, m
         assert sweep.poll() is None
         (folder / "gate").unlink()
         assert sweep.wait(120) == 0
+
+        (folder / "less.toml").write_text(CONFIG.replace("[0, 5]", "[5]").replace('"random", ', ""))
+        assert "12 parts played" in cli("sweep less.toml --out grown --scheduler", address).out
+        assert "20 parts played, 12 kept" in cli("sweep grid.toml --out grown --scheduler", address).out
+    assert_same_results(folder / "grown", reference)
     assert_same_results(folder / "grid-results", reference)
 
 

@@ -1,6 +1,8 @@
-"""A grid of scenarios, policies and seeds, run on local cores or a Dask cluster, and resumable.
+"""A grid of scenarios, policies and seeds, run on local cores or a Dask cluster, resumable and extensible.
 
 `running` takes a sweep through its steps: `config` reads the TOML file, `planning` cuts the grid into
-`parts`, `workers` play those that are missing, and `folder` stores each and writes the tables. `user_code`
-gives planner and workers the user's modules, and `curves` reads a finished sweep back for a plot.
+`parts`, and `workers` play those that `part_files` lacks. `folder` holds the manifest and the `tables`, and
+`version_1` reads a folder of the first format. Before anything is played, `changes` checks that the file
+extends the stored sweep, and `provenance` that the stored parts may stand beside new ones. `user_code` gives
+planner and workers the user's modules, and `curves` reads a finished sweep back for a plot.
 """

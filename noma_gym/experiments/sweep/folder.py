@@ -1,7 +1,8 @@
-"""A sweep's folder: what it was started with, each finished part, and the tables made from those.
+"""A sweep's folder: what it holds, each finished part, and the tables made from those.
 
-sweep.json      the manifest: everything that decides the results
-parts/*.json    the scores of each finished part
+sweep.json      the manifest: everything that decides the tables
+parts/*.json    the scores of each finished part, also of those that the sweep no longer lists
+version-1.json  only if it began in format version 1: that manifest, and what each part of then holds
 episodes.csv    a row for each scenario, policy, seed and episode
 summary.csv     a row for each scenario and policy
 timings.csv     the times, in a file of their own since only they vary between runs
@@ -9,145 +10,79 @@ failures.csv    a row for each part that failed
 """
 
 import json
-import logging
-from collections.abc import Iterable, Iterator
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
-from noma_gym.envs.core.scoring import Score
-from noma_gym.experiments.report import TIME_COLUMN, advice_on_masks, episode_rows, note_on_labels
-from noma_gym.experiments.runs import Run
-from noma_gym.experiments.statistics import summarise
-from noma_gym.experiments.sweep.parts import Part
-from noma_gym.experiments.sweep.planning import HEURISTIC, GridPoint
-from noma_gym.files.own.atomic import replacing
-from noma_gym.files.own.results import FORMAT_VERSION, write_csv
+from noma_gym.experiments.sweep.part_files import PartFiles, write_json
+from noma_gym.experiments.sweep.parts import FOLDER_VERSION
+from noma_gym.experiments.sweep.tables import Tables
+from noma_gym.experiments.sweep.version_1 import migrated
+from noma_gym.files.own.results import write_csv
 
 MANIFEST_FILE = "sweep.json"
 SUMMARY_FILE = "summary.csv"
 
-_MAY_DIFFER = ("varied", "noma_gym_version")  # entries of the manifest that do not stop a sweep from resuming
-_DIGESTS_IN_WORDS = {"inputs_digest": "the content of an input file", "weights": "the weights of a model"}
+_VERSION_1_FILE = "version-1.json"
+_LOCK_FILE = ".lock"
+_SETTINGS = ("noma_gym_version", "scenarios", "policies", "seeds", "episodes", "episodes_per_part", "optimum")
+_ENTRIES_BY_VERSION = {
+    1: (*_SETTINGS, "inputs_digest"),
+    2: (*_SETTINGS, "inputs", "scenario_digests", "played"),
+}
 
 
 class SweepFolder:
-    """Opens the folder, or starts it. One that was started with another manifest is refused untouched."""
+    """Opening a folder changes nothing, so one that is refused stays as it was.
 
-    def __init__(self, path: Path, manifest: dict[str, Any]) -> None:
-        self._path = path
-        self._manifest = manifest
-        if (path / MANIFEST_FILE).exists():
-            self._check_same_sweep(read_manifest(path))
-        elif path.exists() and any(not entry.name.startswith(".") for entry in path.iterdir()):
-            raise ValueError(f"{path} is not empty and holds no sweep; write to another folder")
-        else:
-            path.mkdir(parents=True, exist_ok=True)
-            _write_json(path / MANIFEST_FILE, manifest, indent=2)
-        (path / "parts").mkdir(exist_ok=True)
+    Args:
+        path: A sweep's folder or an empty one, which the caller has `locked`.
+        home: Where the sweep's file is, and so where its paths and modules are looked for.
 
-    def _check_same_sweep(self, stored: dict[str, Any]) -> None:
-        wanted = {"metrics": False} | json.loads(json.dumps(self._manifest))  # as it would read back
-        changed = [
-            _DIGESTS_IN_WORDS.get(name, name)
-            for name, value in wanted.items()
-            # A release that lacks a task stores no switch for it, which is a switch that is off.
-            if name not in _MAY_DIFFER and stored.get(name, False) != value
-        ]
-        if changed:
-            raise ValueError(
-                f"{self._path} holds a sweep that differs in {', '.join(changed)}; "
-                "restore that, or write to another folder"
-            )
-        version = stored.get("noma_gym_version")
-        if version != wanted["noma_gym_version"]:
-            logging.getLogger("noma_gym").warning(
-                f"noma-gym {version} began this sweep, and its parts stand as they are. If the release "
-                "notes have since corrected a result that it uses, write to another folder."
-            )
+    Attributes:
+        manifest: Of the sweep that the folder holds, in today's format. None if it holds none yet.
+        parts: Its finished parts.
+    """
 
-    def save(self, part: Part, scores: list[dict[str, Any]]) -> None:
-        content = {"format_version": FORMAT_VERSION, "outcomes": scores}
-        if part.source_digest is not None:
-            content["source_digest"] = part.source_digest
-        _write_json(self._file_of(part), content)
+    def __init__(self, path: Path, home: Path) -> None:
+        self.path = path
+        self.manifest = stored_manifest(path)
+        self._migration: dict[str, Any] | None = None  # what `begin` has to store
+        old_headers: dict[str, dict[str, Any]] = {}
+        if self.manifest is not None and self.manifest["format_version"] == 1:
+            old_manifest = self.manifest
+            self.manifest, old_headers = migrated(old_manifest, path, home)
+            self._migration = {"manifest": old_manifest, "parts": old_headers}
+        elif (path / _VERSION_1_FILE).exists():
+            old_headers = _read_old_headers(path / _VERSION_1_FILE)
+        self.parts = PartFiles(path / "parts", old_headers)
 
-    def load(self, part: Part) -> Run | None:
-        """None if the part is still to play. A damaged file counts as missing."""
-        try:
-            scores = [Score(**fields) for fields in self._read(part)["outcomes"]]
-        except (FileNotFoundError, ValueError, KeyError, TypeError):
-            return None
-        return Run(scores) if len(scores) == part.n_episodes else None
+    def begin(self, manifest: dict[str, Any]) -> None:
+        """Get ready for new parts. A stored sweep keeps its manifest, so its tables can still be drawn."""
+        if self.manifest is None:
+            self._write_manifest(manifest)
+        elif self._migration is not None:
+            write_json(self.path / _VERSION_1_FILE, self._migration)
+            self._write_manifest(self.manifest)  # from here on, a release that goes by file names refuses it
 
-    def is_from_other_code(self, part: Part) -> bool:
-        """Whether the file of a finished part's policy, or of one of its functions, has changed since."""
-        if part.source_digest is None:
-            return False
-        stored_digest = self._read(part).get("source_digest")
-        return stored_digest is not None and stored_digest != part.source_digest
+    def finish(self, manifest: dict[str, Any], tables: Tables) -> None:
+        """Write the manifest and the tables. A table with no rows has no file."""
+        files = {self.path / f"{name}.csv": rows for name, rows in tables._asdict().items()}
+        if manifest != self.manifest:
+            for file in reversed(files):  # so that a crash leaves no table beside another sweep's manifest
+                file.unlink(missing_ok=True)
+        self._write_manifest(manifest)
+        for file, rows in files.items():
+            if rows:
+                write_csv(file, rows)
+            else:
+                file.unlink(missing_ok=True)
 
-    def _read(self, part: Part) -> dict[str, Any]:
-        return json.loads(self._file_of(part).read_bytes())
-
-    def _file_of(self, part: Part) -> Path:
-        return self._path / "parts" / f"{part.name}.json"
-
-    def write_tables(self, points: list[GridPoint], failures: list[dict[str, Any]]) -> None:
-        """A policy with a missing part is left out of that scenario, whose other rows stay paired."""
-        stamp = {name: self._manifest[name] for name in ("format_version", "noma_gym_version")}
-        seeds = self._manifest["seeds"]
-        episodes = []
-        summaries = []
-        timings = []
-        notes: list[str] = []
-        for point in points:
-            finished = self._finished_runs(point)
-            if HEURISTIC not in finished:
-                continue
-            heuristic = finished[HEURISTIC]
-            optimum = finished.get(None)
-            runs = {name: finished[policy] for name, policy in point.reported.items() if policy in finished}
-            columns = stamp | point.columns
-            for row in episode_rows(runs, heuristic, optimum):
-                # A run holds the episodes of one seed after another.
-                seed_index, row["episode"] = divmod(row["episode"], point.episodes)
-                del row[TIME_COLUMN]
-                episodes.append(columns | {"seed": seeds[seed_index]} | row)
-            summary = summarise(runs, heuristic, optimum, bounds={})
-            notes += advice_on_masks(runs)
-            for note in note_on_labels(summary | {"episodes": point.episodes * len(seeds)}):
-                notes.append(f"Scenario {point.columns['scenario']}: {note}")
-            for row in _summary_rows(summary):
-                seconds = row.pop(TIME_COLUMN)
-                timings.append(columns | {"policy": row["policy"], TIME_COLUMN: seconds})
-                summaries.append(columns | {"episodes": point.episodes * len(seeds)} | row)
-        self._write_table("failures.csv", [stamp | failure for failure in failures])
-        self._write_table("episodes.csv", episodes)
-        self._write_table("timings.csv", timings)
-        self._write_table(SUMMARY_FILE, summaries)
-        for note in dict.fromkeys(notes):
-            logging.getLogger("noma_gym").warning(note)
-
-    def _finished_runs(self, point: GridPoint) -> dict[str | None, Run]:
-        """By policy, or None for the optimum, the run of each that has all of its parts."""
-        runs = {policy: self._joined(parts) for policy, parts in point.parts.items()}
-        return {policy: run for policy, run in runs.items() if run is not None}
-
-    def _joined(self, parts: Iterable[Part]) -> Run | None:
-        scores = []
-        for part in parts:
-            run = self.load(part)
-            if run is None:
-                return None
-            scores += run.outcomes
-        return Run(scores)
-
-    def _write_table(self, name: str, rows: list[dict[str, Any]]) -> None:
-        """With no rows, the file of an earlier run is removed."""
-        if rows:
-            write_csv(self._path / name, rows)
-        else:
-            (self._path / name).unlink(missing_ok=True)
+    def _write_manifest(self, manifest: dict[str, Any]) -> None:
+        write_json(self.path / MANIFEST_FILE, manifest, indent=2)
+        self.manifest = manifest
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -159,26 +94,53 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         raise ValueError(
             f"{folder} is not the folder of a sweep: it has no readable {MANIFEST_FILE}"
         ) from None
-    if version != FORMAT_VERSION:
-        raise ValueError(f"{folder} has format version {version!r}, but this package reads {FORMAT_VERSION}")
+    if version not in range(1, FOLDER_VERSION + 1):
+        raise ValueError(
+            f"{folder} has format version {version!r}, but this package reads up to {FOLDER_VERSION}"
+        )
     return manifest
 
 
-def _summary_rows(summary: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """A row for each policy. Each repeats what is known of the optimum."""
-    optimum_columns = {}
-    if optimum := summary["optimum"]:
-        optimum_columns = {
-            "optimum_certified": optimum["certified"],
-            "optimum_at_least": optimum["mean_rate_at_least"],
-            "optimum_at_most": optimum["mean_rate_at_most"],
-        }
-        if "within_labels" in optimum:
-            optimum_columns["best_within_labels"] = optimum["within_labels"]["mean_rate"]
-    for name, figures in summary["policies"].items():
-        yield {"policy": name} | figures | optimum_columns
+def stored_manifest(folder: Path) -> dict[str, Any] | None:
+    """As `read_manifest`, with all that it takes to go on. None if the folder holds no sweep yet."""
+    if not (folder / MANIFEST_FILE).exists():
+        return None
+    manifest = read_manifest(folder)
+    if lacking := [name for name in _ENTRIES_BY_VERSION[manifest["format_version"]] if name not in manifest]:
+        raise ValueError(f"{folder / MANIFEST_FILE} is damaged: it lacks {', '.join(lacking)}")
+    return manifest
 
 
-def _write_json(path: Path, content: dict[str, Any], indent: int | None = None) -> None:
-    with replacing(path) as file:
-        file.write(json.dumps(content, indent=indent).encode())
+def _read_old_headers(file: Path) -> dict[str, dict[str, Any]]:
+    try:
+        return dict(json.loads(file.read_bytes())["parts"])
+    except (ValueError, KeyError, TypeError):
+        raise ValueError(f"{file} is damaged: restore it, or remove it to play its parts anew") from None
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Make the folder, and keep other sweeps out. The system drops the lock however the process ends."""
+    has_files = folder.exists() and any(not entry.name.startswith(".") for entry in folder.iterdir())
+    if has_files and not (folder / MANIFEST_FILE).exists():
+        raise ValueError(f"{folder} is not empty and holds no sweep; write to another folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    with open(folder / _LOCK_FILE, "ab") as file:
+        try:
+            _lock(file)
+        except (BlockingIOError, PermissionError):
+            raise ValueError(f"another sweep is using {folder}; wait for it to end, or stop it") from None
+        except OSError:
+            pass  # some network file systems have no locks
+        yield
+
+
+def _lock(file: BinaryIO) -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -9,7 +9,7 @@ import logging
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from noma_gym import __version__
 from noma_gym.envs.core.scoring import Scoring
@@ -19,6 +19,8 @@ from noma_gym.experiments.runs import PolicyError, describe_error, run_policy, r
 from noma_gym.experiments.suites import make_scoring
 from noma_gym.experiments.sweep.user_code import UserCode, importing
 
+FOLDER_VERSION = 2  # of the manifest and the parts. The tables have the version of all result files.
+
 Answer = list[dict[str, Any]] | str  # each episode's score as plain data, or why there are none
 
 
@@ -27,7 +29,7 @@ class Part:
     """Plain data, so that it can be sent to any worker.
 
     Attributes:
-        name: That of its file in the sweep's folder.
+        name: For its file: the places of its scenario and policy, its seed and its first episode.
         options_json: The scenario's options, the task's switch and any metrics.
         policy: Its name, or None for the task's optimum.
         seed: Whose series of episodes it is cut from.
@@ -54,8 +56,53 @@ class Part:
         return self.stop - self.start
 
     @property
-    def policy_in_words(self) -> str:
-        return self.policy or "the optimum"
+    def keys(self) -> range:
+        return range(self.first_key, self.first_key + self.n_episodes)
+
+
+class Origin(NamedTuple):
+    """What played a part. Its file records this.
+
+    Attributes:
+        format_version: That of the file.
+        noma_gym_version: The release.
+        source_digest: As in `Part`.
+        imports_digest: Of the user's other modules that those files import. Format version 1 lacks it.
+    """
+
+    format_version: int
+    noma_gym_version: str
+    source_digest: str | None = None
+    imports_digest: str | None = None
+
+    @property
+    def is_this_release(self) -> bool:
+        return self.format_version == FOLDER_VERSION and self.noma_gym_version == __version__
+
+    def has_other_code_than(self, now: "Origin") -> bool:
+        """Whether the user's code has changed, as far as it was recorded."""
+        digests = (self.source_digest, now.source_digest), (self.imports_digest, now.imports_digest)
+        return any(stored not in (None, current) for stored, current in digests)
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """All that a sweep asks of one policy in one scenario.
+
+    Attributes:
+        digest: Of the scenario, the policy, their input files and the metrics. With an episode's key, those
+            decide its score. No name for display and no place in a list is among them.
+        origin: What plays it in this run.
+        parts: By seed and then by episode.
+    """
+
+    digest: str
+    origin: Origin
+    parts: list[Part]
+
+    @property
+    def keys(self) -> list[int]:
+        return [key for part in self.parts for key in part.keys]
 
 
 def play_part(part: Part) -> Answer:
@@ -65,12 +112,11 @@ def play_part(part: Part) -> Answer:
     try:
         with importing(part.code):
             scoring = _scoring(part.options_json, part.code)
-            keys = range(part.first_key, part.first_key + part.n_episodes)
             if part.policy is None:
-                run = run_reference(scoring, scoring.optimum, keys)
+                run = run_reference(scoring, scoring.optimum, part.keys)
             else:
                 policy = find_policy(part.policy, scoring, Path(part.code.folder))
-                run = run_policy(scoring, part.policy, policy, keys)
+                run = run_policy(scoring, part.policy, policy, part.keys)
     except PolicyError as error:
         return str(error)
     except Exception as error:

@@ -1,26 +1,30 @@
 """Cuts a sweep into parts. The cuts depend on the config alone, never on where they are played."""
 
+import hashlib
 import json
 import logging
 import uuid
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from noma_gym import __version__
 from noma_gym._options import PATH_OPTIONS
-from noma_gym.baselines.by_name import Policy
+from noma_gym.baselines.by_name import BASELINES, Policy, plain_name
 from noma_gym.envs.core.scoring import Scoring
+from noma_gym.envs.registry import option_configs
 from noma_gym.experiments.as_policy import weights_digest
 from noma_gym.experiments.compare import choose_policies, count_episodes, needs_optimum
 from noma_gym.experiments.metrics import checked_metrics
 from noma_gym.experiments.suites import make_scoring
 from noma_gym.experiments.sweep.config import SweepConfig
-from noma_gym.experiments.sweep.parts import Part
-from noma_gym.experiments.sweep.user_code import UserCode, importing, source_digest
+from noma_gym.experiments.sweep.parts import FOLDER_VERSION, Origin, Part, Series
+from noma_gym.experiments.sweep.user_code import UserCode, importing, imports_digest, source_digest
 from noma_gym.experiments.training_scenario import ScenarioCheck
 from noma_gym.files.own.digest import digest_of
-from noma_gym.files.own.results import FORMAT_VERSION
 from noma_gym.files.own.toml import located
 from noma_gym.scenarios.keys import dealt_keys, evaluation_keys
 
@@ -28,6 +32,8 @@ MAX_SWEEP_PARTS = 1_000_000  # each is a file
 HEURISTIC = "heuristic"  # always played, since every row is paired with it
 DEALS_DRAWS = "deals_channel_draws"  # in a manifest: no two seeds share a draw of a channel file
 _FUNCTION_OPTIONS = "generator", "propagation", "beamformer", "reward"  # each may name a user's code
+_DEFAULTS = {declared.name: declared.default for config in option_configs() for declared in fields(config)}
+_DIGEST_LENGTH = 16
 _PARTS_IN_DEFAULT_RUN = 4  # the task's usual count of episodes is cut into this many
 
 
@@ -37,21 +43,39 @@ class GridPoint:
 
     Attributes:
         columns: Its number, and its value of each option that the sweep varies.
+        task: The name of its task.
+        options: As they are played: with absolute paths, and with the switches of the tasks.
+        digest: Of the task and the options, however they are written.
         episodes: For each seed.
-        reported: For each row of the results, its key in `parts`.
-        parts: For each policy to play, and None for the optimum, its parts by seed and then by episode.
+        reported: For each row of the results, its key in `series`.
+        series: For each policy to play, and None for the optimum.
     """
 
     columns: dict[str, Any]
+    task: str
+    options: dict[str, Any]
+    digest: str
     episodes: int
     reported: dict[str, str | None]
-    parts: dict[str | None, list[Part]]
+    series: dict[str | None, Series]
+
+    def name_of(self, policy: str | None) -> str:
+        """What a message calls a key of `series`."""
+        if policy is None:
+            return "the optimum"
+        return next((name for name, played in self.reported.items() if played == policy), policy)
 
 
-def plan_sweep(
-    config: SweepConfig, folder: Path, deal_draws: bool = True
-) -> tuple[dict[str, Any], list[GridPoint]]:
-    """The manifest and the points. Every scenario and policy name is tried here, so mistakes show at once.
+@dataclass(frozen=True)
+class Plan:
+    """A checked sweep: what its folder records of it, and its scenarios."""
+
+    manifest: dict[str, Any]
+    points: list[GridPoint]
+
+
+def plan_sweep(config: SweepConfig, folder: Path, deal_draws: bool = True) -> Plan:
+    """Every scenario and policy name is tried here, so mistakes show at once.
 
     Args:
         config: What the sweep's file asks for.
@@ -61,18 +85,19 @@ def plan_sweep(
     code = UserCode(run_id=uuid.uuid4().hex, folder=str(folder), packages=_user_packages(config))
     with importing(code):
         scenarios = [located(point, folder) for point in config.points]
-        inputs_digest = _inputs_digest(scenarios, config.policy_specs(), folder)
         checked_metrics(config.metrics)
         planner = _Planner(config, code, deal_draws)
         points = [planner.plan_point(index, options) for index, options in enumerate(scenarios)]
     planner.scenario_check.give_notes()
 
     manifest: dict[str, Any] = {
-        "format_version": FORMAT_VERSION,
+        "format_version": FOLDER_VERSION,
         "noma_gym_version": __version__,
-        "inputs_digest": inputs_digest,
+        "inputs": planner.input_digests,
         "scenarios": config.points,
-        "policies": config.policy_specs() or None,
+        "scenario_digests": [point.digest for point in points],
+        "policies": config.policies,
+        "played": list(dict.fromkeys(spec for point in points for spec in point.series if spec)),
         "seeds": config.seeds,
         "episodes": config.episodes,
         "episodes_per_part": config.episodes_per_part,
@@ -86,7 +111,24 @@ def plan_sweep(
     if deal_draws and any("channels" in options for options in scenarios):
         manifest[DEALS_DRAWS] = True
     manifest["varied"] = planner.varied
-    return manifest, points
+    return Plan(manifest, points)
+
+
+def deals_draws(manifest: dict[str, Any]) -> bool:
+    """False for a sweep that release 0.1.0 began on a channel file. It goes on with the draws that it has."""
+    return DEALS_DRAWS in manifest or not any("channels" in options for options in manifest["scenarios"])
+
+
+@contextmanager
+def without_notes() -> Iterator[None]:
+    """For making a scenario once more, whose notes have been given or are of no concern."""
+    logger = logging.getLogger("noma_gym")
+    was_disabled = logger.disabled
+    logger.disabled = True
+    try:
+        yield
+    finally:
+        logger.disabled = was_disabled
 
 
 def _user_packages(config: SweepConfig) -> tuple[str, ...]:
@@ -101,11 +143,31 @@ def _functions_of(config: SweepConfig, options: dict[str, Any]) -> list[str]:
     return [str(options.get(name)) for name in _FUNCTION_OPTIONS] + config.metric_functions()
 
 
-def _inputs_digest(scenarios: list[dict[str, Any]], policy_names: list[str], folder: Path) -> str:
-    """Of the files that the scenarios read, and of the policies that are paths of trained runs."""
-    paths = [Path(str(options[name])) for options in scenarios for name in PATH_OPTIONS if name in options]
-    paths += [folder / name for name in policy_names if name]
-    return digest_of(path for path in dict.fromkeys(paths) if path.exists())
+def input_files(config: SweepConfig, folder: Path) -> dict[str, Path]:
+    """By their names as written, the files that the scenarios read, and the paths among the policies."""
+    paths = {
+        str(point[name]): Path(str(located(point, folder)[name]))
+        for point in config.points
+        for name in PATH_OPTIONS
+        if name in point
+    }
+    paths |= {spec: folder / spec for spec in config.policy_specs() if spec}
+    return {name: path for name, path in paths.items() if path.exists()}
+
+
+def _scenario_digest(as_written: dict[str, Any], scoring: Scoring) -> str:
+    """An option at its default counts as left out, so a new axis of the grid finds the old scenarios."""
+    telling_axes = ("n_gbs", "n_antennas") if "channels" in as_written else ()  # even at their defaults
+    options = {
+        name: int(value) if isinstance(value, float) and value.is_integer() else value
+        for name, value in sorted(as_written.items())
+        if value != _DEFAULTS[name] or name in telling_axes
+    }
+    return _json_digest([scoring.name, options])
+
+
+def _json_digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:_DIGEST_LENGTH]
 
 
 class _Planner:
@@ -113,7 +175,8 @@ class _Planner:
 
     Attributes:
         varied: The options in which the points differ.
-        weights_digests: By name, of each policy so far that is a model with torch weights.
+        input_digests: Of each of `input_files`.
+        weights_digests: Of each policy so far that is a model with torch weights.
         scenario_check: How the points so far differ from the scenarios that the policies were trained on.
     """
 
@@ -123,6 +186,10 @@ class _Planner:
         self._deal_draws = deal_draws
         self._n_parts = 0
         self.varied = config.varied()
+        home = Path(code.folder)
+        self._source_digest = cache(source_digest)  # many scenarios share their modules
+        self._imports_digest = cache(partial(imports_digest, home))
+        self.input_digests = {name: digest_of([path]) for name, path in input_files(config, home).items()}
         self.weights_digests: dict[str, str] = {}
         self.scenario_check = ScenarioCheck()
 
@@ -145,9 +212,46 @@ class _Planner:
         parts = self._cut_into_parts(index, options, scoring, list(dict.fromkeys(to_play)), episodes)
 
         as_written = config.points[index]
+        digest = _scenario_digest(as_written, scoring)
+        series = {
+            policy: Series(
+                digest=self._series_digest(digest, as_written, policy, scoring),
+                origin=self._origin(options, policy),
+                parts=parts[policy],
+            )
+            for policy in parts
+        }
         varied_values = {name: as_written.get(name, scoring.options.get(name)) for name in self.varied}
         columns = {"scenario": index} | varied_values
-        return GridPoint(columns=columns, episodes=episodes, reported=reported, parts=parts)
+        return GridPoint(
+            columns=columns,
+            task=scoring.name,
+            options=options,
+            digest=digest,
+            episodes=episodes,
+            reported=reported,
+            series=series,
+        )
+
+    def _series_digest(
+        self, scenario_digest: str, as_written: dict[str, Any], policy: str | None, scoring: Scoring
+    ) -> str:
+        """`Series.digest`. Stored parts are found by it, so what goes into it is part of the format."""
+        if policy and plain_name(policy) in {**BASELINES, **scoring.policies}:
+            policy = plain_name(policy)
+        files = [as_written.get(name) for name in PATH_OPTIONS] + [policy]
+        contents = [self.input_digests[name] for name in files if name in self.input_digests]
+        weights = self.weights_digests.get(policy or "")
+        return _json_digest([scenario_digest, policy, contents, weights, self._config.metrics])
+
+    def _origin(self, options: dict[str, Any], policy: str | None) -> Origin:
+        functions = policy, *_functions_of(self._config, options)
+        return Origin(
+            format_version=FOLDER_VERSION,
+            noma_gym_version=__version__,
+            source_digest=self._source_digest(*functions),
+            imports_digest=self._imports_digest(*functions),
+        )
 
     def _note_weights(self, policies: dict[str, Policy | None]) -> None:
         for name, policy in policies.items():
@@ -163,7 +267,7 @@ class _Planner:
     def _cut_into_parts(
         self, index: int, options: dict[str, Any], scoring: Scoring, to_play: list[str | None], episodes: int
     ) -> dict[str | None, list[Part]]:
-        """`GridPoint.parts`, for the point number `index`."""
+        """The parts of each of `to_play`, for the point number `index`."""
         first_keys = _first_keys(scoring, self._config.seeds, episodes, self._deal_draws)
         default_size = max(1, scoring.game.default_episodes // _PARTS_IN_DEFAULT_RUN)
         part_size = self._config.episodes_per_part or default_size
@@ -177,7 +281,7 @@ class _Planner:
         )
         parts = {}
         for policy_index, policy in enumerate(to_play):
-            digest = source_digest(policy, *_functions_of(self._config, options))
+            digest = self._origin(options, policy).source_digest
             parts[policy] = [
                 Part(
                     name=f"{index}-{policy_index}-{seed}-{start}",

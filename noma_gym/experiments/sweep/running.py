@@ -1,4 +1,4 @@
-"""Runs a sweep, or what is left of one."""
+"""Runs a sweep, or what its folder lacks of it."""
 
 import logging
 import sys
@@ -10,10 +10,14 @@ from typing import Any
 from noma_gym._threads import thread_count
 from noma_gym._validation import whole_number
 from noma_gym.experiments.runs import Progress, no_progress
+from noma_gym.experiments.sweep.changes import check_extension, note_dropped
 from noma_gym.experiments.sweep.config import read_config
-from noma_gym.experiments.sweep.folder import MANIFEST_FILE, SweepFolder, read_manifest
+from noma_gym.experiments.sweep.folder import SweepFolder, locked, stored_manifest
+from noma_gym.experiments.sweep.part_files import missing_pieces
 from noma_gym.experiments.sweep.parts import Part
-from noma_gym.experiments.sweep.planning import DEALS_DRAWS, GridPoint, plan_sweep
+from noma_gym.experiments.sweep.planning import GridPoint, Plan, deals_draws, plan_sweep
+from noma_gym.experiments.sweep.provenance import Provenance
+from noma_gym.experiments.sweep.tables import make_tables
 from noma_gym.experiments.sweep.workers import play_locally, play_on_cluster
 
 MAX_WORKERS = 1024
@@ -42,34 +46,33 @@ def run_sweep(
     if workers is not None and scheduler is not None:
         raise ValueError("give workers or scheduler, not both: a cluster has its own workers")
     n_workers = _count_local_workers(workers)
-    manifest, points = _plan(config_path, out)
-    folder = SweepFolder(out, manifest)
+    plan = _plan(config_path, out)
+    with locked(out):
+        folder = SweepFolder(out, home=config_path.absolute().parent)
+        pending, n_kept = _find_missing_parts(plan, folder)
+        folder.begin(plan.manifest)
 
-    point_by_part = {part: point for point in points for parts in point.parts.values() for part in parts}
-    pending = [part for part in point_by_part if folder.load(part) is None]
-    kept = point_by_part.keys() - set(pending)
-    _warn_of_changed_code(folder, kept)
+        n_parts = n_kept + len(pending)
+        progress("parts", n_kept, n_parts)
+        if pending and scheduler:
+            answers = play_on_cluster(list(pending), scheduler)
+        else:
+            answers = play_locally(list(pending), n_workers)
+        errors = {}
+        with closing(answers):
+            for done, (part, answer) in enumerate(answers, n_kept + 1):
+                if isinstance(answer, str):
+                    errors[part] = answer
+                else:
+                    folder.parts.save(pending[part].series[part.policy], part, answer)
+                progress("parts", done, n_parts)
 
-    progress("parts", len(kept), len(point_by_part))
-    if pending and scheduler:
-        answers = play_on_cluster(pending, scheduler)
-    else:
-        answers = play_locally(pending, n_workers)
-    errors = {}
-    with closing(answers):
-        for done, (part, answer) in enumerate(answers, len(kept) + 1):
-            if isinstance(answer, str):
-                errors[part] = answer
-            else:
-                folder.save(part, answer)
-            progress("parts", done, len(point_by_part))
-
-    # In the plan's order, since the order of arrival varies.
-    failures = [
-        _failure_row(point, part, errors[part]) for part, point in point_by_part.items() if part in errors
-    ]
-    folder.write_tables(points, failures)
-    return SweepReport(n_kept=len(kept), n_played=len(pending) - len(failures), failures=failures)
+        # In the plan's order, since the order of arrival varies.
+        failures = [
+            _failure_row(point, part, errors[part]) for part, point in pending.items() if part in errors
+        ]
+        folder.finish(plan.manifest, make_tables(plan, folder.parts, failures))
+    return SweepReport(n_kept=n_kept, n_played=len(pending) - len(failures), failures=failures)
 
 
 def _count_local_workers(asked: int | None) -> int:
@@ -81,31 +84,47 @@ def _count_local_workers(asked: int | None) -> int:
     return count
 
 
-def _plan(config_path: Path, out: Path) -> tuple[dict[str, Any], list[GridPoint]]:
-    """The manifest and the points."""
+def _plan(config_path: Path, out: Path) -> Plan:
     config = read_config(config_path)
-    # A folder goes on with the draws that it began with, or its policies would be unpaired.
-    is_new = not (out / MANIFEST_FILE).exists()
-    deal_draws = is_new or DEALS_DRAWS in read_manifest(out)
+    stored = stored_manifest(out)
+    deal_draws = stored is None or deals_draws(stored)
     try:
         return plan_sweep(config, config_path.absolute().parent, deal_draws)
     except ValueError as error:
         raise ValueError(f"{config_path}: {error}") from error
 
 
-def _warn_of_changed_code(folder: SweepFolder, kept: set[Part]) -> None:
-    outdated = sorted({part.policy_in_words for part in kept if folder.is_from_other_code(part)})
-    if outdated:
-        _log.warning(
-            f"Your code has changed since the kept parts of {', '.join(outdated)} were played. They stand as "
-            "they are; to play everything anew, write to another folder."
-        )
+def _find_missing_parts(plan: Plan, folder: SweepFolder) -> tuple[dict[Part, GridPoint], int]:
+    """The parts to play with the point of each, and how many are kept.
+
+    Raises:
+        ValueError: If the plan does not extend the folder's sweep, or its new parts would not fit the old.
+    """
+    if folder.manifest is not None:
+        check_extension(folder.path, folder.manifest, plan.manifest)
+    provenance = Provenance(folder.path)
+    pending: dict[Part, GridPoint] = {}
+    n_kept = 0
+    for point in plan.points:
+        for policy, series in point.series.items():
+            kept = folder.parts.kept(series)
+            provenance.add(point, policy, kept)
+            for part in series.parts:
+                pieces = list(missing_pieces(part, kept))
+                pending |= dict.fromkeys(pieces, point)
+                n_kept += not pieces
+    if pending:
+        provenance.refuse_mixing()
+    provenance.give_notes()
+    if folder.manifest is not None:
+        note_dropped(folder.manifest, plan.manifest)
+    return pending, n_kept
 
 
 def _failure_row(point: GridPoint, part: Part, error: str) -> dict[str, Any]:
     return {
         **point.columns,
-        "policy": part.policy_in_words,
+        "policy": point.name_of(part.policy),
         "seed": part.seed,
         "first_episode": part.start,
         "error": error,
