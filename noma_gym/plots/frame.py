@@ -78,7 +78,7 @@ class Painter:
         self._add_note(_CHARTS_RIGHT, _LOWER_TITLES, "grey: if it had the whole array and power")
 
     @styled()
-    def paint(self, scene: Scene, route_m: np.ndarray | None = None) -> np.ndarray:
+    def paint(self, scene: Scene, route_m: np.ndarray | None = None, caption: str = "") -> np.ndarray:
         """(HEIGHT, WIDTH, 3) uint8, which depends on the arguments alone."""
         for artist in self._data_artists():
             artist.remove()
@@ -86,6 +86,11 @@ class Painter:
         draw_map(self.map, scene, route_m)
         if scene.geometry is not None:
             draw_scale_bar(self.map)
+        if caption:
+            backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 2}
+            self.map.text(
+                0.005, 0.995, caption, va="top", bbox=backing, zorder=8, transform=self.map.transAxes
+            )
         draw_patterns(self.patterns, scene)
         draw_levels(self.levels, scene)
         draw_rates(self.rates, scene)

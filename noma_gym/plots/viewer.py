@@ -30,7 +30,11 @@ class Viewer:
         self._window: Window | None = None
 
     def render(
-        self, instance: Instance, solution: Solution | None = None, route_m: np.ndarray | None = None
+        self,
+        instance: Instance,
+        solution: Solution | None = None,
+        route_m: np.ndarray | None = None,
+        caption: str = "",
     ) -> np.ndarray | None:
         """Draw one frame.
 
@@ -38,6 +42,7 @@ class Viewer:
             instance: The draw.
             solution: Its beams, from `solve`. With None, the network is drawn without any.
             route_m: (T, 2) or (T, 3), a whole route in metres to draw on the map.
+            caption: A line of text to write at the top of the map.
 
         Returns:
             A (640, 1216, 3) uint8 frame, or None if it is shown in a window.
@@ -45,7 +50,7 @@ class Viewer:
         if self._painter is None:
             self._painter = Painter()
         painter = self._painter
-        return self.show(lambda: painter.paint(Scene(instance, solution), route_m))
+        return self.show(lambda: painter.paint(Scene(instance, solution), route_m, caption))
 
     def show(self, paint: Callable[[], np.ndarray]) -> np.ndarray | None:
         """Show a picture of your own making in this viewer's mode.

@@ -1,29 +1,37 @@
 """The options and spaces of `NomaUavEdit-v0`."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
 from noma_gym._validation import whole_number
+from noma_gym.beamforming.solution import Solution
 from noma_gym.dof import stream_limit
 from noma_gym.envs.core.episodes import BOUND
-from noma_gym.envs.core.game import MisfitError, batch_of, check_pairs
+from noma_gym.envs.core.game import MisfitError, Played, batch_of, check_pairs
 from noma_gym.envs.core.single import SingleEnv
 from noma_gym.envs.core.stepwise import StepwiseGame
 from noma_gym.envs.core.vector import NativeVectorEnv
 from noma_gym.envs.editor.episodes import MAX_PATIENCE, EditEpisodes
 from noma_gym.envs.editor.observation import N_FEATURES
 from noma_gym.envs.one_shot.game import OneShotGame
-from noma_gym.instance import Instance, InstanceBatch
+from noma_gym.instance import ONLY_ROW, Instance, InstanceBatch
 
 # The memory of an episode, for each pair of GBSs and each label.
 _BYTES_PER_PAIR = 72
 
 
+class _Move(NamedTuple):
+    action: int
+    was_allowed: bool
+
+
 class EditGame(StepwiseGame):
     """The game behind `NomaUavEditEnv`, which describes it."""
 
+    episodes: EditEpisodes
+    _last_move: _Move | None = None
     suites = tuple(suite for suite in OneShotGame.suites if "loss_budget_bps_hz" not in suite.options)
 
     def __init__(self, *, patience: int | None = None, reward: Any = "dense", **options: Any) -> None:
@@ -53,6 +61,42 @@ class EditGame(StepwiseGame):
 
     def new_episodes(self, batch: InstanceBatch) -> EditEpisodes:
         return EditEpisodes(batch, self._patience, self.scenario.max_streams)
+
+    def begin(self, batch: InstanceBatch) -> None:
+        super().begin(batch)
+        self._last_move = None
+
+    def restart(self, rows: np.ndarray, keys: np.ndarray) -> None:
+        super().restart(rows, keys)
+        self._last_move = None
+
+    def step(self, rows: np.ndarray, actions: np.ndarray) -> Played:
+        if len(self.done) == 1 and not self.done[0]:  # only a single environment is drawn
+            action = actions.item()
+            self._last_move = _Move(action=action, was_allowed=self.episodes.masks.item(action))
+        return super().step(rows, actions)
+
+    def scene(self) -> tuple[Instance, Solution | None, None]:
+        """The assignment as it is being edited, and at the end the episode's answer."""
+        if self.done[0]:
+            return self.batch[0], self._outcome(ONLY_ROW).delivered()[0], None
+        labels = self.episodes.current.copy()
+        if self._last_move is None and not labels.any():
+            return self.batch[0], None, None
+        outcome = self.transmitter.outcome(self.batch, labels, self._n_streams)
+        return self.batch[0], outcome.delivered()[0], None
+
+    def caption(self) -> str:
+        """The last move and the best rate, in words for a frame."""
+        if self._last_move is None:
+            return ""
+        gbs, label = divmod(self._last_move.action, self.scenario.max_streams + 1)
+        move = f"GBS {gbs} gets label {label}"
+        if not self._last_move.was_allowed:
+            move = f"Label {label} for GBS {gbs} is masked"
+        if self.done[0]:
+            return f"{move}. The episode ends with its best assignment, shown here."
+        return f"{move}. Best sum rate so far: {self._outcome(ONLY_ROW).sum_rate.item():.2f} bit/s/Hz."
 
 
 class NomaUavEditEnv(SingleEnv):
@@ -99,6 +143,10 @@ class NomaUavEditEnv(SingleEnv):
     """
 
     game_type = EditGame
+
+    def _frame(self, viewer: Any) -> Any:
+        game = self._running
+        return viewer.render(*game.scene(), caption=game.caption())
 
 
 class NomaUavEditVectorEnv(NativeVectorEnv):
