@@ -22,7 +22,9 @@ PATH_OPTIONS = ("sites", "channels", "route", "no_fly_zones")
 Config = TypeVar("Config", bound=type)
 
 
-def option(default: Any, text: str, *limits: float, choices: tuple[str, ...] = ()) -> Any:
+def option(
+    default: Any, text: str, *limits: float, choices: tuple[str, ...] = (), label: str = "", unit: str = ""
+) -> Any:
     """Declare a dataclass field that is at once a keyword argument, a flag and a sweep key.
 
     Args:
@@ -30,6 +32,8 @@ def option(default: Any, text: str, *limits: float, choices: tuple[str, ...] = (
         text: Its help, as a full sentence.
         *limits: For a number, the lowest and the highest value that it accepts.
         choices: For text, the words that it accepts.
+        label: What a plot calls it, if the words of its name will not do.
+        unit: Its unit in a plot, if its name does not end in that.
 
     Returns:
         The field. `checked` tests a value against it.
@@ -44,9 +48,8 @@ def option(default: Any, text: str, *limits: float, choices: tuple[str, ...] = (
         Traceback (most recent call last):
         ValueError: epochs must be a whole number from 1 to 100, got 0
     """
-    metadata = {"help": text, "limits": limits}
-    if choices:
-        metadata["choices"] = choices
+    optional = {"choices": choices, "label": label, "unit": unit}
+    metadata = {"help": text, "limits": limits} | {key: value for key, value in optional.items() if value}
     return field(default=default, metadata=metadata)
 
 

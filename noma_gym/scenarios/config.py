@@ -31,13 +31,25 @@ class ScenarioConfig(ChannelOptions, SiteOptions, Options):
         1.0
     """
 
-    n_gbs: int = option(DEFAULT_N_GBS, "Ground base stations (GBSs) that the UAV sees, N.", 1, MAX_GBS)
-    n_antennas: int = option(DEFAULT_N_ANTENNAS, "Antennas on the UAV, M.", 1, MAX_ANTENNAS)
-    power_dbm: float = option(33.0, "The UAV's power budget, P.", -100, 200)
+    n_gbs: int = option(
+        DEFAULT_N_GBS,
+        "Ground base stations (GBSs) that the UAV sees, N.",
+        1,
+        MAX_GBS,
+        label="Number of GBSs, N",
+    )
+    n_antennas: int = option(
+        DEFAULT_N_ANTENNAS, "Antennas on the UAV, M.", 1, MAX_ANTENNAS, label="Number of antennas, M"
+    )
+    power_dbm: float = option(33.0, "The UAV's power budget, P.", -100, 200, label="UAV power, P")
 
-    uav_height_m: float = option(100.0, "The UAV's height above ground, H.", 0, 1e5)
-    uav_x_m: float | None = option(None, "Put the UAV this far east; drawn if unset.", -FAR_M, FAR_M)
-    uav_y_m: float | None = option(None, "Put the UAV this far north; drawn if unset.", -FAR_M, FAR_M)
+    uav_height_m: float = option(100.0, "The UAV's height above ground, H.", 0, 1e5, label="UAV height, H")
+    uav_x_m: float | None = option(
+        None, "Put the UAV this far east; drawn if unset.", -FAR_M, FAR_M, label="UAV position east"
+    )
+    uav_y_m: float | None = option(
+        None, "Put the UAV this far north; drawn if unset.", -FAR_M, FAR_M, label="UAV position north"
+    )
     uav_lat_deg: float | None = option(None, "Put the UAV at this latitude, over a site list.", -90, 90)
     uav_lon_deg: float | None = option(None, "Put the UAV at this longitude, over a site list.", -180, 180)
     uav_heading_deg: float | None = option(
@@ -53,9 +65,14 @@ class ScenarioConfig(ChannelOptions, SiteOptions, Options):
         "nearest",
         "Take the N nearest GBSs, or the N with the highest mean gain to the UAV.",
         choices=("nearest", "strongest"),
+        label="Choice of GBSs",
     )
     outer_gbs: int = option(
-        0, "Further cells that the UAV does not protect, K; their users' loss is reported.", 0, MAX_GBS
+        0,
+        "Further cells that the UAV does not protect, K; their users' loss is reported.",
+        0,
+        MAX_GBS,
+        label="Number of outer cells, K",
     )
     cell_radius_m: float | None = option(
         None, "How far a cell reaches from its GBS; if unset, 200 or the 3GPP model's own.", 1, 1e5
@@ -65,30 +82,57 @@ class ScenarioConfig(ChannelOptions, SiteOptions, Options):
     )
 
     propagation: str = option(
-        "paper", "The UAV-to-GBS model, or your own as module:name.", choices=("paper", *AERIAL_MODELS)
+        "paper",
+        "The UAV-to-GBS model, or your own as module:name.",
+        choices=("paper", *AERIAL_MODELS),
+        label="Propagation model",
     )
     rician_factor: float | None = option(
-        None, "LoS over scattered power, as a ratio; if unset, 3, or 15 dB in the 3GPP models.", 0, 1e30
+        None,
+        "LoS over scattered power, as a ratio; if unset, 3, or 15 dB in the 3GPP models.",
+        0,
+        1e30,
+        label="Rician factor, as a ratio",
     )
-    reference_gain_db: float = option(-40.0, "Power gain at 1 m in the paper's model, tau_0.", -200, 50)
+    reference_gain_db: float = option(
+        -40.0, "Power gain at 1 m in the paper's model, tau_0.", -200, 50, label="Gain at 1 m"
+    )
     carrier_ghz: float = option(
-        2.0, "Carrier frequency, for the 3GPP models and a flight's doppler.", 0.1, 100
+        2.0,
+        "Carrier frequency, for the 3GPP models and a flight's doppler.",
+        0.1,
+        100,
+        label="Carrier frequency",
     )
     shadowing: bool = option(True, "Log-normal shadowing in the 3GPP models.")
     gbs_antenna: str = option("sector", "GBS antenna in the 3GPP models.", choices=("sector", "isotropic"))
-    gbs_elements: int = option(8, "Elements stacked in a sector antenna.", 1, 256)
+    gbs_elements: int = option(
+        8, "Elements stacked in a sector antenna.", 1, 256, label="Elements of a GBS antenna"
+    )
     gbs_downtilt_deg: float = option(10.0, "Tilt of a sector antenna below the horizon.", -90, 90)
     gbs_gain_for_users: bool = option(False, "Terrestrial users get the sector antenna's gain too.")
 
-    user_power_dbm: float = option(23.0, "Transmit power of each terrestrial user.", -200, 100)
-    user_min_distance_m: float = option(35.0, "Least distance from a user to its GBS.", 1, 1e5)
-    user_loss_at_1km_db: float = option(128.1, "Terrestrial path loss at 1 km.", 0, 300)
-    user_loss_db_per_decade: float = option(37.6, "Growth of terrestrial path loss with distance.", 0, 100)
-    inter_cell_interference: bool = option(True, "Whether a GBS hears the other cells' users.")
+    user_power_dbm: float = option(
+        23.0, "Transmit power of each terrestrial user.", -200, 100, label="Terrestrial user's power"
+    )
+    user_min_distance_m: float = option(
+        35.0, "Least distance from a user to its GBS.", 1, 1e5, label="Least distance of a user from its GBS"
+    )
+    user_loss_at_1km_db: float = option(
+        128.1, "Terrestrial path loss at 1 km.", 0, 300, label="Terrestrial path loss at 1 km"
+    )
+    user_loss_db_per_decade: float = option(
+        37.6, "Growth of terrestrial path loss with distance.", 0, 100, label="Slope of terrestrial path loss"
+    )
+    inter_cell_interference: bool = option(
+        True, "Whether a GBS hears the other cells' users.", label="Inter-cell interference"
+    )
     bandwidth_mhz: float = option(10.0, "Bandwidth over which thermal noise is taken.", 1e-6, 1e5)
     noise_density_dbm_per_hz: float = option(-169.0, "Thermal noise density at a GBS.", -250, 0)
 
-    occupied_share: float = option(1.0, "Share of the N cells that serve a terrestrial user.", 0, 1)
+    occupied_share: float = option(
+        1.0, "Share of the N cells that serve a terrestrial user.", 0, 1, label="Share of occupied cells"
+    )
     cooperation: bool = option(False, "Available GBSs forward their stream to occupied neighbours.")
     backhaul_range_m: float | None = option(
         None, "GBSs this close are neighbours; if unset, those whose cells share an edge.", 0, FAR_M
@@ -97,22 +141,42 @@ class ScenarioConfig(ChannelOptions, SiteOptions, Options):
     fixed_uav: bool = option(False, "Keep one UAV position and heading in every draw.")
     fixed_users: bool = option(False, "Keep each cell's user, and the order in which cells are occupied.")
     fixed_fading: bool = option(False, "Keep each GBS's scattering, shadowing and LoS variate.")
-    fixed_seed: int = option(0, "Chooses the values that are kept fixed.", 0, MAX_SEED)
+    fixed_seed: int = option(
+        0, "Chooses the values that are kept fixed.", 0, MAX_SEED, label="Seed of the fixed values"
+    )
 
     max_streams: int | None = option(
-        None, "Raise the highest label, for dependent channels that carry extra streams.", 1, MAX_GBS
+        None,
+        "Raise the highest label, for dependent channels that carry extra streams.",
+        1,
+        MAX_GBS,
+        label="Most streams, J",
     )
 
     generator: str | None = option(None, "Your own generator of instances, as module:callable.")
 
-    sites: str | None = option(None, "A site list to use in place of the hexagons.")
+    sites: str | None = option(None, "A site list to use in place of the hexagons.", label="Site list")
 
-    channels: str | None = option(None, "A file of channels to use in place of the model.")
-    channels_noise_dbm: float | None = option(None, "Noise and interference at each GBS.", -300, 200)
-    channels_snr_db: float | None = option(
-        None, "Set the noise so that the file's mean SNR from one antenna at full power is this.", -200, 200
+    channels: str | None = option(
+        None, "A file of channels to use in place of the model.", label="Channel file"
     )
-    channels_test_share: float = option(0.0, "Share of the draws, at the file's end, kept for testing.", 0, 1)
+    channels_noise_dbm: float | None = option(
+        None, "Noise and interference at each GBS.", -300, 200, label="Noise and interference"
+    )
+    channels_snr_db: float | None = option(
+        None,
+        "Set the noise so that the file's mean SNR from one antenna at full power is this.",
+        -200,
+        200,
+        label="Mean SNR",
+    )
+    channels_test_share: float = option(
+        0.0,
+        "Share of the draws, at the file's end, kept for testing.",
+        0,
+        1,
+        label="Share of draws kept for testing",
+    )
     channels_split: str = option(
         "auto",
         "Part to draw from; auto trains on one and compares on the other.",

@@ -17,7 +17,11 @@ class ModelConfig(Options):
     """
 
     estimation_error_db: float | None = option(
-        None, "Power of the channel estimate's error, relative to the link's mean; none if unset.", -300, 60
+        None,
+        "Power of the channel estimate's error, relative to the link's mean; none if unset.",
+        -300,
+        60,
+        label="Channel estimation error",
     )
     cancellation_residual_db: float | None = option(
         None, "Share of a cancelled stream's power that stays at the GBS; none if unset.", *RESIDUAL_RANGE_DB

@@ -21,16 +21,32 @@ class FlightConfig(RouteOptions, Options):
     """
 
     route: str | None = option(None, "Waypoint table, flight log, GeoJSON line or .plan; random if unset.")
-    n_slots: int | None = option(None, "Slots in a random route; 100 if unset.", 1, MAX_FLIGHT_SLOTS)
-    slot_s: float = option(0.5, "Length of a slot.", 1e-6, 1e4)
-    speed_m_s: float = option(15.0, "The UAV's speed, unless its route has times.", 0, 1000)
-    turn_rate_deg_s: float = option(2.0, "Standard deviation of a random route's rate of turn.", 0, 360)
+    n_slots: int | None = option(
+        None, "Slots in a random route; 100 if unset.", 1, MAX_FLIGHT_SLOTS, label="Number of slots"
+    )
+    slot_s: float = option(0.5, "Length of a slot.", 1e-6, 1e4, label="Slot length")
+    speed_m_s: float = option(
+        15.0, "The UAV's speed, unless its route has times.", 0, 1000, label="UAV speed"
+    )
+    turn_rate_deg_s: float = option(
+        2.0,
+        "Standard deviation of a random route's rate of turn.",
+        0,
+        360,
+        label="Standard deviation of the turn rate",
+    )
 
     scatter_correlation: float = option(
-        0.98, "Correlation of the scattering from one slot to the next.", -1, 1
+        0.98,
+        "Correlation of the scattering from one slot to the next.",
+        -1,
+        1,
+        label="Slot-to-slot correlation of scattering",
     )
     doppler: bool = option(False, "Fade by Clarke's model instead, and give the LoS its Doppler shift.")
-    user_stay_s: float = option(30.0, "Mean time for which a cell keeps its terrestrial user.", 0, 1e12)
+    user_stay_s: float = option(
+        30.0, "Mean time for which a cell keeps its terrestrial user.", 0, 1e12, label="Mean stay of a user"
+    )
     shadowing_span_m: float = option(
         25.0, "Travel over which a 3GPP link keeps shadowing and LoS.", 0.01, 1e9
     )
@@ -40,14 +56,28 @@ class FlightConfig(RouteOptions, Options):
 
     handover_cost_bps_hz: float = option(1.0, "Charge for each GBS that changes role.", 0, 1e6)
     estimation_error_db: float | None = option(
-        None, "Power of the channel estimate's error, relative to the link's mean; none if unset.", -300, 60
+        None,
+        "Power of the channel estimate's error, relative to the link's mean; none if unset.",
+        -300,
+        60,
+        label="Channel estimation error",
     )
     feedback_delay_slots: int = option(
         0, "Age of the channels and noise that the UAV knows.", 0, MAX_FLIGHT_SLOTS
     )
-    user_loss_weight: float = option(0.0, "Charge for each bit/s/Hz that terrestrial users lose.", 0, 1e6)
+    user_loss_weight: float = option(
+        0.0,
+        "Charge for each bit/s/Hz that terrestrial users lose.",
+        0,
+        1e6,
+        label="Weight of the users' loss",
+    )
 
-    follow_uav: bool = option(False, "Choose the N GBSs anew in every slot, so that they move with the UAV.")
+    follow_uav: bool = option(
+        False,
+        "Choose the N GBSs anew in every slot, so that they move with the UAV.",
+        label="GBSs follow the UAV",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -20,12 +20,18 @@ class NavigateConfig(Options, ZoneOptions):
     latitude and a longitude, or left to be drawn.
     """
 
-    start_x_m: float | None = option(None, "Start this far east; drawn if unset.", -FAR_M, FAR_M)
-    start_y_m: float | None = option(None, "Start this far north.", -FAR_M, FAR_M)
+    start_x_m: float | None = option(
+        None, "Start this far east; drawn if unset.", -FAR_M, FAR_M, label="Start position east"
+    )
+    start_y_m: float | None = option(
+        None, "Start this far north.", -FAR_M, FAR_M, label="Start position north"
+    )
     start_lat_deg: float | None = option(None, "Start at this latitude.", -90, 90)
     start_lon_deg: float | None = option(None, "Start at this longitude.", -180, 180)
-    goal_x_m: float | None = option(None, "End this far east; drawn if unset.", -FAR_M, FAR_M)
-    goal_y_m: float | None = option(None, "End this far north.", -FAR_M, FAR_M)
+    goal_x_m: float | None = option(
+        None, "End this far east; drawn if unset.", -FAR_M, FAR_M, label="Goal position east"
+    )
+    goal_y_m: float | None = option(None, "End this far north.", -FAR_M, FAR_M, label="Goal position north")
     goal_lat_deg: float | None = option(None, "End at this latitude.", -90, 90)
     goal_lon_deg: float | None = option(None, "End at this longitude.", -180, 180)
     mission_length_m: float = option(1000.0, "From start to goal, unless both are given.", 0, 1e6)
@@ -33,16 +39,23 @@ class NavigateConfig(Options, ZoneOptions):
         None, "Slots in a mission; if unset, twice what the straight line needs.", 1, MAX_MISSION_SLOTS
     )
 
-    step_m: float = option(50.0, "Spacing of the lattice, adjusted to put the goal on it.", 0.01, 1e5)
-    move_s: float = option(5.0, "Length of a slot, in which the UAV makes one move.", 1e-3, 1e5)
+    step_m: float = option(
+        50.0, "Spacing of the lattice, adjusted to put the goal on it.", 0.01, 1e5, label="Lattice spacing"
+    )
+    move_s: float = option(
+        5.0, "Length of a slot, in which the UAV makes one move.", 1e-3, 1e5, label="Slot length"
+    )
     corridor_width_m: float = option(500.0, "Width of the lattice, about the straight line.", 0, 1e6)
     overrun_m: float | None = option(
         None,
         "How far the lattice goes past both ends; if unset, 0, or half its width on a round trip.",
         0,
         1e6,
+        label="Lattice overrun",
     )
-    no_fly_zones: str | None = option(None, "A file of zones that the UAV must not touch.")
+    no_fly_zones: str | None = option(
+        None, "A file of zones that the UAV must not touch.", label="No-fly zones"
+    )
     shadowing_span_m: float = option(
         25.0, "Travel over which a 3GPP link keeps shadowing and LoS.", 0.01, 1e9
     )
@@ -50,8 +63,21 @@ class NavigateConfig(Options, ZoneOptions):
         False, "Tie shadowing and LoS to the place, with the exponential correlation of TR 38.901."
     )
 
-    energy_weight: float = option(0.0, "Charge, in bit/s/Hz, for each kJ of propulsion energy.", 0, 1e6)
-    outer_loss_weight: float = option(0.0, "Charge for each bit/s/Hz that the outer cells lose.", 0, 1e6)
+    energy_weight: float = option(
+        0.0,
+        "Charge, in bit/s/Hz, for each kJ of propulsion energy.",
+        0,
+        1e6,
+        label="Energy weight",
+        unit="bit/s/Hz per kJ",
+    )
+    outer_loss_weight: float = option(
+        0.0,
+        "Charge for each bit/s/Hz that the outer cells lose.",
+        0,
+        1e6,
+        label="Weight of the outer cells' loss",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
