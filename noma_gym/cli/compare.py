@@ -1,12 +1,13 @@
 """`noma-gym compare`."""
 
 import json
+import re
 import sys
 from collections.abc import Mapping
 from contextlib import redirect_stdout
 from dataclasses import make_dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 from rich.console import Console
@@ -14,13 +15,18 @@ from rich.table import Table
 
 from noma_gym._options import option
 from noma_gym._user_functions import function_name
+from noma_gym._widths import width_inches
 from noma_gym.cli.flags import as_flags, config_flags
-from noma_gym.cli.running import check_output_file, progress_bar, say, wants_tracebacks
+from noma_gym.cli.running import check_output_file, check_picture_file, progress_bar, say, wants_tracebacks
 from noma_gym.envs.registry import option_configs
+from noma_gym.experiments.columns import refuse_unknown_columns
 from noma_gym.experiments.compare import ComparisonPlan, plan_comparison
-from noma_gym.experiments.policies import list_policies
+from noma_gym.experiments.figures import paths_figure, require_paths
+from noma_gym.experiments.policies import list_policies, named_policies
+from noma_gym.experiments.presenting import Tables, load_comparison
 from noma_gym.experiments.report import note_on_labels, print_report
 from noma_gym.experiments.suites import SINGLE_DRAWS, SWITCHES
+from noma_gym.files.own.atomic import replacing
 
 
 def _switch_field(task: str) -> tuple[str, Any, Any]:
@@ -35,6 +41,29 @@ def _switch_field(task: str) -> tuple[str, Any, Any]:
 _TaskSwitches = make_dataclass("Task", [_switch_field(task) for task in SWITCHES])
 
 
+class _LatexFile(NamedTuple):
+    """What the flags ask of the LaTeX table."""
+
+    path: Path | None
+    columns: str | None
+    caption: str | None
+    width: str
+
+    def write(self, results: Tables) -> None:
+        """Its label is "tab:" and the file's stem."""
+        if self.path is None or not results.summary()["policies"]:
+            return
+        label = "tab:" + re.sub(r"[^\w.-]", "-", self.path.stem, flags=re.ASCII)
+        text = results.to_latex(self.columns, width=self.width, caption=self.caption, label=label)
+        with replacing(self.path) as file:
+            file.write(text.encode())
+
+
+def _rare(help_text: str) -> Any:
+    """A flag that only `--help-all` lists."""
+    return typer.Option(help=help_text, hidden=True)
+
+
 @config_flags(
     options=[_TaskSwitches, *option_configs()],
     common=(*SWITCHES.keys() - {SINGLE_DRAWS}, "n_gbs", "n_antennas", "power_dbm", "sites"),
@@ -42,7 +71,7 @@ _TaskSwitches = make_dataclass("Task", [_switch_field(task) for task in SWITCHES
 def compare(
     options: dict[str, Any],
     policy: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="A name, module:name or trained run; repeatable.")
+        list[str] | None, typer.Option(metavar="NAME", help="[Title=]name, module:name or run; repeatable.")
     ] = None,
     metric: Annotated[
         list[str] | None,
@@ -60,19 +89,38 @@ def compare(
     ] = True,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")] = False,
     csv: Annotated[Path | None, typer.Option(help="Write a row for each episode and policy.")] = None,
-    layout: Annotated[Path | None, typer.Option(help="Save a picture of the first draw's layout.")] = None,
+    layout: Annotated[Path | None, _rare("Save a picture of the first draw's layout.")] = None,
+    latex: Annotated[Path | None, typer.Option(help="Write the table as LaTeX.")] = None,
+    columns: Annotated[str | None, _rare("The LaTeX table's figures, such as mean_rate,regret.")] = None,
+    caption: Annotated[str | None, _rare("The LaTeX table's caption, as LaTeX.")] = None,
+    paths: Annotated[Path | None, _rare("Save a picture of each policy's path in the first mission.")] = None,
+    width: Annotated[str | None, _rare("Of --latex and --paths: column, double, or such as 84mm.")] = None,
+    from_json: Annotated[Path | None, _rare("Show the stored output of --json, and play nothing.")] = None,
     show_names: Annotated[bool, typer.Option("--list-policies", help="List the policies and stop.")] = False,
 ) -> None:
     """Play policies on the same draws, and report their rate, regret and cost."""
     if show_names:
         _print_policies(as_json)
         return
-    inputs = [*options.values(), *(policy or [])]
+    named = named_policies(policy or [])
+    inputs = [*options.values(), *named.values(), from_json and str(from_json)]
     check_output_file("--csv", csv, *inputs)
-    check_output_file("--layout", layout, *inputs)
+    check_picture_file("--layout", layout, *inputs)
+    check_picture_file("--paths", paths, *inputs)
+    check_output_file("--latex", latex, *inputs)
+    _check_page_flags(latex, paths, columns, caption, width)
+    table = _LatexFile(path=latex, columns=columns, caption=caption, width=width or "column")
+    if from_json is not None:
+        of_a_run = (policy, metric, episodes, suite, csv, layout, paths)
+        if options or seed or not optimum or any(value not in (None, []) for value in of_a_run):
+            raise ValueError("--from-json plays nothing, so it takes only --json and the flags of --latex")
+        stored = load_comparison(from_json)
+        _print(stored, as_json)
+        table.write(stored)
+        return
     with redirect_stdout(sys.stderr):  # a user's policy or generator may print
         plan = plan_comparison(
-            policy or None,
+            named or None,
             options,
             episodes=episodes,
             seed=seed,
@@ -81,22 +129,48 @@ def compare(
             metrics=metric,
             spell=_as_command_line,
         )
+        if paths is not None:
+            require_paths(plan, "--paths")
+        if columns is not None:
+            refuse_unknown_columns(columns, plan.scoring.metrics)
         if layout is not None:
             _save_layout(plan, layout)
         with progress_bar() as progress:
             comparison = plan.play(progress, keep_going=not wants_tracebacks())
-    if as_json:
-        print(json.dumps(comparison.summary(), indent=2, allow_nan=False))
-        for note in note_on_labels(comparison.summary()):
-            say("note", note)
-    elif comparison.runs:
-        print_report(comparison.summary(), Console())
+    _print(comparison, as_json)  # first, so that a file that cannot be written loses no result
     if csv is not None and comparison.runs:
         comparison.write_csv(csv)
-    for failure in comparison.failures.values():
-        say("error", failure)
+    if paths is not None and comparison.runs:
+        from noma_gym.plots.style import save_figure  # loads matplotlib
+
+        with redirect_stdout(sys.stderr):  # the map calls a user's propagation model
+            save_figure(paths_figure(plan, comparison, width), paths)
+    table.write(comparison)
     if comparison.failures:
         raise typer.Exit(1)
+
+
+def _check_page_flags(
+    latex: Path | None, paths: Path | None, columns: str | None, caption: str | None, width: str | None
+) -> None:
+    if latex is None and (columns is not None or caption is not None):
+        raise ValueError("--columns and --caption are for the table of --latex FILE")
+    if width is not None:
+        if latex is None and paths is None:
+            raise ValueError("--width is for --latex FILE or --paths FILE")
+        width_inches(width)
+
+
+def _print(results: Tables, as_json: bool) -> None:
+    summary = results.summary()
+    if as_json:
+        print(json.dumps(summary, indent=2, allow_nan=False))
+        for note in note_on_labels(summary):
+            say("note", note)
+    elif summary["policies"]:
+        print_report(summary, Console())
+    for failure in summary["failures"].values():
+        say("error", failure)
 
 
 def _as_command_line(options: Mapping[str, Any]) -> str:
@@ -120,10 +194,11 @@ def _print_policies(as_json: bool) -> None:
 def _save_layout(plan: ComparisonPlan, path: Path) -> None:
     from noma_gym.plots.layout import save_layout  # loads matplotlib
 
-    instance, _, route_m = plan.scoring.draw(int(plan.keys[0])).scene()
+    episode = plan.scoring.draw(int(plan.keys[0]))
+    instance, _, route_m = episode.scene()
     if instance.geometry is None:
         raise ValueError("--layout needs positions, and these draws have none")
     network = plan.scoring.game.scenario.network
     layout = None if network is None else network.layout
     sites_m = getattr(layout, "sites_m", None)  # only a site list has them
-    save_layout(instance, path, sites_m, route_m)
+    save_layout(instance, path, sites_m, route_m, plan.scoring.layout_marks(episode))

@@ -9,8 +9,9 @@ from rich.console import Console
 from noma_gym.cli.flags import config_flags
 from noma_gym.cli.running import check_table_and_plot, progress_bar
 from noma_gym.experiments.cooperation import compare_schemes
+from noma_gym.experiments.quantities import figure_quantity, option_quantity
 from noma_gym.experiments.report import scheme_rows, text_table
-from noma_gym.experiments.sweep.curves import AXIS_LABELS, curve_columns
+from noma_gym.experiments.sweep.curves import curve_columns
 from noma_gym.files.own.results import write_csv
 from noma_gym.scenarios import ScenarioConfig
 
@@ -59,4 +60,4 @@ def _save_plot(rows: list[dict[str, Any]], path: Path) -> None:
     table = pd.DataFrame(rows)
     curves = curve_columns(table, "mean_rate")
     curves = curves.assign(x=table["occupied_share"], curve=table["scheme"], panel="")
-    save_curves(curves, "share of occupied cells", AXIS_LABELS["mean_rate"], path)
+    save_curves(curves, option_quantity("occupied_share").label, figure_quantity("mean_rate").label, path)

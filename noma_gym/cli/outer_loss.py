@@ -8,8 +8,9 @@ from rich.console import Console
 
 from noma_gym.cli.flags import config_flags
 from noma_gym.cli.running import check_table_and_plot, progress_bar
+from noma_gym.experiments.columns import format_estimate
 from noma_gym.experiments.outer_loss import N_ANTENNAS, SIZES, TOTAL_GBS, protect_more_cells
-from noma_gym.experiments.report import format_estimate, text_table
+from noma_gym.experiments.report import text_table
 from noma_gym.files.own.results import write_csv
 from noma_gym.scenarios import ScenarioConfig
 

@@ -174,11 +174,16 @@ def check_output_file(flag: str, path: Path | None, *inputs: object) -> None:
 def check_table_and_plot(csv: Path | None, plot: Path | None, *inputs: object) -> None:
     """Refuse a --csv or a --plot that could not be written, before any work is done."""
     check_output_file("--csv", csv, *inputs)
-    check_output_file("--plot", plot, *inputs)
-    if plot is not None:
+    check_picture_file("--plot", plot, *inputs)
+
+
+def check_picture_file(flag: str, path: Path | None, *inputs: object) -> None:
+    """Refuse what `check_output_file` does, and a name that asks for no format of picture."""
+    check_output_file(flag, path, *inputs)
+    if path is not None:
         from noma_gym.plots.style import picture_format  # loads matplotlib
 
-        picture_format(plot)
+        picture_format(path)
 
 
 @contextmanager

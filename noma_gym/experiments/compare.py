@@ -3,7 +3,6 @@
 `plan_comparison` checks the request and fixes the episodes, and `ComparisonPlan.play` gives the `Comparison`.
 """
 
-import io
 import logging
 import math
 import os
@@ -13,10 +12,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rich.console import Console
 
 from noma_gym import __version__
-from noma_gym._console import for_console
 from noma_gym._kernels.helpers import team
 from noma_gym._user_functions import function_name
 from noma_gym._validation import whole_number
@@ -26,7 +23,8 @@ from noma_gym.envs.core.scoring import Scoring
 from noma_gym.envs.core.suites import MAX_EPISODES
 from noma_gym.experiments.metrics import checked_metrics
 from noma_gym.experiments.policies import find_policy, plain_name, refuse_model
-from noma_gym.experiments.report import advice_on_masks, episode_rows, print_report
+from noma_gym.experiments.presenting import Tables
+from noma_gym.experiments.report import advice_on_masks, episode_rows
 from noma_gym.experiments.runs import PolicyError, Progress, Run, no_progress, run_policy, run_reference
 from noma_gym.experiments.statistics import summarise
 from noma_gym.experiments.suites import SWITCHES, find_suite, make_scoring, suite_scoring
@@ -39,8 +37,8 @@ _log = logging.getLogger("noma_gym")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
-    """What `compare` returns. Printing it shows the table.
+class Comparison(Tables):
+    """What `compare` returns. Printing it shows the table, and so does a notebook.
 
     Attributes:
         setting: The task, suite, seed, number of episodes and scenario options.
@@ -91,11 +89,6 @@ class Comparison:
         """
         write_csv(path, self.rows())
 
-    def __repr__(self) -> str:
-        text = io.StringIO()
-        print_report(self.summary(), Console(file=text, width=80, force_jupyter=False, color_system=None))
-        return for_console(text.getvalue())
-
 
 def compare(
     policies: Policies | None = None,
@@ -126,7 +119,8 @@ def compare(
             `estimation_error_db` implies flights, unless `single_draws=True`.
 
     Returns:
-        The outcomes. Print them for a table, or use their `summary()`, `rows()` or `write_csv(path)`.
+        The outcomes. Print them for a table, or use their `to_latex()`, `to_frame()`, `summary()`,
+            `rows()` or `write_csv(path)`.
 
     Examples:
         >>> from noma_gym.experiments import compare

@@ -35,6 +35,29 @@ def list_policies() -> dict[str, str]:
     return described
 
 
+def named_policies(entries: list[str]) -> dict[str, str]:
+    """What each row is called and what it plays, from entries such as "greedy" and "Proposed=mine:policy"."""
+    named: dict[str, str] = {}
+    for entry in entries:
+        name, spec = _name_and_spec(entry)
+        if named.setdefault(name, spec) != spec:
+            raise ValueError(f"two policies have the name {name!r}: give each its own")
+    return named
+
+
+def _name_and_spec(entry: str) -> tuple[str, str]:
+    """A name may hold "=", and so may a path that exists, such as runs/lr=0.1."""
+    signs = [index for index, character in enumerate(entry) if character == "="]
+    if not signs or os.path.exists(entry):
+        return entry, entry
+    sign = next((index for index in signs if os.path.exists(entry[index + 1 :].strip())), signs[-1])
+    name = entry[:sign].strip()
+    spec = entry[sign + 1 :].strip()
+    if not name or not spec:
+        raise ValueError(f"policy {entry!r} must have a name before its '=' and a policy after it")
+    return name, spec
+
+
 def find_policy(name: str, scoring: Scoring, folder: Path | None = None) -> Policy:
     """The policy that `name` stands for. Modules and paths are looked for in `folder`, or the current one."""
     folder = Path.cwd() if folder is None else folder

@@ -1,6 +1,7 @@
 """A picture of where one draw's sites, users and UAV stand."""
 
 import os
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -21,9 +22,17 @@ from noma_gym.plots.style import (
     save_figure,
     styled,
 )
-from noma_gym.plots.symbols import SYMBOLS, add_legend, symbol
+from noma_gym.plots.symbols import SYMBOLS, add_legend, draw_zones, symbol
 
 _PANEL_INCHES = 5.8
+
+
+class MissionMarks(NamedTuple):
+    """What a mission adds to the map, in metres east and north. The UAV stands at its start."""
+
+    goal_m: np.ndarray  # (2,)
+    corridor_m: np.ndarray  # (4, 2) the lattice's corners, in order
+    zone_rings_m: list[np.ndarray]  # (R, 2) each; a hole runs the other way round
 
 
 def save_layout(
@@ -31,10 +40,11 @@ def save_layout(
     path: str | os.PathLike[str],
     all_sites_m: np.ndarray | None = None,
     route_m: np.ndarray | None = None,
+    mission: MissionMarks | None = None,
 ) -> None:
-    """Write a .png, .pdf or .svg map. With a whole site list (S, 2), an overview stands beside it."""
+    """Write the map to a file. With a whole site list (S, 2), an overview stands beside it."""
     picture_format(path)  # refuses a wrong name before anything is drawn
-    save_figure(layout_figure(instance, all_sites_m=all_sites_m, route_m=route_m), path)
+    save_figure(layout_figure(instance, all_sites_m=all_sites_m, route_m=route_m, mission=mission), path)
 
 
 @styled()
@@ -43,6 +53,7 @@ def layout_figure(
     solution: Solution | None = None,
     all_sites_m: np.ndarray | None = None,
     route_m: np.ndarray | None = None,
+    mission: MissionMarks | None = None,
 ) -> Figure:
     """The map in metres, with the streams of `solution` if there is one."""
     scene = Scene(instance, solution)
@@ -51,7 +62,7 @@ def layout_figure(
     n_panels = 1 if all_sites_m is None else 2
     figure = Figure(figsize=(_PANEL_INCHES * n_panels, _PANEL_INCHES))
     axes = _add_panel(figure, n_panels - 1, n_panels)
-    draw_map(axes, scene, route_m)
+    draw_map(axes, scene, route_m, in_view_m=[] if mission is None else [mission.corridor_m])
     seen = "its GBS" if instance.n_gbs == 1 else f"its {instance.n_gbs} GBSs"
     _, _, height_m = scene.geometry.uav_m
     axes.set(title=f"The UAV at {height_m:.4g} m and {seen}", aspect="equal")
@@ -59,12 +70,24 @@ def layout_figure(
     if scene.sending:
         add_note(axes, "shade: line-of-sight gain")
     symbols = map_symbols(scene, has_route=route_m is not None)
+    if mission is not None:
+        symbols += _draw_mission(axes, mission)
     if all_sites_m is not None:
         sites_m = _checked_sites(all_sites_m)
         _draw_overview(_add_panel(figure, 0, n_panels), axes, sites_m)
         symbols += ("site",)
     add_legend(figure, symbols, loc="lower center")
     return figure
+
+
+def _draw_mission(axes: Axes, mission: MissionMarks) -> tuple[str, ...]:
+    """Returns the symbols that it drew. No line joins the ends, since the path is the policy's to choose."""
+    axes.plot(*mission.corridor_m[[0, 1, 2, 3, 0]].T, **SYMBOLS["corridor"])
+    axes.plot(*mission.goal_m, **SYMBOLS["goal"], zorder=5)
+    if not mission.zone_rings_m:
+        return "goal", "corridor"
+    draw_zones(axes, mission.zone_rings_m)
+    return "goal", "corridor", "zone"
 
 
 def _add_panel(figure: Figure, index: int, n_panels: int) -> Axes:

@@ -1,5 +1,6 @@
 """The network from above: cells, GBSs, users, the UAV, and where its beams fall."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,10 +37,13 @@ class _Square(NamedTuple):
         return west, east, south, north
 
 
-def draw_map(axes: Axes, scene: Scene, route_m: np.ndarray | None = None) -> None:
+def draw_map(
+    axes: Axes, scene: Scene, route_m: np.ndarray | None = None, in_view_m: Sequence[np.ndarray] = ()
+) -> None:
     """Draw on square axes. An instance with no geometry gets a ring of GBSs about the UAV.
 
     If the instance has a `view_radius_m`, the view is centred on the UAV and takes in that much.
+    `in_view_m` are further (..., 2) points that a map with no route must take in.
     """
     geometry = scene.geometry
     n_gbs = scene.instance.n_gbs
@@ -53,7 +57,7 @@ def draw_map(axes: Axes, scene: Scene, route_m: np.ndarray | None = None) -> Non
         gbs = geometry.gbs_m[:, :2]
         uav = geometry.uav_m[:2]
         heading_rad = float(geometry.heading_rad)
-        _draw_ground(axes, scene, geometry, None if route_m is None else route_m[:, :2])
+        _draw_ground(axes, scene, geometry, None if route_m is None else route_m[:, :2], in_view_m)
     symbol_scale = float(np.clip(5.5 / np.sqrt(n_gbs), 0.8, 1.45))  # smaller where there are more GBSs
     _draw_streams(axes, scene, gbs, uav)
     _draw_backhaul(axes, scene, gbs)
@@ -94,7 +98,9 @@ def draw_scale_bar(axes: Axes) -> None:
     axes.text((left + right) / 2, 0.036, text, ha="center", size=9, transform=axes.transAxes)
 
 
-def _draw_ground(axes: Axes, scene: Scene, geometry: Geometry, route_m: np.ndarray | None) -> None:
+def _draw_ground(
+    axes: Axes, scene: Scene, geometry: Geometry, route_m: np.ndarray | None, in_view_m: Sequence[np.ndarray]
+) -> None:
     """Set the view, and draw the beams' footprint, the cells, the users and the (T, 2) route."""
     occupied = scene.instance.occupied
     gbs_m = geometry.gbs_m[:, :2]
@@ -108,7 +114,7 @@ def _draw_ground(axes: Axes, scene: Scene, geometry: Geometry, route_m: np.ndarr
     elif route_m is not None:  # the view holds only what stands still, so that it does not shake
         view = _view_around(cells_m, gbs_m, route_m)
     else:
-        view = _view_around(cells_m, gbs_m, uav_m, users_m)
+        view = _view_around(cells_m, gbs_m, uav_m, users_m, *in_view_m)
 
     if scene.sending:
         footprint = _footprint(scene, geometry, view)

@@ -5,12 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.patches import PathPatch
-from matplotlib.path import Path
 
 from noma_gym.plots.frame import HEIGHT, WIDTH, frame_figure, pixels_of
-from noma_gym.plots.style import GREY, INK, RED, add_note, styled
-from noma_gym.plots.symbols import arrow, symbol
+from noma_gym.plots.style import INK, RED, add_note, styled
+from noma_gym.plots.symbols import SYMBOLS, arrow, draw_zones, symbol
 
 _PATH_COLOUR = RED
 # Left, bottom, width and height, as shares of the frame.
@@ -73,14 +71,11 @@ def _draw_ground(axes: Axes, mission: MissionMap) -> None:
     x_limits, y_limits = zip(low_m, high_m, strict=True)
     axes.imshow(mission.rates.T, origin="lower", extent=(*x_limits, *y_limits), cmap="YlGnBu", alpha=0.8)
     if mission.zone_rings_m:
-        outline = Path.make_compound_path(*(Path(ring, closed=True) for ring in mission.zone_rings_m))
-        axes.add_patch(
-            PathPatch(outline, facecolor="#FFFFFFAA", edgecolor=GREY, hatch="///", label="no-fly zone")
-        )
+        draw_zones(axes, mission.zone_rings_m, fill=True, facecolor="#FFFFFFAA", hatch="///")
     axes.plot(*mission.gbs_m.T, **symbol("undecided", color=INK))
     axes.plot(*mission.users_m.T, **symbol("user", color=INK, mec="white", markersize=9))
-    axes.plot(0, 0, "s", color="white", mec=INK, markersize=9, label="start")
-    axes.plot(*mission.goal_m, "*", color="white", mec=INK, markersize=15, label="goal")
+    axes.plot(0, 0, **SYMBOLS["start"])
+    axes.plot(*mission.goal_m, **SYMBOLS["goal"])
     _set_view(axes, low_m, high_m)
 
 

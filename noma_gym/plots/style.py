@@ -22,13 +22,28 @@ INK = "#222222"
 GREY = "#777777"
 PALE = "#DDDDDD"
 
+SCREEN_DPI = 150
 TITLE_SIZE = 11  # points
 NOTE_SIZE = 8.5
 CROWDED_ABOVE = 20  # GBSs; with more, lines are thinner and markers smaller
 RASTERISED_ABOVE = 5000  # points; a vector file with more is slow to open
 
-# Each format, and the metadata that leaves out the date, so that one picture always has the same bytes.
-_UNDATED: dict[str, dict[str, Any]] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
+# Each format, and the metadata that leaves out the date, so that a picture keeps its bytes. EPS has none.
+_UNDATED: dict[str, dict[str, Any]] = {
+    "png": {},
+    "pdf": {"CreationDate": None},
+    "svg": {"Date": None},
+    "eps": {},
+}
+FILE_SETTINGS: dict[Any, Any] = {
+    "pdf.fonttype": 42,  # TrueType, since publishers refuse Type 3 fonts
+    "pdf.use14corefonts": False,  # those are not embedded
+    "ps.fonttype": 42,
+    "ps.useafm": False,
+    "savefig.bbox": "standard",  # "tight" would change the width
+    "svg.fonttype": "path",
+    "svg.hashsalt": "noma_gym",  # in place of random ids
+}
 _SETTINGS: dict[Any, Any] = {
     "axes.axisbelow": True,
     "axes.edgecolor": GREY,
@@ -40,7 +55,6 @@ _SETTINGS: dict[Any, Any] = {
     "font.size": 10,
     "grid.color": "#EBEBEB",
     "legend.frameon": False,
-    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
     "text.color": INK,
     "text.parse_math": False,  # a dollar sign in a user's name is only a dollar sign
 }
@@ -49,7 +63,7 @@ _SETTINGS: dict[Any, Any] = {
 @contextmanager
 def styled() -> Iterator[None]:
     """Draw and save inside this, or decorate with it. The user's own settings come back afterwards."""
-    with matplotlib.style.context(["default", _SETTINGS]):
+    with matplotlib.style.context(["default", _SETTINGS, FILE_SETTINGS]):
         yield
 
 
@@ -79,13 +93,15 @@ def picture_format(path: str | os.PathLike[str]) -> str:
     """The format that a file's name asks for."""
     suffix = Path(path).suffix.lower().lstrip(".")
     if suffix not in _UNDATED:
-        raise ValueError(f"a picture's name must end in .png, .pdf or .svg, got {os.fspath(path)!r}")
+        raise ValueError(f"a picture's name must end in .eps, .png, .pdf or .svg, got {os.fspath(path)!r}")
     return suffix
 
 
 @styled()
-def save_figure(figure: Figure, path: str | os.PathLike[str], dpi: int = 150) -> None:
+def save_figure(figure: Figure, path: str | os.PathLike[str], dpi: int | None = None) -> None:
     """Write the whole picture, or leave the old file as it was."""
     kind = picture_format(path)
     with replacing(path) as file:
-        figure.savefig(file, format=kind, dpi=dpi, metadata=_UNDATED[kind])
+        figure.savefig(
+            file, format=kind, dpi=dpi or getattr(figure, "file_dpi", SCREEN_DPI), metadata=_UNDATED[kind]
+        )

@@ -350,7 +350,7 @@ def test_without_dask_the_error_names_the_extra(cli, folder, monkeypatch):
 def test_one_command_plots_the_sweep(cli, folder, reference):
     curves, x_label, _ = read_curves(reference, None, "regret")
     assert (x_label, curves.y.tolist()) == (
-        "power_dbm",
+        "UAV power, P (dBm)",
         pd.read_csv(reference / "summary.csv").regret.tolist(),
     )
     assert cli("plot --y share-of-optimum --out shares.svg", reference).status == 0

@@ -42,6 +42,7 @@ class Score:
             "highest_label", and the "rate" of the best assignment within it, which may be "certified".
         assignments: the labels, as (N,) for a single draw and (T, N) for T slots.
         stream_rates: the streams' rates in bit/s/Hz likewise, with J in place of N.
+        places: for a mission, its (T + 1,) path, as indices into the lattice.
     """
 
     rate: float
@@ -58,17 +59,26 @@ class Score:
     assignments: np.ndarray | None = field(default=None, compare=False, repr=False)
     stream_rates: np.ndarray | None = field(default=None, compare=False, repr=False)
     within_labels: dict[str, float] | None = None
+    places: np.ndarray | None = field(default=None, compare=False, repr=False)
 
     def as_record(self) -> dict[str, Any]:
         """The figures as plain data for a sweep's files, from which `Score(**record)` makes it again."""
-        record = asdict(replace(self, assignments=None, stream_rates=None))
+        record = asdict(replace(self, assignments=None, stream_rates=None, places=None))
         return {name: value for name, value in record.items() if value or name not in _STORED_ONLY_IF_SET}
 
 
 Outcome = Score  # the name by which tasks and pickled comparisons of release 0.2.0 know it
 Reference = Callable[[Any], Score]  # from an episode that has not been played
 
-_STORED_ONLY_IF_SET = "leaks", "other_beams", "metrics", "within_labels", "assignments", "stream_rates"
+_STORED_ONLY_IF_SET = (
+    "leaks",
+    "other_beams",
+    "metrics",
+    "within_labels",
+    "assignments",
+    "stream_rates",
+    "places",
+)
 
 
 class Scoring(ABC):
@@ -84,6 +94,7 @@ class Scoring(ABC):
     policies: ClassVar[Mapping[str, Policy]] = {}  # the built-in ones that only this task can play
     bounds: ClassVar[Mapping[str, Reference]] = {}  # other schemes, each with an extra `dof`
     shown_figures: Mapping[str, str] = {}  # the extras that get a table, with their headers
+    has_paths: ClassVar[bool] = False  # whether policies choose where to fly, so that `paths_figure` works
     optimum_refusal: str | None = None  # why the optimum cannot be had, if so
     metrics: Mapping[str, UserFunction] = {}  # the user's, by name
 
@@ -187,6 +198,14 @@ class Scoring(ABC):
     def action(self, episode: Any, answer: Any, /) -> np.ndarray:
         """A policy's answer, checked, as the game's `step` takes one."""
         return episode.check_actions("its assignment", answer, ())
+
+    def layout_marks(self, episode: Any, /) -> Any:
+        """What the task adds to a map of the episode's network, as `plots.layout` takes it, or None."""
+        return None
+
+    def paths_figure(self, episode: Any, paths: list[tuple[str, Any]], width: Any, /) -> Any:
+        """A figure of the episode's map under some named `Score.places`, for a task that `has_paths`."""
+        raise NotImplementedError
 
     @abstractmethod
     def figures(self, report: Values) -> dict[str, float]:

@@ -251,13 +251,11 @@ class NavigateGame(Game):
         slot = self._slots.item(0)
         return self._paths[0, : slot + 1].copy(), self._rates[0, :slot].copy()
 
-    def scene(self) -> tuple[Instance, Solution | None, np.ndarray]:
-        mission = self.missions[0]
-        ends_m = mission.uav_m[[mission.source.lattice.start, mission.source.lattice.goal]]
+    def scene(self) -> tuple[Instance, Solution | None, None]:
         if self._last is None:
-            return self.batch[0], None, ends_m
+            return self.batch[0], None, None
         outcome = self._last.outcome
-        return outcome.truth[0], outcome.delivered()[0], ends_m
+        return outcome.truth[0], outcome.delivered()[0], None
 
 
 class NomaUavNavigateEnv(SingleEnv):

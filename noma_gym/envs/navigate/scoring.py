@@ -2,12 +2,14 @@
 
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from noma_gym._validation import check_labels
 from noma_gym.baselines import navigate
+from noma_gym.baselines.by_name import Policy
 from noma_gym.envs.core.game import Values
 from noma_gym.envs.core.scoring import MASKED_MOVES, Score, Scoring
 from noma_gym.envs.navigate.association import Association
@@ -32,6 +34,7 @@ class NavigateScoring(Scoring):
         "mean-map": navigate.mean_map,
     }
     default_policies = ("heuristic", *policies)
+    has_paths = True
     agents = ("navigate-agent",)
     shown_figures = {"energy_kj": "propulsion (kJ)", "megabits_per_joule": "Mbit/J"}  # noqa: RUF012
 
@@ -44,6 +47,22 @@ class NavigateScoring(Scoring):
                 f"With {model.reward_options}, a policy that only moves gets the labels of local-search."
             )
         self.optimum_refusal = navigate.oracle.oracle_refusal(self.game.source)
+
+    def play(self, episode: Any, policy: Policy) -> Score:
+        score = super().play(episode, policy)
+        places, _ = episode.progress()
+        return replace(score, places=places)
+
+    def layout_marks(self, episode: NavigateGame) -> Any:
+        from noma_gym.envs.navigate.picture import mission_marks  # loads matplotlib
+
+        return mission_marks(episode.missions[0])
+
+    def paths_figure(self, episode: NavigateGame, paths: list[tuple[str, Any]], width: Any) -> Any:
+        from noma_gym.envs.navigate.picture import mission_map  # loads matplotlib
+        from noma_gym.plots.paths import paths_figure
+
+        return paths_figure(mission_map(episode.missions[0]), paths, width)
 
     def action(self, episode: Any, answer: Any) -> np.ndarray:
         """A move gets the association's labels, and labels get the straight line's move."""

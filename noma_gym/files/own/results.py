@@ -34,3 +34,9 @@ def write_csv(path: str | os.PathLike, rows: Sequence[Mapping[str, Any]]) -> Non
 def _inert(value: Any) -> Any:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+
+
+def as_written(cell: Any) -> Any:
+    """A cell that was read back, without the apostrophe that `write_csv` may have put before it."""
+    was_guarded = isinstance(cell, str) and cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS)
+    return cell[1:] if was_guarded else cell
