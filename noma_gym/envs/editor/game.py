@@ -95,7 +95,7 @@ class EditGame(StepwiseGame):
         if not self._last_move.was_allowed:
             move = f"Label {label} for GBS {gbs} is masked"
         if self.done[0]:
-            return f"{move}. The episode ends with its best assignment, shown here."
+            return f"{move}. The end: this is the best assignment met."
         return f"{move}. Best sum rate so far: {self._outcome(ONLY_ROW).sum_rate.item():.2f} bit/s/Hz."
 
 
