@@ -1,20 +1,29 @@
 """A Stable-Baselines3 `VecEnv` over noma_gym's native vector environments."""
 
+import copy
+import logging
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
+from gymnasium.vector.utils import iterate
 
 from noma_agents.extra import needing_extra
-from noma_gym.envs.wrappers import RankByStrength, VectorRankByStrength
+from noma_gym.envs.wrappers import OwnObservation, RankByStrength, VectorOwnObservation, VectorRankByStrength
 
 with needing_extra("noma_agents.vec_env"):
     from stable_baselines3.common.vec_env import VecEnv, VecMonitor
     from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 __all__ = ["NativeVecEnv", "make_vec_env"]
+
+_FAST_WAY = (
+    "For an observation of your own, give make_vec_env and as_policy transform=function, which stays fast"
+)
 
 
 def make_vec_env(
@@ -23,6 +32,7 @@ def make_vec_env(
     seed: int | None = None,
     *,
     ranked: bool = False,
+    transform: Callable[[np.ndarray], Any] | None = None,
     **options: Any,
 ) -> VecEnv:
     """Make a batch of environments for Stable-Baselines3, which is much faster than its own `make_vec_env`.
@@ -33,9 +43,11 @@ def make_vec_env(
         seed: For the first reset. A model that is given a seed of its own replaces it.
         ranked: List the GBSs from strongest to weakest, as `RankByStrength` does, which a plain network
             learns from far faster. It serves `NomaUav-v0` and `NomaUavFlight-v0`. Tell `as_policy` the same.
-        **options: Passed to `gym.make_vec`. They are the environment's options, and `n_threads`. With a
-            `render_mode` or a `vectorization_mode` of "sync" or "async", each episode has a single
-            environment of its own, which is slower.
+        transform: Makes an observation of your own. It takes (B, size) observations, ranked if that was asked
+            for, and returns a (B, ...) array or a dict of them. Give `as_policy` the same.
+        **options: Passed to `gym.make_vec`. They are the environment's options, and `n_threads`. With
+            `wrappers`, a `render_mode` or a `vectorization_mode` of "sync" or "async", each episode has a
+            single environment of its own, which is slower.
 
     Returns:
         A `VecEnv` that records each episode's return and length, and gives masks to `MaskablePPO`.
@@ -46,25 +58,51 @@ def make_vec_env(
         >>> envs.reset().shape
         (4, 172)
     """
-    adapted = NativeVecEnv(_vector_env(env_id, n_envs, ranked, options))
+    adapted = NativeVecEnv(_vector_env(env_id, n_envs, ranked, transform, options))
     if seed is not None:
         adapted.seed(seed)
     return _Monitor(adapted)
 
 
-def _vector_env(env_id: str, n_envs: int, ranked: bool, options: dict[str, Any]) -> VectorEnv:
-    """In same-step mode. It is the native one, unless single ones are asked for or needed to render."""
+def _vector_env(env_id: str, n_envs: int, ranked: bool, transform: Any, options: dict[str, Any]) -> VectorEnv:
+    """In same-step mode. It is the native one, unless single ones are asked for, wrapped or rendered."""
     same_step: dict[str, Any] = {"autoreset_mode": AutoresetMode.SAME_STEP}
+    own_wrappers = _single_wrappers(options.pop("wrappers", None))
+    asked_mode = options.pop("vectorization_mode", None)
     native = gym.VectorizeMode.VECTOR_ENTRY_POINT
-    default_mode = native if options.get("render_mode") is None else gym.VectorizeMode.SYNC
-    mode = gym.VectorizeMode(options.pop("vectorization_mode", None) or default_mode)
+    needs_single_ones = own_wrappers or options.get("render_mode") is not None
+    mode = gym.VectorizeMode(asked_mode or (gym.VectorizeMode.SYNC if needs_single_ones else native))
     if mode is native:
+        if own_wrappers:
+            raise ValueError(
+                f"wrappers need single environments, so leave out vectorization_mode. {_FAST_WAY}"
+            )
         envs = gym.make_vec(env_id, n_envs, **same_step, **options)
-        return VectorRankByStrength(envs) if ranked else envs
+        if ranked:
+            envs = VectorRankByStrength(envs)
+        return envs if transform is None else VectorOwnObservation(envs, transform)
+    if own_wrappers and asked_mode is None:
+        logging.getLogger("noma_gym").warning(
+            f"With wrappers, each episode has a single environment, which is many times slower. {_FAST_WAY}."
+        )
     options.pop("n_threads", None)  # it changes no result
     vector_kwargs = options.pop("vector_kwargs", {}) | same_step
-    wrappers = [*([RankByStrength] if ranked else []), *options.pop("wrappers", ())]
-    return gym.make_vec(env_id, n_envs, mode, vector_kwargs, wrappers, **options)
+    wrappers: list[Any] = [RankByStrength] if ranked else []
+    if transform is not None:
+        wrappers.append(partial(OwnObservation, transform=transform))
+    return gym.make_vec(env_id, n_envs, mode, vector_kwargs, wrappers + own_wrappers, **options)
+
+
+def _single_wrappers(given: Any) -> list[Any]:
+    """As a list. `given` may be several, one or None, as for `as_policy`."""
+    wrappers = [given] if callable(given) else list(given or ())
+    for wrapper in wrappers:
+        if isinstance(wrapper, type) and issubclass(wrapper, VectorWrapper):
+            raise TypeError(
+                f"wrappers must wrap a single environment, got {wrapper.__name__}: apply that to "
+                f"gym.make_vec, and give the result to NativeVecEnv. {_FAST_WAY}"
+            )
+    return wrappers
 
 
 class _Monitor(VecMonitor):
@@ -82,12 +120,17 @@ class NativeVecEnv(VecEnv):
     Use it for an environment that you have wrapped yourself. Otherwise `make_vec_env` is simpler.
 
     Args:
-        envs: A vector environment that was made with `autoreset_mode="SameStep"`.
+        envs: A vector environment that was made with `autoreset_mode="SameStep"`. Gymnasium's own observation
+            wrappers refuse that mode, so "Disabled" is taken too, and ended episodes are then reset here.
     """
 
     def __init__(self, envs: VectorEnv) -> None:
-        if envs.metadata.get("autoreset_mode") is not AutoresetMode.SAME_STEP:
-            raise ValueError("envs must be made with autoreset_mode='SameStep', which is how SB3 restarts")
+        self._mode = envs.metadata.get("autoreset_mode")
+        if self._mode not in (AutoresetMode.SAME_STEP, AutoresetMode.DISABLED):
+            raise ValueError(
+                "envs must be made with autoreset_mode='SameStep', which is how SB3 restarts, or with "
+                f"'Disabled', which Gymnasium's observation wrappers take. {_FAST_WAY}"
+            )
         self.envs = envs
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         if "render_fps" in envs.metadata:  # for the video recorder
@@ -129,9 +172,15 @@ class NativeVecEnv(VecEnv):
         last_observations = info.pop("final_obs", None)
         last_infos = _by_episode(info.pop("final_info", {}), self.num_envs)
         infos = _by_episode(info, self.num_envs)
+        first_infos = infos  # of the episodes that begin
         ended = terminated | truncated
+        if self._mode is AutoresetMode.DISABLED and ended.any():
+            # A wrapper may write the next observations into the same arrays.
+            last_observations = list(iterate(self.envs.observation_space, copy.deepcopy(observations)))
+            observations, info = self.envs.reset(options={"reset_mask": ended.copy()})
+            first_infos = _by_episode(info, self.num_envs)
         for row in np.flatnonzero(ended).tolist():
-            self.reset_infos[row] = infos[row]
+            self.reset_infos[row] = first_infos[row]
             infos[row] = infos[row] | last_infos[row] | {"terminal_observation": last_observations[row]}
         for row in np.flatnonzero(truncated & ~terminated).tolist():
             infos[row]["TimeLimit.truncated"] = True

@@ -12,6 +12,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -23,7 +24,7 @@ from noma_gym.baselines.by_name import Policy
 from noma_gym.dof import stream_limit
 from noma_gym.envs.core.game import MisfitError
 from noma_gym.envs.registry import game_types
-from noma_gym.envs.wrappers import RankByStrength
+from noma_gym.envs.wrappers import OwnObservation, RankByStrength
 from noma_gym.experiments.masked_moves import record_masked_move
 from noma_gym.experiments.normalization import (
     find_vec_normalize,
@@ -50,6 +51,7 @@ def as_policy(
     wrappers: Iterable[Wrapper] = (),
     *,
     ranked: bool = False,
+    transform: Callable[[np.ndarray], Any] | None = None,
     vec_normalize: Any = None,
     deterministic: bool = True,
     **options: Any,
@@ -67,6 +69,8 @@ def as_policy(
         wrappers: Those that it was trained with, innermost first. Each takes and returns a single
             environment.
         ranked: True puts `RankByStrength` first, as in `make_vec_env`.
+        transform: The function that `make_vec_env` was given for an observation of your own. It acts after
+            the ranking and before the `wrappers`.
         vec_normalize: The `VecNormalize` that it was trained with, or the path of a saved one that you trust,
             since that is a pickle. By default it is the model's own. Its statistics are not updated.
         deterministic: Passed on to `act`.
@@ -93,7 +97,7 @@ def as_policy(
     known = game_types()
     if name not in known:
         raise ValueError(f"unknown env_id {env_id!r}{suggestion(name, known)}")
-    all_wrappers = _checked_wrappers(wrappers, true_or_false("ranked", ranked))
+    all_wrappers = _checked_wrappers(wrappers, true_or_false("ranked", ranked), transform)
     model = _Model(act, vec_normalize, true_or_false("deterministic", deterministic))
     return _ModelPolicy(model, name, all_wrappers, options)
 
@@ -103,9 +107,11 @@ def weights_digest(policy: Policy | None) -> str | None:
     return policy._model.digest() if isinstance(policy, _ModelPolicy) else None
 
 
-def _checked_wrappers(given: Any, ranked: bool) -> list[Wrapper]:
+def _checked_wrappers(given: Any, ranked: bool, transform: Any) -> list[Wrapper]:
     """The wrappers, innermost first. `given` may be several, one or None."""
     wrappers: list[Any] = [RankByStrength] if ranked else []
+    if transform is not None:
+        wrappers.append(partial(OwnObservation, transform=transform))
     if isinstance(given, Iterable):
         wrappers.extend(given)
     elif given is not None:
@@ -172,7 +178,7 @@ class _Model:
             if declared not in (None, actual):
                 raise MisfitError(
                     f"the spaces do not fit: the model's {space_name} is {declared}, but the environment's "
-                    f"is {actual}. Give as_policy the id, wrappers and options of its training"
+                    f"is {actual}. Give as_policy the id, transform, wrappers and options of its training"
                 )
 
     def own_env_options(self) -> dict[str, Any]:
