@@ -1,108 +1,56 @@
 """`noma-train`."""
 
-import inspect
 import re
 import shlex
 import subprocess
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import timedelta
 from pathlib import Path
-from typing import Annotated, Any
+from time import monotonic
+from typing import Annotated
 
 import typer
 
-from noma_agents.config import TrainConfig
 from noma_agents.extra import needing_extra
-from noma_agents.kinds import KIND_CONFIGS, KINDS
-from noma_agents.recipe import Recipe, defaults_of, read_recipe
-from noma_gym.cli import Version, as_flags, config_flags, new_app, progress_bar, run, say
-from noma_gym.scenarios import ScenarioConfig
+from noma_agents.flags import DEFAULT_FOLDER, app_for, given_recipe
+from noma_agents.recipe import Recipe
+from noma_agents.run_folder import Checkpoint
+from noma_gym.cli import Version, as_flags, progress_bar, run, say
 
-_DEFAULT_FOLDER = Path("runs/agent")
-# `config_flags` gives an option that two configs share to the last of them, so the earlier kind comes last.
-_KIND_OPTIONS: dict[str, Any] = {f"{name}_options": KIND_CONFIGS[name] for name in reversed(KIND_CONFIGS)}
-
-app = new_app("Train an agent.")
+_SECONDS_BETWEEN_LINES = 10  # of progress, where there is no terminal for a bar
 
 
-def _kind_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer a flag for each kind, such as --edit, after --config. They arrive as the `**` keywords."""
-    flags = [
-        inspect.Parameter(
-            name,
-            inspect.Parameter.KEYWORD_ONLY,
-            default=False,
-            annotation=Annotated[bool, typer.Option(f"--{name}", help=KINDS[name].flag_help)],
-        )
-        for name in sorted(KIND_CONFIGS)
-    ]
-    parameters = []
-    for parameter in inspect.signature(command).parameters.values():
-        if parameter.kind is not parameter.VAR_KEYWORD:
-            parameters.append(parameter)
-        if parameter.name == "config":
-            parameters += flags
-    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    return command
-
-
-@app.command()
-@config_flags(
-    common=("seed", "updates", "n_gbs", "n_antennas", "power_dbm", "sites", "propagation"),
-    training=TrainConfig,
-    scenario=ScenarioConfig,
-    **_KIND_OPTIONS,
-)
-@_kind_flags
 def noma_train(
     *,
     training: dict,
     scenario: dict,
+    of_kinds: dict,
     out: Annotated[
         Path, typer.Option(help="The run's folder. A run that is there resumes.")
-    ] = _DEFAULT_FOLDER,
+    ] = DEFAULT_FOLDER,
     config: Annotated[Path | None, typer.Option(help="A TOML file of options. Flags override it.")] = None,
     tensorboard: Annotated[
         bool, typer.Option("--tensorboard", help="Write the curves for TensorBoard too, in the run's folder.")
     ] = False,
     version: Version = False,
-    **of_kinds: Any,
+    **kind_flags: bool,
 ) -> None:
     """Train an agent. Its folder is then a policy for `noma-gym compare`.
 
-    The strongest agent for single draws comes from --edit. With no task's flag, it trains on NomaUavBuild-v0.
-    The training defaults shown here are that task's; docs/agents.md lists the others.
+    The strongest agent for single draws comes from --edit. With no task's flag, it trains on the task of
+    --init, or else on NomaUavBuild-v0. Add --help to a task's flag or to --init to see its defaults.
     """
-    from_file = Recipe() if config is None else read_recipe(config)
-    kind_tables = _kind_tables(of_kinds, from_file)
-    typed = Recipe.from_tables({"scenario": scenario, "training": training, **kind_tables})
-    given = from_file.overridden(typed.anchored(Path.cwd()))
-    recipe = _train_with_progress(out, given, tensorboard)
-    _print_advice(out, recipe, tensorboard)
+    given = given_recipe(config, {"scenario": scenario, "training": training}, of_kinds, kind_flags, out)
+    state = _train_with_progress(out, given, tensorboard)
+    if state.best is not None:
+        print(_kept_line(state))
+    _print_advice(out, state.recipe, tensorboard)
 
 
-def _kind_tables(of_kinds: dict[str, Any], from_file: Recipe) -> dict[str, dict[str, Any]]:
-    """The options that were typed for each kind, if its flag or any of them was.
-
-    Args:
-        of_kinds: For each kind, its flag under its name, and its typed options under "<name>_options".
-        from_file: The recipe of --config.
-    """
-    tables: dict[str, dict[str, Any]] = {}
-    for name in KIND_CONFIGS:
-        own = of_kinds[f"{name}_options"]
-        is_chosen = of_kinds[name] or own or from_file.kind.name == name
-        if is_chosen:  # an option that it shares with an earlier kind has arrived as that one's
-            for earlier in tables.values():
-                shared = [option for option in defaults_of(name) if option in earlier]
-                for option in shared:
-                    own[option] = earlier.pop(option)
-        tables[name] = own
-    return {name: table for name, table in tables.items() if table or of_kinds[name]}
-
-
-def _train_with_progress(out: Path, given: Recipe, tensorboard: bool) -> Recipe:
-    """Returns the run's whole recipe, of which a resumed run may have been given only a part."""
+def _train_with_progress(out: Path, given: Recipe, tensorboard: bool) -> Checkpoint:
+    """Returns the run's last state. That has its whole recipe, of which it may have been given a part."""
     with needing_extra("noma-train"):
         import sb3_contrib  # noqa: F401
         import torch
@@ -110,17 +58,46 @@ def _train_with_progress(out: Path, given: Recipe, tensorboard: bool) -> Recipe:
         from noma_agents.training import train
     torch.set_num_threads(1)  # the networks are too small to gain from more, and results then repeat
     try:
-        with progress_bar() as progress:
+        with progress_bar() if sys.stderr.isatty() else _progress_lines() as progress:
 
             def report(done: int, total: int, row: dict[str, float] | None) -> None:
                 progress("training", done, total)
                 if row is not None:
                     print(_line(row, total), flush=True)
 
-            return train(out, given, report, tensorboard).recipe
+            return train(out, given, report, tensorboard)
     except KeyboardInterrupt:
         say("note", "stopped; the same command resumes from the last checkpoint")
         raise
+
+
+@contextmanager
+def _progress_lines() -> Iterator[Callable[[str, int, int], None]]:
+    """As `progress_bar`, for a log or a notebook: a line now and then, with the time that is left."""
+    first: tuple[int, float] | None = None  # the rounds done and the time, at the first call
+    last_line_s = 0.0
+
+    def progress(label: str, done: int, total: int) -> None:
+        nonlocal first, last_line_s
+        now_s = monotonic()
+        if first is None:
+            first = done, now_s
+            last_line_s = now_s
+        elif now_s - last_line_s >= _SECONDS_BETWEEN_LINES and done < total:
+            first_done, first_s = first
+            left_s = (total - done) * (now_s - first_s) / (done - first_done)
+            say(label, f"update {done}/{total}, about {timedelta(seconds=round(left_s))} left")
+            last_line_s = now_s
+
+    yield progress
+
+
+def _kept_line(state: Checkpoint) -> str:
+    """Which weights a run that keeps its best has kept."""
+    best = state.agent.validation
+    line = f"Kept the weights of update {best['update']}, with validation {best['rate']:.3f} bit/s/Hz"
+    began_at = state.extensions[-1]["update"] if state.extensions else 0
+    return f"{line}: the rounds since did no better." if best["update"] <= began_at else f"{line}."
 
 
 def _line(row: dict[str, float], total: int) -> str:
@@ -148,7 +125,9 @@ def _print_advice(out: Path, recipe: Recipe, tensorboard: bool) -> None:
     if recipe.kind.env_config is not None:
         command.append(f"--{recipe.kind.name}")
     command += as_flags(recipe.env_options)
-    command += ["--policy", str(out), "--policy", recipe.kind.shipped_policy]
+    for policy in dict.fromkeys([str(out), recipe.training.get("init"), recipe.kind.shipped_policy]):
+        if policy is not None:
+            command += ["--policy", policy]
     print("Next:", _command_line(command))
 
 
@@ -168,4 +147,4 @@ def _quoted_for_windows(word: str) -> str:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    run(app, arguments)
+    run(app_for(noma_train, sys.argv[1:] if arguments is None else arguments), arguments)

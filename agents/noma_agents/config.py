@@ -20,10 +20,13 @@ class OtherSize(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class TrainConfig(Options):
-    """The defaults are for `NomaUavBuild-v0`. The other trainers replace some of them."""
+    """The defaults are for `NomaUavBuild-v0`. A row of `KINDS` replaces some of them."""
 
-    seed: int = option(0, "Sets the first weights and every training draw.", 0, 2**32 - 1)
-    updates: int = option(300, "Rounds of playing and learning. Each task has its own default.", 1, 10**9)
+    init: str | None = option(
+        None, "Start from a run, or from agent, builder-agent, flight-agent or navigate-agent."
+    )
+    seed: int = option(0, "Sets the random first weights and every training draw.", 0, 2**32 - 1)
+    updates: int = option(300, "Rounds of playing and learning. More extend a run.", 1, 10**9)
     width: int = option(32, "Width of the network.", 1, MAX_WIDTH)
     learning_rate: float = option(4e-3, "Adam's step at the start; it decays over the run.", 0, 1)
     draws_per_update: int = option(32, "Draws played in each round.", 1, 2**16)
@@ -32,7 +35,7 @@ class TrainConfig(Options):
     validation_draws: int = option(500, "Fixed draws on which the run is judged.", 1, 10**6)
     validate_every: int = option(20, "Rounds between validations, each with a checkpoint.", 1, 10**9)
     tries_per_draw: int = option(6, "Episodes on each draw, judged against each other.", 2, 1024)
-    entropy_weight: float = option(0.1, "PPO's reward for exploring.", 0, 10)
+    entropy_weight: float = option(0.1, "The reward for exploring.", 0, 10)
     power_spread_db: float = option(0.0, "Train at powers up to this far from the scenario's.", 0, 100)
     available_draws: int = option(0, "More draws with available GBSs, plain and cooperating.", 0, 2**16)
     other_sizes: str | None = option(None, "More sizes NxM:draws to train on, as in 12x10:16,19x16:4.")

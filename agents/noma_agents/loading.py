@@ -47,7 +47,7 @@ def load(
     best_of = whole_number("best_of", best_of, 1, MAX_BEST_OF)
     if patience is not None:
         patience = whole_number("patience", patience, 1)
-    file = _agent_file(path)
+    file = agent_file(path)
     header, weights = read_archive(file, "agent")
     options = {}  # only those that were given, since not every kind takes them
     if patience is not None:
@@ -78,7 +78,8 @@ def _training_options(kind: AgentKind, recipe: dict[str, Any]) -> dict[str, Any]
     return options
 
 
-def _agent_file(path: str | os.PathLike | None) -> Path:
+def agent_file(path: str | os.PathLike | None) -> Path:
+    """The file that `path` means: itself, that of a run folder, or the shipped agent's for None."""
     if path is None:
         return SHIPPED / AGENT_FILE
     if not isinstance(path, str | os.PathLike):

@@ -1,12 +1,13 @@
 """What a training run is made from: the options that were given, and the TOML file that can hold them."""
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 from noma_agents.config import TrainConfig
-from noma_agents.kinds import DEFAULT_KIND, KIND_CONFIGS, KINDS, AgentKind
+from noma_agents.kinds import DEFAULT_KIND, KIND_CONFIGS, KINDS, SHIPPED_FILES, AgentKind
 from noma_gym.scenarios import ScenarioConfig
 from noma_gym.toolkit import PATH_OPTIONS, digest_of, located, read_toml, suggestion
 
@@ -79,7 +80,16 @@ class Recipe:
 
     def anchored(self, folder: Path) -> "Recipe":
         """With its files' paths made absolute from `folder`, so that a run resumes from anywhere."""
-        return Recipe.from_tables({name: located(table, folder) for name, table in self.tables().items()})
+        tables = {name: located(table, folder) for name, table in self.tables().items()}
+        init = self.training.get("init")
+        if init and isinstance(init, str) and init not in SHIPPED_FILES:
+            tables["training"]["init"] = str((folder / os.path.expanduser(init)).resolve())
+        return Recipe.from_tables(tables)
+
+
+def learning_defaults(kind: AgentKind, fine_tuning: bool) -> dict[str, Any]:
+    """What `kind` puts in place of the defaults of `TrainConfig` and of its `method_config`."""
+    return kind.defaults | kind.fine_tuning if fine_tuning else dict(kind.defaults)
 
 
 def defaults_of(table: str) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,14 @@ CHECKPOINT_FILE = "checkpoint.npz"
 CURVES_FILE = "curves.csv"
 _LOCK_FILE = ".lock"
 _OPTIMIZER_PREFIX = "optimizer/"  # of its arrays in a checkpoint. No weight has a slash in its name.
+_BEST_PREFIX = "best/"
+
+
+class Candidate(NamedTuple):
+    """Weights, and the row of the curves that has their validation."""
+
+    weights: dict[str, np.ndarray]
+    validation: dict[str, float]
 
 
 @dataclass
@@ -33,6 +41,10 @@ class Checkpoint:
         weights: The network's arrays by name.
         optimizer: The optimiser's moments, named "index of the weight/name of the moment".
         inputs_digest: Of the input files that the recipe names, as they were when the run began.
+        start: The `Start.record` of the agent that it started from, if any.
+        extensions: For each time that it was extended, the rounds that were done ("update") and the total
+            that was planned until then ("updates").
+        best: The best weights so far, in a run that had a start or was extended. Others have None.
     """
 
     recipe: Recipe
@@ -41,6 +53,14 @@ class Checkpoint:
     weights: dict[str, np.ndarray] = field(default_factory=dict)
     optimizer: dict[str, np.ndarray] = field(default_factory=dict)
     inputs_digest: str | None = None
+    start: dict[str, Any] | None = None
+    extensions: list[dict[str, int]] = field(default_factory=list)
+    best: Candidate | None = None
+
+    @property
+    def agent(self) -> Candidate:
+        """What the run's agent file holds."""
+        return self.best or Candidate(weights=self.weights, validation=self.curves[-1])
 
 
 def read_checkpoint(folder: Path) -> Checkpoint | None:
@@ -55,34 +75,59 @@ def read_checkpoint(folder: Path) -> Checkpoint | None:
     for name, expected_type in (("recipe", dict), ("update", int), ("curves", list)):
         if not isinstance(header.get(name), expected_type):
             raise ValueError(f"{path} is not a usable checkpoint file: its header has no {name}")
+    best = None
+    if "best" in header:
+        best = Candidate(weights=_under(_BEST_PREFIX, arrays), validation=header["best"])
     return Checkpoint(
         recipe=checked_recipe(header["recipe"], path),
         update=header["update"],
         curves=header["curves"],
         weights={name: x for name, x in arrays.items() if "/" not in name},
-        optimizer={name.removeprefix(_OPTIMIZER_PREFIX): x for name, x in arrays.items() if "/" in name},
+        optimizer=_under(_OPTIMIZER_PREFIX, arrays),
         inputs_digest=header.get("inputs_digest"),
+        start=header.get("start"),
+        extensions=header.get("extensions", []),
+        best=best,
     )
+
+
+def _under(prefix: str, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
 
 
 def write_checkpoint(folder: Path, state: Checkpoint) -> None:
     """Replace the checkpoint first, and then the agent and the curves."""
-    header = {
+    header: dict[str, Any] = {
         "kind": state.recipe.kind.name,
         "package_version": __version__,
         "recipe": state.recipe.as_stored(),
         "update": state.update,
     }
-    moments = {_OPTIMIZER_PREFIX + name: array for name, array in state.optimizer.items()}
-    write_archive(
-        folder / CHECKPOINT_FILE,
-        "checkpoint",
-        header | {"curves": state.curves, "inputs_digest": state.inputs_digest},
-        state.weights | moments,
-    )
-    write_archive(folder / AGENT_FILE, "agent", header | {"validation": state.curves[-1]}, state.weights)
+    if state.start is not None:
+        header["start"] = state.start
+    if state.extensions:
+        header["extensions"] = state.extensions
+    for_resuming: dict[str, Any] = {"curves": state.curves, "inputs_digest": state.inputs_digest}
+    arrays = state.weights | {_OPTIMIZER_PREFIX + name: array for name, array in state.optimizer.items()}
+    if state.best is not None:
+        for_resuming["best"] = state.best.validation
+        arrays |= {_BEST_PREFIX + name: array for name, array in state.best.weights.items()}
+    write_archive(folder / CHECKPOINT_FILE, "checkpoint", header | for_resuming, arrays)
+    weights, validation = state.agent
+    of_weights = {"update": validation["update"], "validation": validation}
+    write_archive(folder / AGENT_FILE, "agent", header | of_weights, weights)
     rows: list[dict[str, Any]] = [row | {"format_version": ARCHIVE_VERSION} for row in state.curves]
     write_csv(folder / CURVES_FILE, rows)
+
+
+def copy_run(folder: Path, state: Checkpoint) -> Path:
+    """Keep the run as it stands in a folder inside its own, which is a whole run too. Returns that folder."""
+    name = f"update-{state.update}-of-{state.recipe.training['updates']}"
+    copy = folder / name
+    copy.mkdir(exist_ok=True)
+    if read_checkpoint(copy) is None:  # else a killed run has made it, and the user may have gone on with it
+        write_checkpoint(copy, state)
+    return copy
 
 
 @contextmanager

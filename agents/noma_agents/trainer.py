@@ -1,7 +1,7 @@
 """What `noma-train` needs from a kind of agent. The run folder, checkpoints and resuming are shared."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -23,8 +23,6 @@ class Trainer(Protocol):
     exactly.
     """
 
-    defaults: ClassVar[dict[str, Any]]  # its own, for fields of `TrainConfig`
-    unused: ClassVar[tuple[str, ...]]  # the fields of `TrainConfig` that it does not read
     network: "torch.nn.Module"
     optimizer: "torch.optim.Optimizer"
 

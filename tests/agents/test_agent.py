@@ -18,7 +18,7 @@ from noma_gym.scenarios import make_scenario
 from noma_gym.scenarios.keys import evaluation_keys
 from support.solver import KINDS, awkward_instance, random_instance
 
-MANUAL = Path(__file__).parents[2] / "docs" / "agents.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "agent-results.md"
 each_agent = pytest.mark.parametrize(
     "file", [SHIPPED / "agent.npz", SHIPPED / "builder.npz"], ids=lambda x: x.stem
 )
@@ -33,7 +33,7 @@ def rates(batch, policy):
 
 
 def documented_share(row, column):
-    """From the table of results in docs/agents.md, in percent."""
+    """From the table of results in docs/agent-results.md, in percent."""
     lines = [line for line in MANUAL.read_text(encoding="utf-8").splitlines() if line.startswith("| ")]
     rows = {cells[1]: cells for cells in ([cell.strip(" `") for cell in line.split("|")] for line in lines)}
     return float(rows[row][rows["draws"].index(column)].split()[0])

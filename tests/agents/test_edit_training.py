@@ -17,6 +17,7 @@ from noma_agents.editor.config import EditConfig
 from noma_agents.editor.network import forward
 from noma_agents.editor.scenarios import HELD_OUT_SIZES, N_FAMILIES, random_scenario
 from noma_agents.editor.trainer import EditTrainer
+from noma_agents.kinds import KINDS
 from noma_gym.envs.editor import EditEpisodes
 from noma_gym.experiments import compare
 from noma_gym.scenarios import make_scenario
@@ -93,7 +94,7 @@ def test_options_that_do_not_fit_are_named(flags, message, capsys, tmp_path):
 def test_the_shipped_config_holds_the_defaults():
     config = tomllib.loads((noma_agents.SHIPPED / "agent.toml").read_text())
     assert config["edit"] == asdict(EditConfig())
-    assert TrainConfig(**config["training"]) == TrainConfig(**EditTrainer.defaults)
+    assert TrainConfig(**config["training"]) == TrainConfig(**KINDS["edit"].defaults)
 
 
 def test_training_draws_span_the_models_and_leave_out_the_test_sizes():

@@ -28,9 +28,6 @@ class CountConfig(Options):
 
 
 class CountTrainer:
-    defaults = {"updates": 3}
-    unused = ("epochs",)
-
     def __init__(self, options, config, method):
         self.stride = method.stride
         self.network = torch.nn.ParameterDict({"count": torch.zeros(1)})
@@ -50,6 +47,8 @@ kinds.KINDS["count"] = kinds.AgentKind(
     trainer="__main__:CountTrainer",
     agent="builtins:dict",
     shipped_policy="heuristic",
+    defaults={"updates": 3},
+    unused=("epochs",),
     method_config=CountConfig,
 )
 kinds.KIND_CONFIGS["count"] = CountConfig

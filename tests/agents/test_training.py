@@ -90,7 +90,7 @@ def test_a_run_is_never_mixed_with_another_or_overwritten(tmp_path, capsys):
     main([*TINY.split(), "--updates", "1", "--out", "run"])
     before = (tmp_path / "run/agent.npz").read_bytes()
     assert "--n-gbs 8, not 9" in error_of("--out run --n-gbs 9", capsys)
-    assert "finished and cannot be extended" in error_of("--out run --updates 2", capsys)
+    assert "--n-gbs 8, not 9" in error_of("--out run --updates 2 --n-gbs 9", capsys)
     assert "not on flights" in error_of("--out run --flight", capsys)
     with claimed(tmp_path / "run"):
         assert "another noma-train" in error_of("--out run", capsys)

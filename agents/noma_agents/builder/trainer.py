@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from sb3_contrib import MaskablePPO
@@ -31,9 +31,6 @@ _ENTROPY_FADE = 0.5  # exploring matters less as a run goes on, but best-of-k ne
 
 class BuildTrainer:
     """A `Trainer`. The rollouts are its own, and the update is MaskablePPO's."""
-
-    defaults: ClassVar[dict[str, Any]] = {}
-    unused: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, options: dict[str, Any], config: TrainConfig) -> None:
         env = NomaUavBuildEnv(look_ahead=True, **options)

@@ -1,7 +1,7 @@
 """Trains the editor's agent: first by imitation, and then by policy gradients."""
 
 import math
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import torch
@@ -26,17 +26,6 @@ _GAINS_AT_START = {"biases": 0.0, "score": 0.1}  # others have 1. The first poli
 
 class EditTrainer:
     """A `Trainer`. A minibatch counts states."""
-
-    defaults: ClassVar[dict[str, Any]] = {
-        "updates": 1500,
-        "width": 48,
-        "learning_rate": 3e-3,
-        "draws_per_update": 2,
-        "batch_size": 256,
-        "entropy_weight": 0.01,
-        "validate_every": 100,
-    }
-    unused: ClassVar[tuple[str, ...]] = ("power_spread_db", "available_draws", "other_sizes")
 
     def __init__(self, options: dict[str, Any], config: TrainConfig, method: EditConfig) -> None:
         self._config = config

@@ -1,7 +1,7 @@
 """Trains the flight agent."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import torch
@@ -20,23 +20,6 @@ _LEAST_COUNTED_GBS = 16  # with fewer, the GBSs' own features take more memory t
 
 class FlightTrainer:
     """A `Trainer`. A draw is a whole flight, and a minibatch counts slots."""
-
-    defaults: ClassVar[dict[str, Any]] = {
-        "updates": 60,
-        "learning_rate": 3e-3,
-        "draws_per_update": 4,
-        "epochs": 3,
-        "batch_size": 64,
-        "validation_draws": 20,
-        "validate_every": 20,
-    }
-    unused: ClassVar[tuple[str, ...]] = (
-        "tries_per_draw",
-        "entropy_weight",
-        "power_spread_db",
-        "available_draws",
-        "other_sizes",
-    )
 
     def __init__(self, options: dict[str, Any], config: TrainConfig) -> None:
         self._config = config

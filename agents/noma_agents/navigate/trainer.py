@@ -1,7 +1,7 @@
 """Trains the mission agent with MaskablePPO, on the environment's own rewards."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -54,24 +54,6 @@ class _PlacesVecEnv(NativeVecEnv):
 
 class NavigateTrainer:
     """A `Trainer`. A draw is a whole mission, and a minibatch counts slots."""
-
-    defaults: ClassVar[dict[str, Any]] = {
-        "updates": 100,
-        "width": 24,
-        "learning_rate": 4e-3,
-        "draws_per_update": 128,
-        "epochs": 3,
-        "batch_size": 256,
-        "entropy_weight": 0.02,
-        "validation_draws": 200,
-        "validate_every": 25,
-    }
-    unused: ClassVar[tuple[str, ...]] = (
-        "tries_per_draw",
-        "power_spread_db",
-        "available_draws",
-        "other_sizes",
-    )
 
     def __init__(self, options: dict[str, Any], config: TrainConfig) -> None:
         self._config = config
