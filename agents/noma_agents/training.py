@@ -120,7 +120,7 @@ def _refuse_changes(folder: Path, stored: Recipe, given: Recipe) -> None:
             if name != "updates" and value != before[name]:
                 raise ValueError(
                     f"{folder} holds a run with {name} {before[name]!r}, not {value!r}: leave the option out "
-                    f"to go on with it, or choose another --out, to which --init {folder} would carry its weights"
+                    f"to go on with it, or start from it with --init and another --out"
                 )
 
 

@@ -182,7 +182,7 @@ def test_a_run_is_neither_shortened_nor_started_anew_in_place(capsys):
     train(f"{BRIEF} --width 4 --updates 2 --out run")
     before = {path: path.read_bytes() for path in Path("run").iterdir()}
     assert "the whole run's count" in error_of("--out run --updates 1", capsys)
-    assert "choose another --out" in error_of("--out run --init run", capsys)
+    assert "another --out" in error_of("--out run --init run", capsys)
     assert {path: path.read_bytes() for path in Path("run").iterdir()} == before
 
 
