@@ -12,7 +12,17 @@ import noma_agents
 import noma_gym
 
 PACKAGE = Path(noma_gym.__file__).parent
-LAYERS = ["beamforming", "files", "scenarios", "baselines", "plots", "envs", "experiments", "cli"]
+LAYERS = [
+    "beamforming",
+    "files",
+    "scenarios",
+    "baselines",
+    "plots",
+    "envs",
+    "experiments",
+    "multi_agent",
+    "cli",
+]
 TASKS = {path.parent.name for path in PACKAGE.glob("envs/*/game.py")} - {"core"}
 MODULES = sorted(path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py")
 
@@ -119,7 +129,13 @@ def test_the_agents_use_public_names_only():
 
 @pytest.mark.parametrize(
     ("library", "home"),
-    [("matplotlib", "plots"), ("cvxpy", "beamforming"), ("torch", None), ("noma_agents", None)],
+    [
+        ("matplotlib", "plots"),
+        ("cvxpy", "beamforming"),
+        ("pettingzoo", "multi_agent"),
+        ("torch", None),
+        ("noma_agents", None),
+    ],
 )
 def test_heavy_libraries_stay_in_their_layer(library, home):
     users = {
@@ -136,6 +152,6 @@ import sys, gymnasium as gym
 env = gym.make("noma_gym:NomaUav-v0")
 env.reset(seed=0)
 env.step([1, 1, 1, 1, 2, 2, 2, 2])
-print(sorted({"cvxpy", "h5py", "matplotlib", "pandas", "pyproj", "torch"} & set(sys.modules)))
+print(sorted({"cvxpy", "h5py", "matplotlib", "pandas", "pettingzoo", "pyproj", "torch"} & set(sys.modules)))
 """
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "[]"

@@ -1,5 +1,8 @@
 """One use of each core dependency that the other quick tests leave out. `make floors` runs these too."""
 
+import subprocess
+import sys
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -28,3 +31,20 @@ def test_a_frame_is_drawn():
     before = env.render()
     env.step([1, 1, 1, 1, 2, 2, 2, 2])
     assert not np.array_equal(before, env.render())
+
+
+def test_without_pettingzoo_only_what_needs_it_is_refused():
+    program = """
+import sys
+sys.modules["pettingzoo"] = None
+from noma_gym.multi_agent import parallel_env, team_policy, vector_env
+print(vector_env(n_games=2).reset(seed=0)[0].shape)
+for make in (parallel_env, lambda: team_policy(len, "NomaUav-v0")):
+    try:
+        make()
+    except ModuleNotFoundError as error:
+        print(error)
+"""
+    shape, *errors = subprocess.check_output([sys.executable, "-c", program], text=True).splitlines()
+    assert shape == "(16, 10)"
+    assert [error.endswith('".[multi-agent]"') for error in errors] == [True, True]

@@ -24,6 +24,8 @@ def test_its_python_blocks_run(page, tmp_path):
     code = code_of(page)
     if page.stem == "env-navigate":  # its training takes minutes, and benchmarks/stock_ppo.py runs it whole
         code = code.replace("learn(600_000)", "learn(1)").replace('suite="navigate-v1"', "navigate=True")
+    if page.stem == "multi-agent":  # likewise, with benchmarks/multi_agent.py
+        code = code.replace("learn(1_800_000)", "learn(1)").replace('suite="paper"', "episodes=5")
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     if page.name == "README.md":

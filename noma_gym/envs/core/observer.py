@@ -9,7 +9,7 @@ from gymnasium import spaces
 from noma_gym._squashing import FEATURE_BOUND
 from noma_gym._threads import run_chunks
 from noma_gym.envs.core import features
-from noma_gym.envs.core.budget_features import N_GBS_ENTRIES, N_PAIR_ENTRIES, budget_features
+from noma_gym.envs.core.budget_features import N_GBS_ENTRIES, N_PAIR_ENTRIES, USER_COST, budget_features
 from noma_gym.instance import InstanceBatch
 from noma_gym.scenarios import Scenario
 from noma_gym.scenarios.occupancy import backhaul_links
@@ -26,6 +26,10 @@ class Observer:
         observation: "features", or "channels" for the unit channels as they are.
         gbs_extras: Columns that the game keeps for itself at the end of each GBS's block.
         n_shared: Columns that it keeps at the very end.
+
+    Attributes:
+        local_gbs_columns: Those of a GBS's block that depend on no other cell. The game's own must not.
+        local_pair_columns: Those of a pair's block that depend on no third cell, nor on the pair's order.
     """
 
     def __init__(self, scenario: Scenario, observation: Any, gbs_extras: int = 0, n_shared: int = 0) -> None:
@@ -40,16 +44,24 @@ class Observer:
         if raw:
             gbs_width = features.CHANNEL_START + 2 * scenario.n_antennas
             pair_width = 0
+            self.local_gbs_columns = list(range(gbs_width))
+            self.local_pair_columns = []
         else:
             gbs_width = features.GBS_FEATURES_WIDTH
             pair_width = features.PAIR_FEATURES_WIDTH
+            self.local_gbs_columns = [features.LOG_SINR, features.IS_OCCUPIED]
+            self.local_pair_columns = [features.GRAM]
         self._budget_start = None  # its first column in a GBS's block
         if scenario.model.loss_budget_bps_hz is not None:
             self._budget_start = gbs_width
+            self.local_gbs_columns.append(gbs_width + USER_COST)
             gbs_width += N_GBS_ENTRIES + (2 * scenario.n_antennas if raw else 0)
             pair_width += 0 if raw else N_PAIR_ENTRIES
         self.gbs_width = gbs_width + gbs_extras
+        self.local_gbs_columns.extend(range(gbs_width, self.gbs_width))
+        self.n_shared = n_shared
         if self._shows_backhaul:
+            self.local_pair_columns.append(pair_width)
             pair_width += 1
         self._blocks = features.BlockFormat(raw=raw, gbs_width=self.gbs_width, pair_width=pair_width)
 
