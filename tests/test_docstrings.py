@@ -23,6 +23,8 @@ NOT_EXPORTED = [
     "noma_agents.policy:EquivariantPolicy",
     "noma_gym.baselines.flight.shortlist:Shortlist",
     "noma_gym.geometry:Geometry",
+    "noma_gym.multi_agent.parallel:GbsParallelEnv",
+    "noma_gym.multi_agent.vector:GbsVectorEnv",
     "noma_gym.plots.viewer:Viewer",
 ]
 PROPERTIES = property, cached_property

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from copy import deepcopy
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
@@ -42,7 +41,7 @@ class GbsParallelEnv(ParallelEnv):
         state_space: That of the single agent's observation.
     """
 
-    def __init__(self, env: gym.Env, options: ViewOptions) -> None:
+    def __init__(self, env: Any, options: ViewOptions) -> None:
         self._env = env
         self.single_env: Any = env.unwrapped
         game = self.single_env.game

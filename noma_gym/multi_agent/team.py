@@ -61,9 +61,7 @@ def team_policy(
         [1, 2, 1, 2, 1, 2, 1, 2]
     """
     if "transform" in options:  # as_policy would apply it to the state, from which the views are cut
-        raise ValueError(
-            "transform is not an option here: apply it in act, or give it as one of the wrappers"
-        )
+        raise ValueError("transform is not an option here: apply it in act, or in one of the wrappers")
     view_options = ViewOptions.checked(view, n_neighbours, ranked)
     team = _Team(act, vec_normalize, true_or_false("deterministic", deterministic))
     layers = list(wrappers) if isinstance(wrappers, Iterable) else [wrappers]
@@ -130,7 +128,7 @@ class _Team:
 
     def state_dict(self) -> dict[tuple[int, str], Any]:
         """The weights of all torch models, by which a sweep knows that one was trained anew."""
-        weights = {}
+        weights: dict[tuple[int, str], Any] = {}
         for place, model in enumerate(self._models):
             network = getattr(model.owner, "policy", model.owner)
             if hasattr(network, "state_dict"):
