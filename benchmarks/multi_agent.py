@@ -3,6 +3,7 @@
 import argparse
 import time
 from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
@@ -25,8 +26,12 @@ SETTINGS = {
 }
 
 
+def view_options(view: str) -> dict[str, Any]:
+    return {"view": view, "ranked": view != "own"}
+
+
 def train(view: str, seed: int, steps: int) -> PPO:
-    envs = vector_env(ENV_ID, N_GAMES, view=view, ranked=True, reward="minus_heuristic", n_threads=1)
+    envs = vector_env(ENV_ID, N_GAMES, reward="minus_heuristic", n_threads=1, **view_options(view))
     return PPO("MlpPolicy", NativeVecEnv(envs), seed=seed, **SETTINGS).learn(steps)
 
 
@@ -37,7 +42,7 @@ def learned_row(view: str, seeds: list[int], steps: int) -> None:
         start = time.process_time()
         model = train(view, seed, steps)
         print(f"{label}: {model.num_timesteps:,} steps, {time.process_time() - start:.0f} CPU s", flush=True)
-        policies[label] = team_policy(model, ENV_ID, view=view, ranked=True)
+        policies[label] = team_policy(model, ENV_ID, **view_options(view))
     figures = score(policies, PAPER, episodes=None)
     if len(figures) > 1:
         spread = np.column_stack([figures.mean(axis=0), figures.std(axis=0, ddof=1)])

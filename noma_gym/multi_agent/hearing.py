@@ -1,5 +1,6 @@
 """Whose reports each GBS gets."""
 
+import logging
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -34,7 +35,10 @@ class ViewOptions:
             n_neighbours = whole_number("n_neighbours", given, 1)
         elif n_neighbours is not None:
             raise ValueError(f"n_neighbours needs view='neighbours', got view={view!r}")
-        return cls(view=view, n_neighbours=n_neighbours, ranked=true_or_false("ranked", ranked))
+        is_ranked = true_or_false("ranked", ranked)
+        if is_ranked and view == "own":
+            logging.getLogger("noma_gym").warning("ranked has no effect with view='own', which has one GBS.")
+        return cls(view=view, n_neighbours=n_neighbours, ranked=is_ranked)
 
     def heard(self, draws: InstanceBatch) -> np.ndarray:
         """(B, N, N) bool, whether the row's GBS has the report of the column's. Each has its own."""

@@ -180,6 +180,13 @@ def test_bad_options_are_refused_by_name(make, keywords, message):
         make(**keywords)
 
 
+def test_ranking_a_single_gbs_gets_a_note(caplog):
+    parallel_env(view="neighbours", ranked=True)
+    assert not caplog.text
+    parallel_env(view="own", ranked=True)
+    assert "ranked has no effect" in caplog.text
+
+
 def test_bad_calls_are_refused_and_lose_nothing():
     env = parallel_env(view="neighbours")
     for call in (env.state, partial(env.step, HALVES)):
