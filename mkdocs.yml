@@ -11,39 +11,42 @@ validation:
 
 # Paths start at the project's root, because docs/site/pages.py gives the site the repository's layout.
 nav:
-  - Home: README.md
-  - docs/problem.md
-  - Environments:
+  - Get started:
+      - Home: README.md
+      - docs/problem.md
+      - Notebooks: []  # filled in by docs/site/pages.py
+  - How to:
+      - docs/your-model.md
+      - docs/training.md
+      - docs/multi-agent.md
+      - docs/changing-the-model.md
+      - docs/input-files.md
+      - docs/channel-files.md
+      - docs/sweeps.md
+      - docs/figures.md
+      - docs/rendering.md
+  - Reference:
       - docs/env-noma-uav.md
       - docs/env-build.md
       - docs/env-edit.md
       - docs/env-flight.md
       - docs/env-navigate.md
-      - docs/rendering.md
-  - The model:
       - docs/model.md
-      - docs/changing-the-model.md
       - docs/reward.md
-      - docs/cooperation.md
-      - docs/city.md
-      - docs/paper.md
-  - Policies:
-      - docs/your-model.md
       - docs/baselines.md
       - docs/agents.md
-      - docs/race.md
-      - docs/leaderboard.md
-      - docs/reference-rows.md
-  - Your data:
-      - docs/input-files.md
-      - docs/channel-files.md
-  - Experiments:
       - docs/command-line.md
-      - docs/sweeps.md
-      - docs/performance.md
-  - Notebooks: []  # filled in by docs/site/pages.py
   - API reference:  # continued by docs/site/reference.py
       - Overview: docs/api.md
+  - Results:
+      - docs/leaderboard.md
+      - docs/agent-results.md
+      - docs/race.md
+      - docs/reference-rows.md
+      - docs/paper.md
+      - docs/cooperation.md
+      - docs/city.md
+      - docs/performance.md
   - The project:
       - CHANGELOG.md
       - CONTRIBUTING.md
@@ -55,6 +58,8 @@ extra:
     - noma_agents.agent.Agent
     - noma_agents.policy.EquivariantPolicy
     - noma_gym.geometry.Geometry
+    - noma_gym.multi_agent.parallel.GbsParallelEnv
+    - noma_gym.multi_agent.vector.GbsVectorEnv
     - noma_gym.plots.viewer.Viewer
 
 theme:

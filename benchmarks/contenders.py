@@ -32,7 +32,7 @@ def ladder(low: int, high: int, per_doubling: int = 1) -> list[int]:
     return sorted({round(budget) for budget in np.geomspace(low, high, count)})
 
 
-def rule_scorer(eagerness: float, tabu: float, alignment: float) -> MoveScorer:
+def tabu_scorer(eagerness: float, tabu: float, alignment: float) -> MoveScorer:
     """Tabu search on the editor's look-ahead: the move with the best next rate, with three corrections.
 
     Args:
@@ -63,12 +63,12 @@ def edited(instance: Instance, scorer: MoveScorer, patience: int | None) -> np.n
     return episodes.labels[0]
 
 
-def rule(instance: Instance) -> np.ndarray:
-    """The rule as a policy, at the agent's patience. Its two settings were chosen on validation draws."""
+def tabu_search(instance: Instance) -> np.ndarray:
+    """At the agent's patience. Its two settings were chosen on validation draws."""
     if instance.backhaul is None:
-        scorer = rule_scorer(eagerness=3.0, tabu=2.0, alignment=1.2)
+        scorer = tabu_scorer(eagerness=3.0, tabu=2.0, alignment=1.2)
     else:
-        scorer = rule_scorer(eagerness=0.5, tabu=0.5, alignment=0.5)
+        scorer = tabu_scorer(eagerness=0.5, tabu=0.5, alignment=0.5)
     return edited(instance, scorer, None)
 
 
@@ -136,8 +136,8 @@ WITHOUT_BACKHAUL = Ranges(
 )
 
 
-def contenders(backhaul: bool, tuned_rule: tuple | None, run: str | None = None) -> dict[str, Contender]:
-    """`tuned_rule` is the setting for the policies that build on the rule. `run` is an agent's folder."""
+def contenders(backhaul: bool, tuned_tabu: tuple | None, run: str | None = None) -> dict[str, Contender]:
+    """`tuned_tabu` is the setting for the policies that build on it. `run` is an agent's folder."""
     ranges = WITH_BACKHAUL if backhaul else WITHOUT_BACKHAUL
     _, weights = read_archive(f"{run or SHIPPED}/agent.npz", "agent")
     agent = MoveScorer(**weights)
@@ -146,8 +146,8 @@ def contenders(backhaul: bool, tuned_rule: tuple | None, run: str | None = None)
         learned=True, play=lambda draw, patience: edited(draw, agent, patience), budgets=ranges.patiences
     )
     found |= built_on("agent", agent, ranges, learned=True)
-    if tuned_rule is not None:
-        found |= built_on("rule", rule_scorer(*tuned_rule), ranges, learned=False)
+    if tuned_tabu is not None:
+        found |= built_on("tabu search", tabu_scorer(*tuned_tabu), ranges, learned=False)
     assert {len(contender.settings) for contender in found.values()} == {1, N_SETTINGS}
     return found
 
@@ -176,9 +176,9 @@ def classical(ranges: Ranges) -> dict[str, Contender]:
             play=lambda draw, nodes: baselines.branch_and_bound(draw, n_nodes=nodes),
             budgets=ranges.search_nodes,
         ),
-        "look-ahead rule": Contender(
+        "tabu search": Contender(
             learned=False,
-            play=lambda draw, patience, *weights: edited(draw, rule_scorer(*weights), patience),
+            play=lambda draw, patience, *weights: edited(draw, tabu_scorer(*weights), patience),
             budgets=ranges.patiences,
             settings=list(product((0.5, 1.5, 3.0), (0.5, 2.0), (0.5, 1.2))),
         ),

@@ -23,7 +23,7 @@ from noma_gym.scenarios.keys import validation_keys
 SUITES = {"huge-v1": 20, "city-backhaul-v1": 40}  # and the validation draws for tuning
 MOST_SECONDS = {"huge-v1": 0.45, "city-backhaul-v1": 0.03}  # a ladder ends where a decision takes longer
 SETTINGS = Path(__file__).with_name("race_settings.json")
-RULE = "look-ahead rule"
+TABU_SEARCH = "tabu search"
 TUNED_AT = (0.15, 0.45, 0.7)  # shares of the way up a ladder: a low, a middling and a high budget
 COLOURS = {
     "agent": "#0072B2",
@@ -32,9 +32,9 @@ COLOURS = {
     "annealing": "#E69F00",
     "annealing, tuned": "#D55E00",
     "branch and bound": "#222222",
-    RULE: "#CC79A7",
-    "rule, best of k": "#882255",
-    "rule, then annealing": "#9467BD",
+    TABU_SEARCH: "#CC79A7",
+    "tabu search, best of k": "#882255",
+    "tabu search, then annealing": "#9467BD",
     "local search": "#777777",
     "greedy": "#999933",
 }
@@ -79,7 +79,7 @@ def best_setting(contender: Contender, budget: int, draws: InstanceBatch) -> tup
 def tune(suite: str, run: str | None) -> Tuning:
     draws = make_scenario(**find_suite(suite).options).draw(validation_keys(SUITES[suite]))
     chosen: Tuning = {}
-    for _ in range(2):  # annealing from the rule's answer needs the rule's setting first
+    for _ in range(2):  # annealing from the tabu search's answer needs its setting first
         for name, contender in entrants(suite, chosen, run).items():
             if len(contender.settings) > 1 and name not in chosen:
                 budgets = [contender.budgets[int(share * len(contender.budgets))] for share in TUNED_AT]
@@ -89,10 +89,10 @@ def tune(suite: str, run: str | None) -> Tuning:
 
 
 def entrants(suite: str, chosen: Tuning, run: str | None) -> dict[str, Contender]:
-    """The policies that build on the rule take its setting at the middling budget, once it has one."""
+    """The policies that build on the tabu search take its setting at the middling budget, once it has one."""
     middling = None
-    if RULE in chosen:
-        _, middling, _ = chosen[RULE].values()
+    if TABU_SEARCH in chosen:
+        _, middling, _ = chosen[TABU_SEARCH].values()
     return contenders("backhaul" in suite, middling, run)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import torch
-from look_ahead_rule import follow_look_ahead
+from plan_lead import follow_plan_lead
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecNormalize
@@ -72,8 +72,8 @@ LEARNERS = {
     ),
 }
 LEARNERS["maskable-look-ahead"] = replace(LEARNERS["maskable"], options={"look_ahead": True})
-RULE_SUITES = [PAPER, "medium-v1", "large-v1"]
-ROWS = [*LEARNERS, "rule"]
+PLAN_LEAD_SUITES = [PAPER, "medium-v1", "large-v1"]
+ROWS = [*LEARNERS, "plan-lead"]
 
 
 def score(policies: dict[str, Policy], suite: str, episodes: int | None) -> np.ndarray:
@@ -106,10 +106,10 @@ def learned_row(name: str, seeds: list[int], steps: int | None, episodes: int | 
         print(f"{name}, mean (standard deviation) over seeds:", line.format(*spread.ravel()), flush=True)
 
 
-def rule_row(episodes: int | None) -> None:
-    for suite in RULE_SUITES:
-        rule = as_policy(follow_look_ahead, "NomaUavBuild-v0", look_ahead=True, suite=suite)
-        score({"rule": rule}, suite, episodes)
+def plan_lead_row(episodes: int | None) -> None:
+    for suite in PLAN_LEAD_SUITES:
+        rule = as_policy(follow_plan_lead, "NomaUavBuild-v0", look_ahead=True, suite=suite)
+        score({"plan-lead": rule}, suite, episodes)
 
 
 def main() -> None:
@@ -128,7 +128,7 @@ def main() -> None:
         if name in LEARNERS:
             learned_row(name, given.seeds, given.steps, given.episodes)
         else:
-            rule_row(given.episodes)
+            plan_lead_row(given.episodes)
 
 
 if __name__ == "__main__":

@@ -40,7 +40,7 @@ from noma_gym.envs import registry  # noqa: F401
 from noma_gym.files.own.stored import load, save
 from noma_gym.instance import Instance, InstanceBatch, batch_from_arrays, stack_instances
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "BeamCheck",
     "Instance",

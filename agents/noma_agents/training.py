@@ -119,8 +119,8 @@ def _refuse_changes(folder: Path, stored: Recipe, given: Recipe) -> None:
         for name, value in options.items():
             if name != "updates" and value != before[name]:
                 raise ValueError(
-                    f"{folder} holds a run with {name} {before[name]!r}, not {value!r}: leave the option out "
-                    f"to go on with it, or start from it with --init and another --out"
+                    f"{folder} holds a run with {name} {before[name]!r}, not {value!r}: leave the option "
+                    f"out to go on with it, or start from it with --init and another --out"
                 )
 
 

@@ -18,7 +18,8 @@ CODE_OR_LINK = re.compile(r"^```.*?^```|`[^`\n]*`|(?<=\]\()(?P<link>[\w./-]+)(?=
 
 
 def on_config(config):
-    section = next(entry["Notebooks"] for entry in config.nav if "Notebooks" in entry)
+    first_part = config.nav[0]["Get started"]
+    section = next(entry["Notebooks"] for entry in first_part if "Notebooks" in entry)
     section += ["notebooks/index.md", *(f"{name}.md" for name in NOTEBOOKS)]
 
 

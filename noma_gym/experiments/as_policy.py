@@ -1,8 +1,9 @@
 """Makes a policy of a trained model, by letting it play its own environment on each instance.
 
 `_ModelPolicy` is the policy. For each size of instance it keeps a `_Rollout`, which steps the wrapped
-environment with the actions of a `_Model` until a whole decision has reached the game. `_DecisionRecorder`,
-the innermost wrapper, catches that decision, so it is in the game's own terms whatever the wrappers do.
+environment with the actions of a `TrainedModel` until a whole decision has reached the game.
+`_DecisionRecorder`, the innermost wrapper, catches that decision, so it is in the game's own terms whatever
+the wrappers do.
 """
 
 import hashlib
@@ -98,7 +99,7 @@ def as_policy(
     if name not in known:
         raise ValueError(f"unknown env_id {env_id!r}{suggestion(name, known)}")
     all_wrappers = _checked_wrappers(wrappers, true_or_false("ranked", ranked), transform)
-    model = _Model(act, vec_normalize, true_or_false("deterministic", deterministic))
+    model = TrainedModel(act, vec_normalize, true_or_false("deterministic", deterministic))
     return _ModelPolicy(model, name, all_wrappers, options)
 
 
@@ -125,7 +126,7 @@ def _checked_wrappers(given: Any, ranked: bool, transform: Any) -> list[Wrapper]
     return wrappers
 
 
-class _Model:
+class TrainedModel:
     """A function of the observation, or a model with `predict`, behind one way of calling it.
 
     Attributes:
@@ -292,7 +293,7 @@ class _Rollout:
         self.env_options = self._recorder.core.options  # with those that a suite sets
         self._last: _Answered | None = None
 
-    def decide(self, model: _Model, instance: Instance, rng: np.random.Generator) -> np.ndarray:
+    def decide(self, model: TrainedModel, instance: Instance, rng: np.random.Generator) -> np.ndarray:
         """The policy's answer to `instance`."""
         last = self._last
         self._last = None  # after an error, the next call starts afresh
@@ -311,7 +312,7 @@ class _Rollout:
         self._has_ended = False
         self._observation, _ = self.env.reset(seed=int(rng.integers(2**32)))  # a wrapper may draw
 
-    def _step(self, model: _Model, rng: np.random.Generator) -> None:
+    def _step(self, model: TrainedModel, rng: np.random.Generator) -> None:
         if self._has_ended:
             raise ValueError("its wrappers ended the episode before the assignment was made")
         action, self._model_state = model(self.env, self._observation, self._model_state, self._at_start, rng)
@@ -333,7 +334,9 @@ class _Rollout:
 class _ModelPolicy:
     """What `as_policy` returns."""
 
-    def __init__(self, model: _Model, env_id: str, wrappers: list[Wrapper], options: dict[str, Any]) -> None:
+    def __init__(
+        self, model: TrainedModel, env_id: str, wrappers: list[Wrapper], options: dict[str, Any]
+    ) -> None:
         self.__name__ = getattr(model.owner, "__name__", type(model.owner).__name__)
         self.env_id = env_id
         self._model = model

@@ -13,7 +13,7 @@ from gymnasium import spaces
 from noma_gym._validation import true_or_false
 from noma_gym.baselines.by_name import Policy
 from noma_gym.envs.core.game import MisfitError
-from noma_gym.experiments.as_policy import _Model, as_policy
+from noma_gym.experiments.as_policy import TrainedModel, as_policy
 from noma_gym.multi_agent.hearing import ViewOptions
 from noma_gym.multi_agent.making import checked_id
 from noma_gym.multi_agent.views import agent_names, check_agents
@@ -97,13 +97,15 @@ class _Team:
     def __init__(self, act: Any, vec_normalize: Any, deterministic: bool) -> None:
         if isinstance(act, Sequence) and not isinstance(act, str):
             act = dict(zip(agent_names(len(act)), act, strict=True))
-        self._by_agent: dict[str, _Model] | None = None  # None if all share one model
+        self._by_agent: dict[str, TrainedModel] | None = None  # None if all share one model
         if isinstance(act, Mapping):
-            self._by_agent = {agent: _Model(own, vec_normalize, deterministic) for agent, own in act.items()}
+            self._by_agent = {
+                agent: TrainedModel(own, vec_normalize, deterministic) for agent, own in act.items()
+            }
             self._models = list(self._by_agent.values())
             self.__name__ = "team"
         else:
-            shared = _Model(act, vec_normalize, deterministic)
+            shared = TrainedModel(act, vec_normalize, deterministic)
             self._models = [shared]
             self.__name__ = getattr(shared.owner, "__name__", type(shared.owner).__name__)
 
@@ -159,7 +161,7 @@ class _Team:
                     f"The model's own environment has {name}={in_training[name]!r}: tell team_policy too."
                 )
 
-    def _model_of(self, agent: str) -> _Model:
+    def _model_of(self, agent: str) -> TrainedModel:
         return self._models[0] if self._by_agent is None else self._by_agent[agent]
 
 

@@ -155,7 +155,7 @@ def draw_levels(axes: Axes, scene: Scene) -> None:
     if len(leaking):
         axes.plot(leaking, leaks_db[leaking], "_", color=INK, markersize=2 * size, mew=2)
         legend = "— leak through a null" if scene.protection == "nulled" else "— leak"
-        axes.text(1, -0.42, legend, ha="right", size=8, transform=axes.transAxes)
+        axes.text(0, -0.36, legend, size=8, transform=axes.transAxes)
 
 
 def _set_sinr_axis(axes: Axes, highest_db: float) -> tuple[float, float]:

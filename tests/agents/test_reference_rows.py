@@ -33,21 +33,22 @@ def test_a_learned_row_trains_and_is_scored_as_it_was_trained(run, caplog, row):
     printed = run(f"reference_rows.py {row} --seeds 0 1 --steps 1 --episodes 2")
     assert printed.count("4,096 steps") == 2 and printed.count("% of optimum") == 3
     assert "tell as_policy" not in caplog.text
-    assert f"`python benchmarks/reference_rows.py {row}`" in PAGE
+    assert f"| `{row}` |" in PAGE
 
 
-def test_the_rule_is_scored_at_three_sizes(run):
-    printed = run("reference_rows.py rule --episodes 3")
-    shares = dict(re.findall(r"^rule on (\S+):.* ([\d.]+) ±[\d.]+% of optimum", printed, re.M))
+def test_the_plan_lead_rule_is_scored_at_three_sizes(run):
+    printed = run("reference_rows.py plan-lead --episodes 3")
+    shares = dict(re.findall(r"^plan-lead on (\S+):.* ([\d.]+) ±[\d.]+% of optimum", printed, re.M))
     assert list(shares) == ["paper-33dbm-v1", "medium-v1", "large-v1"]
     assert all(70 < float(share) <= 100 for share in shares.values())
 
 
-def test_the_rule_earns_its_documented_share():
-    act = runpy.run_path(str(BENCHMARKS / "look_ahead_rule.py"))["follow_look_ahead"]
+def test_the_plan_lead_rule_earns_its_documented_share():
+    act = runpy.run_path(str(BENCHMARKS / "plan_lead.py"))["follow_plan_lead"]
     rule = as_policy(act, "NomaUavBuild-v0", look_ahead=True)
-    result = compare({"rule": rule}, suite="paper-33dbm-v1", episodes=200)
-    assert result.runs["rule"].rates.mean() / result.optimum.rates.mean() == pytest.approx(0.968, abs=0.01)
+    result = compare({"plan-lead": rule}, suite="paper-33dbm-v1", episodes=200)
+    share = result.runs["plan-lead"].rates.mean() / result.optimum.rates.mean()
+    assert share == pytest.approx(0.968, abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -65,7 +66,7 @@ def test_a_paired_table_has_each_reference_level_with_itself(run, command, last)
 
 
 @pytest.mark.parametrize(
-    ("arguments", "reason"), [("dqn", "unknown row 'dqn'"), ("rule --episodes 1", "at least 2 episodes")]
+    ("arguments", "reason"), [("dqn", "unknown row 'dqn'"), ("plan-lead --episodes 1", "at least 2 episodes")]
 )
 def test_what_cannot_be_run_is_named(run, capsys, arguments, reason):
     with pytest.raises(SystemExit):

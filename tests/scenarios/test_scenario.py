@@ -1,3 +1,4 @@
+import ast
 import copy
 import dataclasses
 import pickle
@@ -123,22 +124,22 @@ def test_an_option_without_effect_is_noted_and_logged(caplog):
     assert make_scenario(gbs_downtilt_deg=3, uav_array_columns=2, **RICH).notes == ()
 
 
-def test_the_manual_lists_every_option_with_its_default_and_help():
-    def shown(default):
-        if default is None:
-            return "unset"
-        return f"{default:g}" if isinstance(default, float) else str(default)
+def test_the_manual_lists_every_option_with_its_default():
+    def page(name):
+        return (Path(__file__).parents[2] / "docs" / name).read_text(encoding="utf-8")
 
-    page = (Path(__file__).parents[2] / "docs" / "model.md").read_text(encoding="utf-8")
-    rows = re.findall(
-        r"^\| `(\w+)` \| (.*?) \| (.*?) \| (.*?) \|$", page.split("## Options")[1], re.MULTILINE
-    )
-    expected = []
+    cells = re.findall(r"^\| [^|]* \| (`[^|]*`) \|", page("model.md").split("## Options")[1], re.MULTILINE)
+    entries = [entry.partition("=") for entry in re.findall("`(.*?)`", " ".join(cells))]
+    listed = {name: ast.literal_eval(default or "None") for name, _, default in entries}
+    expected = {}
     for field in FIELDS:
-        limits = " to ".join(f"{limit:.10g}" for limit in field.metadata["limits"])
-        accepted = ", ".join(field.metadata.get("choices", ())) or limits
-        expected.append((field.name, shown(field.default), accepted, field.metadata["help"]))
-    assert sorted(rows) == sorted(expected)
+        prefix, _, rest = field.name.partition("_")
+        if rest and prefix in ("sites", "channels"):  # these stand with their files
+            text = page("input-files.md" if prefix == "sites" else "channel-files.md")
+            assert re.search(f"`({prefix}_)?{rest}[`=]", text), field.name
+        else:
+            expected[field.name] = field.default
+    assert listed == expected
 
 
 def small_generator(rng, config):

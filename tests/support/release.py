@@ -36,6 +36,7 @@ EXPORTING += [
 ]
 EXPORTING += ["noma_gym.envs.editor", "noma_gym.envs.navigate", "noma_gym.baselines.navigate"]
 EXPORTING += ["noma_gym.files.sites", "noma_gym.files.routes", "noma_gym.files.channels"]
+EXPORTING += ["noma_gym.multi_agent"]
 IN_THE_MANUAL = [
     "noma_agents.agent:Agent",
     "noma_agents.policy:EquivariantPolicy",

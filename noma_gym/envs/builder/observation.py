@@ -2,7 +2,7 @@
 
 None changes under a rotation of the antennas, a phase at a GBS or a change of units. Gains are multiplied
 by the closed streams' water level, so that above 1 always means that a stream would get power. A *lead*
-compares a GBS or an action with the best that could be chosen. docs/env-build.md lists the features.
+compares a GBS or an action with the best that could be chosen.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""The observation of `NomaUavEdit-v0`: a row of features for each move. docs/env-edit.md lists them.
+"""The observation of `NomaUavEdit-v0`: a row of features for each move.
 
 None changes under a rotation of the antennas, a phase at a GBS, a change of units or a renumbering of GBSs.
 A *lead* compares a move with the best of its kind. `state.py` says what rooms and reaches are.

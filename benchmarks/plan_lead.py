@@ -1,4 +1,4 @@
-"""A rule for `NomaUavBuild-v0` that follows the look-ahead in the observation, and learns nothing.
+"""The plan-lead rule for `NomaUavBuild-v0`, which follows the observation's look-ahead and learns nothing.
 
 Run as a script, it plays a grid of the rule's three constants on validation draws, and prints the best first.
 """
@@ -21,7 +21,7 @@ GRID = {
 VALIDATION_DRAWS = {(8, 6): 1000, (12, 10): 500, (19, 16): 200}
 
 
-def follow_look_ahead(
+def follow_plan_lead(
     observation: np.ndarray,
     action_masks: np.ndarray,
     gain_weight: float = 0.3,
@@ -59,7 +59,7 @@ def mean_rate(batch: InstanceBatch, constants: dict[str, float]) -> float:
     episodes = BuildEpisodes(batch, look_ahead=True)
     while not episodes.done.all():
         rows = np.flatnonzero(~episodes.done)
-        episodes.step(rows, follow_look_ahead(episodes.observe(rows), episodes.masks[rows], **constants))
+        episodes.step(rows, follow_plan_lead(episodes.observe(rows), episodes.masks[rows], **constants))
     return float(episodes.rates.mean())
 
 
