@@ -75,7 +75,7 @@ def compare(
     ] = None,
     metric: Annotated[
         list[str] | None,
-        typer.Option(metavar="MODULE:NAME", help="Your own figure of an outcome; repeatable."),
+        typer.Option(metavar="MODULE:NAME", help="Your own figure, or Title=MODULE:NAME; repeatable."),
     ] = None,
     episodes: Annotated[
         int | None, typer.Option(help="Draws to play; 200, or 10 flights or missions.")

@@ -22,21 +22,37 @@ _TAKEN = re.compile(
 
 
 def checked_metrics(given: Any) -> dict[str, UserFunction]:
-    """The functions by name, from a dict or a list of callables or "module:name", or from one."""
+    """The functions by name, from a dict or a list of callables or "module:name", or from one.
+
+    Outside a dict, "Title=module:name" gives a metric its name.
+    """
     if given is None:
         return {}
     if isinstance(given, Mapping):
         named = [(str(name), UserFunction.of("metric", metric)) for name, metric in given.items()]
     else:
         several = isinstance(given, Iterable) and not isinstance(given, str)
-        functions = [UserFunction.of("metric", metric) for metric in (given if several else [given])]
-        named = [(_short_name(function), function) for function in functions]
+        named = [_with_name(metric) for metric in (given if several else [given])]
     if len(dict(named)) < len(named):
-        raise ValueError("two metrics have the same name: pass a dict that gives each its own")
+        raise ValueError(
+            "two metrics have the same name: give each its own, in a dict or as Title=module:name"
+        )
     for name, _ in named:
         if not name or _TAKEN.fullmatch(name) or name in option_names(*option_configs()):
             raise ValueError(f"a metric cannot be called {name!r}, which results use: give it another name")
     return dict(named)
+
+
+def split_title(entry: str) -> tuple[str | None, str]:
+    """The two sides of "Title=module:name". Only the title may hold "=", and it is None if there is none."""
+    title, sign, function = entry.rpartition("=")
+    return (title.strip(), function.strip()) if sign else (None, entry)
+
+
+def _with_name(metric: Any) -> tuple[str, UserFunction]:
+    title, metric = split_title(metric) if isinstance(metric, str) else (None, metric)
+    function = UserFunction.of("metric", metric)
+    return _short_name(function) if title is None else title, function
 
 
 def _short_name(function: UserFunction) -> str:

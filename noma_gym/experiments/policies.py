@@ -35,22 +35,26 @@ def list_policies() -> dict[str, str]:
     return described
 
 
-def named_policies(entries: list[str]) -> dict[str, str]:
-    """What each row is called and what it plays, from entries such as "greedy" and "Proposed=mine:policy"."""
+def named_policies(entries: list[str], folder: Path = Path()) -> dict[str, str]:
+    """What each row is called and what it plays, from entries such as "greedy" and "Proposed=mine:policy".
+
+    Paths among the entries start from `folder`.
+    """
     named: dict[str, str] = {}
     for entry in entries:
-        name, spec = _name_and_spec(entry)
+        name, spec = _name_and_spec(entry, folder)
         if named.setdefault(name, spec) != spec:
             raise ValueError(f"two policies have the name {name!r}: give each its own")
     return named
 
 
-def _name_and_spec(entry: str) -> tuple[str, str]:
+def _name_and_spec(entry: str, folder: Path) -> tuple[str, str]:
     """A name may hold "=", and so may a path that exists, such as runs/lr=0.1."""
     signs = [index for index, character in enumerate(entry) if character == "="]
-    if not signs or os.path.exists(entry):
+    if not signs or os.path.exists(folder / entry):
         return entry, entry
-    sign = next((index for index in signs if os.path.exists(entry[index + 1 :].strip())), signs[-1])
+    before_paths = (index for index in signs if os.path.exists(folder / entry[index + 1 :].strip()))
+    sign = next(before_paths, signs[-1])
     name = entry[:sign].strip()
     spec = entry[sign + 1 :].strip()
     if not name or not spec:

@@ -12,6 +12,7 @@ import pytest
 
 from noma_gym.experiments import compare
 from noma_gym.experiments.sweep import running as sweep_running
+from noma_gym.experiments.sweep.config import read_config
 from noma_gym.experiments.sweep.curves import read_curves
 from noma_gym.scenarios import make_scenario
 from noma_gym.scenarios.keys import evaluation_keys
@@ -369,6 +370,34 @@ def test_renamed_policies_are_shown_and_not_played_again(cli, folder, reference)
         pd.testing.assert_frame_equal(pd.read_csv(folder / "grid-results" / name), expected)
     cli("plot grid-results --out named.svg")
     assert "Ours, v1.2" in (folder / "named.svg").read_text()
+
+
+def test_titles_in_a_list_of_policies_give_the_results_of_a_table(cli, folder, reference):
+    forms = {
+        "listed": '["random", "Ours, k=2 = mine:gated", "Best=optimal"]',
+        "table": '{ random = "random", "Ours, k=2" = "mine:gated", Best = "optimal" }',
+    }
+    for name, form in forms.items():
+        shutil.copytree(reference, folder / f"{name}-results")
+        (folder / f"{name}.toml").write_text(CONFIG.replace('["random", "mine:gated", "optimal"]', form))
+        assert "0 parts played" in cli(f"sweep {name}.toml").out
+    assert set(pd.read_csv("listed-results/summary.csv").policy) == {"random", "Ours, k=2", "Best"}
+    for name in STABLE_FILES:
+        listed, table = (folder / f"{form}-results" / name for form in forms)
+        assert listed.read_bytes() == table.read_bytes()
+
+
+def test_a_path_beside_the_sweeps_file_keeps_its_equals_sign(tmp_path):
+    (tmp_path / "runs" / "lr=0.1").mkdir(parents=True)
+    path = tmp_path / "grid.toml"
+    path.write_text('policies = ["runs/lr=0.1"]')
+    assert read_config(path).policies == ["runs/lr=0.1"]
+    path.write_text('policies = ["Ours=runs/lr=0.1"]\nmetrics = ["Worst user=own:worst", "own:best"]')
+    assert read_config(path).policies == {"Ours": "runs/lr=0.1"}
+    assert read_config(path).metric_functions() == ["own:worst", "own:best"]
+    path.write_text('policies = ["A=greedy", "A=random"]')
+    with pytest.raises(ValueError, match="two policies have the name 'A'"):
+        read_config(path)
 
 
 def test_a_sweep_reports_the_outer_loss_where_there_are_outer_cells(cli, folder):

@@ -4,11 +4,14 @@ import itertools
 import math
 import os
 from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Any
 
 from noma_gym._validation import suggestion, true_or_false, whole_number
 from noma_gym.envs.core.suites import MAX_EPISODES
 from noma_gym.envs.registry import option_configs
+from noma_gym.experiments.metrics import split_title
+from noma_gym.experiments.policies import named_policies
 from noma_gym.experiments.suites import SWITCHES
 from noma_gym.files.own.results import FORMAT_VERSION
 from noma_gym.files.own.toml import read_toml
@@ -63,7 +66,9 @@ class SweepConfig:
 
     def metric_functions(self) -> list[str]:
         """The "module:name" of each metric."""
-        return list(self.metrics.values() if isinstance(self.metrics, dict) else self.metrics or [])
+        if isinstance(self.metrics, dict):
+            return list(self.metrics.values())
+        return [function for _, function in map(split_title, self.metrics or [])]
 
     def varied(self) -> list[str]:
         """The options in which the points differ."""
@@ -76,20 +81,20 @@ def read_config(path: str | os.PathLike) -> SweepConfig:
 
     def checked(table: dict[str, Any]) -> SweepConfig:
         try:
-            return _checked_config(table)
+            return _checked_config(table, Path(path).parent)
         except ValueError as error:
             raise ValueError(f"{os.fspath(path)}: {error}") from None
 
     return read_toml(path, checked)
 
 
-def _checked_config(table: dict[str, Any]) -> SweepConfig:
+def _checked_config(table: dict[str, Any], folder: Path) -> SweepConfig:
     _check_top_level_keys(table)
     if table.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
         raise ValueError(f"format_version must be {FORMAT_VERSION}, got {table['format_version']!r}")
     seeds = _distinct_list("seeds", table.get("seeds", [0]))
     return SweepConfig(
-        policies=_checked_policies(table.get("policies")),
+        policies=_checked_policies(table.get("policies"), folder),
         seeds=[whole_number("seeds", seed, 0, MAX_SEED) for seed in seeds],
         episodes=_optional_count(table, "episodes"),
         episodes_per_part=_optional_count(table, "episodes_per_part"),
@@ -100,16 +105,18 @@ def _checked_config(table: dict[str, Any]) -> SweepConfig:
     )
 
 
-def _checked_policies(policies: Any) -> list[str] | dict[str, str] | None:
+def _checked_policies(policies: Any, folder: Path) -> list[str] | dict[str, str] | None:
     if policies is None:
         return None
-    if isinstance(policies, dict) and policies:
-        for name, spec in policies.items():
-            _check_named_policy(name, spec)
-    elif not isinstance(policies, list) or not all(isinstance(spec, str) for spec in policies):
+    if isinstance(policies, list) and all(isinstance(entry, str) for entry in policies):
+        named = named_policies(_distinct_list("policies", policies), folder)
+        if list(named.values()) == policies:  # none has a title
+            return policies
+        policies = named
+    if not isinstance(policies, dict) or not policies:
         raise ValueError(f'policies must be a list of names, or a table of name = "policy", got {policies!r}')
-    else:
-        _distinct_list("policies", policies)
+    for name, spec in policies.items():
+        _check_named_policy(name, spec)
     return policies
 
 
