@@ -190,6 +190,12 @@ def test_a_crash_among_the_tables_leaves_none_of_the_old_sweep(sweep, cli, monke
     sweep.assert_fresh(more)
 
 
+def test_a_part_that_grows_is_reported_as_kept_and_played(sweep):
+    config = {"policies": ["heuristic"], "episodes": 2, "optimum": False}
+    sweep(config)
+    assert "1 parts played, 1 kept" in sweep(config | {"episodes": 5}).out
+
+
 def test_a_second_sweep_is_kept_out_of_a_folder_in_use(sweep, cli):
     errors = []
     sweep.after_each_part = lambda: errors.append(cli("sweep s.toml --out out").error)

@@ -112,7 +112,7 @@ def _find_missing_parts(plan: Plan, folder: SweepFolder) -> tuple[dict[Part, Gri
             for part in series.parts:
                 pieces = list(missing_pieces(part, kept))
                 pending |= dict.fromkeys(pieces, point)
-                n_kept += not pieces
+                n_kept += pieces != [part]  # the stored stretch of a part that has grown counts too
     if pending:
         provenance.refuse_mixing()
     provenance.give_notes()
