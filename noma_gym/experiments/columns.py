@@ -1,6 +1,7 @@
 """The columns of a comparison's table, which the terminal, LaTeX and notebooks share, and their cells."""
 
 import math
+import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ OWN_BEAMS_MARK = "‡"
 
 _MIN_RATE_DIGITS = 2
 _MAX_RATE_DIGITS = 4
+_PLAIN_METRICS = (1e-4, 1e7)  # a metric between these sizes is written without a power of ten
 _ROUNDING_SLACK = 1e-6  # of the last digit, so that a float's error does not widen a range by a whole one
 _OTHER_MEANS = ("streams", "sum_rate", "handovers_per_slot")  # which a table shows only on request
 _ALL_NAMES = (
@@ -143,18 +145,30 @@ def cost_columns(summary: Figures) -> list[Column]:
 def metric_columns(summary: Figures, metric: str) -> list[Column]:
     """One of the user's metrics, and its difference from the heuristic's."""
     highest = max((abs(figures[metric]) for figures in summary["policies"].values()), default=0)
-    digits = max(_digits_for_three_figures(highest), 0)
     difference = f"{metric}_vs_heuristic"
     return [
-        Column(metric, metric, metric, "", _estimate(metric, digits)),
+        Column(metric, metric, metric, "", _metric_cell(metric, highest)),
         Column(
             difference,
             f"{metric} vs heuristic",
             f"{metric} vs. heuristic",
             "",
-            _estimate(difference, digits, sign="+"),
+            _metric_cell(difference, highest, sign="+"),
         ),
     ]
+
+
+def _metric_cell(name: str, highest: float, sign: str = "") -> Callable[[Figures], str]:
+    """Three figures of `highest`. Far from 1, as a power in W is, a cell is such as "(3.19 ±0.08)e-12"."""
+    least, most = _PLAIN_METRICS
+    if not highest or least <= highest < most:
+        return _estimate(name, max(_digits_for_three_figures(highest), 0), sign)
+    exponent = max(math.floor(math.log10(highest)), sys.float_info.min_10_exp)
+
+    def cell(figures: Figures) -> str:
+        return f"({format_estimate(figures, name, digits=2, scale=10.0**-exponent, sign=sign)})e{exponent}"
+
+    return cell
 
 
 def task_columns(summary: Figures) -> list[Column]:

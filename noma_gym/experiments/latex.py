@@ -79,6 +79,7 @@ def _blocks(summary: Figures, columns: list[Column], room: float) -> list[list[C
 
 def _column_width(summary: Figures, column: Column) -> float:
     cells = [column.cell(figures) for figures in summary["policies"].values()]
+    cells = [cell.replace(")e", ") \N{MULTIPLICATION SIGN} 10") for cell in cells]  # as `_cell` sets a power
     return max(min(_width_of(column.heading), _WIDEST_HEADER), *map(_width_of, [column.unit, *cells]))
 
 
@@ -130,6 +131,8 @@ def _header(column: Column) -> str:
 
 def _cell(text: str) -> str:
     """A cell as `columns` formats it, with true signs and its ranges as intervals."""
+    if scaled := re.fullmatch(r"\((.+)\)e(-?\d+)", text):
+        return rf"$({_cell(scaled[1]).strip('$')}) \times 10^{{{scaled[2]}}}$"
     if estimate := re.fullmatch(f"({_NUMBER}) ±({_NUMBER})", text):
         return rf"${estimate[1]} \pm {estimate[2]}$"
     if ends := re.fullmatch(rf"({_NUMBER})\.\.({_NUMBER})", text):

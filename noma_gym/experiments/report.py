@@ -83,7 +83,7 @@ def heading(summary: Figures) -> str:
     power = "no power" if summary["power_dbm"] is None else f"{summary['power_dbm']:.4g} dBm"
     text = (
         f"N = {scenario['n_gbs']}, M = {scenario['n_antennas']}, {power}; "
-        f"{summary['episodes']} {summary['task']} episodes, {source}"
+        f"{summary['episodes']} {summary['task']} episode{'s' * (summary['episodes'] != 1)}, {source}"
     )
     if summary["suite"]:  # its name says where the channels are from
         return text

@@ -180,3 +180,28 @@ def test_mistakes_are_refused_before_anything_is_played(cli, folder, flags, mess
 def test_importing_experiments_loads_neither_pandas_nor_matplotlib():
     program = "import sys, noma_gym.experiments; print({'pandas', 'matplotlib'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("exponent", [-30, -12, 9])
+def test_a_metric_far_from_one_is_written_with_a_power_of_ten(exponent):
+    metrics = {"scaled": lambda outcome: outcome.sum_rate * 10.0**exponent}
+    scaled = compare(["heuristic"], episodes=6, optimum=False, metrics=metrics)
+    mean, half = interval(scaled.runs["heuristic"].rates)
+    assert 1 <= mean < 10
+    assert f"({mean:.2f} ±{half:.2f})e{exponent}" in html_rows(scaled)[1]
+    assert f"({mean:.2f} ±{half:.2f})e{exponent}" in repr(scaled)
+    cell = latex_rows(scaled.to_latex(["scaled"]))[1][1]
+    assert cell == rf"$({mean:.2f} \pm {half:.2f}) \times 10^{{{exponent}}}$"
+
+
+def test_a_metric_takes_a_title_on_the_command_line(cli, folder):  # noqa: F811
+    (folder / "own.py").write_text("def total(outcome):\n    return outcome.sum_rate\n")
+    flags = "compare --policy heuristic --episodes 3 --no-optimum --json --latex t.tex --metric"
+    figures = cli(flags, "Rate, k=1=own:total").json["policies"]["heuristic"]
+    assert figures["Rate, k=1"] == pytest.approx(figures["mean_rate"])
+    assert latex_text("Rate, k=1") in (folder / "t.tex").read_text()
+    assert "cannot be called ''" in cli(flags, "=own:total").error
+
+
+def test_one_episode_is_not_called_episodes():
+    assert "1 one-shot episode, seed 0" in compare(["heuristic"], episodes=1, optimum=False).to_latex()
