@@ -42,6 +42,8 @@ class Learner:
 
 README = {"n_steps": 16, "batch_size": 512, "n_epochs": 4, "learning_rate": 1e-3, "ent_coef": 0.02}
 FALLING = README | {"learning_rate": lambda left: 2e-3 * left}
+# The settings of flights, and of the builder with look-ahead, are each the best of three trials of 150,000
+# steps on validation draws. On flights, the default discount of 0.99 earned 2.1 bit/s/Hz, and 0.5 earned 3.7.
 FLIGHT = FALLING | {"gamma": 0.5, "ent_coef": 0.005}
 BUILD = FALLING | {"gamma": 1.0}
 LEARNERS = {

@@ -40,3 +40,11 @@ def test_its_links_lead_somewhere(page):
         target = page.parent / name if name else page
         assert target.exists(), link
         assert not anchor or anchor in anchors(target), link
+
+
+@each_page
+def test_its_tables_have_a_header_and_rows_of_its_length(page):
+    for table in re.findall(r"(?:^\|.*\n)+", page.read_text(encoding="utf-8"), re.M):
+        rows = table.splitlines()
+        assert [index for index, row in enumerate(rows) if re.fullmatch(r"[|: -]+", row)] == [1], rows[0]
+        assert len({len(re.findall(r"(?<!\\)\|", row)) for row in rows}) == 1, rows[0]

@@ -45,7 +45,11 @@ def reproduce_paper(
     seed: int = 0,
     progress: Progress = no_progress,
 ) -> dict[str, list[dict[str, Any]]]:
-    """Write layout, dof and rate, each as .png, .pdf and .csv, and return the rows of each."""
+    """Write layout, dof and rate, each as .png, .pdf and .csv, and return the rows of each.
+
+    A row of layout is the UAV, a GBS or a user of the first draw. One of dof is a scheme at one M, and one of
+    rate is a scheme at one power.
+    """
     keys = evaluation_keys(seed, whole_number("episodes", episodes, 2, MAX_EPISODES))
     folder = Path(out)
     if folder.exists() and not folder.is_dir():
