@@ -52,6 +52,11 @@ def entry_kernel(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
+def _is_ours(dispatcher: Any) -> bool:
+    """The events also tell of a user's functions, and of their `objmode` blocks, which have no options."""
+    return getattr(dispatcher, "targetoptions", {}).items() >= _OPTIONS.items()
+
+
 class _Compiling(event.Listener):
     """Follows the compiling of each entry kernel. numba compiles one at a time, and its callees within it."""
 
@@ -63,7 +68,7 @@ class _Compiling(event.Listener):
 
     def on_start(self, event: Any) -> None:
         dispatcher = event.data["dispatcher"]
-        if self._entry is None and dispatcher.targetoptions.items() >= _OPTIONS.items():
+        if self._entry is None and _is_ours(dispatcher):
             self._entry = dispatcher
             self._n_signatures = len(dispatcher.signatures)
             self._functions = kernels_called_by(dispatcher)
@@ -76,6 +81,7 @@ class _Compiling(event.Listener):
         dispatcher = event.data["dispatcher"]
         if dispatcher is self._entry:
             self._entry = None
+            progress.end_kernel()
             if self._was_collecting:
                 gc.enable()
             if len(dispatcher.signatures) == self._n_signatures:  # it failed, so no saving will end the claim

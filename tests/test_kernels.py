@@ -1,20 +1,24 @@
 """How kernels are compiled: lanes, the news, helpers, old files, and a numba that has changed."""
 
 import ast
+import io
 import json
 import math
 import os
 import subprocess
 import sys
 import time
+from contextlib import redirect_stderr
 from pathlib import Path
+from types import SimpleNamespace
 
+import numba
 import numpy as np
 import pytest
 
 import noma_gym
 from noma_gym._compiled import entry_kernel, kernel
-from noma_gym._kernels import cache, helpers, progress
+from noma_gym._kernels import cache, helpers, numba_internals, progress
 from noma_gym._kernels.lanes import (
     LANES,
     conjugate,
@@ -29,6 +33,7 @@ from noma_gym._kernels.lanes import (
     spread,
     sqrt,
 )
+from noma_gym.cli import main
 from noma_gym.scenarios.power_law import raise_to_power
 
 PACKAGE = Path(noma_gym.__file__).parent
@@ -93,6 +98,60 @@ def test_compiling_is_announced_once_and_says_how_far_it_is(tmp_path, monkeypatc
     assert lines[-1].endswith("kernel 1 is both, at its last step")
     assert made()(1) == 4
     assert capsys.readouterr().err == ""
+
+
+def test_the_time_so_far_leaves_out_a_break_but_not_a_long_step(monkeypatch, capsys):
+    clock = SimpleNamespace(monotonic=lambda: now_s)
+    monkeypatch.setattr(progress, "time", clock)
+    shown = progress.CompileProgress()
+    for start_s in (0, 3600):
+        now_s = start_s
+        shown.begin_kernel(object())
+        now_s += 40
+        shown.end_kernel()
+        shown.begin_kernel(object())
+        now_s += 5
+        shown.tell("at work")
+        announcement, line = capsys.readouterr().err.splitlines()
+        assert "compiling kernels" in announcement
+        assert line.endswith("45 s so far: kernel 2 is at work")
+
+
+@pytest.mark.parametrize("is_closed", [True, False], ids=["closed", "none"])
+def test_kernels_compile_without_a_stderr(is_closed, tmp_path, monkeypatch, capsys):
+    closed = io.StringIO()
+    closed.close()
+    (tmp_path / "noma_gym").touch()  # so that the cache has a complaint too
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(cache.KernelCache, "failure", None)
+    monkeypatch.setattr(progress.progress, "_began", None)
+    with redirect_stderr(closed if is_closed else None):
+        assert entry_kernel(lambda x: x + 1)(1) == 2
+    assert capsys.readouterr().out == ""
+    assert numba_internals.works(numba_internals.DISK_CACHE)
+
+
+def test_a_user_s_own_function_with_an_objmode_block_compiles():
+    @numba.njit
+    def n_digits(number):
+        with numba.objmode(count="int64"):
+            count = len(repr(number))
+        return count
+
+    assert n_digits(365) == 3
+
+
+@pytest.mark.parametrize("cause", ["no compiler", "no store"])
+def test_the_command_does_not_claim_kernels_that_it_has_not_stored(cause, monkeypatch, capsys):
+    monkeypatch.setattr("noma_gym.cli.compile.compile_kernels", lambda progress: None)
+    monkeypatch.setattr(cache.KernelCache, "failure", None)
+    if cause == "no compiler":
+        monkeypatch.setattr(numba.config, "DISABLE_JIT", 1)
+    else:
+        monkeypatch.setattr(numba_internals, "_given_up", {numba_internals.DISK_CACHE})
+    with pytest.raises(SystemExit, match="1"):
+        main(["compile"])
+    assert capsys.readouterr().out == ""
 
 
 # Old files
@@ -163,19 +222,42 @@ CLAIM = "claim = pathlib.Path(sys.argv[1], 'second'); claim.write_text('halfway'
 def test_the_lead_passes_a_helper_s_news_on_until_its_claim_ends(team_with, tmp_path):
     signal = tmp_path / "heard"
     wait = f"while not pathlib.Path({str(signal)!r}).exists(): time.sleep(0.01)\n"
-    team = team_with(CLAIM + wait + "claim.unlink()")
+    team = team_with(CLAIM + wait + "claim.unlink(); sys.stdin.read()")
     team.claim("second", tmp_path, lambda news: news == "halfway" and signal.touch())
     assert signal.exists()
-    assert sorted(path.name for path in team._folder.iterdir()) == ["first", "second"]
+    assert [path.name for path in team._folder.iterdir()] == ["second"]  # it holds no claim while it waits
     team.release()
     assert list(team._folder.iterdir()) == []
 
 
-def test_the_lead_goes_on_alone_if_a_helper_fails(team_with, tmp_path):
-    team = team_with(CLAIM + "sys.exit(1)")
+def impatient():
+    """A listener for news that fails the test where `claim` would wait for ever."""
+    polls = iter(range(1000))
+    return lambda news: next(polls)
+
+
+@pytest.mark.parametrize("status", [0, 1])
+def test_the_lead_goes_on_alone_if_a_helper_ends_with_a_claim(team_with, tmp_path, status):
+    team = team_with(CLAIM + f"sys.exit({status})")
     folder = team._folder
-    team.claim("second", tmp_path, print)
+    team.claim("second", tmp_path, impatient())
     assert not folder.exists()
+
+
+def test_the_lead_does_not_wait_for_a_claim_of_its_own_that_ctrl_c_left(team_with, tmp_path):
+    team = team_with(CLAIM + "sys.stdin.read()")
+    team.claim("first", tmp_path, impatient())
+    assert team._claims == [team._folder / "first"]
+
+
+def test_helpers_end_once_the_lead_cannot_load_their_work(team_with, monkeypatch):
+    team = team_with(CLAIM + "sys.stdin.read()")
+    (helper,) = team._helpers
+    add_one = entry_kernel(lambda x: x + 1)
+    monkeypatch.setattr(cache, "team", team)
+    monkeypatch.setattr(numba_internals, "_given_up", {numba_internals.DISK_CACHE})
+    assert add_one(1) == 2
+    assert helper.poll() is not None
 
 
 def test_a_process_that_does_not_wait_turns_to_its_next_job(team_with, tmp_path):

@@ -27,7 +27,8 @@ import platformdirs
 from numba.extending import is_jitted
 
 from noma_gym._kernels.helpers import team
-from noma_gym._kernels.progress import progress
+from noma_gym._kernels.numba_internals import DISK_CACHE, works
+from noma_gym._kernels.progress import progress, say
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size  # a file is the checksum of its content, and then that content
 _NAME_DIGITS = 32  # of the digest in a file's name: 128 bits are too many to collide
@@ -52,6 +53,9 @@ class KernelCache:
 
     def load(self, variant: str) -> bytes | None:
         """What was saved, be it by a helper just now. None leaves the kernel for this process to compile."""
+        if not works(DISK_CACHE):  # so no helper's work could be used
+            team.dismiss()
+            return None
         path = self._path(variant)
         content = _read(path)
         if content is None:
@@ -76,7 +80,7 @@ class KernelCache:
             if KernelCache.failure is None:
                 KernelCache.failure = f"kernels cannot be kept in {path.parent} ({error.strerror})"
                 advice = "so each run compiles them anew; NUMBA_CACHE_DIR names another folder"
-                print(f"noma_gym: {KernelCache.failure}, {advice}.", file=sys.stderr)
+                say(f"{KernelCache.failure}, {advice}.")
         team.release()
         _remove_old_files(path.parent)
 

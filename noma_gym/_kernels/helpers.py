@@ -2,7 +2,7 @@
 
 A process *claims* a kernel before it compiles it, with a file in a folder that only this team knows. The lead
 process waits for a kernel that a helper has claimed, while a helper turns to its next job. Helpers end with
-the lead, and if one fails, the lead does the rest alone.
+the lead. Each does every job, so once one has ended, whether done or failed, the lead goes on alone.
 """
 
 import atexit
@@ -93,11 +93,12 @@ class Team:
     def pause(self) -> None:
         """Wait a moment for the others."""
         time.sleep(_POLL_S)
-        if any(helper.poll() for helper in self._helpers):  # it failed, and its claim would never end
+        if any(helper.poll() is not None for helper in self._helpers):  # a claim that it left would never end
             self.dismiss()
 
     def dismiss(self) -> None:
         """End the helpers, if this is the lead, and go on alone."""
+        self.release()
         for helper in self._helpers:
             helper.kill()
             helper.communicate()
@@ -112,6 +113,8 @@ class Team:
         self._folder = None
 
     def _wait_for(self, claim: Path, tell: Callable[[str], None]) -> None:
+        # Ctrl-C or a failure to save can leave a claim behind, which this process or another may wait for.
+        self.release()
         if not self.waits:
             raise Claimed
         with suppress(OSError):  # it has just been released

@@ -64,7 +64,8 @@ def team_policy(
         raise ValueError("transform is not an option here: apply it in act, or in one of the wrappers")
     view_options = ViewOptions.checked(view, n_neighbours, ranked)
     team = _Team(act, vec_normalize, true_or_false("deterministic", deterministic))
-    layers = list(wrappers) if isinstance(wrappers, Iterable) else [wrappers]
+    given = () if wrappers is None else wrappers
+    layers = list(given) if isinstance(given, Iterable) else [given]
     if not all(map(callable, layers)):
         raise TypeError(f"wrappers must each take and return a parallel environment, got {layers}")
     as_one_agent = partial(_AsOneAgent, team=team, view_options=view_options, wrappers=layers)

@@ -66,6 +66,11 @@ def test_each_agent_has_its_own_model_and_its_own_memory():
     assert (played == (np.arange(3)[:, None] + np.arange(8)) % 3).all()
 
 
+def test_none_means_no_wrappers_as_it_does_for_one_model():
+    team = team_policy(lambda observation: 2, "NomaUav-v0", wrappers=None)
+    assert team(make_scenario().draw([0])[0]).tolist() == [2] * 8
+
+
 def test_the_wrappers_of_the_training_are_played():
     class Swapped(BaseParallelWrapper):
         def step(self, actions):
