@@ -57,8 +57,8 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=STEPS)
     given = parser.parse_args()
     torch.set_num_threads(1)
-    rules = {f"rule, {view}": partial(local_heuristic, view=view) for view in given.views}
-    score(rules | {"optimal": "optimal"}, PAPER, episodes=None)
+    local = {f"local heuristic, {view}": partial(local_heuristic, view=view) for view in given.views}
+    score(local | {"optimal": "optimal"}, PAPER, episodes=None)
     for view in given.views:
         learned_row(view, given.seeds, given.steps)
 

@@ -348,6 +348,13 @@ CHANGES = {
         "from numba.core.compiler import CompileResult; CompileResult._reduce = lambda self, more: ()",
         ["store of compiled kernels"],
     ),
+    "no change, but one interrupted save": (
+        "from numba.core.compiler import CompileResult as Result\n"
+        "reduce = Result._reduce\n"
+        "def once(self): Result._reduce = reduce; raise RuntimeError\n"
+        "Result._reduce = once",
+        [],
+    ),
     "a gone option": (
         "from numba.core.cpu import CPUTargetOptions; del CPUTargetOptions.__base__._nrt",
         ["lean calls"],

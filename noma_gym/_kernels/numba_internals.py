@@ -12,13 +12,14 @@ results.
 
 import pickle
 import pkgutil
-import sys
 from collections.abc import Callable
 from functools import cache
 from typing import Any, Protocol
 
 import numba
 from llvmlite import binding as llvm
+
+from noma_gym._kernels.progress import say
 
 LEAN_CALLS = "lean calls between kernels"
 SINGLE_PASS = "its quick way to compile"
@@ -83,10 +84,9 @@ def keep_in(store: Store, dispatcher: Any) -> None:
 def _give_up(feature: str, cause: object) -> None:
     if works(feature):
         _given_up.add(feature)
-        print(
-            f"noma_gym: it does without {feature}, since numba {numba.__version__} has changed ({cause}). "
-            "Results are the same, but slower to come; an older numba or a newer noma-gym would mend that.",
-            file=sys.stderr,
+        say(
+            f"it does without {feature}, since numba {numba.__version__} has changed ({cause}). "
+            "Results are the same, but slower to come; an older numba or a newer noma-gym would mend that."
         )
 
 
@@ -159,9 +159,8 @@ def _library_types() -> tuple[type, type]:
         def _optimize_functions(self, module: Any) -> None:
             """Only unpack the named tuples, which shrinks the code that every caller must take in."""
             module.data_layout = self._codegen._data_layout
-            if hasattr(
-                getattr(llvm, "ModulePassManager", None), "add_instruction_combine_pass"
-            ):  # since 0.45
+            manager_type = getattr(llvm, "ModulePassManager", None)
+            if hasattr(manager_type, "add_instruction_combine_pass"):  # since llvmlite 0.45
                 passes = llvm.create_new_module_pass_manager()
                 passes.add_sroa_pass()
                 passes.add_instruction_combine_pass()
@@ -225,6 +224,14 @@ def _cache_type() -> type:
     def variant_of(signature: Any, codegen: Any) -> str:
         return repr((signature, codegen.magic_tuple(), works(SINGLE_PASS)))
 
+    failures: list[type] = []
+
+    def fail(error: Exception) -> None:
+        """Ctrl-C within a callback from LLVM comes out as a RuntimeError, so one of those proves nothing."""
+        failures.append(type(error))
+        if failures != [RuntimeError]:
+            _give_up(DISK_CACHE, type(error).__name__)
+
     class Cache(caching.NullCache):
         def __init__(self, store: Store) -> None:
             self._store = store
@@ -236,7 +243,7 @@ def _cache_type() -> type:
                 if content is not None and works(DISK_CACHE):
                     return compiler.CompileResult._rebuild(context, *pickle.loads(content))
             except Exception as error:
-                _give_up(DISK_CACHE, type(error).__name__)
+                fail(error)
             return None
 
         def save_overload(self, signature: Any, result: Any) -> None:
@@ -245,7 +252,7 @@ def _cache_type() -> type:
                 if works(DISK_CACHE):
                     self._store.save(variant_of(signature, result.codegen), serialize.dumps(result._reduce()))
             except Exception as error:
-                _give_up(DISK_CACHE, type(error).__name__)
+                fail(error)
 
     return Cache
 

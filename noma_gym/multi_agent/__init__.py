@@ -2,7 +2,7 @@
 
 These are views of `NomaUav-v0` and `NomaUavFlight-v0`, with the same draws and no rules of their own.
 `parallel_env` has PettingZoo's parallel API, and `vector_env` is a fast batch for agents that share weights.
-`team_policy` lets `compare` score trained agents, and `local_heuristic` is the rule to beat. The manual's
+`team_policy` lets `compare` score trained agents, and `local_heuristic` is the one to beat. The manual's
 page is docs/multi-agent.md.
 """
 
