@@ -12,7 +12,7 @@ from noma_gym.geometry import Geometry
 from noma_gym.model import Model
 from support.files import assert_mentions, refusal, save_mat73
 
-SAVED = Path(__file__).parent / "saved"  # written by version 1; never regenerate them
+SAVED = Path(__file__).parent / "saved"  # written by each format's first release; never regenerate them
 FIELDS = ("channels", "noise", "power", "occupied", "backhaul", "user_power", "geometry")
 
 
@@ -78,6 +78,14 @@ def test_version_1_still_opens(ending):
     assert solution.assignment.tolist() == [1, 2] and solution.certified is True
     assert solution.powers == pytest.approx([1.375, 0.625])
     assert solution.sum_rate == pytest.approx(np.log2(6.5 * 1.625))
+
+
+@pytest.mark.parametrize("ending", ["npz", "mat"])
+def test_version_2_still_opens(ending):
+    instance = load(SAVED / f"instance_v2.{ending}")
+    assert instance.channels.tolist() == [[2, 0], [0, 1j]]
+    assert instance.user_power.tolist() == [0.25, 0.5]
+    assert instance.loss_budget_bps_hz == 1.5
 
 
 def test_a_file_that_matlab_saved_again_opens(tmp_path):

@@ -78,10 +78,8 @@ def test_every_flag_is_still_taken(stored):
 @pytest.mark.parametrize("shell", release.SHELLS)
 @each_recorded("case", release.pinned_episodes)
 def test_seeded_episodes_repeat(stored, case, shell, monkeypatch):
-    if stored.name in (
-        "0.1.0",
-        "0.2.0",
-    ):  # their line of sight had no Doppler shift, and all else must repeat
+    # Their line of sight had no Doppler shift, and all else must repeat.
+    if stored.name in ("0.1.0", "0.2.0"):
         monkeypatch.setattr("noma_gym.scenarios.flight.processes.doppler_wavelength_m", lambda carrier: None)
     now = release.episodes(case, shell)
     with np.load(release.pinned_episodes(stored)[case]) as arrays:
@@ -93,6 +91,16 @@ def test_seeded_episodes_repeat(stored, case, shell, monkeypatch):
         # Maths libraries differ in the last bits, and the solver certifies to 1e-6.
         margin = 1e-4 if "obs" in name else 1e-5 if "regret" in name or "reward" in name else 1e-18
         np.testing.assert_allclose(found * 1.0, expected * 1.0, 1e-5, margin, err_msg=name)
+
+
+@each_recorded("name", lambda stored: [path.name for path in stored.glob("views.npz")])
+def test_each_agent_sees_what_it_saw(stored, name):
+    pytest.importorskip("pettingzoo")
+    now = release.views()
+    with np.load(stored / name) as then:
+        assert len(then) > 0
+        for case, expected in then.items():
+            np.testing.assert_allclose(now[case], expected, atol=1e-4, err_msg=case)
 
 
 @each_recorded("line", lambda stored: pinned(stored, "comparisons"))

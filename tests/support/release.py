@@ -40,6 +40,7 @@ EXPORTING += ["noma_gym.multi_agent"]
 IN_THE_MANUAL = [
     "noma_agents.agent:Agent",
     "noma_agents.policy:EquivariantPolicy",
+    "noma_gym.multi_agent.vector:GbsVectorEnv",
     "noma_gym.plots.viewer:Viewer",
     "noma_gym.scenarios.flight.config:FlightConfig",
     "noma_gym.scenarios.flight.data:Flight",
@@ -103,6 +104,18 @@ EPISODES |= {
     "mission sites": ("NomaUavNavigate-v0", MISSION | {"sites": SITES, "association": "optimal"}),
     "mission everything": ("NomaUavNavigate-v0", MISSION | EVERYTHING),
 }
+BUDGET = OUTER | {"loss_budget_bps_hz": 1}
+IMPAIRED = {"estimation_error_db": -15, "cancellation_residual_db": -20}
+BY_PLACE = {"propagation": "uma-av", "spatial_consistency": True}
+EPISODES |= {  # these need 0.3.0
+    "one-shot budget": ("NomaUav-v0", SMALL | BUDGET),
+    "one-shot impaired": ("NomaUav-v0", SMALL | IMPAIRED),
+    "builder budget": ("NomaUavBuild-v0", SMALL | BUDGET),
+    "flight budget": ("NomaUavFlight-v0", FLIGHT | BUDGET | IDLE),
+    "flight by place": ("NomaUavFlight-v0", FLIGHT | BY_PLACE),
+    "mission impaired": ("NomaUavNavigate-v0", MISSION | IMPAIRED),
+    "mission by place": ("NomaUavNavigate-v0", MISSION | BY_PLACE | BUDGET),
+}
 N_MOVES = 9
 SHELLS = ["single", "NextStep", "SameStep"]
 COMPARISONS = [
@@ -118,6 +131,8 @@ COMPARISONS = [
     "--estimation-error-db -15",
     "--mission-length-m 100 --episodes 1 --n-gbs 5 --n-antennas 4 --outer-gbs 4 --outer-loss-weight 0.1",
     "--mission-length-m 100 --episodes 1 --propagation uma-av --policy navigate-agent --policy planner",
+    "--suite city-budget --episodes 2 --policy greedy --policy single-decoder",
+    "--episodes 2 --n-gbs 5 --n-antennas 4 --single-draws --estimation-error-db -15",
 ]
 SWEEP = "policies = ['random', 'optimal']\nepisodes = 2\n[grid]\npower_dbm = [13, 33]\n"
 TRAININGS = {
@@ -213,6 +228,18 @@ def episodes(case, shell):
     return flattened({"steps": steps, "spaces": spaces}, f"{case}/{shell}")
 
 
+def views():
+    """What each agent of `parallel_env` sees at a seeded reset, by task and view."""
+    from noma_gym.multi_agent import parallel_env
+
+    seen = {}
+    for env_id, options in (("NomaUav-v0", SMALL | IDLE), ("NomaUavFlight-v0", FLIGHT)):
+        for view in ("own", "neighbours", "all"):
+            observations, _ = parallel_env(env_id, view=view, **options).reset(seed=7)
+            seen[f"{env_id} {view}"] = np.array(list(observations.values()))
+    return seen
+
+
 def flattened(value, path=""):
     """The leaves of nested dicts and lists, by path."""
     if isinstance(value, list) or getattr(value, "dtype", None) == np.dtype(object):
@@ -292,6 +319,7 @@ def record(folder):
     write_json(folder / "modules.json", dict.fromkeys(modules(), 1))
     write_json(folder / "flags.json", flags())
     record_missing_cases(folder)
+    np.savez_compressed(folder / "views.npz", **views())
     (folder / "sweep.toml").write_text(SWEEP)
     noma_gym.cli.main(["sweep", str(folder / "sweep.toml")])
     for kind in TRAININGS:
