@@ -3,7 +3,7 @@
 import copy
 import logging
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import gymnasium as gym
 import numpy as np
@@ -15,7 +15,7 @@ from noma_gym._user_functions import UserFunction, UserFunctionError
 from noma_gym.envs.core.wrappers import VectorLayer
 
 Transform = Callable[[np.ndarray], Any]
-Batch = np.ndarray | dict[str, np.ndarray]  # each array has a row for each episode
+Batch: TypeAlias = np.ndarray | dict[str, np.ndarray]  # each array has a row for each episode
 
 _N_TRIAL_ROWS = 3
 _TRIAL_TOLERANCE = 1e-3  # a matrix product rounds differently in a batch
