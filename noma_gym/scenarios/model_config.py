@@ -1,10 +1,22 @@
 """The options that change the paper's problem, on every task."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from noma_gym._options import Options, listing_options, names_a_function, option
 from noma_gym._user_functions import UserFunction
 from noma_gym.model import LOSS_BUDGET_RANGE, PAPERS_MODEL, RESIDUAL_RANGE_DB, Model
+
+
+def estimation_error_option() -> Any:
+    """The field `estimation_error_db`, in dB. `FlightConfig` has it too."""
+    return option(
+        None,
+        "Power of the channel estimate's error, relative to the link's mean; none if unset.",
+        -300,
+        60,
+        label="Channel estimation error",
+    )
 
 
 @listing_options
@@ -16,13 +28,7 @@ class ModelConfig(Options):
     key of a sweep, and with hyphens a flag. In Python, a function may be given as itself.
     """
 
-    estimation_error_db: float | None = option(
-        None,
-        "Power of the channel estimate's error, relative to the link's mean; none if unset.",
-        -300,
-        60,
-        label="Channel estimation error",
-    )
+    estimation_error_db: float | None = estimation_error_option()
     cancellation_residual_db: float | None = option(
         None, "Share of a cancelled stream's power that stays at the GBS; none if unset.", *RESIDUAL_RANGE_DB
     )

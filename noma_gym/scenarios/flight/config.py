@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from noma_gym._options import Options, listing_options, option, option_names
 from noma_gym.files.options import RouteOptions
 from noma_gym.scenarios.config import ScenarioConfig
+from noma_gym.scenarios.model_config import estimation_error_option
 from noma_gym.scenarios.relevance import choice_is_idle
 
 MAX_FLIGHT_SLOTS = 100_000
@@ -55,13 +56,7 @@ class FlightConfig(RouteOptions, Options):
     )
 
     handover_cost_bps_hz: float = option(1.0, "Charge for each GBS that changes role.", 0, 1e6)
-    estimation_error_db: float | None = option(
-        None,
-        "Power of the channel estimate's error, relative to the link's mean; none if unset.",
-        -300,
-        60,
-        label="Channel estimation error",
-    )
+    estimation_error_db: float | None = estimation_error_option()
     feedback_delay_slots: int = option(
         0, "Age of the channels and noise that the UAV knows.", 0, MAX_FLIGHT_SLOTS
     )
