@@ -44,6 +44,11 @@ class Team:
         self._claims: list[Path] = []
         self._has_begun = False
 
+    @property
+    def has_helpers(self) -> bool:
+        """Whether this process has found a kernel missing, and started helpers."""
+        return bool(self._helpers)
+
     def expect(self, jobs: Iterable[str]) -> None:
         """Say what will be wanted soon. It costs nothing, unless a kernel is then missing from the cache."""
         self.jobs = list(dict.fromkeys([*self.jobs, *jobs]))

@@ -42,6 +42,11 @@ def compile_kernels(progress: Progress = no_progress) -> None:
         team.waits = True
 
 
+def finish_expected_jobs() -> None:
+    """Do now the jobs that the team expects, or wait for the helpers that are at them."""
+    _work_through(team.jobs, no_progress)
+
+
 def help_to_compile() -> None:
     """The program of a helper. Its arguments are its team's folder, and the names of the jobs."""
     folder, *names = sys.argv[1:]

@@ -271,6 +271,23 @@ def test_windows_gets_no_more_workers_than_it_can_wait_on(cli, folder, monkeypat
     assert "61 workers" in cli("sweep grid.toml --workers 128").err and counts == [61]
 
 
+@pytest.mark.parametrize("is_cold", [True, False])
+def test_kernels_that_every_worker_needs_are_compiled_once_beforehand(is_cold, cli, folder, monkeypatch):
+    events = []
+
+    def play_nothing(parts, n_workers):
+        events.append("workers")
+        yield from ()
+
+    monkeypatch.setattr(type(sweep_running.team), "has_helpers", is_cold)
+    monkeypatch.setattr(sweep_running.team, "jobs", [])
+    monkeypatch.setattr(sweep_running, "finish_expected_jobs", lambda: events.extend(sweep_running.team.jobs))
+    monkeypatch.setattr(sweep_running, "play_locally", play_nothing)
+    (folder / "grid.toml").write_text(CONFIG)
+    cli("sweep grid.toml")
+    assert events == (["solver", "optimum", "workers"] if is_cold else ["workers"])
+
+
 def test_a_config_in_a_windows_code_page(cli, folder):
     (folder / "grid.toml").write_text("episodes = 1\n# Größe\n", encoding="cp1252")
     assert "line 2 is not UTF-8, which TOML must be: save it as UTF-8" in cli("sweep grid.toml").error

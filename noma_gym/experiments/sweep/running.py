@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from noma_gym._kernels.helpers import team
 from noma_gym._threads import thread_count
 from noma_gym._validation import whole_number
 from noma_gym.experiments.runs import Progress, no_progress
@@ -19,6 +20,7 @@ from noma_gym.experiments.sweep.planning import GridPoint, Plan, deals_draws, pl
 from noma_gym.experiments.sweep.provenance import Provenance
 from noma_gym.experiments.sweep.tables import make_tables
 from noma_gym.experiments.sweep.workers import play_locally, play_on_cluster
+from noma_gym.experiments.warm_up import finish_expected_jobs
 
 MAX_WORKERS = 1024
 MAX_WINDOWS_WORKERS = 61  # Windows waits on a limited number of handles, as in `ProcessPoolExecutor`
@@ -46,6 +48,8 @@ def run_sweep(
     if workers is not None and scheduler is not None:
         raise ValueError("give workers or scheduler, not both: a cluster has its own workers")
     n_workers = _count_local_workers(workers)
+    if scheduler is None:
+        team.expect(["solver", "optimum"])
     plan = _plan(config_path, out)
     with locked(out):
         folder = SweepFolder(out, home=config_path.absolute().parent)
@@ -57,6 +61,8 @@ def run_sweep(
         if pending and scheduler:
             answers = play_on_cluster(list(pending), scheduler)
         else:
+            if pending and team.has_helpers:  # or else every worker would compile the same kernels
+                finish_expected_jobs()
             answers = play_locally(list(pending), n_workers)
         errors = {}
         with closing(answers):
