@@ -1,4 +1,4 @@
-"""What a changed model costs: a function against the stock propagation, and a loss budget against cvxpy."""
+"""What a changed model costs: a residual to the users, and one's own propagation or a loss budget in time."""
 
 import itertools
 import time
@@ -9,6 +9,7 @@ import numpy as np
 from common import cvxpy_step_seconds, seconds_per_call
 
 from noma_gym import solve_batch
+from noma_gym.experiments import compare
 from noma_gym.scenarios import make_scenario
 from noma_gym.scenarios.keys import evaluation_keys
 
@@ -83,8 +84,18 @@ def print_budget(name: str, options: dict[str, Any]) -> None:
     print(f"{name:24} {solved.certified.mean():9.2%} {worst_gap:9.1e} {ratios}")
 
 
+def print_residual() -> None:
+    metrics = {"users": lambda outcome: outcome.user_rates.sum(axis=1)}
+    for residual_db in (None, -20):
+        result = compare(["optimal"], cancellation_residual_db=residual_db, metrics=metrics)
+        users_rate = result.to_frame().loc["optimal", "users"]
+        residual = "No residual" if residual_db is None else f"A residual of {residual_db} dB"
+        print(f"{residual}: at the optimum, the users have {users_rate:.1f} bit/s/Hz")
+
+
 def main() -> None:
-    print("A user's propagation, as a share of the stock model's batched speed")
+    print_residual()
+    print("\nA user's propagation, as a share of the stock model's batched speed")
     for choice, n_threads in itertools.product(("nearest", "strongest"), (1, None)):
         stock = batched_step_seconds(gbs_choice=choice, n_threads=n_threads)
         own = batched_step_seconds(gbs_choice=choice, n_threads=n_threads, propagation=two_state)
