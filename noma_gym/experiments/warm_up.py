@@ -29,6 +29,10 @@ from noma_gym.instance import Instance, stack_instances
 from noma_gym.scenarios import make_scenario
 
 _SMALL_NETWORK: dict[str, Any] = {"n_gbs": 5, "n_antennas": 4}
+_SHORT_EPISODES: dict[str, dict[str, Any]] = {  # by task; longer ones need no other kernels
+    "flight": {"n_slots": 10},
+    "navigate": {"mission_length_m": 150, "corridor_width_m": 100},
+}
 _OPTIONS_WITH_OWN_KERNELS = {"observation": "channels", "regret": True, "look_ahead": True}
 
 
@@ -107,7 +111,8 @@ def _write_sites(folder: Path) -> Path:
 
 def _compare_baselines(task: str, options: dict[str, Any]) -> None:
     switches = {name: name == task for name in SWITCHES}
-    plan_comparison(policies=None, options=options | switches, episodes=1).play()
+    all_options = options | switches | _SHORT_EPISODES.get(task, {})
+    plan_comparison(policies=None, options=all_options, episodes=1).play()
 
 
 def _play_environment(env_id: str, options: dict[str, Any]) -> None:
@@ -127,7 +132,7 @@ def _play_environment(env_id: str, options: dict[str, Any]) -> None:
 
 def _solve_hard_cases() -> None:
     """Some kernels serve only hard cases: many GBSs, and a beam or an optimum that is not proved."""
-    instance = make_scenario(n_gbs=24, n_antennas=6).draw([0])[0]
+    instance = make_scenario(n_gbs=24, n_antennas=22).draw([0])[0]
     all_decode = np.full(instance.n_gbs, DECODES, np.int8)
     relaxation_bound(instance.channels.copy(), instance.noise.copy(), all_decode)
     find_optimum(instance, max_sets=8)  # too few for a proof
