@@ -34,6 +34,7 @@ from noma_gym._kernels.lanes import (
     sqrt,
 )
 from noma_gym.cli import main
+from noma_gym.experiments import warm_up
 from noma_gym.scenarios.power_law import raise_to_power
 
 PACKAGE = Path(noma_gym.__file__).parent
@@ -265,6 +266,24 @@ def test_a_process_that_does_not_wait_turns_to_its_next_job(team_with, tmp_path)
     team.waits = False
     with pytest.raises(helpers.Claimed):
         team.claim("second", tmp_path, print)
+
+
+def test_the_search_s_job_reaches_its_kernel_before_the_solver_s(monkeypatch):
+    reached = []
+
+    def stop_at(name):
+        def claimed(*arguments, **keywords):
+            reached.append(name)
+            raise helpers.Claimed
+
+        return claimed
+
+    monkeypatch.setattr("noma_gym.baselines.optimum.subset_search._search_rows", stop_at("search"))
+    monkeypatch.setattr("noma_gym.baselines.optimum.strategy.Transmitter.outcome", stop_at("solver"))
+    for name in ("search on subsets", "optimum"):
+        with pytest.raises(helpers.Claimed):
+            warm_up._jobs()[name]()
+    assert reached == ["search", "solver"]
 
 
 def test_a_helper_fills_the_cache_and_ends_with_its_lead(tmp_path):

@@ -20,6 +20,9 @@ from pathlib import Path
 
 from noma_gym._threads import thread_count
 
+# The jobs that any scoring of policies needs. A helper starts on the first while the lead needs the second.
+SCORING_JOBS = "search on subsets", "solver", "optimum"
+
 _PROGRAM = "from noma_gym.experiments.warm_up import help_to_compile; help_to_compile()"
 _POLL_S = 0.05
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from noma_gym import __version__
-from noma_gym._kernels.helpers import team
+from noma_gym._kernels.helpers import SCORING_JOBS, team
 from noma_gym._user_functions import function_name
 from noma_gym._validation import whole_number
 from noma_gym.baselines import heuristic
@@ -228,7 +228,7 @@ def plan_comparison(
 
     `spell` writes the options that a note advises.
     """
-    team.expect(["solver", "optimum"])  # even with no optimum, zero forcing needs that search
+    team.expect(SCORING_JOBS)  # even with no optimum, zero forcing needs that search
     episodes = checked_episodes(episodes)
     if suite is None:
         suite_name = None

@@ -78,7 +78,10 @@ def _jobs() -> dict[str, Callable[[], object]]:
     """By name. The long ones come first, and need no draws, so that a helper starts on them at once."""
     draw = Instance(np.eye(3, 2) + 1j, noise=1.0, power=1.0)
     with_budget = Instance(draw.channels, noise=1.0, power=1.0, user_power=0.5, loss_budget_bps_hz=1)
+    idle = Instance(draw.channels, noise=1.0, power=1.0, occupied=np.zeros(3, bool))
     jobs: dict[str, Callable[[], object]] = {
+        # With NOMA the search starts from a solved assignment, so its kernel would wait for the solver's.
+        "search on subsets": partial(find_optimum, idle, noma=False),
         "solver": partial(candidate_gains, draw, [[1, 1, 0]]),
         "optimum": partial(find_optimum, draw),
         "agent": partial(_call_editor_kernels, draw),

@@ -285,7 +285,7 @@ def test_kernels_that_every_worker_needs_are_compiled_once_beforehand(is_cold, c
     monkeypatch.setattr(sweep_running, "play_locally", play_nothing)
     (folder / "grid.toml").write_text(CONFIG)
     cli("sweep grid.toml")
-    assert events == (["solver", "optimum", "workers"] if is_cold else ["workers"])
+    assert events == ([*sweep_running.SCORING_JOBS, "workers"] if is_cold else ["workers"])
 
 
 def test_a_config_in_a_windows_code_page(cli, folder):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from noma_gym._kernels.helpers import team
+from noma_gym._kernels.helpers import SCORING_JOBS, team
 from noma_gym._threads import thread_count
 from noma_gym._validation import whole_number
 from noma_gym.experiments.runs import Progress, no_progress
@@ -49,7 +49,7 @@ def run_sweep(
         raise ValueError("give workers or scheduler, not both: a cluster has its own workers")
     n_workers = _count_local_workers(workers)
     if scheduler is None:
-        team.expect(["solver", "optimum"])
+        team.expect(SCORING_JOBS)
     plan = _plan(config_path, out)
     with locked(out):
         folder = SweepFolder(out, home=config_path.absolute().parent)
