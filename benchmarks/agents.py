@@ -1,7 +1,9 @@
 """Agents for single draws, as shares of the optimum, on the suites and on sizes that no training has.
 
-python benchmarks/agents.py agent builder-agent contenders:tabu_search    # policies, or folders from
-noma-train python benchmarks/agents.py runs/seed-{0,1,2} --sites paris.csv
+Its arguments are policies, or folders from noma-train:
+
+    python benchmarks/agents.py agent builder-agent contenders:tabu_search
+    python benchmarks/agents.py runs/seed-{0,1,2} --sites paris.csv
 """
 
 import argparse
