@@ -11,8 +11,8 @@ import inspect
 import logging
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -32,6 +32,7 @@ from noma_gym.experiments.normalization import (
     refuse_learning_normalization,
     with_statistics,
 )
+from noma_gym.experiments.notes import without_notes
 from noma_gym.experiments.runs import parameter_names
 from noma_gym.experiments.stopwatch import Stopwatch
 from noma_gym.experiments.training_scenario import training_options
@@ -213,21 +214,6 @@ class TrainedModel:
         return hashlib.sha256(weights).hexdigest()[:_DIGEST_LENGTH]
 
 
-@contextmanager
-def _without_notes() -> Iterator[None]:
-    """Inside, this thread logs nothing: notes on a scenario that is not being scored would mislead."""
-    thread = threading.get_ident()
-
-    def is_from_another_thread(record: logging.LogRecord) -> bool:
-        return threading.get_ident() != thread
-
-    _log.addFilter(is_from_another_thread)
-    try:
-        yield
-    finally:
-        _log.removeFilter(is_from_another_thread)
-
-
 class _DecisionRecorder(gym.Wrapper):
     """The innermost wrapper. It starts episodes on a chosen instance, and keeps what the game is told.
 
@@ -281,7 +267,7 @@ class _Rollout:
     def __init__(
         self, env_id: str, wrappers: list[Wrapper], vec_normalize: Any, options: dict[str, Any]
     ) -> None:
-        with _without_notes():
+        with without_notes():
             self._recorder = _DecisionRecorder(gym.make(env_id, disable_env_checker=True, **options))
         self.env: gym.Env = self._recorder
         for wrapper in wrappers:

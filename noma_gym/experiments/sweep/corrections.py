@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 from noma_gym.baselines.by_name import plain_name
 from noma_gym.envs.core.scoring import Score
+from noma_gym.experiments.notes import without_notes
 from noma_gym.experiments.suites import make_scoring
 from noma_gym.experiments.sweep.parts import Origin
-from noma_gym.experiments.sweep.planning import GridPoint, without_notes
+from noma_gym.experiments.sweep.planning import GridPoint
 
 _SHIPPED_AGENTS = ("agent", "agent-best-of-16")
 _SEARCHING_POLICIES = ("greedy", "local-search", "annealing", *_SHIPPED_AGENTS)

@@ -4,8 +4,6 @@ import hashlib
 import json
 import logging
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from functools import cache, partial
 from pathlib import Path
@@ -117,18 +115,6 @@ def plan_sweep(config: SweepConfig, folder: Path, deal_draws: bool = True) -> Pl
 def deals_draws(manifest: dict[str, Any]) -> bool:
     """False for a sweep that release 0.1.0 began on a channel file. It goes on with the draws that it has."""
     return DEALS_DRAWS in manifest or not any("channels" in options for options in manifest["scenarios"])
-
-
-@contextmanager
-def without_notes() -> Iterator[None]:
-    """For making a scenario once more, whose notes have been given or are of no concern."""
-    logger = logging.getLogger("noma_gym")
-    was_disabled = logger.disabled
-    logger.disabled = True
-    try:
-        yield
-    finally:
-        logger.disabled = was_disabled
 
 
 def _user_packages(config: SweepConfig) -> tuple[str, ...]:

@@ -10,10 +10,11 @@ from pathlib import Path
 
 from noma_gym import __version__
 from noma_gym.envs.core.scoring import Score
+from noma_gym.experiments.notes import without_notes
 from noma_gym.experiments.sweep.corrections import corrections_since
 from noma_gym.experiments.sweep.part_files import StoredEpisode
 from noma_gym.experiments.sweep.parts import Origin, Series, play_part
-from noma_gym.experiments.sweep.planning import HEURISTIC, GridPoint, without_notes
+from noma_gym.experiments.sweep.planning import HEURISTIC, GridPoint
 
 _TOLERANCE = 1e-5  # the solver's; rounding stays far below it
 _log = logging.getLogger("noma_gym")

@@ -8,10 +8,11 @@ tells each file's series. The files themselves are left as they are.
 from pathlib import Path
 from typing import Any
 
+from noma_gym.experiments.notes import without_notes
 from noma_gym.experiments.suites import SWITCHES
 from noma_gym.experiments.sweep.changes import INPUT_CONTENT, MODEL_WEIGHTS, refusal
 from noma_gym.experiments.sweep.config import SweepConfig
-from noma_gym.experiments.sweep.planning import deals_draws, input_files, plan_sweep, without_notes
+from noma_gym.experiments.sweep.planning import deals_draws, input_files, plan_sweep
 from noma_gym.files.own.digest import digest_of
 
 
