@@ -5,9 +5,8 @@ import time
 from functools import partial
 from typing import Any
 
-import numpy as np
 import torch
-from reference_rows import PAPER, score
+from reference_rows import PAPER, print_spread, score
 from stable_baselines3 import PPO
 
 from noma_agents.vec_env import NativeVecEnv
@@ -43,11 +42,7 @@ def learned_row(view: str, seeds: list[int], steps: int) -> None:
         model = train(view, seed, steps)
         print(f"{label}: {model.num_timesteps:,} steps, {time.process_time() - start:.0f} CPU s", flush=True)
         policies[label] = team_policy(model, ENV_ID, **view_options(view))
-    figures = score(policies, PAPER, episodes=None)
-    if len(figures) > 1:
-        spread = np.column_stack([figures.mean(axis=0), figures.std(axis=0, ddof=1)])
-        line = "rate {:.3f} ({:.3f}), {:.3f} ({:.3f}) x heuristic, {:.2f} ({:.2f})% of optimum"
-        print(f"PPO, {view}, mean (standard deviation) over seeds:", line.format(*spread.ravel()), flush=True)
+    print_spread(f"PPO, {view}", score(policies, PAPER, episodes=None))
 
 
 def main() -> None:

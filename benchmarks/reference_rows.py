@@ -101,7 +101,11 @@ def learned_row(name: str, seeds: list[int], steps: int | None, episodes: int | 
         model = learner.train(seed, steps or learner.steps)
         print(f"{label}: {model.num_timesteps:,} steps, {time.process_time() - start:.0f} CPU s", flush=True)
         policies[label] = as_policy(model, learner.env_id, **learner.options)
-    figures = score(policies, learner.suite, episodes)
+    print_spread(name, score(policies, learner.suite, episodes))
+
+
+def print_spread(name: str, figures: np.ndarray) -> None:
+    """Over the seeds, if there are several. `figures` has a row from `score` for each."""
     if len(figures) > 1:
         spread = np.column_stack([figures.mean(axis=0), figures.std(axis=0, ddof=1)])
         line = "rate {:.3f} ({:.3f}), {:.3f} ({:.3f}) x heuristic, {:.2f} ({:.2f})% of optimum"
