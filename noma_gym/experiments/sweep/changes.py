@@ -34,8 +34,9 @@ def check_extension(folder: Path, stored: Manifest, wanted: Manifest) -> None:
         raise refusal(folder, differences)
 
     replaced = {}
+    wanted_entries = _entries(wanted)
     for title, before in _entries(stored).items():
-        now = _entries(wanted)[title]
+        now = wanted_entries[title]
         dropped = [text for entry, text in before.items() if entry not in now]
         added = [text for entry, text in now.items() if entry not in before]
         if dropped and added:
